@@ -1,0 +1,1 @@
+"""From single priors to bounds over the whole set."""

@@ -1,0 +1,1 @@
+"""From a network of gates and tables to a tape of sums and products."""

@@ -1,0 +1,153 @@
+"""The compiled loops that run a program: forward, in logs, backward, and over blocks of draws.
+
+A row of `code` is (operation, a, b, c, d). Its result goes to slot `len(v) - len(code) + row`.
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from priorhull_engine.arrays import Floats, Ints
+
+MIX = 0  # a b + c d
+RATIO = 1  # a / b
+SURVIVE = 2  # exp(-a), for a cut at 0
+FAIL = 3  # 1 - exp(-a), for a cut at 0
+LOGISTIC = 4  # 1 / (1 + exp(-a))
+REST = 5  # 1 - a
+EXP = 6  # exp(a)
+CONSTANT = 7
+INPUT = 8
+LANES = 32
+
+compiled = njit(cache=True, error_model="numpy", nogil=True)
+
+
+@compiled
+def apply(operation: int, a: float, b: float) -> float:
+    """Any operation but MIX."""
+    if operation == RATIO:
+        return a / b
+    if operation == SURVIVE:
+        return math.exp(-max(a, 0.0))
+    if operation == FAIL:
+        return -math.expm1(-max(a, 0.0))
+    if operation == LOGISTIC:
+        return 1.0 / (1.0 + math.exp(-a))
+    if operation == REST:
+        return max(1.0 - a, 0.0)
+    return math.exp(a)
+
+
+@compiled
+def forward(code: Ints, v: Floats) -> None:
+    base = len(v) - len(code)
+    for i in range(len(code)):
+        if code[i, 0] == MIX:
+            v[base + i] = v[code[i, 1]] * v[code[i, 2]] + v[code[i, 3]] * v[code[i, 4]]
+        else:
+            v[base + i] = apply(code[i, 0], v[code[i, 1]], v[code[i, 2]])
+
+
+@compiled
+def backward(code: Ints, v: Floats, slope: Floats) -> None:
+    """Carry the derivatives seeded in `slope` back to the inputs."""
+    base = len(v) - len(code)
+    for i in range(len(code) - 1, -1, -1):
+        g, out = slope[base + i], v[base + i]
+        if g == 0.0:
+            continue
+        operation, a, b = code[i, 0], code[i, 1], code[i, 2]
+        if operation == MIX:
+            slope[a] += g * v[b]
+            slope[b] += g * v[a]
+            slope[code[i, 3]] += g * v[code[i, 4]]
+            slope[code[i, 4]] += g * v[code[i, 3]]
+        elif operation == RATIO:
+            slope[a] += g / v[b]
+            slope[b] -= g * out / v[b]
+        elif operation == SURVIVE:
+            slope[a] -= g * out * (v[a] >= 0.0)
+        elif operation == FAIL:
+            slope[a] += g * (1.0 - out) * (v[a] >= 0.0)
+        elif operation == LOGISTIC:
+            slope[a] += g * out * (1.0 - out)
+        elif operation == REST:
+            slope[a] -= g
+        else:
+            slope[a] += g * out
+
+
+@compiled
+def slopes(code: Ints, blank: Floats, output: int, inputs: Floats) -> Floats:
+    """The gradient of one output at each row of inputs."""
+    width = inputs.shape[1]
+    v, slope, result = blank.copy(), np.empty(len(blank)), np.empty(inputs.shape)
+    for row in range(len(inputs)):
+        for j in range(width):
+            v[j] = inputs[row, j]
+        forward(code, v)
+        slope[:] = 0.0
+        slope[output] = 1.0
+        backward(code, v, slope)
+        for j in range(width):
+            result[row, j] = slope[j]
+    return result
+
+
+@compiled
+def in_logs(code: Ints, blank: Floats, outputs: Ints, inputs: Floats, logs: Floats) -> Floats:
+    """The logarithms of the outputs, right even where the outputs underflow."""
+    v, w, result = blank.copy(), np.log(blank), np.empty((len(inputs), len(outputs)))
+    base = len(v) - len(code)
+    for row in range(len(inputs)):
+        for j in range(inputs.shape[1]):
+            v[j], w[j] = inputs[row, j], logs[row, j]
+        for i in range(len(code)):
+            operation, a, b, at = code[i, 0], code[i, 1], code[i, 2], base + i
+            if operation == MIX:
+                v[at] = v[a] * v[b] + v[code[i, 3]] * v[code[i, 4]]
+                w[at] = np.logaddexp(w[a] + w[b], w[code[i, 3]] + w[code[i, 4]])
+                continue
+            v[at] = apply(operation, v[a], v[b])
+            if operation == RATIO:
+                w[at] = w[a] - w[b]
+                v[at] = math.exp(w[at])
+            elif operation == SURVIVE:
+                w[at] = -max(v[a], 0.0)
+            elif operation == FAIL and 0.0 <= v[a] < 1e-100:
+                w[at] = w[a]
+            elif operation == LOGISTIC:
+                w[at] = -np.logaddexp(0.0, -v[a])
+            else:
+                w[at] = np.log(v[at])
+        for j in range(len(outputs)):
+            result[row, j] = w[outputs[j]]
+    return result
+
+
+@compiled
+def in_lanes(packed: Ints, fixed: Floats, slots: int, outputs: Ints, inputs: Floats) -> Floats:
+    """Run LANES draws at once. A row of `packed` ends in the slot that takes its result."""
+    rows, width = inputs.shape
+    v, result = np.zeros((slots, LANES)), np.empty((rows, len(outputs)))
+    for j in range(len(fixed)):
+        v[j, :] = fixed[j]
+    for first in range(0, rows, LANES):
+        used = min(LANES, rows - first)
+        for lane in range(used):
+            for j in range(width):
+                v[j, lane] = inputs[first + lane, j]
+        for i in range(len(packed)):
+            a, b, c, d, at = packed[i, 1], packed[i, 2], packed[i, 3], packed[i, 4], packed[i, 5]
+            if packed[i, 0] == MIX:
+                for lane in range(LANES):
+                    v[at, lane] = v[a, lane] * v[b, lane] + v[c, lane] * v[d, lane]
+            else:
+                for lane in range(used):
+                    v[at, lane] = apply(packed[i, 0], v[a, lane], v[b, lane])
+        for lane in range(used):
+            for j in range(len(outputs)):
+                result[first + lane, j] = v[outputs[j], lane]
+    return result

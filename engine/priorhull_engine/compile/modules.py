@@ -1,0 +1,60 @@
+"""Independent modules of a network, and orders for the variables of a decision diagram."""
+
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+
+from priorhull_engine.compile.variables import Graph
+
+
+def _walk(
+    ends: Iterable[int], inputs: Callable[[int], Sequence[int]]
+) -> Iterator[tuple[int, bool]]:
+    """Depth first. Yields (variable, False) at each meeting, and (variable, True) on leaving."""
+    entered: set[int] = set()
+    waiting = [(end, False) for end in reversed(list(ends))]
+    while waiting:
+        index, leaving = waiting.pop()
+        yield index, leaving
+        if not leaving and index not in entered:
+            entered.add(index)
+            waiting.append((index, True))
+            waiting += [(i, False) for i in reversed(inputs(index))]
+
+
+def find_modules(graph: Graph, ends: Iterable[int]) -> list[int]:
+    """The variables whose causes feed nothing outside them, innermost first.
+
+    The causes of such a variable are all met between entering and leaving it (Dutuit and Rauzy).
+    """
+    first: dict[int, int] = {}
+    last: dict[int, int] = {}
+    left: dict[int, int] = {}
+    for time, (index, leaving) in enumerate(_walk(ends, lambda i: graph[i].inputs)):
+        first.setdefault(index, time)
+        last[index] = time
+        if leaving:
+            left[index] = time
+    span: dict[int, tuple[int, int]] = {}
+    modules = []
+    for index, time in left.items():
+        below = [span[i] for i in graph[index].inputs]
+        early = min((a for a, _ in below), default=time)
+        late = max((b for _, b in below), default=first[index])
+        if first[index] < early and late < time:
+            modules.append(index)
+        span[index] = (min(early, first[index]), max(late, last[index]))
+    return modules
+
+
+def orders(graph: Graph, ends: Sequence[int], leaves: Container[int]) -> list[list[int]]:
+    """Depth-first orders, inputs first: as written, heaviest input first, and lightest first."""
+
+    def order(key: Callable[[int], float]) -> list[int]:
+        walk = _walk(ends, lambda i: () if i in leaves else sorted(graph[i].inputs, key=key))
+        return [index for index, leaving in walk if leaving]
+
+    written = order(lambda _: 0)
+    weight: dict[int, float] = {}
+    for index in written:
+        weight[index] = 1.0 if index in leaves else sum(weight[i] for i in graph[index].inputs)
+    found = [written, order(lambda i: -weight[i]), order(lambda i: weight[i])]
+    return [each for position, each in enumerate(found) if each not in found[:position]]

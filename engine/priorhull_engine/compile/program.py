@@ -1,0 +1,132 @@
+"""The part of a tape that some outputs need, ready to run."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from priorhull_engine.arrays import Flags, Floats, Ints
+from priorhull_engine.compile.instructions import (
+    MIX,
+    RATIO,
+    compiled,
+    forward,
+    in_lanes,
+    in_logs,
+    slopes,
+)
+
+_UNDERFLOW = 1e-280
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Slots hold the inputs, then the constants, then one result for each row of `code`."""
+
+    code: Ints
+    blank: Floats
+    outputs: Ints
+    width: int
+
+    @cached_property
+    def _packed(self) -> tuple[Ints, Floats, int, Ints]:
+        base = len(self.blank) - len(self.code)
+        # Divisors ride along as further outputs, so that an underflow in one is seen.
+        watched = np.concatenate([self.outputs, self.code[self.code[:, 0] == RATIO, 2]])
+        packed, slots, place = _reuse_slots(self.code, base, watched)
+        return packed, self.blank[:base], slots, place[watched]
+
+    def _run(self, inputs: Floats) -> tuple[Floats, Flags]:
+        result = in_lanes(*self._packed, np.ascontiguousarray(inputs, dtype=float))
+        count = len(self.outputs)
+        return result[:, :count], (result[:, count:] < _UNDERFLOW).any(axis=1)
+
+    def _logs(self, inputs: Floats, logs: Floats | None, rows: Flags) -> Floats:
+        with np.errstate(all="ignore"):
+            chosen = np.log(inputs[rows]) if logs is None else logs[rows]
+        return in_logs(self.code, self.blank, self.outputs, inputs[rows], chosen)
+
+    def __call__(self, inputs: Floats, logs: Floats | None = None) -> Floats:
+        """Outputs for each row of inputs. Their `logs` keep a ratio of vanishing terms right."""
+        result, lost = self._run(inputs)
+        if lost.any():
+            exact = np.exp(self._logs(inputs, logs, lost))
+            result[lost] = np.where(result[lost] < 0, result[lost], exact)
+        return result
+
+    def logarithms(self, inputs: Floats, logs: Floats) -> Floats:
+        result, lost = self._run(inputs)
+        lost |= (result < _UNDERFLOW).any(axis=1)
+        with np.errstate(all="ignore"):
+            result = np.log(result)
+        if lost.any():
+            result[lost] = self._logs(inputs, logs, lost)
+        return result
+
+    def once(self, inputs: Floats) -> Floats:
+        """Outputs for a single row, without the cost of a whole block of lanes."""
+        v = self.blank.copy()
+        v[: self.width] = inputs
+        forward(self.code, v)
+        return v[self.outputs]
+
+    def gradient(self, output: int, inputs: Floats) -> Floats:
+        return slopes(self.code, self.blank, self.outputs[output], np.ascontiguousarray(inputs))
+
+    def dependence(self, owner: Ints, owners: int) -> tuple[Flags, Flags, Flags]:
+        """For each output and each owner of inputs: is it used, not linearly, not as a polynomial?"""
+        shape = (len(self.outputs), owners)
+        found = [np.zeros(shape, dtype=bool) for _ in range(3)]
+        for first in range(0, owners, 64):
+            words = _dependence(self.code, len(self.blank), owner - first)[self.outputs]
+            bits = np.arange(min(64, owners - first), dtype=np.uint64)
+            for k, flags in enumerate(found):
+                flags[:, first : first + 64] = (words[:, k, None] >> bits) & np.uint64(1)
+        return found[0], found[1], found[2]
+
+
+@compiled
+def _dependence(code: Ints, slots: int, owner: Ints) -> Ints:
+    words = np.zeros((slots, 3), dtype=np.uint64)
+    for j in range(len(owner)):
+        if 0 <= owner[j] < 64:
+            words[j, 0] = np.uint64(1) << np.uint64(owner[j])
+    for i in range(len(code)):
+        at, a, b, c, d = slots - len(code) + i, code[i, 1], code[i, 2], code[i, 3], code[i, 4]
+        for k in range(3):
+            words[at, k] = words[a, k] | words[b, k] | words[c, k] | words[d, k]
+        if code[i, 0] == MIX:
+            words[at, 1] |= (words[a, 0] & words[b, 0]) | (words[c, 0] & words[d, 0])
+        else:
+            words[at, 1] = words[at, 2] = words[at, 0]
+    return words
+
+
+@compiled
+def _reuse_slots(code: Ints, base: int, outputs: Ints) -> tuple[Ints, int, Ints]:
+    """Free a slot after its last use, which keeps a large diagram's lanes in the cache."""
+    total = base + len(code)
+    last = np.zeros(total, dtype=np.int64)
+    for i in range(len(code)):
+        for k in range(1, 5):
+            last[code[i, k]] = i
+    for output in outputs:
+        last[output] = total
+    place, free = np.arange(total), np.empty(total, dtype=np.int64)
+    packed, spare, slots = np.empty((len(code), 6), dtype=np.uint32), 0, base
+    for i in range(len(code)):
+        if spare:
+            spare -= 1
+            place[base + i] = free[spare]
+        else:
+            place[base + i] = slots
+            slots += 1
+        packed[i, 0], packed[i, 5] = code[i, 0], place[base + i]
+        for k in range(1, 5):
+            source = code[i, k]
+            packed[i, k] = place[source]
+            if source >= base and last[source] == i:
+                last[source] = -1
+                free[spare] = place[source]
+                spare += 1
+    return packed, slots, place

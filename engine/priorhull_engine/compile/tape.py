@@ -1,0 +1,131 @@
+"""A growing list of sums and products, on which every probability of a model is one node."""
+
+from array import array
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from priorhull_engine.arrays import Flags, Ints, TooLargeError
+from priorhull_engine.compile.instructions import CONSTANT, INPUT, MIX, apply, compiled
+from priorhull_engine.compile.program import Program
+
+ZERO, ONE = 0, 1
+MAX_NODES = 30_000_000
+
+
+class Tape:
+    """Equal expressions share a node, and constants are folded as they come."""
+
+    def __init__(self) -> None:
+        self._rows = array("i")
+        self._known: dict[tuple[int, ...] | float, int] = {}
+        self.values: dict[int, float] = {}
+        self.constant(0.0)
+        self.constant(1.0)
+
+    def __len__(self) -> int:
+        return len(self._rows) // 5
+
+    def _append(self, row: tuple[int, ...]) -> int:
+        node = len(self._rows) // 5
+        if node >= MAX_NODES:
+            raise TooLargeError(f"it needs more than {MAX_NODES:,} arithmetic steps")
+        self._rows.extend(row)
+        return node
+
+    def _shared(self, row: tuple[int, ...]) -> int:
+        if row not in self._known:
+            self._known[row] = self._append(row)
+        return self._known[row]
+
+    def input(self) -> int:
+        return self._append((INPUT, 0, 0, 0, 0))
+
+    def constant(self, value: float) -> int:
+        value = float(value)
+        if value not in self._known:
+            self._known[value] = self._append((CONSTANT, 0, 0, 0, 0))
+            self.values[self._known[value]] = value
+        return self._known[value]
+
+    def mix(self, a: int, b: int, c: int = ZERO, d: int = ZERO) -> int:
+        """a b + c d."""
+        if ZERO in (a, b):
+            a, b, c, d = c, d, ZERO, ZERO
+        if ZERO in (c, d):
+            c = d = ZERO
+            if ZERO in (a, b):
+                return ZERO
+            if ONE in (a, b):
+                return a + b - ONE
+        known = self.values
+        if a in known and b in known and c in known and d in known:
+            return self.constant(known[a] * known[b] + known[c] * known[d])
+        return self._shared((MIX, a, b, c, d))
+
+    def dot(self, left: Iterable[int], right: Iterable[int]) -> int:
+        pairs = [pair for pair in zip(left, right, strict=True) if ZERO not in pair]
+        if not pairs:
+            return ZERO
+        total = self.mix(*pairs[0], *(pairs[1] if len(pairs) > 1 else ()))
+        for a, b in pairs[2:]:
+            total = self.mix(a, b, total, ONE)
+        return total
+
+    def apply(self, operation: int, a: int, b: int = ZERO) -> int:
+        if a in self.values and b in self.values:
+            return self.constant(apply(operation, self.values[a], self.values[b]))
+        return self._shared((operation, a, b, ZERO, ZERO))
+
+    def extend(self, operands: Ints) -> None:
+        """Append many MIX rows as they are. The first becomes node `len(self)`."""
+        if len(self) + len(operands) > MAX_NODES:
+            raise TooLargeError(f"it needs more than {MAX_NODES:,} arithmetic steps")
+        rows = np.full((len(operands), 5), MIX, dtype=np.intc)
+        rows[:, 1:] = operands
+        self._rows.frombytes(rows.tobytes())
+
+    def factors(self, node: int) -> list[int]:
+        """The nodes whose product is `node`, constants left out."""
+        found, waiting = [], [node]
+        while waiting:
+            node = waiting.pop()
+            operation, a, b, c, _ = self._rows[5 * node : 5 * node + 5]
+            if operation == MIX and c == ZERO:
+                waiting += [a, b]
+            elif operation != CONSTANT:
+                found.append(node)
+        return found
+
+    def program(self, outputs: Sequence[int] | Ints, inputs: Sequence[int] | Ints) -> Program:
+        """Compile `outputs` as functions of `inputs`, which may be nodes of any kind."""
+        rows = np.frombuffer(self._rows, dtype=np.intc).reshape(-1, 5)
+        wanted, given = np.asarray(outputs, dtype=np.int64), np.asarray(inputs, dtype=np.int64)
+        needed = _needed(rows, wanted, given)
+        constants = np.flatnonzero(needed & (rows[:, 0] >= CONSTANT))
+        steps = np.flatnonzero(needed & (rows[:, 0] < CONSTANT))
+        order = np.concatenate([given, constants, steps])
+        slot = np.zeros(len(rows), dtype=np.uint32)
+        slot[order] = np.arange(len(order))
+        code = rows[steps].astype(np.uint32)
+        code[:, 1:] = slot[code[:, 1:]]
+        blank = np.zeros(len(order))
+        blank[slot[constants]] = [self.values[node] for node in constants.tolist()]
+        return Program(code, blank, slot[wanted].astype(np.int64), len(given))
+
+
+@compiled
+def _needed(rows: Ints, outputs: Ints, inputs: Ints) -> Flags:
+    needed, given = np.zeros(len(rows), dtype=np.bool_), np.zeros(len(rows), dtype=np.bool_)
+    needed[ZERO] = True
+    for node in outputs:
+        needed[node] = True
+    for node in inputs:
+        given[node] = True
+    for node in range(len(rows) - 1, -1, -1):
+        if given[node]:
+            needed[node] = False
+        elif needed[node]:
+            for k in range(1, 5):
+                needed[rows[node, k]] = True
+    return needed

@@ -1,0 +1,1 @@
+"""Blocks of parameters, and the sets of priors on them."""

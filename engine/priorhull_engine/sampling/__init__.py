@@ -1,0 +1,1 @@
+"""Posterior draws under one prior."""
