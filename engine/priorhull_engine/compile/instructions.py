@@ -80,8 +80,10 @@ def backward(code: Ints, v: Floats, slope: Floats) -> None:
 
 
 @compiled
-def slopes(code: Ints, blank: Floats, output: int, inputs: Floats) -> Floats:
-    """The gradient of one output at each row of inputs."""
+def slopes(
+    code: Ints, blank: Floats, outputs: Ints, weights: Floats, of_logs: bool, inputs: Floats
+) -> Floats:
+    """The gradient of a weighted sum of outputs, or of their logarithms, at each row of inputs."""
     width = inputs.shape[1]
     v, slope, result = blank.copy(), np.empty(len(blank)), np.empty(inputs.shape)
     for row in range(len(inputs)):
@@ -89,7 +91,8 @@ def slopes(code: Ints, blank: Floats, output: int, inputs: Floats) -> Floats:
             v[j] = inputs[row, j]
         forward(code, v)
         slope[:] = 0.0
-        slope[output] = 1.0
+        for j in range(len(outputs)):
+            slope[outputs[j]] += weights[j] / v[outputs[j]] if of_logs else weights[j]
         backward(code, v, slope)
         for j in range(width):
             result[row, j] = slope[j]

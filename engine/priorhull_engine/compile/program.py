@@ -71,7 +71,13 @@ class Program:
         return v[self.outputs]
 
     def gradient(self, output: int, inputs: Floats) -> Floats:
-        return slopes(self.code, self.blank, self.outputs[output], np.ascontiguousarray(inputs))
+        chosen, rows = self.outputs[[output]], np.ascontiguousarray(inputs)
+        return slopes(self.code, self.blank, chosen, np.ones(1), False, rows)
+
+    def log_gradient(self, counts: Floats, inputs: Floats) -> Floats:
+        """The gradient of the sum of counts times log outputs."""
+        rows = np.ascontiguousarray(inputs)
+        return slopes(self.code, self.blank, self.outputs, counts.astype(float), True, rows)
 
     def dependence(self, owner: Ints, owners: int) -> tuple[Flags, Flags, Flags]:
         """For each output and each owner of inputs: is it used, not linearly, not as a polynomial?"""

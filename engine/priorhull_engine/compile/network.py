@@ -1,0 +1,77 @@
+"""A network of variables, and the tape node of any event in it."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from priorhull_engine.compile.diagram import Diagrams
+from priorhull_engine.compile.elimination import eliminate, plan_elimination
+from priorhull_engine.compile.modules import find_modules
+from priorhull_engine.compile.tape import ONE, ZERO, Tape
+from priorhull_engine.compile.variables import Gate, Table, Variable, ancestry
+
+_TABLES_LIMIT = 3_000_000
+_MIXED_LIMIT = 20_000
+
+
+def certain(state: int, states: int) -> Table:
+    return Table((), np.where(np.arange(states) == state, ONE, ZERO))
+
+
+class Network:
+    """Variables are added after their inputs."""
+
+    def __init__(self, tape: Tape) -> None:
+        self.tape = tape
+        self.variables: list[Variable] = []
+        self._solved: dict[frozenset[tuple[int, int]], dict[int, Table]] = {}
+
+    @cached_property
+    def _diagrams(self) -> Diagrams:
+        return Diagrams(self.tape)
+
+    def add(self, variable: Variable) -> int:
+        self.variables.append(variable)
+        return len(self.variables) - 1
+
+    def chance(self, seen: Mapping[int, int], held: Mapping[int, int] | None = None) -> int:
+        """The chance of the states `seen`, with the variables in `held` cut from their causes."""
+        held = held or {}
+        cut = {i: certain(state, self.variables[i].states) for i, state in held.items()}
+        graph = ancestry(self.variables, seen, cut)
+        gates = [variable for variable in graph.values() if isinstance(variable, Gate)]
+        if len(gates) < sum(bool(variable.inputs) for variable in graph.values()) or not gates:
+            known = {**{i: state for i, state in held.items() if i in graph}, **seen}
+            order = plan_elimination(graph, known, _MIXED_LIMIT if gates else _TABLES_LIMIT)
+            if order is not None:
+                return eliminate(self.tape, graph, known, order)
+        solved = self._solved.setdefault(frozenset(held.items()), {})
+        leaves = {index for index, variable in graph.items() if not variable.inputs}
+        for index in find_modules(graph, seen):
+            if index not in leaves:
+                if index not in solved:
+                    row = self._diagrams.distribution(graph, index, leaves)
+                    solved[index] = Table((), np.array(row))
+                graph[index] = solved[index]
+                leaves.add(index)
+        return self._diagrams.chance(graph, seen, leaves)
+
+    def directions(self, end: int) -> dict[int, int]:
+        """How `end` follows each of its roots: 1 with it, -1 against it, 0 not proven."""
+        graph = ancestry(self.variables, [end], {})
+        found = {end: 1}
+        for index in reversed(graph):
+            variable = graph[index]
+            for place, source in enumerate(variable.inputs):
+                direction = found[index] * self._direction(variable, place)
+                found[source] = direction if found.get(source, direction) == direction else 0
+        return {index: found[index] for index, variable in graph.items() if not variable.inputs}
+
+    def _direction(self, variable: Variable, place: int) -> int:
+        if isinstance(variable, Gate):
+            return {"atleast": 1, "not": -1, "xor": 0}[variable.kind]
+        chances = [self.tape.values.get(node, np.nan) for node in variable.rows.ravel().tolist()]
+        or_worse = np.reshape(chances, variable.rows.shape).cumsum(axis=-1)[..., :-1]
+        change = np.diff(or_worse, axis=place)
+        return 1 if (change <= 1e-15).all() else -1 if (change >= -1e-15).all() else 0

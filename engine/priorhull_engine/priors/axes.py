@@ -1,0 +1,114 @@
+"""The ranges that make up a set of priors: intervals, and boxes cut by the simplex."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from priorhull_engine.arrays import Floats, TooLargeError
+
+_SLACK = 1e-12
+_MOST_VALUES = 60_000_000
+
+
+@dataclass(frozen=True)
+class Interval:
+    low: float
+    high: float
+
+    @property
+    def centre(self) -> Floats:
+        return np.array([(self.low + self.high) / 2])
+
+    @property
+    def widths(self) -> Floats:
+        return np.array([self.high - self.low])
+
+    def grid(self, levels: int) -> Floats:
+        if levels > _MOST_VALUES:
+            raise TooLargeError("one axis alone has too many points")
+        return np.linspace(self.low, self.high, levels if self.low < self.high else 1)[:, None]
+
+    def extreme(self, slope: Floats) -> Floats:
+        return np.array([self.high if slope[0] > 0 else self.low])
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """The vectors between `low` and `high` that sum to 1. Every end can be reached."""
+
+    low: Floats
+    high: Floats
+    corners_only: bool = False
+
+    @classmethod
+    def between(cls, low: Floats, high: Floats) -> "Box":
+        low, high = np.asarray(low, dtype=float), np.asarray(high, dtype=float)
+        least, most = 1 - (high.sum() - high), 1 - (low.sum() - low)
+        # An end moves only by more than rounding, which keeps a stated 1e-20 as it is.
+        new_low = np.where(least > low + _SLACK, np.minimum(least, high), low)
+        return cls(new_low, np.where(most < high - _SLACK, np.maximum(most, new_low), high))
+
+    @property
+    def widths(self) -> Floats:
+        return self.high - self.low
+
+    @property
+    def centre(self) -> Floats:
+        room = self.widths.sum()
+        return self.low + self.widths * (np.clip((1 - self.low.sum()) / room, 0, 1) if room else 0)
+
+    def extreme(self, slope: Floats) -> Floats:
+        """The corner furthest along `slope`: the steepest states are filled first."""
+        if len(slope) == 2:
+            return np.where([slope[0] >= slope[1], slope[0] < slope[1]], self.high, self.low)
+        order = np.argsort(-slope, kind="stable")
+        point = self.low.copy()
+        for place, state in enumerate(order):
+            point[state] = self.high[state]
+            if point.sum() >= 1 - 1e-15 or place == len(order) - 1:
+                if self.widths[state] > _SLACK:
+                    point[state] = 0.0
+                    point[state] = self._snapped(np.array([1 - point.sum()]), state)[0]
+                    break
+        return point
+
+    def grid(self, levels: int) -> Floats:
+        """A lattice on all states but the widest, and the points where that one is at an end."""
+        if not self.widths.any():
+            return self.low[None]
+        levels = 2 if self.corners_only else levels
+        if len(self.low) == 2:
+            first = Interval(0.0, 1.0).grid(levels)
+            return self.extreme(np.array([0, 1])) * (1 - first) + first * self.extreme(np.eye(2)[0])
+        widest = len(self.low) - 1 - int(np.argmax(self.widths[::-1]))
+        whole = not self.low.any() and (self.high == 1).all()
+        rests = [widest] if whole else [widest, *np.flatnonzero(self.widths)]
+        points = np.concatenate([self._lattice(levels, k, widest) for k in dict.fromkeys(rests)])
+        keys = np.round((points - self.low) / np.where(self.widths, self.widths, 1), 9) + 0.0
+        return points[np.unique(keys, axis=0, return_index=True)[1]]
+
+    def _lattice(self, levels: int, rest: int, widest: int) -> Floats:
+        """The lattice points in which the state `rest` takes what the others leave."""
+        points, room = self.low[None].copy(), self.widths.sum()
+        for state in np.flatnonzero(self.widths):
+            if state == rest:
+                continue
+            count = 2 if state == widest else levels
+            if points.size * count > _MOST_VALUES:
+                raise TooLargeError("one simplex alone has too many points")
+            points = np.repeat(points, count, axis=0)
+            values = np.linspace(self.low[state], self.high[state], count)
+            points[:, state] = np.tile(values, len(points) // count)
+            room -= self.widths[state]
+            total = points.sum(axis=1)
+            points = points[(total <= 1 + _SLACK) & (total + room >= 1 - _SLACK)]
+        points[:, rest] = 0.0
+        points[:, rest] = self._snapped(1 - points.sum(axis=1), rest)
+        return points
+
+    def _snapped(self, values: Floats, state: int) -> Floats:
+        low, high = self.low[state], self.high[state]
+        return np.where(values < low + 1e-14, low, np.where(values > high - 1e-14, high, values))
+
+
+Axis = Interval | Box

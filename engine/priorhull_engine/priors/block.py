@@ -1,0 +1,89 @@
+"""What every block of parameters offers.
+
+`h` is one prior of a block's set: the values of its axes, side by side, along the last dimension.
+`x` holds draws: logarithms, for positive parameters. A block's "own posterior" is its prior updated
+by the data that concern it alone.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from priorhull_engine.arrays import Floats
+from priorhull_engine.priors.axes import Axis
+
+# Stand-ins for the limits t -> 0 or v -> 0, and s -> 0 or u -> 0.
+VANISHING = 1e-30
+WEIGHTLESS = 1e-12
+
+
+@dataclass(frozen=True)
+class Feature:
+    """A tape node that depends on one block alone, with its mean given `Block.posterior`."""
+
+    node: int
+    mean: Callable[[Floats, Floats], Floats]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Block(ABC):
+    nodes: tuple[int, ...]
+    counts: Floats
+    features: tuple[Feature, ...] = field(default=())
+
+    positive: ClassVar[bool] = True
+
+    @property
+    @abstractmethod
+    def axes(self) -> tuple[Axis, ...]: ...
+
+    @abstractmethod
+    def posterior(self, h: Floats) -> tuple[Floats, Floats]:
+        """The two parameters of the own posterior, for each node."""
+
+    @abstractmethod
+    def mean(self, h: Floats) -> Floats:
+        """The means of the own posterior."""
+
+    @abstractmethod
+    def draw(self, a: Floats, b: Floats, count: int, rng: np.random.Generator) -> Floats:
+        """Draws of x, given parameters like those of `posterior`."""
+
+    @abstractmethod
+    def log_density(self, a: Floats, b: Floats, x: Floats) -> Floats:
+        """The own posterior's density of x, up to a constant."""
+
+    @abstractmethod
+    def natural(self, h: Floats) -> Floats:
+        """The prior's density is exp(natural . statistics) times a factor common to the set."""
+
+    @abstractmethod
+    def statistics(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def log_normaliser(self, natural: Floats) -> Floats:
+        """Of the own posterior; infinite where `natural` gives no distribution."""
+
+    @abstractmethod
+    def score(self, h: Floats, x: Floats) -> Floats:
+        """The gradient in h of the prior's log density at each draw, up to a constant."""
+
+    @property
+    def free(self) -> bool:
+        return any(axis.widths.any() for axis in self.axes)
+
+    @property
+    def reweightable(self) -> bool:
+        return True
+
+
+def log_gamma_draws(shapes: Floats, size: tuple[int, int], rng: np.random.Generator) -> Floats:
+    """log G(a) = log G(a + 1) + log(U) / a, which does not underflow for a tiny shape."""
+    small = shapes < 1
+    draws = np.log(rng.standard_gamma(shapes + small, size))
+    if small.any():
+        draws -= rng.standard_exponential(size) * small / shapes
+    return draws

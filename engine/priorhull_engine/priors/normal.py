@@ -1,0 +1,55 @@
+"""A real number under normal priors whose mean may be an interval."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from priorhull_engine.arrays import Floats
+from priorhull_engine.priors.axes import Axis, Interval
+from priorhull_engine.priors.block import Block
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Normal(Block):
+    centre: Interval
+    sd: float
+
+    positive: ClassVar[bool] = False
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        return (self.centre,)
+
+    def posterior(self, h: Floats) -> tuple[Floats, Floats]:
+        return h, np.full(h.shape, self.sd)
+
+    def mean(self, h: Floats) -> Floats:
+        return h
+
+    def draw(self, a: Floats, b: Floats, count: int, rng: np.random.Generator) -> Floats:
+        return rng.normal(a, b, (count, 1))
+
+    def log_density(self, a: Floats, b: Floats, x: Floats) -> Floats:
+        return -0.5 * ((x - a) / b)[..., 0] ** 2
+
+    def natural(self, h: Floats) -> Floats:
+        return (h - self.centre.centre) / self.sd
+
+    def statistics(self, x: Floats) -> Floats:
+        return (x - self.centre.centre) / self.sd
+
+    def log_normaliser(self, natural: Floats) -> Floats:
+        return 0.5 * natural[..., 0] ** 2
+
+    def score(self, h: Floats, x: Floats) -> Floats:
+        return (x - h) / self.sd**2
+
+
+def normal_mean(function: Callable[[Floats], Floats], centre: Floats, sd: Floats) -> Floats:
+    """E[function(x)] by the trapezoid rule, on a range wide enough for exp(x)."""
+    z = np.linspace(-9, 9 + float(sd.max()), 2001)
+    weights = np.exp(-0.5 * z**2)
+    with np.errstate(over="ignore"):
+        return function(centre + sd * z) @ (weights / weights.sum())
