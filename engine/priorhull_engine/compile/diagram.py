@@ -82,7 +82,7 @@ class _Attempt:
         return at_least[gate.k]
 
     def check(self) -> None:
-        if self.manager.approx_num_inner_nodes() > self.ceiling:
+        if self.manager.num_inner_nodes() > self.ceiling:
             raise _OverBudgetError
 
     def add(self, index: int, variable: Table | Gate) -> None:
@@ -156,9 +156,9 @@ class Diagrams:
         self, graph: Graph, events: Sequence[Mapping[int, int]], order: list[int], budget: int
     ) -> tuple[_Attempt, list[BDDFunction]] | None:
         manager = self._manager
-        if manager.approx_num_inner_nodes() > BUDGETS[1]:
+        if manager.num_inner_nodes() > BUDGETS[1]:
             manager.gc()
-        attempt = _Attempt(manager, manager.approx_num_inner_nodes() + budget)
+        attempt = _Attempt(manager, manager.num_inner_nodes() + budget)
         try:
             for index in order:
                 attempt.add(index, graph[index])

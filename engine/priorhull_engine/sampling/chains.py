@@ -1,0 +1,170 @@
+"""The compiled sampler of one part: its chains, their warm-up and their mix of moves."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from priorhull_engine.arrays import Floats
+from priorhull_engine.priors.block import Block
+from priorhull_engine.priors.normal import Normal
+from priorhull_engine.priors.rate import Rate
+from priorhull_engine.priors.simplex import Hyperprior
+from priorhull_engine.problem import Part, Problem
+from priorhull_engine.sampling import gibbs
+from priorhull_engine.sampling.gibbs import State, Target, gibbs_step, kernel
+from priorhull_engine.sampling.hamiltonian import ASLEEP, hamiltonian_step
+from priorhull_engine.sampling.jumps import THIN, copy, jump, renew, start_afresh
+
+CHAINS = 4
+_RARE_TESTS = 6
+_ACCEPTANCE = 0.8
+# Gibbs steps crawl once shared tests outnumber a block's own information by this much.
+_RIDGE = 100
+
+
+class Moves(NamedTuple):
+    renew_every: int
+    jumpers: Floats
+    scales: Floats
+    hamiltonian: bool
+    tuning: Floats  # log step, rate of adaptation, sum of acceptance, moves made
+
+
+@kernel
+def _advance(
+    target: Target, state: State, moves: Moves, thin: int, out: Floats, rng: np.random.Generator
+) -> None:
+    tuning, any_conjugate = moves.tuning, False
+    for block in range(len(target.starts)):
+        any_conjugate |= target.conjugate[block]
+    for sweep in range(out.shape[1] * thin):
+        if moves.renew_every and sweep % moves.renew_every == 0:
+            renew(target, state, rng)
+        for _ in range(min(len(moves.jumpers), 8)):
+            jump(target, state, moves.jumpers[int(rng.random() * len(moves.jumpers))], rng)
+        if moves.hamiltonian:
+            chance = hamiltonian_step(target, state, moves.scales, math.exp(tuning[0]), rng)
+            tuning[0] = min(max(tuning[0] + tuning[1] * (chance - _ACCEPTANCE), -16.0), 0.5)
+            tuning[2] += chance
+            tuning[3] += 1
+        if any_conjugate:
+            gibbs_step(target, state, rng)
+        if sweep % thin == thin - 1:
+            copy(state.x, out[0, sweep // thin], len(state.x))
+            copy(state.shapes, out[1, sweep // thin], len(state.x))
+
+
+def _kind(block: Block) -> int:
+    return {Normal: gibbs.NORMAL, Rate: gibbs.RATE}.get(type(block), gibbs.SIMPLEX)
+
+
+def _rare_tests(part: Part, means: Floats) -> Floats:
+    """A few tests of the outcomes that the blocks' own data make least likely, least first."""
+    expected = part.terms.once(means)
+    order = np.argsort(expected, kind="stable")
+    order = order[expected[order] < 0.2][:_RARE_TESTS]
+    turns = [j for turn in range(_RARE_TESTS) for j in order if turn < part.counts[j]]
+    return part.terms.outputs[np.array(turns[:_RARE_TESTS], dtype=int)]
+
+
+class Chains:
+    def __init__(self, problem: Problem, part: Part, h: Floats, rng: np.random.Generator) -> None:
+        self._rng = rng
+        blocks = [problem.blocks[b] for b in part.blocks]
+        a, b = (each[part.columns] for each in problem.posterior(h))
+        means = problem.own_means(h)[part.columns]
+        widths = np.array([len(block.nodes) for block in blocks])
+        hyper = np.array([isinstance(block, Hyperprior) for block in blocks])
+        starts = widths.cumsum() - widths
+        self._target = target = Target(
+            part.terms.code,
+            part.terms.outputs,
+            part.counts.astype(np.int64),
+            starts,
+            starts + widths // (1 + hyper),
+            np.array([_kind(block) for block in blocks]),
+            part.conjugate,
+            b[starts] * hyper,
+            a,
+            b,
+            _rare_tests(part, means),
+        )
+        owner = np.repeat(np.arange(len(blocks)), widths)
+        self._normal = target.kinds[owner] == gibbs.NORMAL
+        self._states = [self._start(part, means) for _ in range(CHAINS)]
+        shapes = np.where(self._normal, 1.0, self._states[0].a)
+        thin = (np.minimum.reduceat(shapes, starts) < THIN) | hyper
+        ridge = part.counts.sum() > _RIDGE * (1 + np.add.reduceat(shapes, starts).min())
+        moving = (ridge | ~part.conjugate[owner]) & (np.arange(len(a)) < target.stops[owner])
+        self._moves = Moves(
+            4 if thin.any() and (len(target.rare) or ridge) else 0,
+            np.flatnonzero(thin & ~part.conjugate),
+            0.3 * moving,
+            bool(moving.any()),
+            np.array([-1.0, 1.0, 0.0, 0.0]),
+        )
+        self._warm_up()
+
+    def _start(self, part: Part, means: Floats) -> State:
+        """A state that the data allow: one test of every outcome is explained first."""
+        target, width = self._target._replace(rare=part.terms.outputs), len(means)
+        v = part.terms.blank.copy()
+        v[:width] = means
+        state = State(
+            np.where(self._normal, means, np.log(np.where(means > 0, means, 1))),
+            target.own.copy(),
+            v,
+            np.zeros(width),
+            np.zeros(len(v), dtype=np.int64),
+            np.zeros((max(len(target.terms), _RARE_TESTS), width), dtype=np.int64),
+            v.copy(),
+            np.zeros((8, len(v))),
+        )
+        for block in np.flatnonzero(target.strength):
+            start, stop = target.starts[block], target.stops[block]
+            state.a[start:stop] += target.strength[block] * means[stop : 2 * stop - start]
+        for attempt in range(200):
+            spread = np.where(self._normal, 0.9**attempt, 1.0)
+            if start_afresh(target._replace(b=target.b * spread), state, self._rng) > -np.inf:
+                break
+        else:
+            state.x[:] = np.nan  # no run of such draws passes its diagnostics
+        return state
+
+    def _warm_up(self) -> None:
+        moves = self._moves
+        if not moves.hamiltonian:
+            self.advance(50, 1)
+            return
+        for length, rate in ((25, 1.0), (25, 0.5), (50, 0.3)):
+            moves.tuning[1] = rate
+            x = self.advance(length, 1)[0][:, length // 3 :]
+            asleep = (x < ASLEEP - 15) & ~self._normal
+            spread = np.ma.masked_array(x, asleep).std(axis=1).mean(axis=0).filled(2.0)
+            spread = np.where(self._normal, spread / self._target.b, self._with_totals(spread))
+            moves.scales[:] = np.clip(np.nan_to_num(spread), 1e-4, 2.0) * (moves.scales > 0)
+        for rate in (0.3, 0.05):
+            moves.tuning[1] = rate
+            self.advance(20, 1)
+        moves.tuning[1:] = 0.0
+
+    def _with_totals(self, spread: Floats) -> Floats:
+        """The spreads of Gamma variables, from those of their shares."""
+        target, result = self._target, spread.copy()
+        for block in np.flatnonzero(target.kinds == gibbs.SIMPLEX):
+            at = slice(target.starts[block], target.stops[block])
+            result[at] = np.hypot(spread[at], (1 + self._states[0].a[at].sum()) ** -0.5)
+        return result
+
+    @property
+    def acceptance(self) -> float:
+        return float(self._moves.tuning[2] / self._moves.tuning[3]) if self._moves.tuning[3] else 1
+
+    def advance(self, length: int, thin: int) -> tuple[Floats, Floats]:
+        """The next draws and their shapes, by chain, draw and column."""
+        out = np.full((CHAINS, 2, length, len(self._normal)), np.nan)
+        for state, rows in zip(self._states, out, strict=True):
+            if not np.isnan(state.x).any():
+                _advance(self._target, state, self._moves, thin, rows, self._rng)
+        return out[:, 0], out[:, 1]

@@ -1,0 +1,117 @@
+"""Rank-normalised split R-hat and effective sample sizes (Vehtari and others, 2021).
+
+ArviZ gives the same figures, and the tests hold these to them. Importing it takes longer than most
+runs do, and every worker would pay for that.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from priorhull_engine.arrays import Floats, Ints
+from priorhull_engine.compile.instructions import compiled
+from priorhull_engine.sampling.draws import Diagnostics
+
+R_HAT_LIMIT = 1.01
+_MOST_LAGS = 2000
+
+
+def _halves(values: Floats, chains: int) -> Floats:
+    by_chain = values.reshape(chains, -1)
+    half = by_chain.shape[1] // 2
+    return np.concatenate([by_chain[:, :half], by_chain[:, -half:]], dtype=float)
+
+
+def _variances(centred: Floats, means: Floats) -> tuple[float, float]:
+    """Within chains, and over all."""
+    length = centred.shape[1]
+    within = float(np.vdot(centred, centred)) / (centred.size - len(centred))
+    return within, within * (length - 1) / length + float(means.var(ddof=1))
+
+
+@compiled
+def _autocorrelation_time(centred: Floats, within: float, pooled: float) -> float:
+    """Geyer's initial monotone sequence."""
+    chains, length = centred.shape
+    total, previous = -1.0, np.inf
+    for lag in range(0, length - 3, 2):
+        if lag > _MOST_LAGS:
+            return total + previous * (length - lag)
+        pair = 0.0
+        for step in (lag, lag + 1):
+            covariance = 0.0
+            for chain in range(chains):
+                covariance += np.dot(centred[chain, step:], centred[chain, : length - step])
+            pair += 1 - (within - covariance / centred.size) / pooled if step else 1.0
+        if pair <= 0:
+            break
+        previous = min(pair, previous)
+        total += 2 * previous
+    return total
+
+
+def _ess(halves: Floats) -> float:
+    means = halves.mean(axis=1)
+    centred = halves - means[:, None]
+    within, pooled = _variances(centred, means)
+    if not pooled > 0:
+        return float(halves.size)
+    time = _autocorrelation_time(centred, within, pooled)
+    return float(halves.size / max(time, 1 / np.log10(halves.size)))
+
+
+def _r_hat(halves: Floats) -> float:
+    means = halves.mean(axis=1)
+    within, pooled = _variances(halves - means[:, None], means)
+    return float(np.sqrt(pooled / within)) if within > 0 else np.inf if pooled > 0 else 1.0
+
+
+def effective_size(values: Floats, chains: int) -> float:
+    """For the mean of `values`."""
+    return _ess(_halves(values / (np.abs(values).max() or 1.0), chains))
+
+
+@lru_cache(maxsize=4)
+def _scores(count: int) -> Floats:
+    return ndtri((np.arange(2 * count - 1) / 2 + 0.625) / (count + 0.25))
+
+
+@compiled
+def _ranked(values: Floats, order: Ints, scores: Floats) -> Floats:
+    """Equal values share their middle rank."""
+    result, first = np.empty(len(values)), 0
+    for after in range(1, len(values) + 1):
+        if after == len(values) or values[order[after]] != values[order[first]]:
+            for place in range(first, after):
+                result[order[place]] = scores[first + after - 1]
+            first = after
+    return result
+
+
+def _normal_scores(halves: Floats) -> Floats:
+    flat = halves.ravel()
+    return _ranked(flat, np.argsort(flat), _scores(len(flat))).reshape(halves.shape)
+
+
+def r_hat(values: Floats, chains: int) -> float:
+    return _r_hat(_normal_scores(_halves(values, chains)))
+
+
+def diagnose(columns: Floats, chains: int) -> Diagnostics:
+    """Of the worst of `columns`."""
+    worst, bulk, tail = 1.0, np.inf, np.inf
+    for values in columns.T:
+        halves = _halves(values, chains)
+        low, middle, high = np.quantile(halves, [0.05, 0.5, 0.95])
+        if np.isnan(middle):
+            return Diagnostics(np.inf, 0.0, 0.0)
+        if np.ptp(halves) <= 1e-12 * abs(middle):
+            continue
+        scores = _normal_scores(halves)
+        worst = max(worst, _r_hat(scores), _r_hat(_normal_scores(np.abs(halves - middle))))
+        bulk = min(bulk, _ess(scores))
+        tail = min(tail, *(_ess((halves <= end).astype(float)) for end in (low, high)))
+    if bulk == np.inf:
+        bulk = tail = len(columns)
+    return Diagnostics(worst, bulk, tail)

@@ -1,0 +1,124 @@
+"""Hamiltonian Monte Carlo, for blocks that are not conjugate and for the ridge of many tests.
+
+Positive parameters move as logarithms of Gamma variables, and a simplex gets a random total.
+"""
+
+import math
+
+import numpy as np
+
+from priorhull_engine.arrays import Floats
+from priorhull_engine.compile.instructions import backward
+from priorhull_engine.sampling.gibbs import (
+    NORMAL,
+    RATE,
+    State,
+    Target,
+    kernel,
+    log_gamma,
+    log_likelihood,
+    normalise,
+)
+from priorhull_engine.sampling.jumps import THIN, keep, restore
+
+# A thin parameter below this is left to the other moves: there, any step would be too short.
+ASLEEP = -25.0
+_MOST_STEPS = 1000
+
+
+@kernel
+def _log_density(target: Target, state: State, y: Floats, gradient: Floats) -> float:
+    """Put `y` into the state, and give the log density there with its gradient."""
+    x, v, a, total = state.x, state.v, state.a, 0.0
+    for block in range(len(target.starts)):
+        start, stop = target.starts[block], target.stops[block]
+        if target.kinds[block] == NORMAL:
+            x[start] = v[start] = a[start] + target.b[start] * y[start]
+            total -= 0.5 * y[start] ** 2
+            continue
+        for k in range(start, stop):
+            x[k] = y[k]
+            total += a[k] * y[k]
+        if target.kinds[block] == RATE:
+            x[start] -= math.log(target.b[start])
+            v[start] = math.exp(x[start])
+            total -= v[start] * target.b[start]
+        else:
+            log_sum = normalise(x, v, start, stop)
+            gradient[start] = math.exp(log_sum)
+            total += log_sum - gradient[start]
+    total += log_likelihood(target, v)
+    back = state.spare[7]
+    for slot in range(len(v)):
+        back[slot] = 0.0
+    for j in range(len(target.terms)):
+        back[target.terms[j]] += target.counts[j] / v[target.terms[j]]
+    backward(target.code, v, back)
+    for block in range(len(target.starts)):
+        start, stop = target.starts[block], target.stops[block]
+        if target.kinds[block] == NORMAL:
+            gradient[start] = back[start] * target.b[start] - y[start]
+        elif target.kinds[block] == RATE:
+            gradient[start] = a[start] + v[start] * (back[start] - target.b[start])
+        else:
+            common = 1.0 - gradient[start]
+            for k in range(start, stop):
+                common -= v[k] * back[k]
+            for k in range(start, stop):
+                gradient[k] = a[k] + v[k] * (back[k] + common)
+    return total
+
+
+@kernel
+def _lift(target: Target, state: State, y: Floats, rng: np.random.Generator) -> None:
+    for block in range(len(target.starts)):
+        start, stop = target.starts[block], target.stops[block]
+        if target.kinds[block] == NORMAL:
+            y[start] = (state.x[start] - state.a[start]) / target.b[start]
+        elif target.kinds[block] == RATE:
+            y[start] = state.x[start] + math.log(target.b[start])
+        else:
+            shape = 1.0
+            for k in range(start, stop):
+                shape += state.a[k]
+            log_sum = log_gamma(shape, rng)
+            for k in range(start, stop):
+                y[k] = state.x[k] + log_sum
+
+
+@kernel
+def hamiltonian_step(
+    target: Target, state: State, scales: Floats, step: float, rng: np.random.Generator
+) -> float:
+    """Move the columns that have a scale. Returns the chance of acceptance."""
+    y, gradient, momentum, stride = state.spare[3], state.spare[4], state.spare[5], state.spare[6]
+    width = len(state.x)
+    keep(state)
+    _lift(target, state, y, rng)
+    gain = -_log_density(target, state, y, gradient)
+    step *= 0.7 + 0.6 * rng.random()
+    for k in range(width):
+        stride[k] = 0.0 if state.a[k] < THIN and y[k] < ASLEEP else step * scales[k]
+        momentum[k] = rng.standard_normal() if stride[k] else 0.0
+        gain += 0.5 * momentum[k] ** 2
+    density = 0.0
+    for _ in range(1 + int(rng.random() * min(3.0 / step, _MOST_STEPS))):
+        for k in range(width):
+            if stride[k]:
+                momentum[k] += 0.5 * stride[k] * gradient[k]
+                y[k] += stride[k] * momentum[k]
+        density = _log_density(target, state, y, gradient)
+        if not density + gain > -1000.0:
+            break
+        for k in range(width):
+            if stride[k]:
+                momentum[k] += 0.5 * stride[k] * gradient[k]
+    gain += density
+    fell_asleep = False
+    for k in range(width):
+        gain -= 0.5 * momentum[k] ** 2
+        fell_asleep |= stride[k] > 0 and state.a[k] < THIN and y[k] < ASLEEP
+    chance = math.exp(min(gain, 0.0)) if abs(gain) < np.inf else 0.0
+    if fell_asleep or not rng.random() < chance:
+        restore(state)
+    return chance
