@@ -63,6 +63,14 @@ class Program:
             result[lost] = self._logs(inputs, logs, lost)
         return result
 
+    def powers(self, groups: Floats) -> Floats:
+        """The highest power of each output, a polynomial, in a group of inputs marked by 1.
+
+        Marks of -1 give minus the lowest power.
+        """
+        scale, ones = 1e8, np.ones(groups.shape)
+        return np.round(in_logs(self.code, self.blank, self.outputs, ones, scale * groups) / scale)
+
     def once(self, inputs: Floats) -> Floats:
         """Outputs for a single row, without the cost of a whole block of lanes."""
         v = self.blank.copy()

@@ -1,13 +1,12 @@
 """The exact posterior of a small part: a finite mixture of products of Dirichlets."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import gammaln
 
 from priorhull_engine.arrays import Floats, Ints
-from priorhull_engine.compile.program import Program
+from priorhull_engine.compile.polynomials import polynomials
 from priorhull_engine.priors.simplex import Simplex
 from priorhull_engine.priors.space import spans
 from priorhull_engine.problem import Part, Problem
@@ -15,10 +14,6 @@ from priorhull_engine.problem import Part, Problem
 _MOST_TERMS = 10_000
 # Where rival explanations can both vanish, exact weights are worth a far longer expansion.
 _MOST_CONTESTED_TERMS = 300_000
-_MOST_STEPS = 2_000
-_MOST_PATHS = 500
-
-_Polynomial = dict[tuple[int, ...], float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,38 +50,13 @@ def expand(problem: Problem, part: Part) -> Mixture | None:
         return None
     thin = sum(int((block.counts + block.s.low * block.t.low < 0.05).sum()) for block in blocks)
     limit = _MOST_CONTESTED_TERMS if thin > 1 else _MOST_TERMS
-    terms = _polynomials(part.terms) if part.counts.sum() < 2_000 else None
+    terms = polynomials(part.terms) if part.counts.sum() < 2_000 else None
     product = terms and _product(terms, part.counts, limit)
     if not product:
         return None
     powers = np.ascontiguousarray(product[0].T, dtype=np.intp)
     places = spans(len(block.nodes) for block in blocks)
     return Mixture(powers, product[1], places, [powers[at].sum(axis=0) for at in places])
-
-
-def _polynomials(program: Program) -> list[tuple[Ints, Floats]] | None:
-    """Each output as rows of powers with log coefficients."""
-    if len(program.code) > _MOST_STEPS or program.width > 64:
-        return None
-    constants = program.blank[program.width : len(program.blank) - len(program.code)]
-    slots: list[_Polynomial] = [{(column,): 1.0} for column in range(program.width)]
-    slots += [{(): value} if value else {} for value in constants]
-    for _, a, b, c, d in program.code.tolist():
-        if len(slots[a]) * len(slots[b]) + len(slots[c]) * len(slots[d]) > _MOST_PATHS:
-            return None
-        result: _Polynomial = defaultdict(float)
-        for left, right in ((a, b), (c, d)):
-            for first, p in slots[left].items():
-                for second, q in slots[right].items():
-                    result[tuple(sorted(first + second))] += p * q
-        slots.append(result)
-    return [
-        (
-            np.array([[path.count(k) for k in range(program.width)] for path in slots[output]]),
-            np.log(list(slots[output].values())),
-        )
-        for output in program.outputs
-    ]
 
 
 def _product(

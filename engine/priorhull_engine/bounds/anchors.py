@@ -1,0 +1,61 @@
+"""Which few priors of a grid can lend their draws to all the others.
+
+Weights can look even and still miss where a posterior lies. So a point is served only by an anchor
+whose own posterior is near its own, by a chi-square divergence that has a closed form.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from priorhull_engine.arrays import Floats, Ints
+from priorhull_engine.priors.space import Grid
+from priorhull_engine.problem import Problem
+
+MOST_ANCHORS = 24
+_NEAR, SERVED = np.log(6.0), np.log(30.0)
+_SAMPLE, _CANDIDATES, _PIECE = 768, 192, 1 << 15
+
+
+def divergence(problem: Problem, points: Floats, anchors: Floats) -> Floats:
+    """log E[w^2] for the weights w that carry each anchor (columns) to each point (rows)."""
+    total = np.zeros((len(points), len(anchors)))
+    for block, at, _ in problem.laid_out():
+        if block.free:
+            # A block takes few distinct values along a piece of a grid.
+            key = points[:, at] @ np.sqrt(np.arange(2.0, 2 + at.stop - at.start) + np.pi)
+            _, first, back = np.unique(key, return_index=True, return_inverse=True)
+            here, there = block.natural(points[first, at])[:, None], block.natural(anchors[:, at])
+            doubled = block.log_normaliser(2 * here - there)
+            total += (doubled - 2 * block.log_normaliser(here) + block.log_normaliser(there))[back]
+    return total
+
+
+def spread(indices: Ints, count: int) -> Ints:
+    """At most `count` of the indices, in no pattern that a grid could share."""
+    return np.random.default_rng(0).permutation(indices)[:count]
+
+
+def pieces(indices: Ints) -> Iterator[Ints]:
+    return (indices[first : first + _PIECE] for first in range(0, len(indices), _PIECE))
+
+
+def choose_anchors(problem: Problem, grid: Grid) -> tuple[Floats, int]:
+    """Anchors that greedily cover the grid, and the number of points that they leave unserved."""
+    anchors, left = np.empty((0, len(problem.priors.centre))), np.arange(grid.size)
+    if not all(block.reweightable for block in problem.blocks):
+        return anchors, grid.size
+    while len(left) and len(anchors) < MOST_ANCHORS:
+        sample = grid.points(spread(left, _SAMPLE))
+        near, chosen = divergence(problem, sample, sample[:_CANDIDATES]) <= _NEAR, []
+        # The last few points of a sample are left to the next pass, which knows the looser limit.
+        while near.any() and len(anchors) + len(chosen) < MOST_ANCHORS:
+            if chosen and len(near) < len(sample) / 50:
+                break
+            chosen.append(int(near.sum(axis=0).argmax()))
+            near = near[~near[:, chosen[-1]]]
+        new = sample[chosen or [0]]
+        anchors = np.vstack([anchors, new])
+        gaps = [divergence(problem, grid.points(each), new).min(axis=1) for each in pieces(left)]
+        left = left[np.concatenate(gaps) > SERVED]
+    return anchors, len(left)

@@ -1,0 +1,112 @@
+"""The extremes of many posteriors. Envelopes merge, in any order, in constant memory."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from priorhull_engine.arrays import Flags, Floats
+
+_RIVALS = 12
+SIGNS = np.array([-1.0, 1.0])
+
+
+@dataclass(frozen=True)
+class Health:
+    """How the runs behind an envelope went."""
+
+    runs: int = 0
+    short: int = 0  # runs that did not converge
+    r_hat: float = 1.0
+    ess: float = np.inf
+
+    def merge(self, other: "Health") -> "Health":
+        worst = max(self.r_hat, other.r_hat), min(self.ess, other.ess)
+        return Health(self.runs + other.runs, self.short + other.short, *worst)
+
+
+@dataclass(frozen=True, eq=False)
+class Envelope:
+    """Arrays are by statistic and side. On the lowest side, values are negated."""
+
+    leaders: Floats  # the few best distinct values, best first
+    errors: Floats
+    priors: Floats  # of the best
+    curves: Floats  # by question, side and level: the extreme quantile functions
+    rare: Flags  # by question: its mean rests on values that few draws reach
+    health: Health = Health()
+
+    @classmethod
+    def of(cls, priors: Floats, values: Floats, errors: Floats, curves: Floats) -> "Envelope":
+        """From arrays whose rows are priors. NaN stands for no estimate."""
+        signed = np.nan_to_num(values.T[:, None] * SIGNS[:, None], nan=-np.inf, posinf=np.inf)
+        both = np.broadcast_to(errors.T[:, None], signed.shape)
+        outer = np.fmax.reduce(curves[:, :, None] * SIGNS[:, None], axis=0)
+        rare = np.zeros(curves.shape[1], dtype=bool)
+        return cls(*_best(signed, both), priors[signed.argmax(axis=2)], outer, rare)
+
+    def merge(self, other: "Envelope") -> "Envelope":
+        mine, theirs = self.leaders[..., 0], other.leaders[..., 0]
+        # A tie goes to the prior that sorts first, so that the order of merging never shows.
+        differ = np.append(other.priors - self.priors, np.ones((*mine.shape, 1)), axis=2)
+        first = np.take_along_axis(differ, (differ != 0).argmax(axis=2)[..., None], 2)[..., 0]
+        wins = (theirs > mine) | ((theirs == mine) & (first < 0))
+        return Envelope(
+            *_best(
+                np.concatenate([self.leaders, other.leaders], axis=2),
+                np.concatenate([self.errors, other.errors], axis=2),
+            ),
+            np.where(wins[..., None], other.priors, self.priors),
+            np.fmax(self.curves, other.curves),
+            self.rare | other.rare,
+            self.health.merge(other.health),
+        )
+
+    def judged(self, health: Health, rare: Flags) -> "Envelope":
+        return replace(self, health=health, rare=rare)
+
+    def bounds(self, statistic: int) -> Floats:
+        return self.leaders[statistic, :, 0] * SIGNS + 0.0
+
+    def error(self, statistic: int, side: int) -> float:
+        """The root mean square error of a bound, which is the best of several noisy estimates.
+
+        Noise spreads equal values apart, so the gaps are first closed by what noise would give.
+        """
+        found = np.isfinite(self.leaders[statistic, side])
+        values, errors = self.leaders[statistic, side, found], self.errors[statistic, side, found]
+        if not len(values):
+            return np.nan
+        gaps = np.maximum(values[0] - values - np.hypot(errors[0], errors), 0)
+        rivals = gaps < 3 * errors
+        if not rivals[1:].any() or not errors[0]:
+            return float(errors[0])
+        noise = np.random.default_rng(0).standard_normal((4000, rivals.sum()))
+        best = (noise * (errors[rivals] / errors[0]) - gaps[rivals] / errors[0]).max(axis=1)
+        return float(errors[0] * max(np.sqrt(np.mean(best**2)), 1.0))
+
+
+def _best(values: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    """Equal values come from shared draws, and count once."""
+    order = np.lexsort((-errors, -values))
+    values, errors = (np.take_along_axis(each, order, axis=2) for each in (values, errors))
+    values[..., 1:][values[..., 1:] == values[..., :-1]] = -np.inf
+    order = np.argsort(-values, axis=2, kind="stable")[..., :_RIVALS]
+    return np.take_along_axis(values, order, axis=2), np.take_along_axis(errors, order, axis=2)
+
+
+def cdf_band(levels: Floats, curves: Floats) -> tuple[Floats, Floats, Floats]:
+    """Values, and the lower and upper CDF there, from the two extreme quantile functions."""
+    left, right = curves * SIGNS[:, None]
+    x = np.unique(np.concatenate([left, right]))
+    if len(x) < 100:
+        reach = (x[-1] - x[0]) or abs(x[0]) or 1.0
+        x = np.union1d(x, np.linspace(x[0], x[-1] + reach / 100, 101))
+
+    def inverse(quantiles: Floats, before: float, after: float) -> Floats:
+        return np.interp(x, quantiles, levels, left=before, right=after)
+
+    if left[0] == right[-1]:
+        return x, np.ones(len(x)), np.ones(len(x))
+    # Past the outermost level, each curve takes the side that widens the band.
+    lower, upper = inverse(right, 0.0, levels[-1]), inverse(left, levels[0], 1.0)
+    return x, np.minimum(lower, upper), upper

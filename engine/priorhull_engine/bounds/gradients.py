@@ -1,0 +1,130 @@
+"""A short run at one prior, and how its statistics would move with the prior.
+
+The gradient of a posterior mean is a covariance with the prior's score. Its noise is the same for
+every axis, which drowns the many small effects in a large model, and is endless at t = 0. So each
+axis also gets a linearised gradient, through the shift in its block's mean, whose noise shrinks
+with the effect. That one is used unless the covariance contradicts it or is sharper.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from priorhull_engine.arrays import Floats, Ints
+from priorhull_engine.bounds.plan import SCOUT, Plan
+from priorhull_engine.bounds.questions import BELOW, MEAN, QUANTILE, Statistic
+from priorhull_engine.bounds.summary import estimate, quantiles
+from priorhull_engine.priors.axes import Box
+
+
+class Look:
+    def __init__(self, plan: Plan, h: Floats) -> None:
+        self.h, self._problem, self._questions = h, plan.problem, plan.questions
+        self._draws = plan.run(h, SCOUT)[0]
+        values = plan.questions.values(self._draws.x)
+        self._steadied = np.nan_to_num(plan.questions.steadied(self._draws, values)).T.copy()
+        self._values = np.nan_to_num(values).T.copy()
+        self._ordered = np.sort(self._values, axis=1)
+        self._known: dict[Statistic, tuple[float, float]] = {}
+
+    def value(self, statistic: Statistic) -> tuple[float, float]:
+        """With its standard error."""
+        if statistic not in self._known:
+            k = statistic.question
+            self._known[statistic] = estimate(
+                statistic, self._draws, self._values[k], self._ordered[k], self._steadied[k]
+            )
+        return self._known[statistic]
+
+    def _rows(self, most: int, steps: int) -> Ints:
+        count = min(max(20_000_000 // (steps + 1), 32), most, len(self._draws.x))
+        return np.linspace(0, len(self._draws.x) - 1, count).astype(int)
+
+    @cached_property
+    def _scores(self) -> tuple[Floats, Floats]:
+        """The scores at each draw, and the shift of each parameter's mean, by axis value."""
+        problem, h = self._problem, self.h
+        scores = np.zeros((len(self._draws.x), len(h)))
+        shifts = np.zeros((len(problem.inputs), len(h)))
+        for block, at, columns in problem.laid_out():
+            if block.free:
+                scores[:, at] = block.score(h[at], self._draws.x[:, columns])
+                steps = 1e-5 * problem.priors.widths[at] + 1e-300
+                means = block.mean(np.vstack([h[at], h[at] + np.diag(steps)]))
+                shifts[columns, at] = (means[1:] - means[0]).T / steps
+        scores -= scores.mean(axis=0)
+        spread = np.abs(scores).max(axis=0)
+        for axis, at in zip(problem.priors.axes, problem.priors.axis_spans, strict=True):
+            if isinstance(axis, Box) and axis.widths.any():
+                # Only differences matter on a simplex. Take them from the steadiest state.
+                steadiest = at.start + np.where(axis.widths, spread[at], np.inf).argmin()
+                scores[:, at] -= scores[:, [steadiest]]
+                shifts[:, at] -= shifts[:, [steadiest]]
+        return scores, shifts
+
+    @cached_property
+    def _likelihood_slopes(self) -> tuple[Ints, Floats]:
+        parts = self._problem.parts
+        rows = self._rows(2000, sum(len(part.terms.code) for part in parts))
+        values = self._problem.values(self._draws.x[rows])
+        slopes = np.zeros(values.shape)
+        for part in parts:
+            slopes[:, part.columns] = part.log_likelihood_slopes(values)
+        return rows, _tamed(slopes) @ self._scores[1]
+
+    def _response(self, statistic: Statistic) -> tuple[Floats, Ints]:
+        """Each draw's influence on the statistic, and the draws whose slopes carry it."""
+        values, ordered = self._values[statistic.question], self._ordered[statistic.question]
+        rows = self._rows(128, len(self._questions.program.code))
+        if statistic.kind == MEAN:
+            return values - values.mean(), rows
+        # A chance of passing a limit moves with the quantile that lies at the limit.
+        level = statistic.at
+        if statistic.kind != QUANTILE:
+            level = float(np.mean(values < statistic.at))
+        level = float(np.clip(level, 0.01, 0.99))
+        reach = min(level, 1 - level, 0.2) / 2
+        low, middle, high = quantiles(ordered, np.array([level - reach, level, level + reach]))
+        ramp = np.clip((values - low) / (high - low), 0, 1) if high > low else 0 * values
+        nearest = np.argpartition(np.abs(values - middle), len(rows) - 1)[: len(rows)]
+        return (ramp - ramp.mean()) * (high - low) / (2 * reach), nearest
+
+    def gradient(self, statistic: Statistic) -> Floats:
+        """In units of the quantity's spread."""
+        k, (scores, shifts) = statistic.question, self._scores
+        unit = float(np.ptp(self._ordered[k]))
+        unit = unit * float((self._values[k] / unit).std()) if unit > 1e-300 else 1.0
+        response, near = self._response(statistic)
+        response = response / unit
+        inputs = self._problem.values(self._draws.x[near])
+        paths = _tamed(self._questions.program.gradient(k, inputs) / unit) @ shifts
+        linear, linear_noise = paths.mean(axis=0), paths.var(axis=0) / len(paths)
+        if self._problem.parts:
+            rows, slopes = self._likelihood_slopes
+            coupled = self._problem.sampled & self._questions.relevant[k]
+            shift, noise = _covariance(response[rows] - response[rows].mean(), slopes)
+            linear += shift * coupled[self._problem.priors.owner]
+            linear_noise += noise * coupled[self._problem.priors.owner]
+        direct, noise = _covariance(response, scores)
+        noise *= 1 if self._draws.independent else 3
+        trusted = (noise < linear_noise) | ((direct - linear) ** 2 > 9 * (noise + linear_noise))
+        trusted |= np.abs(shifts).max(axis=0) * self._problem.priors.widths < 1e-9 * self._sizes
+        result = np.where(trusted & (noise * self._problem.priors.widths**2 < 100), direct, linear)
+        return -result if statistic.kind == BELOW else result
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        """The smallest mean in each axis value's block. A shift far below it is rounding."""
+        problem = self._problem
+        means = np.abs(problem.own_means(self.h))
+        return np.minimum.reduceat(means, [at.start for at in problem.columns])[problem.priors.owner]
+
+
+def _covariance(response: Floats, scores: Floats) -> tuple[Floats, Floats]:
+    """And the variance of its estimate."""
+    count = len(response)
+    return response @ scores / count, np.square(response) @ np.square(scores) / count**2
+
+
+def _tamed(slopes: Floats) -> Floats:
+    return np.clip(np.nan_to_num(slopes), -1e60, 1e60)

@@ -1,0 +1,119 @@
+"""The quantities asked about, and the statistics of their posteriors that get bounds."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from priorhull_engine.arrays import Floats
+from priorhull_engine.priors.simplex import Hyperprior
+from priorhull_engine.problem import Problem
+from priorhull_engine.sampling.draws import Draws
+
+MEAN, QUANTILE, BELOW, ABOVE = "mean", "quantile", "below", "above"
+LOWEST, HIGHEST = 0, 1
+
+
+@dataclass(frozen=True)
+class Question:
+    node: int
+    # For each block, 1 if the quantity is proven to rise as the block gets worse, -1 if to fall.
+    directions: Mapping[int, int] | None = None
+    requirements: tuple[tuple[str, float], ...] = ()
+    mirror: bool = False  # 1 minus another question, whose extreme priors serve both
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """The mean, the quantile at level `at`, or the chance of being below or above `at`."""
+
+    question: int
+    kind: str
+    at: float = 0.0
+
+
+class Questions:
+    """Each question has, in order: its mean, three quantiles, and its requirements."""
+
+    def __init__(self, problem: Problem, asked: Sequence[Question], level: float) -> None:
+        self.problem, self.asked, self.tail = problem, asked, (1 - level) / 2
+        nodes, blocks = [question.node for question in asked], len(problem.blocks)
+        self.program = problem.tape.program(nodes, problem.inputs)
+        self.used, self.nonlinear, _ = self.program.dependence(problem.owner, blocks)
+        self.relevant = problem.coupled(self.used)
+        self.statistics: list[Statistic] = []
+        self.first: list[int] = []
+        for index, question in enumerate(asked):
+            self.first.append(len(self.statistics))
+            quantiles = [(QUANTILE, p) for p in (self.tail, 0.5, 1 - self.tail)]
+            kinds = [(MEAN, 0.0), *quantiles, *question.requirements]
+            self.statistics += [Statistic(index, kind, at) for kind, at in kinds]
+        ends = np.sin(np.linspace(0, np.pi / 2, 161)[2:-2]) ** 2
+        self.levels = np.unique(np.concatenate([ends, [self.tail, 1 - self.tail]]))
+
+        direct = [b for b in range(blocks) if not problem.sampled[b]]
+        self.features = [(b, each) for b in direct for each in problem.blocks[b].features]
+        inputs = [*problem.inputs, *(each.node for _, each in self.features)]
+        self._feature_values = problem.tape.program(inputs[len(problem.inputs) :], problem.inputs)
+        self.feature_owner = np.array([*problem.owner, *(b for b, _ in self.features)], dtype=int)
+        self.by_features = problem.tape.program(nodes, inputs)
+        curved = self.by_features.dependence(self.feature_owner, blocks)[1]
+        known = ~problem.sampled
+        for part in problem.parts:
+            known[list(part.blocks)] = part.conjugate
+        # Where a quantity is linear in a block, the block's mean can stand in for its draws.
+        self.averaged = self.used & ~curved & known
+        self.exact_mean = ~(self.used & (~self.averaged | problem.sampled)).any(axis=1)
+
+    def __len__(self) -> int:
+        return len(self.asked)
+
+    def values(self, x: Floats) -> Floats:
+        return self.program(self.problem.values(x), x)
+
+    def watch(self, x: Floats) -> Floats:
+        """What a run must converge in: the quantities, and the likelihood."""
+        watched = [not question.mirror for question in self.asked] & self.used.any(axis=1)
+        return np.column_stack([self.values(x)[:, watched], self.problem.log_likelihood(x)])
+
+    def own_means(self, h: Floats) -> Floats:
+        """The means of the inputs of `by_features`, under the own posteriors."""
+        a, b = self.problem.posterior(h)
+        places = self.problem.columns
+        means = [each.mean(a[:, places[k]], b[:, places[k]]) for k, each in self.features]
+        return np.column_stack([self.problem.own_means(h), *means])
+
+    def exact_means(self, h: Floats) -> Floats:
+        """For each prior and question; right only where `exact_mean`."""
+        return self.by_features(self.own_means(h))
+
+    def steadied(self, draws: Draws, values: Floats) -> Floats:
+        """Values with the same means as the quantities, and as little noise as is known how."""
+        if draws.shapes is None:
+            return values
+        problem, result = self.problem, values.copy()
+        at_means = self.own_means(draws.prior[None])
+        result[:, self.exact_mean] = self.by_features(at_means)[:, self.exact_mean]
+        mixed = np.flatnonzero(~self.exact_mean & self.averaged.any(axis=1))
+        if not len(mixed):
+            return result
+        drawn = problem.values(draws.x)
+        if self.features:
+            drawn = np.hstack([drawn, self._feature_values(drawn, draws.x)])
+        means = np.tile(at_means, (len(drawn), 1))
+        for index in np.flatnonzero(problem.sampled & self.averaged.any(axis=0)):
+            at = problem.columns[index]
+            if isinstance(problem.blocks[index], Hyperprior):
+                means[:, at] = drawn[:, at]
+                at = slice(at.start, (at.start + at.stop) // 2)
+            shapes = draws.shapes[:, at]
+            means[:, at] = shapes / (shapes @ np.ones(shapes.shape[1]))[:, None]
+        # Questions share a pass unless one must keep the draws of a block that another averages.
+        kept, patterns = self.used & ~self.averaged, {}
+        for question in mixed:
+            patterns.setdefault(kept[question].tobytes(), []).append(question)
+        for group in patterns.values():
+            inputs = np.where(kept[group[0], self.feature_owner], drawn, means)
+            steady = self.by_features(inputs)[:, group]
+            result[:, group] = np.where(np.isfinite(steady), steady, values[:, group])
+        return result

@@ -1,0 +1,109 @@
+"""The pooled draws of a few anchors, weighted to stand for any nearby prior (MBAR)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from priorhull_engine.arrays import Floats, Ints
+from priorhull_engine.priors.space import Grid
+from priorhull_engine.problem import Problem
+from priorhull_engine.sampling.draws import Draws
+
+MOST_DRAWS = 24_000
+_ROWS = 512
+
+
+def _unit_weights(logs: Floats) -> Floats:
+    """Single precision, with nothing so small that products would turn subnormal and slow."""
+    weights = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -21).astype(np.float32))
+    weights[weights < 1e-9] = 0
+    return weights
+
+
+class Pool:
+    def __init__(self, problem: Problem, anchors: Sequence[Draws]) -> None:
+        self._problem = problem
+        self.anchors = np.array([each.prior for each in anchors])
+        size = len(anchors[0].x)
+        rows = np.linspace(0, size - 1, min(size, MOST_DRAWS // len(anchors))).astype(int)
+        self.x = np.vstack([each.x[rows] for each in anchors])
+        # A checked chain is worth at least half its draws.
+        self._worth = 1.0 if anchors[0].independent else min(0.5 * size / len(rows), 1.0)
+        self._free = [index for index, block in enumerate(problem.blocks) if block.free]
+        self._statistics = {
+            index: problem.blocks[index].statistics(self.x[:, problem.columns[index]]).T.copy()
+            for index in self._free
+        }
+        self._log_mixture = self._mixture(self._log_densities(self.anchors, self._free))
+
+    def _log_densities(self, points: Floats, blocks: Sequence[int]) -> Floats:
+        """Of the own posteriors at every draw, but for a factor that all priors share."""
+        spans, all_blocks = self._problem.priors.block_spans, self._problem.blocks
+        if not blocks:
+            return np.zeros((len(points), len(self.x)))
+        naturals = [all_blocks[b].natural(points[:, spans[b]]) for b in blocks]
+        totals = sum(all_blocks[b].log_normaliser(n) for b, n in zip(blocks, naturals, strict=True))
+        statistics = np.vstack([*(self._statistics[b] for b in blocks), -np.ones(len(self.x))])
+        return np.column_stack([*naturals, totals]) @ statistics
+
+    def _mixture(self, logs: Floats) -> Floats:
+        """The pool's density, with each anchor's evidence for the shared data found by iteration."""
+        top = logs.max(axis=0)
+        densities, shares = np.exp(logs - top), np.ones(len(logs))
+        for _ in range(300 if self._problem.parts else 0):
+            before, shares = shares, 1 / (densities @ (1 / (shares @ densities)))
+            shares /= np.exp(np.log(shares).mean())
+            if np.abs(np.log(shares / before)).max() < 1e-4:
+                break
+        return top + np.log(shares @ densities)
+
+    def weights(self, point: Floats) -> Floats:
+        weights = _unit_weights(self._log_densities(point[None], self._free) - self._log_mixture)
+        return weights[0] / weights.sum(dtype=float)
+
+    def _averages(self, outer: Floats, inner: Floats, features: Floats) -> tuple[Floats, Floats]:
+        """Means and ESS under the products of every `outer` with every `inner` log weight."""
+        shift = inner.max(axis=0)
+        left, right = _unit_weights(outer + shift - self._log_mixture), _unit_weights(inner - shift)
+        sums = np.stack([right @ (row[:, None] * features) for row in left])
+        squares = np.square(left) @ np.square(right).T
+        with np.errstate(all="ignore"):
+            means, ess = sums[..., 1:] / sums[..., :1], self._worth * sums[..., 0] ** 2 / squares
+        # Weights that were cut off may matter where all that remain are small.
+        ess = np.where(sums[..., 0] > 0.01, ess, 0.0)
+        return means.reshape(ess.size, -1), ess.ravel()
+
+    def means(self, grid: Grid, indices: Ints, features: Floats) -> tuple[Floats, Floats]:
+        """The means of `features` (a row for each pooled draw) and the ESS at each grid point."""
+        scale = np.abs(features).max(axis=0) + 1e-300
+        scaled = np.column_stack([np.ones(len(features)), features / scale]).astype(np.float32)
+        scaled[np.abs(scaled) < 1e-15] = 0
+        split, size = inner_blocks(self._problem, grid)
+        whole = len(indices) % size == indices[0] % size == 0 and (np.diff(indices) == 1).all()
+        found = []
+        if whole and size > 1:
+            inner = self._log_densities(grid.points(np.arange(size)), self._free[split:])
+            for rows in np.array_split(indices[::size], -(-len(indices) // (size * _ROWS))):
+                outer = self._log_densities(grid.points(rows), self._free[:split])
+                found.append(self._averages(outer, inner, scaled))
+        else:
+            for rows in np.array_split(indices, -(-len(indices) // _ROWS)):
+                inner = self._log_densities(grid.points(rows), self._free)
+                found.append(self._averages(np.zeros((1, len(self.x))), inner, scaled))
+        means, ess = (np.concatenate(each) for each in zip(*found, strict=True))
+        return means * scale, ess
+
+
+def inner_blocks(problem: Problem, grid: Grid) -> tuple[int, int]:
+    """Where the free blocks split into an outer and an inner grid, and the size of the inner.
+
+    Weights are products over blocks, so a whole grid is then one matrix product.
+    """
+    lengths = iter(len(axis) for axis in grid.axes)
+    sizes = [int(np.prod([next(lengths) for _ in block.axes])) for block in problem.blocks]
+    sizes = [size for size, block in zip(sizes, problem.blocks, strict=True) if block.free]
+    split, inner = len(sizes), 1
+    while split and inner * sizes[split - 1] <= 2048 and inner < 128:
+        split -= 1
+        inner *= sizes[split]
+    return split, inner

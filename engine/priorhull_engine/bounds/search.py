@@ -1,0 +1,152 @@
+"""The search for extreme priors between the points of a grid, and in the limits at its edges."""
+
+from collections import OrderedDict
+from dataclasses import dataclass
+
+import numpy as np
+
+from priorhull_engine.arrays import Floats
+from priorhull_engine.bounds.envelope import SIGNS
+from priorhull_engine.bounds.gradients import Look
+from priorhull_engine.bounds.plan import SCOUT, Plan
+from priorhull_engine.bounds.questions import MEAN, QUANTILE, Statistic
+
+_MOST_STEPS = 12
+_WORTHWHILE = 0.004  # of the quantity's spread
+_LADDER = (1e-40, 1e-20, 1e-10, 1e-3, 0.05)
+_FEW_AXES = 16
+_CACHE_BYTES = 400e6
+
+
+@dataclass(frozen=True, eq=False)
+class _Found:
+    h: Floats
+    value: float
+    error: float
+
+    def beats(self, other: "_Found") -> bool:
+        return self.value - other.value > 2 * np.hypot(self.error, other.error)
+
+
+class Searcher:
+    """Short runs are pure functions of their prior, so all searches of a plan can share them."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self._looks: OrderedDict[bytes, Look] = OrderedDict()
+        width = 2 * len(plan.problem.inputs) + 2 * len(plan.problem.priors.centre)
+        self._room = _CACHE_BYTES / (8 * np.prod(plan.shape(SCOUT)) * (width + 3 * len(plan.questions)))
+
+    def look(self, h: Floats) -> Look:
+        key = (h + 0.0).tobytes()
+        look = self._looks.pop(key, None) or Look(self.plan, h)
+        self._looks[key] = look
+        if len(self._looks) > max(self._room, 4):
+            self._looks.popitem(last=False)
+        return look
+
+    def extremes(self, question: int, starts: Floats | None) -> Floats:
+        """Priors at which a question's statistics are extreme. `starts`: by statistic and side."""
+        return _Search(self, question).run(starts)
+
+
+class _Search:
+    def __init__(self, searcher: Searcher, question: int) -> None:
+        plan, self._look = searcher.plan, searcher.look
+        self._problem, self._tail = plan.problem, plan.questions.tail
+        priors, relevant = plan.problem.priors, plan.questions.relevant[question]
+        self._axes, self._relevant = priors.free_axes(relevant), relevant[priors.owner]
+        self._statistics = [s for s in plan.questions.statistics if s.question == question]
+        self._coupled = bool((relevant & plan.problem.sampled).any())
+        self._seen: dict[bytes, tuple[Floats, dict[Statistic, tuple[float, float]]]] = {}
+
+    def run(self, starts: Floats | None) -> Floats:
+        centre, winners = self._problem.priors.centre, []
+        rng, corners = np.random.default_rng(0), []
+        for _ in range(3 if self._coupled else 1):
+            corners.append(self._towards(centre, rng.standard_normal(len(centre))))
+        for place, statistic in enumerate(self._statistics):
+            for side, sign in enumerate(SIGNS):
+                tails = (self._tail, 1 - self._tail)
+                reported = statistic.kind != QUANTILE or statistic.at == tails[side]
+                known = [self._at(h, statistic, sign) for h, _ in list(self._seen.values())]
+                begin = [max(known, key=lambda each: each.value).h] if known else []
+                if starts is not None and reported:
+                    begin.insert(0, np.where(self._relevant, starts[place, side], centre))
+                if statistic.kind == MEAN or (reported and len(self._axes) <= _FEW_AXES):
+                    begin += [centre, *corners]
+                ends = {end.h.tobytes(): end for end in (self._climb(h, statistic, sign) for h in begin)}
+                ranked = sorted(ends.values(), key=lambda each: -each.value)
+                ranked[0] = self._down_the_edges(ranked[0], statistic, sign)
+                close = [each for each in ranked[: 1 + reported] if not ranked[0].beats(each)]
+                winners += [each.h for each in close]
+        return np.array(list({h.tobytes(): h for h in winners}.values()))
+
+    def _at(self, h: Floats, statistic: Statistic, sign: float) -> _Found:
+        key = h.tobytes()
+        if key not in self._seen:
+            look = self._look(h)
+            self._seen[key] = (h, {each: look.value(each) for each in self._statistics})
+        value, error = self._seen[key][1][statistic]
+        return _Found(h, sign * value, error)
+
+    def _towards(self, h: Floats, slope: Floats) -> Floats:
+        corner = h.copy()
+        for axis, at in self._axes:
+            if slope[at].any():
+                corner[at] = axis.extreme(slope[at])
+        return corner
+
+    def _climb(self, h: Floats, statistic: Statistic, sign: float) -> _Found:
+        """Frank-Wolfe steps. An axis's step halves each time that it overshoots."""
+        steps, last = np.ones(len(h)), np.zeros(len(h))
+        here = best = self._at(h, statistic, sign)
+        for _ in range(_MOST_STEPS):
+            slope = sign * self._look(h).gradient(statistic)
+            for _, at in self._axes:
+                if slope[at] @ last[at] < 0:
+                    steps[at] /= 2
+            corner = self._towards(h, slope)
+            there = np.where(steps == 1, corner, h + steps * (corner - h))
+            last = there - h
+            if not slope @ last > _WORTHWHILE * (steps.min() < 1 or len(self._axes) > _FEW_AXES):
+                break
+            h = there
+            here = self._at(h, statistic, sign)
+            best = here if here.value > best.value else best
+        return best if best.beats(here) else here
+
+    def _contested(self, h: Floats) -> bool:
+        """Do the data need a state whose prior weight has vanished?"""
+        problem = self._problem
+        gone = problem.positive & (problem.posterior(h)[0] < 1e-8)
+        if not (self._coupled and gone.any()):
+            return False
+        means = np.where(gone, 0.0, problem.own_means(h))
+        return any(not part.terms.once(means[part.columns]).all() for part in problem.parts)
+
+    def _down_the_edges(self, best: _Found, statistic: Statistic, sign: float) -> _Found:
+        """There, the limit depends on which weights vanish fastest. Try each at several depths."""
+        if not self._contested(best.h):
+            return best
+        base = best.h
+        edges = [
+            (axis, at, k)
+            for axis, at in self._axes
+            for k in np.flatnonzero((base[at] < 1e-9 * axis.widths) & (axis.widths > 0))
+        ][:12]
+        for _ in range(2):
+            before = best
+            for axis, at, k in edges:
+                pull = axis.extreme(base[at] + 2 * (np.arange(at.stop - at.start) == k))
+                for depth in _LADDER:
+                    h = best.h.copy()
+                    if depth < 1e-9:
+                        h[at.start + k] = depth * pull[k]
+                    else:
+                        h[at] += depth * (pull - h[at])
+                    if (found := self._at(h, statistic, sign)).beats(best):
+                        best = found
+            if best is before:
+                break
+        return best

@@ -1,0 +1,90 @@
+"""The statistics of one run's draws, with their Monte Carlo errors."""
+
+import numpy as np
+
+from priorhull_engine.arrays import Flags, Floats
+from priorhull_engine.bounds.envelope import Envelope, Health
+from priorhull_engine.bounds.questions import BELOW, MEAN, QUANTILE, Questions, Statistic
+from priorhull_engine.sampling.diagnostics import effective_size
+from priorhull_engine.sampling.draws import Draws
+
+# A mean needs about this many draws in which a thin parameter is away from 0.
+FEWEST_HITS = 20
+
+
+def quantiles(ordered: Floats, levels: Floats | float) -> Floats:
+    place = np.clip(np.asarray(levels) * len(ordered) - 0.5, 0, len(ordered) - 1)
+    below = place.astype(int)
+    above = np.minimum(below + 1, len(ordered) - 1)
+    return ordered[below] + (place - below) * (ordered[above] - ordered[below])
+
+
+def estimate(
+    statistic: Statistic, draws: Draws, values: Floats, ordered: Floats, steadied: Floats
+) -> tuple[float, float]:
+    """A statistic and its standard error, from one quantity's values."""
+
+    def size(series: Floats) -> float:
+        return len(series) if draws.independent else effective_size(series, draws.chains)
+
+    if statistic.kind == MEAN:
+        scale = np.abs(steadied).max()
+        if np.ptp(steadied) <= 1e-14 * scale:
+            return float(steadied[0]), 0.0
+        return float(steadied.mean()), scale * (steadied / scale).std() / size(steadied) ** 0.5
+    if statistic.kind == QUANTILE:
+        p = statistic.at
+        value = float(quantiles(ordered, p))
+        reach = 2 * np.sqrt(p * (1 - p) / size((values <= value).astype(float)))
+        low, high = quantiles(ordered, np.array([p - reach, p + reach]))
+        return value, (high - low) / 4 if high - low > 1e-14 * abs(value) else 0.0
+    holds = (values < statistic.at if statistic.kind == BELOW else values > statistic.at) * 1.0
+    p, count = float(holds.mean()), size(holds)
+    return p, float(np.sqrt((p * (1 - p) + 1 / count) / count))
+
+
+def _rare(questions: Questions, draws: Draws, steadied: Floats, wanted: Flags) -> Flags:
+    """Questions whose mean depends on the draws of a parameter that is hardly ever away from 0."""
+    problem = questions.problem
+    a = problem.posterior(draws.prior)[0]
+    thin = problem.positive & (a > 1e-9) & (a * len(draws.x) < FEWEST_HITS)
+    drawn = questions.used & ~questions.averaged if draws.shapes is not None else questions.used
+    rare = np.zeros(len(questions), dtype=bool)
+    for question in np.flatnonzero(wanted & drawn[:, problem.owner[thin]].any(axis=1)):
+        # Could draws that the run has likely missed move the mean by more than its error?
+        for column in np.flatnonzero(thin & drawn[question, problem.owner]):
+            block, at = problem.blocks[problem.owner[column]], problem.columns[problem.owner[column]]
+            shapes, b = (each[at] for each in problem.posterior(draws.prior))
+            shapes[column - at.start] += 1
+            x = draws.x[:: max(len(draws.x) // 64, 1)].copy()
+            before = questions.values(x)[:, question]
+            x[:, at] = block.draw(shapes, b, len(x), np.random.default_rng(0))
+            moved = a[column] * np.abs(questions.values(x)[:, question] - before).mean()
+            if moved > 0.5 * steadied[:, question].std() / np.sqrt(len(steadied)):
+                rare[question] = True
+                break
+    return rare
+
+
+def summarise(
+    questions: Questions, draws: Draws, wanted: Flags, health: Health
+) -> tuple[Envelope, Floats]:
+    """The envelope of one run over the `wanted` questions, and the means of all."""
+    values = questions.values(draws.x)
+    steadied = np.asfortranarray(questions.steadied(draws, values))
+    values = np.asfortranarray(values)
+    found = np.full((2, 1, len(questions.statistics)), np.nan)
+    curves = np.full((1, len(questions), len(questions.levels)), np.nan)
+    ordered = np.sort(values, axis=0)
+    usable = wanted & np.isfinite(values).all(axis=0)
+    for index, statistic in enumerate(questions.statistics):
+        if usable[k := statistic.question]:
+            found[:, 0, index] = estimate(
+                statistic, draws, values[:, k], ordered[:, k], steadied[:, k]
+            )
+    for k in np.flatnonzero(usable):
+        curves[0, k] = quantiles(ordered[:, k], questions.levels)
+    if (usable != wanted).any():
+        health = Health(health.runs, health.runs, np.inf, 0.0)
+    envelope = Envelope.of(draws.prior[None], found[0], found[1], curves)
+    return envelope.judged(health, _rare(questions, draws, steadied, usable)), steadied.mean(axis=0)
