@@ -17,8 +17,9 @@ FAIL = 3  # 1 - exp(-a), for a cut at 0
 LOGISTIC = 4  # 1 / (1 + exp(-a))
 REST = 5  # 1 - a
 EXP = 6  # exp(a)
-CONSTANT = 7
-INPUT = 8
+CAPPED = 7  # min(a, 1)
+CONSTANT = 8
+INPUT = 9
 LANES = 32
 
 compiled = njit(cache=True, error_model="numpy", nogil=True)
@@ -37,6 +38,8 @@ def apply(operation: int, a: float, b: float) -> float:
         return 1.0 / (1.0 + math.exp(-a))
     if operation == REST:
         return max(1.0 - a, 0.0)
+    if operation == CAPPED:
+        return min(a, 1.0)
     return math.exp(a)
 
 
@@ -74,7 +77,9 @@ def backward(code: Ints, v: Floats, slope: Floats) -> None:
         elif operation == LOGISTIC:
             slope[a] += g * out * (1.0 - out)
         elif operation == REST:
-            slope[a] -= g
+            slope[a] -= g * (v[a] <= 1.0)
+        elif operation == CAPPED:
+            slope[a] += g * (v[a] <= 1.0)
         else:
             slope[a] += g * out
 
@@ -121,6 +126,8 @@ def in_logs(code: Ints, blank: Floats, outputs: Ints, inputs: Floats, logs: Floa
                 w[at] = -max(v[a], 0.0)
             elif operation == FAIL and 0.0 <= v[a] < 1e-100:
                 w[at] = w[a]
+            elif operation == CAPPED:
+                w[at] = min(w[a], 0.0)
             elif operation == LOGISTIC:
                 w[at] = -np.logaddexp(0.0, -v[a])
             else:

@@ -1,0 +1,9 @@
+name: kubernetes
+workers: 4
+image: null
+namespace: default
+cpu: "1"
+memory: 4Gi
+volume: null
+secret: null
+patience: 3600

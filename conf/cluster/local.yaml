@@ -1,0 +1,3 @@
+name: local
+workers: null
+dashboard: null

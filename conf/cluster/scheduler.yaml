@@ -1,0 +1,4 @@
+name: scheduler
+address: null
+workers: null
+patience: 600

@@ -1,0 +1,13 @@
+name: sge
+workers: 4
+queue: null
+account: null
+walltime: "01:00:00"
+driver_walltime: "24:00:00"
+memory: 4GiB
+setup: []
+directives: []
+interface: null
+host: null
+tls: true
+patience: 3600

@@ -1,0 +1,3 @@
+name: auto
+ess: 10000
+max_thin: 400

@@ -1,0 +1,3 @@
+name: emcee
+ess: 10000
+max_thin: 400

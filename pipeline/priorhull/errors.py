@@ -1,0 +1,28 @@
+"""The failures that are reported as a sentence rather than a traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Something in the experiment, its files or the command is wrong. The message says where."""
+
+
+class RunError(RuntimeError):
+    """The work could not be finished. What was finished is in the store."""
+
+
+class MissingRunsError(RunError):
+    """A new question needs runs that the store lacks."""
+
+
+def shortened(text: str) -> str:
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest of the `known` words, or lists them if they are few."""
+    by_fold = {each.casefold(): each for each in known}
+    if near := difflib.get_close_matches(word[:200].casefold(), by_fold, n=1, cutoff=0.6):
+        return f" Did you mean {by_fold[near[0]]!r}?"
+    return f" Choose from: {', '.join(by_fold.values())}." if 0 < len(by_fold) <= 16 else ""

@@ -1,0 +1,248 @@
+"""A validated experiment. States are numbered from the worst, 0."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from priorhull_engine.arrays import Ints
+from priorhull_engine.priors.axes import Box, Interval
+
+
+@dataclass(frozen=True)
+class Known:
+    """Chances by state, or one rate."""
+
+    values: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Dirichlet:
+    s: Interval
+    t: Box
+
+
+@dataclass(frozen=True)
+class Hyperprior:
+    s: Interval
+    shapes: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Uniform:
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Gamma:
+    """(u, v), or (rate, shape) where `by_shape`."""
+
+    u: Interval
+    v: Interval
+    by_shape: bool = False
+
+
+@dataclass(frozen=True)
+class Normal:
+    mean: Interval
+    sd: float
+
+
+@dataclass(frozen=True)
+class Lognormal:
+    log: Normal
+
+
+@dataclass(frozen=True)
+class SameAs:
+    """The very unknown of another node or group."""
+
+    name: str
+    place: str
+
+
+Prior = Known | Dirichlet | Hyperprior | Uniform | Gamma | Lognormal | SameAs
+
+
+@dataclass(frozen=True)
+class Input:
+    name: str
+    previous: bool = False
+
+    def __str__(self) -> str:
+        return f"previous({self.name})" if self.previous else self.name
+
+
+@dataclass(frozen=True)
+class Node:
+    """With `inputs`, it is a gate or a table, whose unlisted rows take `chance`."""
+
+    name: str
+    place: str
+    states: tuple[str, ...]
+    inputs: tuple[Input, ...] = ()
+    chance: Prior | None = None
+    rate: Prior | None = None
+    mission_time: float | None = None
+    gate: str | None = None
+    k: int = 1
+    rows: Mapping[tuple[int, ...], Prior] = field(default_factory=dict)
+    logistic: tuple[Normal, Normal] | None = None
+    initial: int | None = None
+    group: str | None = None
+    nested: bool = False  # a gate written inside another's inputs
+
+
+@dataclass(frozen=True)
+class Group:
+    """`kind` is "alpha", "identical" or "joint". `chance` or `rate` is an alpha group's total."""
+
+    name: str
+    place: str
+    members: tuple[str, ...]
+    states: tuple[str, ...]
+    kind: str
+    outcomes: tuple[str, ...]  # what `prior` ranges over
+    prior: Prior
+    chance: Prior | None = None
+    rate: Prior | None = None
+    mission_time: float | None = None
+    staggered: bool = False
+    selection_unknown: bool = False
+
+
+@dataclass(frozen=True)
+class Model:
+    nodes: Mapping[str, Node]  # members of groups too
+    groups: Mapping[str, Group]
+    ageing: frozenset[str]  # the nodes that depend on age
+    stepping: frozenset[str]  # the nodes that depend on an earlier step
+
+    def unit(self, name: str) -> Node | Group:
+        """What holds the rate or the chance that goes by `name`."""
+        return self.groups.get(name) or self.groups.get(self.nodes[name].group or "") or self.nodes[name]
+
+    def has_states(self, name: str) -> bool:
+        """A rate with no mission time has none, and nor has a group with no total."""
+        unit = self.unit(name)
+        if unit.rate:
+            return unit.mission_time is not None
+        return not (isinstance(unit, Group) and unit.kind == "alpha" and not unit.chance)
+
+
+Seen = tuple[tuple[Input, int], ...]
+
+
+@dataclass(frozen=True)
+class Tests:
+    place: str
+    outcomes: tuple[tuple[Seen, int], ...]  # each with its count
+    given: Seen = ()
+    age: float | None = None
+
+    @property
+    def size(self) -> int:
+        return sum(count for _, count in self.outcomes)
+
+
+@dataclass(frozen=True)
+class Exposure:
+    place: str
+    name: str
+    failures: int
+    time: float
+    size: int = 1
+
+
+@dataclass(frozen=True)
+class GroupCounts:
+    place: str
+    name: str
+    counts: tuple[int, ...]
+
+    @property
+    def size(self) -> int:
+        return sum(self.counts)
+
+
+Row = Tests | Exposure | GroupCounts
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    rows: tuple[Row, ...]
+    order: Ints  # of `rows`, which may repeat
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """`kind` is "P", "t", "rate", "alpha", "q", "intercept" or "slope"."""
+
+    name: str
+    kind: str
+    subject: str = ""
+    size: int = 0
+    seen: Seen = ()
+    evidence: Seen = ()
+    when: float | None = None
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """With several `quantities`, it is to hold at each of their ages or steps."""
+
+    name: str
+    quantities: tuple[Quantity, ...]
+    relation: str
+    limit: float
+
+
+@dataclass(frozen=True)
+class Outputs:
+    level: float
+    quantities: tuple[Quantity, ...]
+    requirements: tuple[Requirement, ...] = ()
+    history: int | None = None
+    own_tests: bool = False
+    rank_priors: Quantity | None = None
+    rank_tests: Quantity | None = None
+    further_tests: int = 10
+
+
+@dataclass(frozen=True)
+class Source:
+    """All that it takes to read the experiment again: its settings and the files that it names."""
+
+    name: str
+    document: Mapping[str, Any]
+    files: Mapping[str, bytes]
+
+
+@dataclass(frozen=True)
+class Sampling:
+    seed: int
+    sampler: str
+    ess: int
+    max_thin: int
+    levels: int | None
+    refine: bool
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where an experiment runs and is kept. None of it changes the numbers."""
+
+    store: str | None
+    cluster: Mapping[str, Any]
+    hours: float
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    source: Source
+    model: Model
+    data: Data
+    outputs: Outputs
+    sampling: Sampling
+    placement: Placement
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""From an experiment to the engine's blocks, tape and questions."""

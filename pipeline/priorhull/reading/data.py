@@ -1,0 +1,125 @@
+"""The rows of test data."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from priorhull.errors import InputError
+from priorhull.experiment import Data, Exposure, GroupCounts, Input, Model, Row, Seen, Tests
+from priorhull.reading.entries import Entry, one_of
+from priorhull.reading.files import Files
+from priorhull.reading.model import require_states
+from priorhull.reading.nodes import read_input, read_state
+from priorhull.reading.priors import by_state
+from priorhull.reading.sheets import read_sheet
+
+_FORMS = {
+    "file": ("sheet",),
+    "observed": ("count", "given", "age"),
+    "node": ("failures", "trials", "counts", "exposure", "given", "age"),
+    "group": ("failures", "counts", "exposure", "age"),
+}
+ROW_KEYS = tuple(dict.fromkeys(key for form, keys in _FORMS.items() for key in (form, *keys)))
+
+
+def read_data(entry: Entry, model: Model, files: Files, warnings: list[str]) -> Data:
+    rows: list[Row] = []
+    order = [np.zeros(0, dtype=int)]
+    for each in entry.items():
+        found = each.mapping(ROW_KEYS)
+        if "file" in found:
+            each.mapping(["file", "sheet"])
+            name, tab = found["file"].text(), found["sheet"].text() if "sheet" in found else None
+            sheet = read_sheet(files.read(name, each.place), name, tab, model, warnings)
+            order.append(sheet.order + len(rows))
+            rows += [_read_row(row, model) for row in sheet.rows]
+        else:
+            order.append(np.array([len(rows)]))
+            rows.append(_read_row(each, model))
+    return Data(tuple(rows), np.concatenate(order))
+
+
+def read_seen(entry: Entry, model: Model) -> Seen:
+    seen = []
+    for text, each in entry.mapping().items():
+        node = read_input(text, each, model.nodes)
+        require_states(model, node.name, each.place)
+        if node.previous and model.nodes[node.name].initial is None:
+            raise each.fail(f"{node} means nothing: {node.name} has no 'initial' state.")
+        seen.append((node, read_state(each, node.name, model.nodes[node.name].states)))
+    return tuple(seen)
+
+
+def _counts(entry: Entry, states: tuple[str, ...]) -> tuple[int, ...]:
+    entry.mapping()
+    given = by_state(entry, states)
+    return tuple(given[k].whole() if k in given else 0 for k in range(len(states)))
+
+
+def _read_row(entry: Entry, model: Model) -> Row:
+    found = entry.mapping(ROW_KEYS)
+    form = one_of(entry, found, _FORMS)
+    if form is None:
+        raise entry.fail("a row of data needs one of: node, group, observed, file.")
+    for key in found.keys() - {form, *_FORMS[form]}:
+        raise found[key].fail(f"{key!r} cannot be combined with {form!r}.")
+    age = found["age"].number(0, 1e12) if "age" in found else None
+    if form == "observed":
+        if not (seen := read_seen(found[form], model)):
+            raise found[form].fail("this must name at least one node and its state.")
+        count = found["count"].whole() if "count" in found else 1
+        return _tests(entry, found, model, ((seen, count),), age)
+    if form == "node" and found[form].text() in model.groups:
+        raise found[form].fail(f"{found[form].text()} is a group. Write 'group' in place of 'node'.")
+    name = found[form].choice(model.nodes if form == "node" else model.groups, f"a {form}")
+    measure = one_of(entry, found, ("trials", "exposure", "counts"))
+    if measure is None or ("failures" in found) == (measure == "counts"):
+        raise entry.fail("a row needs 'failures' with 'trials' or 'exposure', or else 'counts'.")
+    if measure == "exposure":
+        return _exposure(entry, found, name, model)
+    if form == "group":
+        if model.groups[name].kind == "identical":
+            raise entry.fail("tests of identical parts are given for a member, with 'node'.")
+        return GroupCounts(entry.place, name, _counts(found["counts"], model.groups[name].outcomes))
+    require_states(model, name, entry.place)
+    states = model.nodes[name].states
+    if measure == "counts":
+        counts = _counts(found["counts"], states)
+    elif len(states) != 2:
+        raise found["failures"].fail(f"{name} has {len(states)} states. Give its 'counts' by state.")
+    else:
+        failures, trials = found["failures"].whole(), found["trials"].whole()
+        if failures > trials:
+            raise found["failures"].fail(f"{failures} failures are more than the {trials} trials.")
+        counts = (failures, trials - failures)
+    outcomes = tuple((((Input(name), state),), count) for state, count in enumerate(counts))
+    return _tests(entry, found, model, outcomes, age)
+
+
+def _exposure(entry: Entry, found: Mapping[str, Entry], name: str, model: Model) -> Exposure:
+    if not model.unit(name).rate:
+        raise found["exposure"].fail(f"an exposure needs a 'rate', and {name} has none.")
+    if "given" in found:
+        raise found["given"].fail("'given' cannot be combined with 'exposure'.")
+    failures, time = found["failures"].whole(), found["exposure"].number(0)
+    if failures and not time:
+        raise found["exposure"].fail("there can be no failure in an exposure of 0.")
+    return Exposure(entry.place, model.unit(name).name, failures, time)
+
+
+def _tests(
+    entry: Entry,
+    found: Mapping[str, Entry],
+    model: Model,
+    outcomes: tuple[tuple[Seen, int], ...],
+    age: float | None,
+) -> Tests:
+    given = read_seen(found["given"], model) if "given" in found else ()
+    for node, _ in outcomes[0][0]:
+        if node.previous:
+            raise InputError(f"{entry.place}: {node} belongs under 'given'.")
+        if node in dict(given):
+            raise found["given"].fail(f"{node} is both tested and held in a state.")
+        if age is None and node.name in model.ageing:
+            raise entry.fail(f"{node} depends on age, so this row needs an 'age'.")
+    return Tests(entry.place, outcomes, given, age)

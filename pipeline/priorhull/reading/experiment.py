@@ -1,0 +1,54 @@
+"""From a file, an example's name, a dict or a store's copy to a validated experiment."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from priorhull import limits
+from priorhull.errors import InputError, suggestion
+from priorhull.experiment import Experiment, Source
+from priorhull.importing.merge import IMPORTED_SUFFIXES, with_imports
+from priorhull.reading.data import read_data
+from priorhull.reading.entries import Entry
+from priorhull.reading.files import Files, decode, read_bytes
+from priorhull.reading.model import read_model
+from priorhull.reading.outputs import read_outputs
+from priorhull.reading.overrides import Override
+from priorhull.reading.settings import read_placement, read_sampling, with_settings
+from priorhull.reading.yaml_text import read_yaml
+from priorhull.shipped import examples
+
+Given = str | os.PathLike[str] | Mapping[str, Any] | Source
+_PLACEMENT = ("store", "cluster", "limits")
+
+
+def _open(given: Given) -> tuple[str, Entry, Files]:
+    if isinstance(given, Source):
+        return given.name, Entry.of(given.document, given.name), Files(None, given.files)
+    if isinstance(given, Mapping):
+        return "experiment", Entry.of(given, "experiment"), Files(Path.cwd())
+    text = os.fspath(given)
+    path, shipped = Path(text).expanduser(), examples()
+    if not os.path.isfile(path) and text in shipped:
+        path, text = shipped[text], shipped[text].name
+    elif not os.path.exists(path) and path.name == path.stem == text:
+        hint = suggestion(text, shipped) or " `priorhull examples` lists them."
+        raise InputError(f"{text}: there is no such file or example.{hint}")
+    if path.suffix.lower() in IMPORTED_SUFFIXES:
+        return path.stem, Entry.of({"model": {"file": path.name}}, text), Files(path.parent)
+    root = read_yaml(decode(read_bytes(path, limits.MODEL_FILE_BYTES), text), text)
+    return path.stem, root, Files(path.parent)
+
+
+def read_experiment(given: Given, overrides: Sequence[Override] = ()) -> Experiment:
+    name, root, files = _open(given)
+    root = with_settings(root, overrides)
+    top, warnings = root.mapping(), list[str]()
+    sampling, placement = read_sampling(root), read_placement(root)
+    model = read_model(with_imports(top["model"], files, warnings))
+    data = read_data(top["data"], model, files, warnings)
+    outputs = read_outputs(top["outputs"], model, data)
+    document = {key: each.plain() for key, each in top.items() if key not in _PLACEMENT}
+    source = Source(name, document, files.used)
+    return Experiment(source, model, data, outputs, sampling, placement, tuple(warnings))

@@ -1,0 +1,86 @@
+"""The bytes of the files that an experiment names, and their text."""
+
+import codecs
+import os
+import stat
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+from priorhull import limits
+from priorhull.errors import InputError, suggestion
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)]
+
+
+def read_bytes(path: Path, limit: int, place: str = "") -> bytes:
+    start = f"{place}: cannot read {path}" if place else f"{path}: cannot be read"
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{start}: it is not an ordinary file.")
+        if status.st_size > limit:
+            raise InputError(f"{start}: it is over the limit of {limit // 10**6} MB.")
+        return path.read_bytes()
+    except FileNotFoundError:
+        beside = os.listdir(path.parent) if path.parent.is_dir() else []
+        hint = suggestion(path.name, beside) if beside else ""
+        raise InputError(f"{start}: there is no such file.{hint * ('Did' in hint)}") from None
+    except (OSError, UnicodeError) as error:
+        raise InputError(f"{start}: {getattr(error, 'strerror', error)}.") from None
+
+
+class Files:
+    """Reads from a folder and keeps what it read, or reads from what a store kept."""
+
+    def __init__(self, folder: Path | None, held: Mapping[str, bytes] | None = None) -> None:
+        self._folder, self._held = folder, dict(held or {})
+        self.used: dict[str, bytes] = {}
+
+    def read(self, name: str, place: str, limit: int = limits.FILE_BYTES) -> bytes:
+        if name in self._held:
+            self.used[name] = self._held[name]
+        elif self._folder is None or "\0" in name:
+            raise InputError(f"{place}: the file {name!r} was not kept with the experiment.")
+        else:
+            self.used[name] = read_bytes(self._folder / os.path.expanduser(name), limit, place)
+        return self.used[name]
+
+
+def decode(data: bytes, file: str, expected: Collection[str] = (), declared: str = "") -> str:
+    """Text with plain line ends. Of Windows code pages, the one that shows most `expected` words."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:400]
+    if not encoding and head.count(0) > len(head) / 5:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"{file}: this is not whole {encoding} text: {error.reason}.") from None
+        text = _from_code_page(data, file, expected, declared)
+    if "\0" in text:
+        raise InputError(f"{file}: this is not a text file: it holds a zero byte.")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _from_code_page(data: bytes, file: str, expected: Collection[str], declared: str) -> str:
+    words, readings = [word.casefold() for word in expected if not word.isascii()][:200], []
+    for page in filter(None, [declared, *_CODE_PAGES]):
+        try:
+            text = data.decode(page)
+        except (ValueError, LookupError):
+            continue
+        if not words:
+            return text
+        head = text[:200_000].casefold()
+        readings.append((-sum(word in head for word in words), len(readings), page))
+    if not readings:
+        raise InputError(f"{file}: its encoding is not known. Save it as UTF-8.")
+    return data.decode(min(readings)[2])

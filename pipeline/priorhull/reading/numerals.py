@@ -1,0 +1,32 @@
+"""Numbers as spreadsheets write them, with decimal commas and thousands marks."""
+
+import re
+from collections.abc import Iterable
+
+from priorhull.reading.entries import Entry
+
+_EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_DECIMAL = re.compile(r"[-+]?[0-9]*([.,])[0-9]+([eE][-+]?[0-9]+)?")
+_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,' \xa0\u202f])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
+
+
+class Numerals:
+    """1,200 may be 1.2 or 1200. It is read as a decimal only where the file shows that mark."""
+
+    def __init__(self, texts: Iterable[str], separator: str | None) -> None:
+        clear = (_DECIMAL.fullmatch(text) for text in texts if not _EITHER.fullmatch(text))
+        marks = {match[1] for match in clear if match} if separator else set()
+        self._decimal = marks.pop() if len(marks) == 1 else "." if separator == "," and not marks else None
+
+    def read(self, cell: Entry, whole: bool) -> str:
+        text = cell.text()
+        if either := _EITHER.fullmatch(text):
+            if whole or either[1] != self._decimal:
+                joined, decimal = text.replace(either[1], ""), float(text.replace(",", "."))
+                raise cell.fail(
+                    f"{text!r} is ambiguous: it may mean {joined} or {decimal:g}. "
+                    f"Write {joined} for the first, or {text}0 for the second."
+                )
+        elif grouped := _GROUPED.fullmatch(text):
+            text = text.replace(grouped[1], "")
+        return text.replace(",", ".") if _DECIMAL.fullmatch(text) else text

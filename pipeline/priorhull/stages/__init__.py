@@ -1,0 +1,1 @@
+"""Plan, sample and reduce, as tasks that can be repeated."""

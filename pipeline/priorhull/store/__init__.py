@@ -1,0 +1,1 @@
+"""The Zarr store, in which the stages meet."""
