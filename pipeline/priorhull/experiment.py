@@ -61,7 +61,7 @@ class SameAs:
     place: str
 
 
-Prior = Known | Dirichlet | Hyperprior | Uniform | Gamma | Lognormal | SameAs
+Prior = Known | Dirichlet | Hyperprior | Uniform | Gamma | Normal | Lognormal | SameAs
 
 
 @dataclass(frozen=True)
@@ -109,6 +109,12 @@ class Group:
     mission_time: float | None = None
     staggered: bool = False
     selection_unknown: bool = False
+
+    @property
+    def sizes(self) -> list[int]:
+        """How many members of an alpha group can fail together."""
+        known = self.prior.values if isinstance(self.prior, Known) else [1.0] * len(self.members)
+        return [size for size, chance in enumerate(known, 1) if chance]
 
 
 @dataclass(frozen=True)

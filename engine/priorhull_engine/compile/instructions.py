@@ -15,9 +15,9 @@ RATIO = 1  # a / b
 SURVIVE = 2  # exp(-a), for a cut at 0
 FAIL = 3  # 1 - exp(-a), for a cut at 0
 LOGISTIC = 4  # 1 / (1 + exp(-a))
-REST = 5  # 1 - a
+REST = 5  # 1 - a, cut to [0, 1]
 EXP = 6  # exp(a)
-CAPPED = 7  # min(a, 1)
+CAPPED = 7  # a, cut to [0, 1]
 CONSTANT = 8
 INPUT = 9
 LANES = 32
@@ -37,9 +37,9 @@ def apply(operation: int, a: float, b: float) -> float:
     if operation == LOGISTIC:
         return 1.0 / (1.0 + math.exp(-a))
     if operation == REST:
-        return max(1.0 - a, 0.0)
+        return min(max(1.0 - a, 0.0), 1.0)
     if operation == CAPPED:
-        return min(a, 1.0)
+        return min(max(a, 0.0), 1.0)
     return math.exp(a)
 
 
@@ -77,9 +77,9 @@ def backward(code: Ints, v: Floats, slope: Floats) -> None:
         elif operation == LOGISTIC:
             slope[a] += g * out * (1.0 - out)
         elif operation == REST:
-            slope[a] -= g * (v[a] <= 1.0)
+            slope[a] -= g * (0.0 <= v[a] <= 1.0)
         elif operation == CAPPED:
-            slope[a] += g * (v[a] <= 1.0)
+            slope[a] += g * (0.0 <= v[a] <= 1.0)
         else:
             slope[a] += g * out
 
@@ -126,10 +126,12 @@ def in_logs(code: Ints, blank: Floats, outputs: Ints, inputs: Floats, logs: Floa
                 w[at] = -max(v[a], 0.0)
             elif operation == FAIL and 0.0 <= v[a] < 1e-100:
                 w[at] = w[a]
-            elif operation == CAPPED:
-                w[at] = min(w[a], 0.0)
+            elif operation == CAPPED and v[a] == 0.0:
+                w[at] = w[a]
             elif operation == LOGISTIC:
                 w[at] = -np.logaddexp(0.0, -v[a])
+            elif operation == EXP:
+                w[at] = v[a]
             else:
                 w[at] = np.log(v[at])
         for j in range(len(outputs)):

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from priorhull_engine.arrays import Flags, Ints, TooLargeError
-from priorhull_engine.compile.instructions import CONSTANT, INPUT, MIX, apply, compiled
+from priorhull_engine.compile.instructions import CONSTANT, INPUT, MIX, RATIO, apply, compiled
 from priorhull_engine.compile.program import Program
 
 ZERO, ONE = 0, 1
@@ -76,6 +76,9 @@ class Tape:
         if a in self.values and b in self.values:
             return self.constant(apply(operation, self.values[a], self.values[b]))
         return self._shared((operation, a, b, ZERO, ZERO))
+
+    def ratio(self, a: int, b: int) -> int:
+        return ZERO if a == ZERO else ONE if a == b else self.apply(RATIO, a, b)
 
     def extend(self, operands: Ints) -> None:
         """Append many MIX rows as they are. The first becomes node `len(self)`."""

@@ -1,6 +1,7 @@
 """The model as a whole: its names, its order, and what depends on time."""
 
 import graphlib
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
@@ -49,7 +50,7 @@ def read_model(entry: Entry) -> Model:
 
 
 def _unnested(named: Mapping[str, Entry]) -> dict[str, Entry]:
-    """A gate written among another node's inputs becomes a node of its own."""
+    """A node written among another's inputs gets a name of its own."""
     written = {checked_name(name, each): each for name, each in named.items()}
     waiting = list(written)
     for name in waiting:
@@ -57,7 +58,6 @@ def _unnested(named: Mapping[str, Entry]) -> dict[str, Entry]:
         inputs = list(found["inputs"].items()) if "inputs" in found else []
         for place, each in enumerate(inputs):
             if isinstance(each.value, dict):
-                each.mapping(NODE_KEYS, ["gate"])
                 inner = f"{name}[{place + 1}]"
                 while inner in written:
                     inner += "'"
@@ -114,11 +114,13 @@ def require_states(model: Model, name: str, place: str) -> None:
     if not model.has_states(name):
         lack = "has a rate, and needs model.mission_time" if unit.rate else "needs a 'rate', 'prior' or 'p'"
         raise InputError(f"{place}: {name} has no chance of failure: {unit.name} {lack}.")
-    if isinstance(unit, Group) and unit.kind == "alpha" and len(unit.members) > limits.GROUP_MEMBERS_IN_GATES:
-        raise InputError(
-            f"{place}: {name} is in a common-cause group of {len(unit.members)}. The states of "
-            f"members are worked out for groups of up to {limits.GROUP_MEMBERS_IN_GATES}."
-        )
+    if isinstance(unit, Group) and unit.kind == "alpha":
+        events = sum(math.comb(len(unit.members), size) for size in unit.sizes)
+        if events > limits.COMMON_CAUSE_EVENTS:
+            raise InputError(
+                f"{place}: {events:,} different sets of the members of {unit.name} can fail together. "
+                f"The limit for {name} to have a state is {limits.COMMON_CAUSE_EVENTS:,}, or 12 members."
+            )
 
 
 def _check_links(model: Model) -> None:

@@ -23,7 +23,7 @@ from priorhull_engine.priors.axes import Box, Interval
 
 SUM_TOLERANCE = 1e-6
 _MOST = 1e15
-_FORMS = ("dirichlet", "beta", "uniform", "interval", "constrained", "gamma", "lognormal", "same_as")
+_FORMS = ("dirichlet", "beta", "uniform", "interval", "constrained", "gamma", "normal", "lognormal", "same_as")
 PRIOR_KEYS = ("s", "t", "hyperprior", "confidence", *_FORMS)
 RATE_KEYS = ("u", "v", "gamma", "lognormal", "uniform", "same_as")
 
@@ -154,7 +154,7 @@ def read_prior(entry: Entry, states: Sequence[str]) -> Prior:
         return _single(_shapes(value, ("a", "b"), strict=False))
     if form == "interval":
         return _expert(value, entry.mapping(PRIOR_KEYS, ["confidence"])["confidence"])
-    return _positive(form, value, 1.0)
+    return read_normal(entry) if form == "normal" else _positive(form, value, 1.0)
 
 
 def read_chance(entry: Entry, found: dict[str, Entry], states: Sequence[str]) -> Prior | None:

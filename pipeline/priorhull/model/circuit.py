@@ -1,0 +1,161 @@
+"""A model as the engine's network: a variable for each node, at each age and step that is needed."""
+
+import itertools
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from priorhull.experiment import Group, Input, Model, Node, Prior, SameAs, Seen
+from priorhull.model.common_cause import CommonCause
+from priorhull.model.unknowns import Unknown, Unknowns
+from priorhull.reading.quantities import chance, parameter, quoted, seen_text
+from priorhull_engine.compile.instructions import LOGISTIC
+from priorhull_engine.compile.network import Network, certain
+from priorhull_engine.compile.tape import ONE, ZERO, Tape
+from priorhull_engine.compile.variables import Gate, Table, Variable
+
+_Key = tuple[str, float, int]  # a node, its age and its step
+
+
+class Circuit:
+    """Every unknown is made at once, so that its column does not depend on what is asked."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.tape = model, Tape()
+        self.network, self.unknowns = Network(self.tape), Unknowns(self.tape)
+        self.own: dict[str, Unknown] = {}  # the chances or the rate of a root, or a group's total
+        self.spreads: dict[str, Unknown] = {}  # of each group, over its outcomes
+        self.rows: dict[str, dict[tuple[int, ...], Unknown]] = {}
+        self.coefficients: dict[str, list[Unknown]] = {}
+        self.causes: dict[str, CommonCause] = {}
+        self._variables: dict[_Key, int] = {}
+        self._group_roots: dict[tuple[str, int], dict[str, list[int]]] = {}
+        self._rising: dict[int, list[int]] = {}  # the blocks with which a root gets worse
+        units: list[Node | Group] = [*model.groups.values(), *model.nodes.values()]
+        for unit in units:
+            self._declare(unit)
+        for unit in units:
+            if isinstance(shared := unit.rate or unit.chance, SameAs):
+                self.own[unit.name] = self.own[shared.name]
+
+    def _chances(self, prior: Prior, name: str, evidence: Seen = ()) -> Unknown:
+        states = self.model.nodes[name].states
+        columns = [chance(self.model, ((Input(name), k),), evidence).name for k in range(len(states))]
+        label = f"{name}|{seen_text(self.model, evidence)}" if evidence else name
+        return self.unknowns.chances(prior, label, states, columns)
+
+    def _declare(self, unit: Node | Group) -> None:
+        name, unknowns = unit.name, self.unknowns
+        if isinstance(unit, Group):
+            if unit.kind == "alpha":
+                columns = [parameter("alpha", name, k + 1).name for k in range(len(unit.members))]
+            else:
+                columns = [f"P({quoted(name)}={quoted(each)})" for each in unit.outcomes]
+            label = f"{name}.alpha" if unit.kind == "alpha" else name
+            self.spreads[name] = unknowns.chances(unit.prior, label, unit.outcomes, columns)
+            if unit.kind == "alpha":
+                self.causes[name] = CommonCause(unit, unknowns, self.spreads[name])
+            if unit.chance and not isinstance(unit.chance, SameAs):
+                columns = [f"P({quoted(name)}={quoted(each)})" for each in unit.states]
+                self.own[name] = unknowns.chances(unit.chance, name, unit.states, columns)
+        elif unit.logistic:
+            self.coefficients[name] = [
+                unknowns.number(prior, f"{name}.{term}", parameter(term, name).name)
+                for term, prior in zip(("intercept", "slope"), unit.logistic, strict=True)
+            ]
+        elif unit.inputs and not unit.gate:
+            self.rows[name] = {}
+            sizes = (range(len(self.model.nodes[each.name].states)) for each in unit.inputs)
+            for row in itertools.product(*sizes):
+                prior, evidence = unit.rows.get(row, unit.chance), zip(unit.inputs, row, strict=True)
+                assert prior
+                self.rows[name][row] = self._chances(prior, name, tuple(evidence))
+        elif unit.chance and not isinstance(unit.chance, SameAs):
+            self.own[name] = self._chances(unit.chance, name)
+        if unit.rate and not isinstance(unit.rate, SameAs):
+            self.own[name] = unknowns.number(unit.rate, f"{name}.rate", parameter("rate", name).name)
+
+    def _key(self, node: Input, age: float, step: int) -> _Key:
+        return node.name, age if node.name in self.model.ageing else 0.0, step - node.previous
+
+    def variable(self, node: Input, age: float = 0.0, step: int = 1) -> int:
+        wanted = self._key(node, age, step)
+        waiting = [wanted]
+        while waiting:
+            name, age, step = key = waiting.pop()
+            if key in self._variables:
+                continue
+            inputs = [self._key(each, age, step) for each in self.model.nodes[name].inputs if step]
+            if missing := [each for each in inputs if each not in self._variables]:
+                waiting += [key, *reversed(missing)]
+            else:
+                self._variables[key] = self._make(key, tuple(self._variables[k] for k in inputs))
+        return self._variables[wanted]
+
+    def _root(self, row: tuple[int, ...], *rising: Unknown) -> int:
+        index = self.network.add(Table((), np.array(row)))
+        self._rising[index] = [each.block for each in rising if each.block is not None]
+        return index
+
+    def _make(self, key: _Key, inputs: tuple[int, ...]) -> int:
+        name, age, step = key
+        node, tape = self.model.nodes[name], self.tape
+        variable: Variable
+        if step == 0:
+            variable = certain(node.initial or 0, len(node.states))
+        elif node.gate:
+            kind = node.gate if node.gate in ("not", "xor") else "atleast"
+            variable = Gate(inputs, len(node.states), kind, node.k)
+        elif inputs:
+            shape = [self.network.variables[each].states for each in inputs]
+            rows = np.array([each.nodes for each in self.rows[name].values()])
+            variable = Table(inputs, rows.reshape(*shape, -1))
+        elif node.logistic:
+            intercept, slope = self.coefficients[name]
+            odds = tape.mix(slope.nodes[0], tape.constant(age), intercept.nodes[0], ONE)
+            row = (tape.apply(LOGISTIC, each) for each in (odds, tape.mix(odds, tape.constant(-1))))
+            return self._root(tuple(row), intercept, slope)
+        elif node.group:
+            return self._member(node, self.model.groups[node.group], step)
+        else:
+            own = self.own[name]
+            own = self.unknowns.in_time(own, node.mission_time or 0) if node.rate else own
+            return self._root(own.nodes, own)
+        return self.network.add(variable)
+
+    def _member(self, node: Node, group: Group, step: int) -> int:
+        spread, states = self.spreads[group.name], len(node.states)
+        if group.kind == "identical":
+            return self._root(spread.nodes, spread)
+        if (group.name, step) not in self._group_roots:
+            roots = self._group_roots[group.name, step] = defaultdict(list)
+            if group.kind == "joint":
+                roots[""].append(self._root(spread.nodes))
+            else:
+                total = self.own[group.name]
+                for members, row in self.causes[group.name].events(total):
+                    event = self._root(row, total)
+                    for member in members:
+                        roots[member].append(event)
+        roots = self._group_roots[group.name, step]
+        if group.kind == "alpha":
+            return self.network.add(Gate(tuple(roots[node.name]), 2))
+        joint = np.indices((states,) * len(group.members))[group.members.index(node.name)].ravel()
+        rows = np.where(joint[:, None] == np.arange(states), ONE, ZERO)
+        return self.network.add(Table(tuple(roots[""]), rows))
+
+    def chance(self, seen: Seen, given: Seen = (), age: float = 0.0, step: int = 1) -> int:
+        states = ({self.variable(n, age, step): state for n, state in each} for each in (seen, given))
+        return self.network.chance(*states)
+
+    def directions(self, node: Input, age: float, step: int) -> dict[int, int]:
+        """For each block: 1 if the node is proven to get worse with it, -1 if better, else 0."""
+        found: dict[int, int] = {}
+        for root, direction in self.network.directions(self.variable(node, age, step)).items():
+            for block in self._rising.get(root, ()):
+                found[block] = direction if found.get(block, direction) == direction else 0
+        return found
+
+    def amend(self, block: int, **changes: object) -> None:
+        self.unknowns.blocks[block] = replace(self.unknowns.blocks[block], **changes)  # type: ignore[arg-type]

@@ -1,0 +1,90 @@
+"""Rows of data as counts of events on the tape."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from priorhull.errors import InputError
+from priorhull.experiment import Exposure, GroupCounts, Row
+from priorhull.model.circuit import Circuit
+from priorhull.reading.quantities import seen_text
+from priorhull_engine.compile.instructions import SURVIVE
+from priorhull_engine.compile.tape import ZERO
+from priorhull_engine.priors.rate import Rate
+from priorhull_engine.priors.simplex import PartialCount
+
+
+def _events(circuit: Circuit, row: Row, repeats: int) -> Iterator[tuple[int, int, str]]:
+    """Each event's node and count, and what was seen."""
+    if isinstance(row, GroupCounts):
+        outcomes = circuit.model.groups[row.name].outcomes
+        for node, count, name in zip(circuit.spreads[row.name].nodes, row.counts, outcomes, strict=True):
+            yield node, count * repeats, f"the outcome {name} of {row.name}"
+    elif isinstance(row, Exposure):
+        rate, tape, time = circuit.own[row.name], circuit.tape, row.time * repeats
+        yield rate.nodes[0], row.failures * repeats, f"a failure of {row.name}"
+        if rate.block is None:
+            return
+        if isinstance(block := circuit.unknowns.blocks[rate.block], Rate):
+            circuit.amend(rate.block, exposure=block.exposure + time)
+        else:  # exp(-rate x time), in as many factors as keep each from underflow
+            parts = 100 * (row.failures * repeats + 1)
+            yield tape.apply(SURVIVE, tape.mix(rate.nodes[0], tape.constant(time / parts))), parts, ""
+    else:
+        for seen, count in row.outcomes:
+            if count:
+                node = circuit.chance(seen, row.given, row.age or 0.0)
+                yield node, count * repeats, seen_text(circuit.model, seen) if node == ZERO else ""
+
+
+def count_events(circuit: Circuit, rows: Iterable[tuple[Row, int]]) -> Counter[int]:
+    """`rows` come with how often each occurs."""
+    counts: Counter[int] = Counter()
+    places = {}
+    for row, repeats in rows:
+        for node, count, what in _events(circuit, row, repeats):
+            if count and node == ZERO:
+                raise InputError(
+                    f"{row.place}: the model gives {what} no chance at all, yet this row records it. "
+                    "Correct the row, or the known chances and gates that rule it out."
+                )
+            for factor in circuit.tape.factors(node) if count else ():
+                counts[factor] += count
+                places[factor] = row.place
+    for group in circuit.model.groups.values():
+        if group.selection_unknown:
+            _leave_open(circuit, group.name, counts, places)
+    return counts
+
+
+def _leave_open(circuit: Circuit, name: str, counts: Counter[int], places: dict[int, str]) -> None:
+    """Take a joint group's partial counts out of the likelihood, and into its set of priors."""
+    index, blocks = circuit.spreads[name].block, circuit.unknowns.blocks
+    assert index is not None
+    nodes = [node for node in counts if node not in blocks[index].nodes]
+    inputs = [node for block in blocks for node in block.nodes]
+    outside = ~np.isin(inputs, blocks[index].nodes)
+    used = circuit.tape.program(nodes, inputs).dependence(outside.astype(int), 2)[0]
+    partial: Counter[tuple[int, ...]] = Counter()
+    for node, (mine, others) in zip(nodes, used, strict=True):
+        if not mine:
+            continue
+        corners = np.eye(len(blocks[index].nodes))
+        allowed = corners[0] * math.nan if others else circuit.tape.program([node], blocks[index].nodes)(corners)[:, 0]
+        if not np.isin(allowed, (0, 1)).all():
+            raise InputError(
+                f"{places[node]}: this row's outcome depends on {name} and on other chances. With "
+                f"'selection: unknown', a test must be decided by the members of {name} alone."
+            )
+        partial[tuple(np.flatnonzero(allowed).tolist())] += counts.pop(node)
+    circuit.amend(index, partial=tuple(PartialCount(*each) for each in sorted(partial.items())))
+    label = circuit.unknowns.labels[index]
+    shares = (
+        f"share.{label.outcomes[k]} of {' or '.join(label.outcomes[j] for j in states)}"
+        for states in sorted(partial)
+        for k in states
+    )
+    circuit.unknowns.labels[index] = replace(label, hyperparameters=(*label.hyperparameters, *shares))
