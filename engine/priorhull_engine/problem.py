@@ -31,7 +31,7 @@ class Part:
 class Problem:
     """Draws have a column for each node of each block."""
 
-    def __init__(self, tape: Tape, blocks: Sequence[Block], events: Mapping[int, float]) -> None:
+    def __init__(self, tape: Tape, blocks: Sequence[Block], events: Mapping[int, int]) -> None:
         self.tape = tape
         self.columns = spans(len(block.nodes) for block in blocks)
         self.inputs = [node for block in blocks for node in block.nodes]
@@ -40,18 +40,19 @@ class Problem:
         terms: Counter[int] = Counter()
         for node, count in events.items():
             for factor in tape.factors(node):
-                terms[factor] += count  # type: ignore[assignment]
+                terms[factor] += count
         self.blocks = [
             replace(block, counts=block.counts + [terms.pop(node, 0) for node in block.nodes])
             for block in blocks
         ]
         self.priors = PriorSet(self.blocks)
-        self.parts = self._split({node: count for node, count in terms.items() if count})
+        self.shared = {node: count for node, count in terms.items() if count}
+        self.parts = self._split(self.shared)
         self.sampled = np.zeros(len(blocks), dtype=bool)
         for part in self.parts:
             self.sampled[list(part.blocks)] = True
 
-    def _split(self, terms: Mapping[int, float]) -> list[Part]:
+    def _split(self, terms: Mapping[int, int]) -> list[Part]:
         nodes, counts = np.array(list(terms), dtype=np.int64), np.array(list(terms.values()))
         whole = self.tape.program(nodes, self.inputs)
         used, _, opaque = whole.dependence(self.owner, len(self.blocks))

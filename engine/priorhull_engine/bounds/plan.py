@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from priorhull_engine.arrays import Flags, Floats
+from priorhull_engine.bounds.anchors import choose_anchors
 from priorhull_engine.bounds.closed_forms import ClosedForm, closed_form
 from priorhull_engine.bounds.envelope import Envelope, Health
 from priorhull_engine.bounds.monotone import proven_extremes
@@ -66,6 +67,18 @@ class Plan:
         """The extreme priors of the sampled questions that need no search."""
         found = {k: proven_extremes(self.questions, k) for k in np.flatnonzero(self.sampled).tolist()}
         return {k: priors for k, priors in found.items() if priors is not None}
+
+    @property
+    def everywhere(self) -> bool:
+        """Does every grid point get a full run of its own?"""
+        return self.settings.emcee or not self.problem.priors.widths.any()
+
+    @cached_property
+    def anchors(self) -> tuple[Floats, int]:
+        """The first anchors, and the number of grid points that they leave unserved."""
+        if self.grid.size == 1:
+            return self.grid.points(np.arange(0)), 1
+        return choose_anchors(self.problem, self.grid)
 
     def ess(self, purpose: int) -> int:
         if purpose == BOUND:

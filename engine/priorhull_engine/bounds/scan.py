@@ -21,12 +21,21 @@ _PROBES = 256
 class Scan:
     means: Floats
     ess: Floats  # 0 for a point that had a short run of its own
-    leaders: Envelope  # only its priors mean anything
+    leaders: Envelope
 
 
-def piece_size(plan: Plan) -> int:
-    inner = inner_blocks(plan.problem, plan.grid)[1]
-    return min(inner * (32_768 // inner if inner > 1 else 4096), plan.grid.size)
+def pieces(plan: Plan) -> list[range]:
+    """The grid in equal parts, but for the last. They are smaller where points need runs."""
+    inner, size = inner_blocks(plan.problem, plan.grid)[1], plan.grid.size
+    step = max(32_768 if plan.anchors[1] < 256 else 256, size // 1024)
+    step = inner * -(-step // inner)
+    return [range(first, min(first + step, size)) for first in range(0, size, step)]
+
+
+def leaders(scores: Floats, priors: Floats) -> Envelope:
+    """An envelope in which only the priors mean anything."""
+    no_errors = np.zeros((*scores.shape, 1))
+    return Envelope(scores[..., None], no_errors, priors, np.empty(0), np.empty(0, dtype=bool))
 
 
 class Scanner:
@@ -37,6 +46,7 @@ class Scanner:
         # A quantile is extreme where the chance of passing its extreme among the anchors is.
         levels = [questions.tail, 0.5, 1 - questions.tail]
         seen = np.array([np.quantile(questions.values(each.x), levels, axis=0) for each in guides])
+        self._sizes = np.abs(seen).max(axis=(0, 1)) + 1e-300
         self._limits: list[tuple[int, int, int, float]] = []  # statistic, side, question, limit
         for index, each in enumerate(questions.statistics):
             k = each.question
@@ -72,7 +82,8 @@ class Scanner:
             weak = weak[divergence(self._plan.problem, weak, weak[:1])[:, 0] > np.log(2)]
         return chosen
 
-    def scan(self, indices: Ints) -> Scan:
+    def scan(self, rows: range) -> Scan:
+        indices = np.arange(rows.start, rows.stop)
         plan, questions = self._plan, self._plan.questions
         points, count = plan.grid.points(indices), len(questions)
         if self.pool:
@@ -85,8 +96,8 @@ class Scanner:
                 found[row] = self._features_of(plan.run(points[row], SCOUT)[0].x).mean(axis=0)
         means = found[:, :count]
         if questions.exact_mean.any():
-            pieces = np.array_split(points, -(-len(points) // 2048))
-            exact = np.vstack([questions.exact_means(each) for each in pieces])
+            parts = np.array_split(points, -(-len(points) // 2048))
+            exact = np.vstack([questions.exact_means(each) for each in parts])
             means = np.where(questions.exact_mean, exact, means)
         # Statistics that were not followed start from the extremes of the mean.
         owners = [each.question for each in questions.statistics]
@@ -97,9 +108,6 @@ class Scanner:
             sign = 1 if side == rising else -1
             # Where no draw passes the limit, the mean breaks the tie.
             k = owners[index]
-            score = sign * (found[:, column] + 1e-4 * means[:, k] / (np.abs(means[:, k]).max() or 1))
+            score = sign * (found[:, column] + 1e-4 * means[:, k] / self._sizes[k])
             best[index, side], scores[index, side] = score.argmax(), score.max()
-        leaders = Envelope(
-            scores[..., None], np.zeros((*scores.shape, 1)), points[best], np.empty(0), np.empty(0, bool)
-        )
-        return Scan(means, ess, leaders)
+        return Scan(means, ess, leaders(scores, points[best]))

@@ -7,11 +7,11 @@ from typing import Protocol
 import numpy as np
 
 from priorhull_engine.arrays import Flags, Floats
-from priorhull_engine.bounds.anchors import MOST_ANCHORS, choose_anchors
+from priorhull_engine.bounds.anchors import MOST_ANCHORS
 from priorhull_engine.bounds.closed_forms import closed_envelope
 from priorhull_engine.bounds.envelope import Envelope
 from priorhull_engine.bounds.plan import ANCHOR, BOUND, Plan
-from priorhull_engine.bounds.scan import Scanner, piece_size
+from priorhull_engine.bounds.scan import Scanner, pieces
 from priorhull_engine.bounds.search import Searcher
 from priorhull_engine.sampling.draws import Draws
 
@@ -40,8 +40,7 @@ class Runner(Protocol):
 
 def find_bounds(plan: Plan, runner: Runner) -> Envelope:
     questions, settings, found = plan.questions, plan.settings, []
-    everywhere = settings.emcee or not plan.problem.priors.widths.any()
-    if everywhere:
+    if plan.everywhere:
         leaders = runner.sample_grid()
         found.append(leaders)
     else:
@@ -65,7 +64,7 @@ def find_bounds(plan: Plan, runner: Runner) -> Envelope:
             wanted += [(h, questions.relevant[k]) for pair in leaders.priors[own] for h in pair]
     for (k, _), priors in zip(searches, runner.search(searches), strict=True):
         wanted += [(h, questions.relevant[k]) for h in priors]
-    if everywhere:
+    if plan.everywhere:
         wanted = [(h, blocks) for h, blocks in wanted if not _on_grid(plan, h, blocks)]
     elif not wanted:
         wanted = [(plan.problem.priors.centre, plan.problem.sampled)]
@@ -75,7 +74,7 @@ def find_bounds(plan: Plan, runner: Runner) -> Envelope:
 
 
 def _place_anchors(plan: Plan, runner: Runner) -> None:
-    anchors, count = choose_anchors(plan.problem, plan.grid)[0], 0
+    anchors, count = plan.anchors[0], 0
     while len(anchors):
         runner.add_anchors(anchors)
         count += len(anchors)
@@ -125,9 +124,8 @@ class InMemory:
         return Scanner(self.plan, self.anchors).weak_points(most)
 
     def scan(self) -> Envelope:
-        scanner, size, step = Scanner(self.plan, self.anchors), self.plan.grid.size, piece_size(self.plan)
-        pieces = (np.arange(first, min(first + step, size)) for first in range(0, size, step))
-        return reduce(Envelope.merge, (scanner.scan(each).leaders for each in pieces))
+        scanner = Scanner(self.plan, self.anchors)
+        return reduce(Envelope.merge, (scanner.scan(rows).leaders for rows in pieces(self.plan)))
 
     def search(self, searches: Sequence[Search]) -> list[Floats]:
         searcher = Searcher(self.plan)

@@ -7,13 +7,13 @@ by the data that concern it alone.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import ClassVar
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from priorhull_engine.arrays import Floats
-from priorhull_engine.priors.axes import Axis
+from priorhull_engine.priors.axes import Axis, Box, Interval
 
 # Stand-ins for the limits t -> 0 or v -> 0, and s -> 0 or u -> 0.
 VANISHING = 1e-30
@@ -74,6 +74,16 @@ class Block(ABC):
     @property
     def free(self) -> bool:
         return any(axis.widths.any() for axis in self.axes)
+
+    def at_centre(self) -> Self:
+        """With the one prior at the centre of its set."""
+        changes: dict[str, Any] = {}
+        for each in fields(self):
+            if isinstance(axis := getattr(self, each.name), Box):
+                changes[each.name] = Box(axis.centre, axis.centre)
+            elif isinstance(axis, Interval):
+                changes[each.name] = Interval(axis.centre[0], axis.centre[0])
+        return replace(self, **changes)
 
     @property
     def reweightable(self) -> bool:

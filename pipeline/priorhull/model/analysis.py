@@ -1,6 +1,7 @@
 """An experiment compiled: the engine's plan, and the names for what is in it."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ class Analysis:
     circuit: Circuit
     plan: Plan
     question: dict[str, int]  # of each quantity's name
+    events: Counter[int]
 
     @property
     def labels(self) -> list[Label]:
@@ -150,4 +152,4 @@ def analyse(experiment: Experiment, rows: Iterable[tuple[Row, int]] | None = Non
         outputs.level,
         sampling.max_thin,
     )
-    return Analysis(experiment, circuit, Plan(problem, asked, settings), places)
+    return Analysis(experiment, circuit, Plan(problem, asked, settings), places, events)

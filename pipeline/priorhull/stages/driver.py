@@ -1,0 +1,100 @@
+"""A run from start to finish, and new questions put to a finished one."""
+
+import json
+import logging
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from priorhull.clusters.workers import Workers
+from priorhull.errors import InputError, RunError
+from priorhull.experiment import Experiment
+from priorhull.model.analysis import analyse
+from priorhull.reading.experiment import read_experiment
+from priorhull.reading.overrides import Override
+from priorhull.stages.findings import findings
+from priorhull.stages.forecast import forecast
+from priorhull.stages.runner import StoreRunner
+from priorhull.stages.tasks import Bench, Job
+from priorhull.store import header, manifest
+from priorhull.store.arrays import Arrays
+from priorhull.store.location import Location, locate
+from priorhull.store.results import read_result, write_result
+from priorhull.versions import differences, versions
+
+RUNS = "results/runs"
+log = logging.getLogger("priorhull")
+
+
+def store_name(experiment: Experiment) -> str:
+    name = re.sub(r"[^\w.-]+", "_", experiment.source.name)[:80].lstrip(".-")
+    return f"{name}-{header.identity(experiment.source)[:6]}.zarr"
+
+
+def store_url(experiment: Experiment) -> str:
+    return experiment.placement.store or f"{RUNS}/{store_name(experiment)}"
+
+
+def _finished(location: Location) -> dict[str, Any] | None:
+    """The result of a store that is whole. Of one that is not, the damaged files are removed."""
+    store = Arrays(location)
+    listed = manifest.read_manifest(store)
+    damaged = manifest.faults(store, listed) if listed else {}
+    if listed and not damaged:
+        return read_result(store)
+    if damaged:
+        log.warning(f"{location.url}: {len(damaged)} damaged file(s) will be made again.")
+    # Where the root is damaged, the other copy of the identity stays until it is written again.
+    for key in (*(key for key in damaged if key != "zarr.json"), manifest.MANIFEST_KEY):
+        location.delete(key)
+    if "zarr.json" in damaged and header.is_store(location):
+        location.delete("zarr.json")
+    return None
+
+
+def run_experiment(experiment: Experiment, workers: Workers) -> dict[str, Any]:
+    url, source = store_url(experiment), experiment.source
+    location = locate(url)
+    header.check_ownership(location, source)
+    analysis = analyse(experiment)
+    if location.is_empty() or location.read(manifest.MANIFEST_KEY) is None:
+        forecast(analysis, location, workers.count)
+    with location.held():
+        header.check_ownership(location, source)
+        if (result := _finished(location)) is None:
+            store = header.write_header(location, source)
+            if different := differences(store.attributes("").get("versions") or {}):
+                log.warning(f"{url} was begun with other versions: {different}.")
+            job = Job(location.url, header.identity(source), versions())
+            result = findings(StoreRunner(job, Bench(job, store, analysis), workers))
+            write_result(store, result)
+            manifest.finish(store)
+    return {**result, "store": url}
+
+
+def finished_result(store: Arrays) -> dict[str, Any]:
+    if (result := read_result(store)) is None:
+        url = store.location.url
+        raise RunError(f"{url}: the store is unfinished. `priorhull run {url}` finishes it.")
+    return result
+
+
+def reopened(store: Arrays, overrides: Sequence[Override] = ()) -> tuple[Job, Bench]:
+    """A finished store, ready for questions."""
+    for each in overrides:
+        if each.key.split(".")[0] not in ("outputs", "cluster"):
+            raise InputError(
+                f"command line: {each.key}: only outputs and cluster can change for a finished store. "
+                f"For another experiment, use `priorhull run {store.location.url} {each.key}=...`."
+            )
+    levels, source = finished_result(store)["method"]["levels"], header.read_source(store)
+    experiment = read_experiment(source, overrides)
+    outputs = json.dumps(experiment.source.document["outputs"])
+    job = Job(store.location.url, header.identity(source), versions(), outputs, levels)
+    experiment = replace(experiment, sampling=replace(experiment.sampling, levels=levels))
+    return job, Bench(job, store, analyse(experiment))
+
+
+def reduce_store(job: Job, bench: Bench, workers: Workers) -> dict[str, Any]:
+    return findings(StoreRunner(job, bench, workers))

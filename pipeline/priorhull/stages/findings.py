@@ -1,0 +1,130 @@
+"""The result of a study, as the JSON that users get."""
+
+from typing import Any
+
+import numpy as np
+
+from priorhull.decisions import comparisons, conflict, lifetime, next_tests, prior_ranking
+from priorhull.model.analysis import Analysis
+from priorhull.model.bounds import finite, numbers, places, prior_values, shortfalls, verdict
+from priorhull.reading.quantities import time_text
+from priorhull.stages.runner import StoreRunner
+from priorhull_engine.bounds.cost import cost
+from priorhull_engine.bounds.envelope import Envelope, cdf_band
+from priorhull_engine.bounds.monotone import outer_bounds
+from priorhull_engine.bounds.plan import Plan
+from priorhull_engine.bounds.study import find_bounds
+
+Found = dict[str, Any]
+
+
+def route(plan: Plan, question: int) -> str:
+    if question in plan.closed_forms:
+        return "closed form"
+    if plan.settings.emcee:
+        return "emcee"
+    parts = zip(plan.problem.parts, plan.sampler.mixtures, strict=True)
+    exact = [bool(mixture) for part, mixture in parts if plan.questions.relevant[question, part.blocks[0]]]
+    return "direct draws" if not exact else "exact mixture" if all(exact) else "MCMC"
+
+
+def _extremes(plan: Plan, question: int) -> str:
+    """Whether the priors that attain the bounds are proven to be the extreme ones."""
+    if question in plan.proven or not plan.questions.used[question].any():
+        return "exact"
+    if not plan.settings.refine:
+        return "grid only"
+    return "exact" if question in plan.closed_forms else "best found"
+
+
+def _quantity(analysis: Analysis, envelope: Envelope, name: str, doubts: list[str]) -> Found:
+    plan, question = analysis.plan, analysis.question[name]
+    found = numbers(analysis, envelope, name)
+    curves = envelope.curves[question]
+    band = cdf_band(plan.questions.levels, curves) if np.isfinite(curves).all() else np.empty((3, 0))
+    found["cdf"] = dict(zip(("x", "lower", "upper"), (each.tolist() for each in band), strict=True))
+    found |= {"route": route(plan, question), "extremes": _extremes(plan, question)}
+    if None not in found["mean"] and (outer := outer_bounds(plan.questions, question)):
+        inside = np.clip(found["mean"], *outer)
+        if (np.abs(inside - found["mean"]) > 6 * np.array(found["error"]["mean"]) + 1e-7 * outer[1]).any():
+            doubts.append(f"the mean of {name} lies outside its guaranteed outer bounds. Raise sampler.ess.")
+        elif any(found["error"]["mean"]):
+            found["mean"] = inside.tolist()
+        found["outer_mean"] = [min(outer[0], found["mean"][0]), max(outer[1], found["mean"][1])]
+    relevant = plan.questions.relevant[question]
+    found["attained_at"] = {
+        key: [prior_values(analysis, envelope.priors[end], relevant) for end in ends]
+        for key, ends in places(analysis, name).items()
+    }
+    return found
+
+
+def _requirements(runner: StoreRunner, envelope: Envelope, warnings: list[str]) -> Found:
+    analysis, found = runner.bench.analysis, {}
+    level = analysis.experiment.outputs.level
+    for each in analysis.experiment.outputs.requirements:
+        own = found[each.name] = verdict(analysis, envelope, each, each.quantities)
+        if each.quantities[0].when is not None and "@" not in each.name.rpartition(")")[2]:
+            own["at"] = {time_text(q.when or 0): verdict(analysis, envelope, each, [q]) for q in each.quantities}
+        if any(abs(p - level) < 2 * (e or 0) for p, e in zip(own["probability"], own["error"], strict=True)):
+            warnings.append(f"the verdict on {each.name} is within Monte Carlo error of changing. Raise sampler.ess.")
+    return found
+
+
+def _side_studies(runner: StoreRunner, envelope: Envelope, result: Found, doubts: list[str]) -> None:
+    analysis = runner.bench.analysis
+    outputs, seconds = analysis.experiment.outputs, min(cost(analysis.plan, 1).seconds, 60)
+
+    def done(stage: str, task: Any, each: Any) -> list[Found]:
+        answers = runner.noted(stage, stage.replace("_", " "), task, each, seconds)
+        notes = [f"{stage.replace('_', ' ')}: {note}" for found in answers for note in found.pop("doubts", ())]
+        doubts.extend(notes[:1])
+        return answers
+
+    result["conflicts"] = conflict.conflicts(analysis)
+    if outputs.history:
+        result["history"] = done("history", comparisons.after_records, comparisons.history_points(analysis))
+    if outputs.own_tests:
+        for found in done("own_tests", comparisons.from_own_tests, comparisons.tested_alone(analysis)):
+            for name, bounds in found["quantities"].items():
+                result["quantities"][name]["own_tests"] = bounds
+    ageing = lifetime.ageing_requirements(analysis)
+    for (index,), found in zip(ageing, done("lifetimes", lifetime.met_until, ageing), strict=True):
+        result["requirements"][outputs.requirements[index].name] |= found
+    if quantity := outputs.rank_priors:
+        chosen, others = prior_ranking.candidates(analysis, envelope, quantity)
+        found = done("ranking_priors", prior_ranking.with_one_fixed, [(k,) for k in (None, *chosen)])
+        result["prior_ranking"] = prior_ranking.ranking(quantity, found, others)
+    if quantity := outputs.rank_tests:
+        priors, names = next_tests.candidates(analysis, envelope, quantity)
+        found = done("ranking_tests", next_tests.expected_widths, [(priors, each) for each in names])
+        result["test_ranking"] = next_tests.ranking(analysis, quantity, found)
+
+
+def findings(runner: StoreRunner) -> Found:
+    analysis, plan = runner.bench.analysis, runner.bench.plan
+    experiment, envelope = analysis.experiment, find_bounds(plan, runner)
+    doubts, warnings = shortfalls(analysis, envelope), list(experiment.warnings)
+    result: Found = {
+        "name": experiment.source.name,
+        "level": experiment.outputs.level,
+        "priors": plan.grid.size,
+        "store": None,
+        "quantities": {name: _quantity(analysis, envelope, name, doubts) for name in analysis.question},
+        "requirements": _requirements(runner, envelope, warnings),
+    }
+    _side_studies(runner, envelope, result, doubts)
+    if any(each["extremes"] == "grid only" for each in result["quantities"].values()):
+        warnings.append("grid.refine is off, so the true bounds may be wider than these.")
+    health = envelope.health
+    result["method"] = {
+        "sampler": experiment.sampling.sampler,
+        "levels": plan.grid.levels,
+        "anchors": runner.anchors,
+        "runs": health.runs,
+        "unconverged_runs": health.short,
+        "unstored_runs": runner.unstored,
+        "r_hat": finite(health.r_hat),
+        "ess": finite(health.ess),
+    }
+    return result | {"accurate": not doubts, "warnings": doubts + warnings}

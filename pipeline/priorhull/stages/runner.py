@@ -1,0 +1,140 @@
+"""The engine's study, carried out as tasks that meet only in the store."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from priorhull.clusters.workers import Workers
+from priorhull.errors import RunError
+from priorhull.stages import tasks
+from priorhull.stages.tasks import Bench, Job
+from priorhull.store.arrays import DamagedError
+from priorhull.store.results import GRID_ARRAYS, declare_grid
+from priorhull.store.rounds import ANCHORS, MAIN, REFINED, Round, anchor_rounds
+from priorhull_engine.arrays import Floats
+from priorhull_engine.bounds import cost
+from priorhull_engine.bounds.envelope import Envelope
+from priorhull_engine.bounds.plan import ANCHOR, BOUND
+from priorhull_engine.bounds.scan import leaders, pieces
+from priorhull_engine.bounds.study import Search
+
+Arguments = Sequence[tuple[Any, ...]]
+
+
+class StoreRunner:
+    """A job that asks new questions reads the store's runs, and makes in memory any that it lacks."""
+
+    def __init__(self, job: Job, bench: Bench, workers: Workers) -> None:
+        self._job, self.bench, self._workers = job, bench, workers
+        self._plan, self._store = bench.plan, bench.store
+        held = [] if bench.writing else anchor_rounds(self._store)
+        self._anchors = [each.path for each in held]
+        self.anchors = sum(each.runs for each in held)
+        self.unstored = 0
+
+    def _map(self, label: str, task: Callable[..., Any], each: Arguments, seconds: float) -> Iterator[tuple[int, Any]]:
+        return self._workers.map(label, self._job, self.bench, task, each, seconds)
+
+    def noted(
+        self,
+        stage: str,
+        label: str,
+        task: Callable[..., Any],
+        each: Arguments,
+        seconds: float,
+        intact: Callable[[int], bool] = lambda _: True,
+    ) -> list[Any]:
+        """The answers of small tasks, of which those that the store holds are not done again."""
+        path, found = f"work/{stage}/notes", dict[int, Any]()
+        if self.bench.writing and each:
+            with self._store.group("work"), self._store.group(f"work/{stage}", {"tasks": len(each)}) as group:
+                group.empty("notes", {"task": len(each)}, dtype=str)
+            if len(self._store.location.keys(path)) > 1:
+                notes = ((k, self._store.note(path, k)) for k in range(len(each)))
+                found = {k: note for k, note in notes if note is not None and intact(k)}
+        left = [(path, k, task, *arguments) for k, arguments in enumerate(each) if k not in found]
+        found |= {left[k][1]: answer for k, answer in self._map(label, tasks.noted, left, seconds)}
+        return [found[k] for k in range(len(each))]
+
+    def _sample(self, label: str, path: str, priors: Floats, purpose: int) -> Round:
+        plan, analysis = self._plan, self.bench.analysis
+        emcee = plan.settings.emcee and purpose == BOUND
+        # Another machine may round a search differently. The priors that were begun are kept.
+        begun = Round(self._store, path).priors()
+        held = Round.declare(
+            self._store,
+            path,
+            priors if begun is None else begun,
+            plan.shape(purpose),
+            (analysis.parameters, analysis.hyperparameters),
+            independent=plan.sampler.independent(emcee),
+            shapes=not emcee,
+        )
+        left = [(path, batch) for batch in sorted(set(range(held.batches)) - held.done())]
+        seconds = held.batch * cost.run_seconds(plan, purpose)
+        for _ in self._map(label, tasks.sample_batch, left, seconds):
+            pass
+        if len(held.done()) < held.batches:
+            raise RunError(f"the workers' draws did not reach {self._job.url}. Is it shared with them?")
+        return held
+
+    def _reduce(self, held: Round) -> Envelope:
+        each = [(held.path, batch) for batch in range(held.batches)]
+        seconds = held.batch * (0.01 + 1e-8 * cost.run_bytes(self._plan, BOUND))
+        return reduce(Envelope.merge, (e for _, e in self._map("reducing", tasks.reduce_batch, each, seconds)))
+
+    def _declare_grid(self, rows: int) -> None:
+        analysis = self.bench.analysis
+        declare_grid(self._store, self._plan.grid.size, rows, analysis.hyperparameters, list(analysis.question))
+
+    def sample_grid(self) -> Envelope:
+        held = Round(self._store, MAIN)
+        if self.bench.writing:
+            held = self._sample("sampling the grid", MAIN, self._plan.grid.points(np.arange(self._plan.grid.size)), BOUND)
+            self._declare_grid(held.batch)
+        elif held.runs != self._plan.grid.size:
+            raise DamagedError(f"{self._job.url}: its runs are damaged. Run it again to mend them.")
+        return self._reduce(held)
+
+    def add_anchors(self, priors: Floats) -> None:
+        if self.bench.writing:
+            with self._store.group(ANCHORS):
+                pass
+            self._anchors = [*self._anchors, f"{ANCHORS}/round_{len(self._anchors)}"]
+            self.anchors += self._sample("sampling anchors", self._anchors[-1], priors, ANCHOR).runs
+
+    def weak_points(self, most: int) -> Floats:
+        each = [(self._anchors, most)] if self.bench.writing else []
+        found = self.noted(f"overlap_{len(self._anchors)}", "checking overlap", tasks.find_weak_points, each, 0.2)
+        return np.array(found[0] if found else [])
+
+    def scan(self) -> Envelope:
+        parts = pieces(self._plan)
+        if self.bench.writing:
+            self._declare_grid(len(parts[0]))
+
+        def intact(piece: int) -> bool:
+            rows = slice(parts[piece].start, parts[piece].stop)
+            try:
+                return not any(np.isnan(self._store.read(f"priors/{n}", rows)).all() for n in GRID_ARRAYS)
+            except DamagedError:
+                return False
+
+        each, seconds = [(self._anchors, rows) for rows in parts], len(parts[0]) * cost.point_seconds(self._plan)
+        found = self.noted("scan", "scanning the grid", tasks.scan_piece, each, seconds, intact)
+        return reduce(Envelope.merge, (leaders(*map(np.array, note)) for note in found))
+
+    def search(self, searches: Sequence[Search]) -> list[Floats]:
+        seconds = cost.search_seconds(self._plan)
+        return [np.array(e) for e in self.noted("search", "searching", tasks.search_question, searches, seconds)]
+
+    def sample_extremes(self, priors: Floats) -> Envelope:
+        if self.bench.writing:
+            path = REFINED if self._plan.everywhere else MAIN
+            return self._reduce(self._sample("sampling the extremes", path, priors, BOUND))
+        self.unstored = sum(not self.bench.stored_at(h) for h in priors)
+        seconds = cost.run_seconds(self._plan, BOUND) * self.unstored / len(priors)
+        found = self._map("reducing", tasks.reduce_prior, [(h,) for h in priors], seconds)
+        return reduce(Envelope.merge, (envelope for _, envelope in found))

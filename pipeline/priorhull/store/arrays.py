@@ -1,0 +1,124 @@
+"""Checksummed Zarr arrays. Groups are laid out in memory, then written file by whole file."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.storage import MemoryStore
+
+from priorhull.errors import RunError
+from priorhull.store.location import Location
+
+_CHUNK_BYTES = 32_000_000
+
+
+class DamagedError(RunError):
+    """A piece of a store is missing or fails its checksum."""
+
+
+class Layout:
+    """One group."""
+
+    def __init__(self, group: zarr.Group) -> None:
+        self._group = group
+
+    def empty(self, name: str, sizes: Mapping[str, int], rows: int = 1, dtype: Any = float) -> Any:
+        """A chunk is `rows` whole rows, so that no two tasks ever write one."""
+        shape = tuple(sizes.values())
+        return self._group.create_array(
+            name,
+            shape=shape,
+            chunks=tuple(max(each, 1) for each in (rows, *shape[1:])),
+            dtype=dtype,
+            fill_value={float: np.nan, str: ""}.get(dtype, 0),
+            dimension_names=list(sizes),
+            compressors=[ZstdCodec(level=1, checksum=True), Crc32cCodec()],
+            chunk_key_encoding={"name": "default", "separator": "."},
+            config={"write_empty_chunks": True},
+        )
+
+    def filled(self, name: str, dimensions: Sequence[str], values: Any, dtype: Any = float) -> None:
+        values = np.asarray(values, dtype=object if dtype is str else dtype)
+        rows = min(len(values), _CHUNK_BYTES * len(values) // max(values.nbytes, 1))
+        array = self.empty(name, dict(zip(dimensions, values.shape, strict=True)), rows, dtype)
+        if values.size:
+            array[...] = values
+
+    def labels(self, **dimensions: Sequence[str]) -> None:
+        for name, labels in dimensions.items():
+            self.filled(name, [name], labels, str)
+
+
+def chunk_key(array: str, chunk: int, dimensions: int) -> str:
+    return f"{array}/c.{chunk}" + ".0" * (dimensions - 1)
+
+
+class Arrays:
+    def __init__(self, location: Location) -> None:
+        self.location = location
+        self._open: dict[str, Any] = {}
+
+    @staticmethod
+    @contextmanager
+    def drafted(path: str, files: dict[str, bytes], attributes: Any = None) -> Iterator[Layout]:
+        """Lays a group out into `files`, its own metadata last."""
+        memory: dict[str, Any] = {}
+        yield Layout(zarr.create_group(MemoryStore(memory), attributes=attributes))
+        for key in sorted(memory, key=lambda key: key == "zarr.json"):
+            files[f"{path}/{key}".lstrip("/")] = memory[key].to_bytes()
+
+    @contextmanager
+    def group(self, path: str, attributes: Any = None) -> Iterator[Layout]:
+        """Doing this again mends the group's metadata, and keeps the chunks that tasks wrote."""
+        files: dict[str, bytes] = {}
+        with self.drafted(path, files, attributes) as layout:
+            yield layout
+        for key, data in files.items():
+            if self.location.read(key) != data:
+                self.location.write(key, data)
+        self._open.clear()
+
+    def attributes(self, path: str) -> dict[str, Any]:
+        """Empty where the group is missing or damaged."""
+        try:
+            found = json.loads(self.location.read(f"{path}/zarr.json".lstrip("/")) or "")["attributes"]
+        except (ValueError, KeyError, TypeError, RecursionError):
+            return {}
+        return found if isinstance(found, dict) else {}
+
+    def _array(self, path: str) -> Any:
+        if path not in self._open:
+            # Only the codecs that this package writes are run: others can unpickle.
+            found = json.loads(self.location.read(f"{path}/zarr.json") or "")
+            if not {each["name"] for each in found["codecs"]} <= {"bytes", "vlen-utf8", "zstd", "crc32c"}:
+                raise ValueError("unknown codec")
+            mode: Any = "r+" if self.location.writable else "r"
+            array = zarr.open_array(self.location.zarr(), path=path, mode=mode, zarr_format=3)
+            self._open[path] = array.with_config({"write_empty_chunks": True})
+        return self._open[path]
+
+    def read(self, path: str, rows: slice = slice(None)) -> Any:
+        try:
+            return self.location.patiently(lambda: self._array(path)[rows])
+        except (RunError, PermissionError, MemoryError):
+            raise
+        except Exception as error:  # damage can surface anywhere in a codec
+            raise DamagedError(f"{self.location.url}: {path} is missing or damaged ({error}).") from None
+
+    def write(self, path: str, rows: slice, values: Any) -> None:
+        if np.size(values):
+            self.location.patiently(lambda: self._array(path).__setitem__(rows, values))
+
+    def note(self, path: str, index: int = 0) -> Any:
+        """One JSON value from an array of texts, or None if it is not there whole."""
+        try:
+            return json.loads(str(self.read(path, slice(index, index + 1))[0]) or "null")
+        except (DamagedError, IndexError, ValueError):
+            return None
+
+    def write_note(self, path: str, index: int, value: Any) -> None:
+        self.write(path, slice(index, index + 1), np.array([json.dumps(value)], dtype=object))

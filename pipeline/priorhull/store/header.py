@@ -1,0 +1,102 @@
+"""A store's format version, and the experiment that it belongs to."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from priorhull.errors import InputError
+from priorhull.experiment import Source
+from priorhull.store.arrays import Arrays, DamagedError
+from priorhull.store.location import Location
+from priorhull.versions import versions
+
+FORMAT_VERSION = 1
+
+
+def identity(source: Source) -> str:
+    """The order of keys changes nothing, but for that of the nodes and groups."""
+    model = source.document["model"]
+    order = [list(model.get(key) or ()) for key in ("nodes", "groups")]
+    files = {name: hashlib.sha256(data).hexdigest() for name, data in source.files.items()}
+    return hashlib.sha256(json.dumps([source.document, order, files], sort_keys=True).encode()).hexdigest()
+
+
+def _check_format(store: Arrays, attributes: dict[str, Any]) -> None:
+    version = attributes.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int | float) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{store.location.url}: this store has format_version {version}, and this priorhull "
+            f"reads up to {FORMAT_VERSION}. Upgrade priorhull to open it."
+        )
+
+
+def is_store(location: Location) -> bool:
+    store = Arrays(location)
+    return any("identity" in store.attributes(path) for path in ("", "experiment"))
+
+
+def open_store(location: Location) -> Arrays:
+    store = Arrays(location)
+    _check_format(store, store.attributes(""))
+    if not is_store(location):
+        what = "there is no such store" if location.is_empty() else "this is not a priorhull store"
+        raise InputError(f"{location.url}: {what}.")
+    return store
+
+
+def check_ownership(location: Location, source: Source) -> None:
+    """Refuse a place that holds anything but this experiment's own store."""
+    if not location.writable:
+        raise InputError(f"{location.url}: a run cannot write into a zip. Run, then `priorhull archive`.")
+    if location.is_empty():
+        return
+    store = Arrays(location)
+    _check_format(store, store.attributes(""))
+    if not is_store(location):
+        raise InputError(f"{location.url}: this exists and is not a priorhull store. Choose another store.")
+    if identity(source) not in (store.attributes(path).get("identity") for path in ("", "experiment")):
+        raise InputError(
+            f"{location.url}: this store was made from another experiment, and is left as it is. "
+            "Choose another store, or use `priorhull reduce` to ask it new questions."
+        )
+
+
+def write_header(location: Location, source: Source) -> Arrays:
+    store, own, files = Arrays(location), identity(source), dict[str, bytes]()
+    root = {
+        "format_version": FORMAT_VERSION,
+        "name": source.name,
+        "identity": own,
+        "seed": source.document["seed"],
+        "versions": versions(),
+    }
+    if store.attributes("").get("identity") != own:
+        with store.drafted("", files, root):
+            pass
+        try:
+            location.write("zarr.json", files["zarr.json"], exclusive=True)
+        except FileExistsError:  # damaged, or another driver came first
+            check_ownership(location, source)
+            location.write("zarr.json", files["zarr.json"])
+    attributes = {"identity": own, "document": source.document, "files": list(source.files)}
+    with store.group("experiment", attributes) as group:
+        for index, data in enumerate(source.files.values()):
+            group.filled(f"file_{index}", [f"byte_{index}"], np.frombuffer(data, np.uint8), np.uint8)
+    return store
+
+
+def read_source(store: Arrays) -> Source:
+    root, held = store.attributes(""), store.attributes("experiment")
+    try:
+        files = {n: store.read(f"experiment/file_{k}").tobytes() for k, n in enumerate(held["files"])}
+        source = Source(str(root.get("name", "experiment")), held["document"], files)
+        if identity(source) in (root.get("identity"), held.get("identity")):
+            return source
+    except (KeyError, TypeError, AttributeError):
+        pass
+    raise DamagedError(
+        f"{store.location.url}: its copy of the experiment is missing or damaged. "
+        "Run the experiment's own file again to mend it."
+    )

@@ -1,0 +1,62 @@
+"""The SHA-256 of every file of a finished store. Writing it is what finishes the store."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+
+from priorhull.store.arrays import Arrays, chunk_key
+from priorhull.store.location import UNFINISHED
+
+_LIST = "manifest/files"
+MANIFEST_KEY = chunk_key(_LIST, 0, 1)
+
+
+def digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def manifest_files(digests: Mapping[str, str]) -> dict[str, bytes]:
+    """The manifest's own files, its list last. The list covers their metadata, and has a checksum."""
+
+    def drafted(listed: Mapping[str, str]) -> dict[str, bytes]:
+        files: dict[str, bytes] = {}
+        with Arrays.drafted("manifest", files) as group:
+            group.filled("files", ["manifest"], [json.dumps(listed, sort_keys=True)], str)
+        return files
+
+    own = {key: data for key, data in drafted({}).items() if key != MANIFEST_KEY}
+    listed = {**digests, **{key: digest(data) for key, data in own.items()}}
+    return own | {MANIFEST_KEY: drafted(listed)[MANIFEST_KEY]}
+
+
+def finish(store: Arrays) -> None:
+    location, digests = store.location, {}
+    for key in location.keys():  # noqa: SIM118
+        if key.endswith(UNFINISHED):
+            location.delete(key)
+        elif _belongs(key) and not key.startswith("manifest/"):
+            digests[key] = digest(location.read(key) or b"")
+    for key, data in manifest_files(digests).items():
+        location.write(key, data)
+
+
+def _belongs(key: str) -> bool:
+    """Other files, such as a file manager leaves, are no part of the store."""
+    name = key.rpartition("/")[2]
+    return name == "zarr.json" or name.startswith("c.")
+
+
+def read_manifest(store: Arrays) -> dict[str, str] | None:
+    found = Arrays(store.location).note(_LIST)
+    inside = isinstance(found, dict) and not any(".." in key or key[:1] == "/" for key in found)
+    return found if inside else None
+
+
+def faults(store: Arrays, manifest: Mapping[str, str]) -> dict[str, str]:
+    """What is wrong with each file that is not as the manifest says."""
+    found = {}
+    for key, expected in manifest.items():
+        if (data := store.location.read(key)) is None or digest(data) != expected:
+            found[key] = "missing" if data is None else "changed or cut short"
+    extra = set(filter(_belongs, store.location.keys())) - {*manifest, MANIFEST_KEY}
+    return found | dict.fromkeys(sorted(extra), "not part of the store")

@@ -1,0 +1,78 @@
+"""The groups `priors` and `bounds`, and how far an unfinished store has come."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from priorhull.store.arrays import Arrays, DamagedError
+from priorhull.store.manifest import MANIFEST_KEY
+from priorhull.store.rounds import MAIN, REFINED, Round, anchor_rounds
+from priorhull_engine.arrays import Floats
+
+GRID_ARRAYS = ("value", "mean", "ess")
+_RESULT = "bounds/result"
+
+
+def declare_grid(
+    store: Arrays, size: int, rows: int, hyperparameters: Sequence[str], quantities: Sequence[str]
+) -> None:
+    with store.group("priors") as group:
+        group.labels(hyperparameter=hyperparameters, quantity=quantities)
+        group.empty("value", {"prior": size, "hyperparameter": len(hyperparameters)}, rows)
+        group.empty("mean", {"prior": size, "quantity": len(quantities)}, rows)
+        group.empty("ess", {"prior": size}, rows)
+
+
+def write_grid(store: Arrays, rows: slice, *arrays: Floats) -> None:
+    for name, values in zip(GRID_ARRAYS, arrays, strict=True):
+        store.write(f"priors/{name}", rows, values)
+
+
+def bounds_arrays(result: dict[str, Any]) -> tuple[dict[str, list[str]], dict[str, Any]]:
+    """Labels by dimension, and (dimensions, values) by name. Short CDFs repeat their last point."""
+    found = list(result["quantities"].values())
+    arrays: dict[str, Any] = {}
+    for name in ("mean", "interval"):
+        arrays[name] = ("quantity", "end"), np.array([each[name] for each in found], dtype=float)
+        errors = np.array([each["error"][name] for each in found], dtype=float)
+        arrays[f"{name}_error"] = ("quantity", "end"), errors
+    length = max((len(each["cdf"]["x"]) for each in found), default=0)
+    for name in ("x", "lower", "upper"):
+        curves = (each["cdf"][name] or [np.nan] for each in found)
+        padded = [curve + curve[-1:] * (length - len(curve)) for curve in curves]
+        arrays[f"cdf_{name}"] = ("quantity", "point"), np.array(padded, dtype=float)
+    return {"quantity": list(result["quantities"]), "end": ["lower", "upper"]}, arrays
+
+
+def write_result(store: Arrays, result: dict[str, Any]) -> None:
+    labels, arrays = bounds_arrays(result)
+    with store.group("bounds", {"level": result["level"]}) as group:
+        group.labels(**labels)
+        for name, (dimensions, values) in arrays.items():
+            group.filled(name, dimensions, values)
+        group.filled("result", ["json"], [json.dumps(result, allow_nan=False)], str)
+
+
+def read_result(store: Arrays) -> dict[str, Any] | None:
+    """None until the store is finished."""
+    if store.location.read(MANIFEST_KEY) is None:
+        return None
+    if not isinstance(result := store.note(_RESULT), dict):
+        raise DamagedError(f"{store.location.url}: its bounds are damaged. Run it again to mend them.")
+    return result
+
+
+def progress(store: Arrays) -> dict[str, dict[str, int]]:
+    """The runs and the other tasks that are done, in each stage that has begun."""
+    found = {}
+    for each in (*anchor_rounds(store), Round(store, MAIN), Round(store, REFINED)):
+        if each.runs:
+            done = sum(each.rows(batch).stop - each.rows(batch).start for batch in each.done())
+            found[each.path] = {"done": done, "total": each.runs}
+    keys = store.location.keys("work")
+    for stage in sorted({key.split("/")[1] for key in keys if key.count("/") > 1}):
+        done = sum(key.startswith(f"work/{stage}/notes/c.") and key[-1].isdigit() for key in keys)
+        found[stage] = {"done": done, "total": store.attributes(f"work/{stage}").get("tasks", 0)}
+    return found

@@ -1,0 +1,115 @@
+"""A round of runs in a store: its priors, its draws, and the diagnostics that mark a batch done."""
+
+import math
+import zlib
+from collections.abc import Sequence
+from dataclasses import astuple, fields
+
+import numpy as np
+
+from priorhull.store.arrays import Arrays, DamagedError
+from priorhull_engine.arrays import Floats
+from priorhull_engine.sampling.draws import Diagnostics, Draws
+
+MAIN, REFINED, ANCHORS = "posterior", "refined", "anchors"
+DRAW_ARRAYS = ("draws", "shapes")
+_MOST_BATCHES = 1024
+_BATCH_BYTES = 128_000_000
+
+Run = tuple[Draws, Diagnostics]
+
+
+def _checksum(*arrays: Floats | None) -> int:
+    """Zarr reads a missing chunk as if it were there. This does not."""
+    total = 0
+    for each in arrays:
+        if each is not None:
+            total = zlib.crc32(np.ascontiguousarray(each, dtype="<f8").reshape(-1), total)
+    return total
+
+
+class Round:
+    def __init__(self, store: Arrays, path: str) -> None:
+        self.store, self.path = store, path
+        self._about = store.attributes(path)
+        self.runs, self.batch = self._about.get("runs", 0), self._about.get("batch", 1)
+
+    @classmethod
+    def declare(
+        cls,
+        store: Arrays,
+        path: str,
+        priors: Floats,
+        sizes: tuple[int, int],
+        names: tuple[Sequence[str], Sequence[str]],
+        independent: bool,
+        shapes: bool,
+    ) -> "Round":
+        """`sizes` count chains and draws, and `names` are of parameters and hyperparameters."""
+        runs, (parameters, hyperparameters) = len(priors), names
+        fitting = _BATCH_BYTES // (8 * math.prod(sizes) * len(parameters) + 1)
+        batch = max(min(math.ceil(runs / _MOST_BATCHES), fitting), 1)
+        about = {"runs": runs, "batch": batch, "independent": independent, "shapes": shapes}
+        marks = [*(each.name for each in fields(Diagnostics)), "checksum"]
+        layout = {"run": runs, "chain": sizes[0], "draw": sizes[1], "parameter": len(parameters)}
+        with store.group(path, about | {"checksum": _checksum(priors)}) as group:
+            group.labels(parameter=parameters, hyperparameter=hyperparameters, diagnostic=marks)
+            group.filled("prior", ["run", "hyperparameter"], priors)
+            for name in DRAW_ARRAYS[: 1 + shapes]:
+                group.empty(name, layout, batch)
+            group.empty("diagnostics", {"run": runs, "diagnostic": len(marks)}, batch)
+        return cls(store, path)
+
+    @property
+    def batches(self) -> int:
+        return math.ceil(self.runs / self.batch)
+
+    def rows(self, batch: int) -> slice:
+        return slice(batch * self.batch, min((batch + 1) * self.batch, self.runs))
+
+    def done(self) -> set[int]:
+        names = (key.rpartition("/")[2].split(".") for key in self.store.location.keys(f"{self.path}/diagnostics"))
+        return {int(each[1]) for each in names if each[0] == "c" and each[2:] == ["0"]}
+
+    def priors(self) -> Floats | None:
+        """None unless they are all there."""
+        try:
+            priors = self.store.read(f"{self.path}/prior")
+        except DamagedError:
+            return None
+        return priors if _checksum(priors) == self._about.get("checksum") else None
+
+    def batch_priors(self, batch: int) -> Floats:
+        return self.store.read(f"{self.path}/prior", self.rows(batch))
+
+    def write(self, batch: int, runs: Sequence[Run]) -> None:
+        for name, attribute in zip(DRAW_ARRAYS[: 1 + self._about["shapes"]], ("x", "shapes"), strict=False):
+            values = np.array([getattr(draws, attribute) for draws, _ in runs])
+            chains, (count, length, width) = runs[0][0].chains, values.shape
+            by_chain = values.reshape(count, chains, length // chains, width)
+            self.store.write(f"{self.path}/{name}", self.rows(batch), by_chain)
+        marks = [[*astuple(found), self._mark(draws)] for draws, found in runs]
+        self.store.write(f"{self.path}/diagnostics", self.rows(batch), np.array(marks))
+
+    def _mark(self, draws: Draws) -> int:
+        return _checksum(draws.prior, draws.x, draws.shapes if self._about["shapes"] else None)
+
+    def read(self, batch: int) -> list[Run]:
+        """Raises DamagedError unless the batch is there whole."""
+        rows, runs = self.rows(batch), []
+        names = ("prior", "diagnostics", *DRAW_ARRAYS[: 1 + self._about.get("shapes", 0)])
+        for prior, marks, *arrays in zip(*(self.store.read(f"{self.path}/{n}", rows) for n in names), strict=True):
+            chains, length, width = arrays[0].shape
+            x, shapes = (*(each.reshape(chains * length, width) for each in arrays), None)[:2]
+            draws = Draws(prior, x, shapes, chains, self._about["independent"])  # type: ignore[arg-type]
+            if self._mark(draws) != marks[-1]:
+                raise DamagedError(f"{self.store.location.url}: draws in {self.path} are missing.")
+            runs.append((draws, Diagnostics(*marks[:-1])))
+        return runs
+
+
+def anchor_rounds(store: Arrays) -> list[Round]:
+    rounds: list[Round] = []
+    while (found := Round(store, f"{ANCHORS}/round_{len(rounds)}")).runs:
+        rounds.append(found)
+    return rounds
