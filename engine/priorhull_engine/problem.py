@@ -99,7 +99,9 @@ class Problem:
         """Of the data that no block holds as its own."""
         total, values = np.zeros(len(x)), self.values(x)
         for part in self.parts:
-            total += part.terms.logarithms(values[:, part.columns], x[:, part.columns]) @ part.counts
+            total += (
+                part.terms.logarithms(values[:, part.columns], x[:, part.columns]) @ part.counts
+            )
         return total
 
     def coupled(self, blocks: Flags) -> Flags:

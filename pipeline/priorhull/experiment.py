@@ -126,7 +126,11 @@ class Model:
 
     def unit(self, name: str) -> Node | Group:
         """What holds the rate or the chance that goes by `name`."""
-        return self.groups.get(name) or self.groups.get(self.nodes[name].group or "") or self.nodes[name]
+        return (
+            self.groups.get(name)
+            or self.groups.get(self.nodes[name].group or "")
+            or self.nodes[name]
+        )
 
     def has_states(self, name: str) -> bool:
         """A rate with no mission time has none, and nor has a group with no total."""

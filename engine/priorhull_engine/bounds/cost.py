@@ -50,7 +50,9 @@ def cost(plan: Plan, points: int, unserved: int = 0) -> Cost:
     searches = sum(k not in plan.proven for k in open_) * (plan.settings.refine and free)
     runs = points if plan.everywhere else 2 * len(open_) + 1
     seconds = runs * run_seconds(plan, BOUND) + searches * search_seconds(plan)
-    disk = runs * run_bytes(plan, BOUND) + 8.0 * points * (len(asked) + len(plan.problem.priors.centre))
+    disk = runs * run_bytes(plan, BOUND) + 8.0 * points * (
+        len(asked) + len(plan.problem.priors.centre)
+    )
     memory = 8.0 * (run_bytes(plan, BOUND) + 8 * np.prod(plan.shape(BOUND)) * len(asked))
     if not plan.everywhere:
         anchors = min(points, 8)

@@ -117,7 +117,9 @@ class Look:
         """The smallest mean in each axis value's block. A shift far below it is rounding."""
         problem = self._problem
         means = np.abs(problem.own_means(self.h))
-        return np.minimum.reduceat(means, [at.start for at in problem.columns])[problem.priors.owner]
+        return np.minimum.reduceat(means, [at.start for at in problem.columns])[
+            problem.priors.owner
+        ]
 
 
 def _covariance(response: Floats, scores: Floats) -> tuple[Floats, Floats]:

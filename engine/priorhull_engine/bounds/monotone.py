@@ -77,7 +77,10 @@ def _outer_mean(questions: Questions, question: int, slopes: dict[int, Floats]) 
         block = problem.blocks[index]
         if isinstance(block, Simplex):
             inside, outside = _completed(problem, index, slope)
-            ends = [(inside / (inside + outside)).max(axis=0), (outside / (inside + outside)).min(0)]
+            ends = [
+                (inside / (inside + outside)).max(axis=0),
+                (outside / (inside + outside)).min(0),
+            ]
             steps = np.diff(np.maximum.accumulate(ends[0]), prepend=0)
             rank = np.argsort(np.argsort(-slope, kind="stable"))
             means[index] = np.append(steps, ends[1].min())[rank]

@@ -48,7 +48,9 @@ class Plan:
             return priors.grid(self.settings.levels)
         if self.settings.emcee or not all(block.reweightable for block in self.problem.blocks):
             return priors.grid(priors.finest_levels(64, 5))
-        return priors.grid(priors.finest_levels(2000, 11) if priors.finest_levels(256, 2) > 1 else 1)
+        return priors.grid(
+            priors.finest_levels(2000, 11) if priors.finest_levels(256, 2) > 1 else 1
+        )
 
     @cached_property
     def closed_forms(self) -> dict[int, ClosedForm]:
@@ -65,7 +67,9 @@ class Plan:
     @cached_property
     def proven(self) -> dict[int, Floats]:
         """The extreme priors of the sampled questions that need no search."""
-        found = {k: proven_extremes(self.questions, k) for k in np.flatnonzero(self.sampled).tolist()}
+        found = {
+            k: proven_extremes(self.questions, k) for k in np.flatnonzero(self.sampled).tolist()
+        }
         return {k: priors for k, priors in found.items() if priors is not None}
 
     @property

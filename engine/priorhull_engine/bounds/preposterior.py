@@ -64,5 +64,7 @@ class Preposterior:
         problem, more = self._plan.problem, Counter(self._plan.problem.shared)
         for event, count in zip(events, counts.tolist(), strict=True):
             more[event] += count
-        plan = Plan(Problem(problem.tape, problem.blocks, more), [Question(self._node)], self._plan.settings)
+        plan = Plan(
+            Problem(problem.tape, problem.blocks, more), [Question(self._node)], self._plan.settings
+        )
         return np.quantile(plan.questions.values(plan.run(h, SCOUT)[0].x), self._levels)

@@ -35,7 +35,9 @@ class Searcher:
         self.plan = plan
         self._looks: OrderedDict[bytes, Look] = OrderedDict()
         width = 2 * len(plan.problem.inputs) + 2 * len(plan.problem.priors.centre)
-        self._room = _CACHE_BYTES / (8 * np.prod(plan.shape(SCOUT)) * (width + 3 * len(plan.questions)))
+        self._room = _CACHE_BYTES / (
+            8 * np.prod(plan.shape(SCOUT)) * (width + 3 * len(plan.questions))
+        )
 
     def look(self, h: Floats) -> Look:
         key = (h + 0.0).tobytes()
@@ -75,7 +77,9 @@ class _Search:
                     begin.insert(0, np.where(self._relevant, starts[place, side], centre))
                 if statistic.kind == MEAN or (reported and len(self._axes) <= _FEW_AXES):
                     begin += [centre, *corners]
-                ends = {end.h.tobytes(): end for end in (self._climb(h, statistic, sign) for h in begin)}
+                ends = {
+                    end.h.tobytes(): end for end in (self._climb(h, statistic, sign) for h in begin)
+                }
                 ranked = sorted(ends.values(), key=lambda each: -each.value)
                 ranked[0] = self._down_the_edges(ranked[0], statistic, sign)
                 close = [each for each in ranked[: 1 + reported] if not ranked[0].beats(each)]

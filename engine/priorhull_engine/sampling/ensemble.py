@@ -94,7 +94,9 @@ class Ensembles:
         density = self._coordinates.log_density
         self._samplers, self._states = [], []
         for _ in range(ENSEMBLES):
-            sampler = emcee.EnsembleSampler(self.walkers, size, density, moves=moves, vectorize=True)
+            sampler = emcee.EnsembleSampler(
+                self.walkers, size, density, moves=moves, vectorize=True
+            )
             seed = np.random.RandomState(rng.integers(1 << 32, size=4)).get_state()
             self._samplers.append(sampler)
             start = self._coordinates.start(self.walkers, rng)

@@ -72,7 +72,9 @@ class Sampler:
                 x[:, columns] = block.draw(a[columns], b[columns], count, rng)
         running = []
         for part, mixture in zip(self.problem.parts, self.mixtures, strict=True):
-            rng = _generator(seed, part.blocks[0], h[np.isin(self.problem.priors.owner, part.blocks)])
+            rng = _generator(
+                seed, part.blocks[0], h[np.isin(self.problem.priors.owner, part.blocks)]
+            )
             if mixture is None:
                 running.append((part, Chains(self.problem, part, h, rng)))
                 continue
@@ -124,7 +126,9 @@ class Sampler:
             values = self._watch(draws.reshape(-1, draws.shape[-1]))
             found = diagnose(values, ENSEMBLES)
             # The same draws in order of time, where halving them shows a drift.
-            by_time = values.reshape(ENSEMBLES, ensembles.walkers, draws.shape[1], -1).swapaxes(1, 2)
+            by_time = values.reshape(ENSEMBLES, ensembles.walkers, draws.shape[1], -1).swapaxes(
+                1, 2
+            )
             drift = (r_hat(each, ENSEMBLES) for each in by_time.reshape(len(values), -1).T)
             return replace(found, r_hat=max([found.r_hat, *drift]))
 
@@ -136,7 +140,11 @@ class Sampler:
                 break
             thin = min(math.ceil(time / 4), self._most_thinning)
         (x,), found = self._until_enough(
-            lambda length, thin: [ensembles.advance(length, thin)], judge, count // streams, time, ess
+            lambda length, thin: [ensembles.advance(length, thin)],
+            judge,
+            count // streams,
+            time,
+            ess,
         )
         draws = Draws(h, x.reshape(count, -1), None, ENSEMBLES, False)
         return draws, replace(found, acceptance=ensembles.acceptance)

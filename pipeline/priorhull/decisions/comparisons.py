@@ -21,7 +21,9 @@ def _bounds(analysis: Analysis) -> dict[str, Any]:
 def history_points(analysis: Analysis) -> list[tuple[int, int]]:
     """How many rows, and how many records in them. A tally does not say its order, so is not split."""
     data, step = analysis.experiment.data, analysis.experiment.outputs.history or 1
-    totals = np.append(0, np.array([row.size for row in data.rows], dtype=np.int64)[data.order].cumsum())
+    totals = np.append(
+        0, np.array([row.size for row in data.rows], dtype=np.int64)[data.order].cumsum()
+    )
     ends = {0, *(np.flatnonzero(np.diff(totals // step)) + 1).tolist(), len(data.order)}
     return [(end, int(totals[end])) for end in sorted(ends)]
 
@@ -49,6 +51,10 @@ def tested_alone(analysis: Analysis) -> list[tuple[str]]:
 
 def from_own_tests(bench: "Bench", name: str) -> dict[str, Any]:
     experiment = bench.analysis.experiment
-    rows = [each for each in rows_in(experiment, experiment.data.order) if _subject(each[0]) == name]
+    rows = [
+        each for each in rows_in(experiment, experiment.data.order) if _subject(each[0]) == name
+    ]
     quantities = tuple(each for each in experiment.outputs.quantities if each.subject == name)
-    return _bounds(side_analysis(bench.analysis, Outputs(experiment.outputs.level, quantities), rows))
+    return _bounds(
+        side_analysis(bench.analysis, Outputs(experiment.outputs.level, quantities), rows)
+    )

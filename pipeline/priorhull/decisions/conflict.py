@@ -32,12 +32,22 @@ def _flag(kind: str, subject: str, seen: str, chance: float) -> dict[str, Any]:
 def _against_conjugate_priors(analysis: Analysis, problem: Problem) -> list[dict[str, Any]]:
     found = []
     for block, label in zip(problem.blocks, analysis.labels, strict=True):
-        if isinstance(block, Simplex) and label.outcomes and block.counts.any() and not block.partial:
+        if (
+            isinstance(block, Simplex)
+            and label.outcomes
+            and block.counts.any()
+            and not block.partial
+        ):
             chance, state = min((simplex_surprise(block, k), k) for k in range(len(block.nodes)))
             state = 0 if len(block.nodes) == 2 else state
-            seen = f"{block.counts[state]:.0f} x {label.outcomes[state]} in {block.counts.sum():.0f}"
+            seen = (
+                f"{block.counts[state]:.0f} x {label.outcomes[state]} in {block.counts.sum():.0f}"
+            )
         elif isinstance(block, Rate) and block.exposure:
-            chance, seen = rate_surprise(block), f"{block.counts[0]:.0f} failures in {block.exposure:g}"
+            chance, seen = (
+                rate_surprise(block),
+                f"{block.counts[0]:.0f} failures in {block.exposure:g}",
+            )
         else:
             continue
         if chance < THRESHOLD:
@@ -55,13 +65,19 @@ def _tallies(analysis: Analysis) -> tuple[_Tallies, _Tallies]:
             age = (row.age or 0.0) if node.name in experiment.model.ageing else 0.0
             free = [i for i in experiment.model.nodes[node.name].inputs if i not in dict(row.given)]
             for seen, count in row.outcomes:
-                found[any(not i.previous for i in free)][node, row.given, age][seen[0][1]] += count * repeats
+                found[any(not i.previous for i in free)][node, row.given, age][seen[0][1]] += (
+                    count * repeats
+                )
     return found
 
 
-def _against(analysis: Analysis, problem: Problem, tallies: _Tallies, kind: str) -> list[dict[str, Any]]:
+def _against(
+    analysis: Analysis, problem: Problem, tallies: _Tallies, kind: str
+) -> list[dict[str, Any]]:
     model, checks = analysis.experiment.model, []
-    for (node, given, age), counts in sorted(tallies.items(), key=lambda each: -each[1].total())[:_MOST_TALLIES]:
+    for (node, given, age), counts in sorted(tallies.items(), key=lambda each: -each[1].total())[
+        :_MOST_TALLIES
+    ]:
         states = model.nodes[node.name].states
         subject = node.name + (f"|{seen_text(model, given)}" if given else "")
         subject += f" at age {time_text(age)}" if node.name in model.ageing else ""
@@ -81,14 +97,18 @@ def _against(analysis: Analysis, problem: Problem, tallies: _Tallies, kind: str)
                 chances = plan.questions.values(plan.run(h, SCOUT)[0].x)[:, index]
                 tails = np.maximum(tails, binomial_tails(hits, trials, chances))
         if tails.min() < found.get(subject, {"probability": THRESHOLD})["probability"]:
-            found[subject] = _flag(kind, subject, f"{hits} x {state} in {trials}", float(tails.min()))
+            found[subject] = _flag(
+                kind, subject, f"{hits} x {state} in {trials}", float(tails.min())
+            )
     return list(found.values())
 
 
 def conflicts(analysis: Analysis) -> list[dict[str, Any]]:
     circuit, (parts, systems) = analysis.circuit, _tallies(analysis)
     blocks = circuit.unknowns.blocks
-    conjugate = {node for block in blocks if not isinstance(block, Hyperprior) for node in block.nodes}
+    conjugate = {
+        node for block in blocks if not isinstance(block, Hyperprior) for node in block.nodes
+    }
     others = {
         key: counts
         for key, counts in parts.items()
@@ -104,7 +124,9 @@ def conflicts(analysis: Analysis) -> list[dict[str, Any]]:
     # Where selection is unknown, a count says nothing sure about the chance behind it.
     if any(isinstance(block, Simplex) and block.partial for block in blocks):
         return found
-    before = [replace(block, exposure=0.0) if isinstance(block, Rate) else block for block in blocks]
+    before = [
+        replace(block, exposure=0.0) if isinstance(block, Rate) else block for block in blocks
+    ]
     return [
         *found,
         *_against(analysis, Problem(circuit.tape, before, {}), others, "prior"),

@@ -19,14 +19,20 @@ _NODES_IN_A_TASK = 32
 _MOST_CORNERS = 16
 
 
-def candidates(analysis: Analysis, envelope: Envelope, quantity: Quantity) -> tuple[Floats, list[list[str]]]:
+def candidates(
+    analysis: Analysis, envelope: Envelope, quantity: Quantity
+) -> tuple[Floats, list[list[str]]]:
     """The priors that stand for the set, and the nodes that can be tested, in groups."""
     model, priors = analysis.experiment.model, analysis.plan.problem.priors
     chosen = [envelope.priors[end] for end in places(analysis, quantity.name)["interval"]]
     if priors.finest_levels(_MOST_CORNERS, 2) > 1:
         chosen += list(priors.grid(2).points(np.arange(priors.grid(2).size)))
-    names = [name for name, node in model.nodes.items() if model.has_states(name) and not node.nested]
-    groups = [names[first : first + _NODES_IN_A_TASK] for first in range(0, len(names), _NODES_IN_A_TASK)]
+    names = [
+        name for name, node in model.nodes.items() if model.has_states(name) and not node.nested
+    ]
+    groups = [
+        names[first : first + _NODES_IN_A_TASK] for first in range(0, len(names), _NODES_IN_A_TASK)
+    ]
     return np.array(list({h.tobytes(): h for h in chosen}.values())), groups
 
 

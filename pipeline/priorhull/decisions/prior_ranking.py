@@ -22,7 +22,10 @@ MOST_RANKED = 12
 def candidates(analysis: Analysis, envelope: Envelope, quantity: Quantity) -> tuple[list[int], int]:
     """The blocks to try, and how many more there are. Gradients at the hull's ends choose among many."""
     plan, question = analysis.plan, analysis.question[quantity.name]
-    priors, free = plan.problem.priors, np.array([block.free for block in plan.problem.blocks], dtype=bool)
+    priors, free = (
+        plan.problem.priors,
+        np.array([block.free for block in plan.problem.blocks], dtype=bool),
+    )
     blocks = np.flatnonzero(plan.questions.relevant[question] & free)
     if len(blocks) > MOST_RANKED:
         effect = np.zeros(len(free))
@@ -39,7 +42,9 @@ def with_one_fixed(bench: "Bench", fixed: int | None) -> dict[str, Any]:
     outputs = bench.analysis.experiment.outputs
     assert outputs.rank_priors
     analysis = side_analysis(bench.analysis, Outputs(outputs.level, (outputs.rank_priors,)))
-    blocks = [b.at_centre() if k == fixed else b for k, b in enumerate(analysis.circuit.unknowns.blocks)]
+    blocks = [
+        b.at_centre() if k == fixed else b for k, b in enumerate(analysis.circuit.unknowns.blocks)
+    ]
     problem, plan = Problem(analysis.circuit.tape, blocks, analysis.events), analysis.plan
     analysis = replace(analysis, plan=Plan(problem, plan.questions.asked, plan.settings))
     envelope = solved(analysis)
@@ -55,7 +60,9 @@ def ranking(quantity: Quantity, found: list[dict[str, Any]], others: int) -> dic
         return (bounds[key][1] or 0.0) - (bounds[key][0] or 0.0)
 
     for row in rows:
-        row["narrowing"] = {key: width(whole, key) - width(row, key) for key in ("mean", "interval")}
+        row["narrowing"] = {
+            key: width(whole, key) - width(row, key) for key in ("mean", "interval")
+        }
     return {
         "quantity": quantity.name,
         "width": {key: width(whole, key) for key in ("mean", "interval")},

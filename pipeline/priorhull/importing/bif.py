@@ -105,7 +105,9 @@ def _variable(tokens: _Tokens, name: Entry) -> Entry:
         found = tokens.words("}")
         tokens.take(";")
         if count.whole() != len(found):
-            raise count.fail(f"{name.text()} is said to have {count.whole()} states, and lists {len(found)}.")
+            raise count.fail(
+                f"{name.text()} is said to have {count.whole()} states, and lists {len(found)}."
+            )
     if not found:
         raise name.fail(f"the variable {name.text()} has no states.")
     return Entry(found, name.file, name.line, name.text())
@@ -116,7 +118,10 @@ def _statements(tokens: _Tokens) -> list[tuple[str | list[Entry], Entry]]:
     tokens.expect("{")
     found: list[tuple[str | list[Entry], Entry]] = []
     while tokens.statement_follows():
-        place, label = tokens.here(), next((w for w in ("table", "default") if tokens.take(w)), None)
+        place, label = (
+            tokens.here(),
+            next((w for w in ("table", "default") if tokens.take(w)), None),
+        )
         if not label:
             tokens.expect("(")
         found.append((label or tokens.words(")"), place.holding(tokens.words(";"))))
@@ -152,7 +157,9 @@ def _node(
             choices = [states[each.text()].items() for each in inputs]
             count = math.prod(map(len, choices))
             if len(numbers.items()) != count * len(own) or count > limits.TABLE_ROWS:
-                raise numbers.fail(f"this table has {len(numbers.items())} numbers, not {count * len(own)}.")
+                raise numbers.fail(
+                    f"this table has {len(numbers.items())} numbers, not {count * len(own)}."
+                )
             for k, when in enumerate(itertools.product(*choices)):
                 row = _row(numbers.holding(numbers.items()[k::count]), own)
                 rows.append(numbers.holding({"when": when, "p": row}))

@@ -49,7 +49,9 @@ class Definitions:
                     "or give only the files with fault trees, their data and common-cause groups."
                 )
 
-    def _define(self, space: str, element: Element, scope: tuple[str, ...], private: bool) -> Definition:
+    def _define(
+        self, space: str, element: Element, scope: tuple[str, ...], private: bool
+    ) -> Definition:
         name = element.attribute("name").text()
         path = ".".join((*scope, name))
         definition = Definition(path if private else name, element, scope)
@@ -64,7 +66,9 @@ class Definitions:
         """A name means the definition in the nearest container that has one."""
         name = reference.attribute("name").text()
         paths = (".".join((*scope[:depth], name)) for depth in range(len(scope), -1, -1))
-        return next((self._known[space, path] for path in paths if (space, path) in self._known), None)
+        return next(
+            (self._known[space, path] for path in paths if (space, path) in self._known), None
+        )
 
     def parameter(self, reference: Element, scope: tuple[str, ...]) -> Definition:
         if found := self.lookup("parameter", reference, scope):

@@ -161,7 +161,9 @@ class Expressions:
 
     def _exponential(self, element: Element, values: list[Value]) -> Exponential:
         if element.tag == "periodic-test" and len(values) != 4:
-            raise element.fail("only the form with 4 arguments, instant test and repair, is supported.")
+            raise element.fail(
+                "only the form with 4 arguments, instant test and repair, is supported."
+            )
         element.exactly(4 if element.tag == "periodic-test" else 2)
         *schedule, time = (self._known(each, element) for each in values[1:])
         rate = values[0] if isinstance(values[0], Deviate) else self._known(values[0], element)
@@ -175,4 +177,7 @@ class Expressions:
 
 
 def truth(element: Element) -> bool:
-    return element.attribute("value").choice(["true", "false", "1", "0"], "true or false") in ("true", "1")
+    return element.attribute("value").choice(["true", "false", "1", "0"], "true or false") in (
+        "true",
+        "1",
+    )

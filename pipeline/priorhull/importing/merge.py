@@ -22,7 +22,9 @@ _CHANCES = ("p", "prior", "rate", "logistic", "gate")
 Named = dict[str, Entry]
 
 
-def with_imports(entry: Entry, files: Files, warnings: list[str], within: Sequence[str] = ()) -> Entry:
+def with_imports(
+    entry: Entry, files: Files, warnings: list[str], within: Sequence[str] = ()
+) -> Entry:
     """The model as if its nodes and groups had all been written in place."""
     found = entry.mapping(MODEL_KEYS)
     if "widen" in found and "file" not in found:
@@ -32,15 +34,22 @@ def with_imports(entry: Entry, files: Files, warnings: list[str], within: Sequen
     held = {key: dict(imported[key].mapping()) for key in ("nodes", "groups")}
     if "widen" in found:
         widening = _Widening(found["widen"], imported | found)
-        held = {key: {n: widening.unit(each) for n, each in named.items()} for key, named in held.items()}
+        held = {
+            key: {n: widening.unit(each) for n, each in named.items()}
+            for key, named in held.items()
+        }
     for key, allowed in (("groups", GROUP_KEYS), ("nodes", NODE_KEYS)):
         for name, each in found[key].mapping().items() if key in found else ():
             if name in held[key]:
                 held[key][name] = _amended(held[key][name], each, allowed)
                 continue
             if each.added:
-                hint = suggestion(name, [*held[key], *(n for n in found[key].mapping() if n != name)])
-                raise each.fail(f"the model has no {name!r}.{hint} To add it, start the override with +.")
+                hint = suggestion(
+                    name, [*held[key], *(n for n in found[key].mapping() if n != name)]
+                )
+                raise each.fail(
+                    f"the model has no {name!r}.{hint} To add it, start the override with +."
+                )
             held[key][name] = each
             for member in each.mapping(allowed).get("members", each.holding([])).items():
                 held["nodes"].pop(member.text(), None)  # the group takes over from the file
@@ -62,7 +71,10 @@ def _read_files(found: Named, files: Files, warnings: list[str], within: Sequenc
         name = posixpath.join(posixpath.dirname(within[-1]), each.text()) if within else each.text()
         if len(within) > 3:
             raise each.fail("model files name one another in a circle, or more than 4 deep.")
-        data, suffix = files.read(name, each.place, limits.MODEL_FILE_BYTES), posixpath.splitext(name)[1]
+        data, suffix = (
+            files.read(name, each.place, limits.MODEL_FILE_BYTES),
+            posixpath.splitext(name)[1],
+        )
         if suffix.lower() == ".bif":
             add(nodes, read_bif(decode(data, name), name))
         elif suffix.lower() in IMPORTED_SUFFIXES:
@@ -71,7 +83,9 @@ def _read_files(found: Named, files: Files, warnings: list[str], within: Sequenc
             root = read_yaml(decode(data, name), name)
             if root.mapping().get("data"):
                 warnings.append(f"{name}: only its model is used. Its data are left out.")
-            inner = with_imports(root.mapping().get("model", root), files, warnings, [*within, name])
+            inner = with_imports(
+                root.mapping().get("model", root), files, warnings, [*within, name]
+            )
             parts = inner.mapping()
             for key in parts.keys() & settings.keys():
                 if parts[key].plain() != settings[key].plain():
@@ -122,13 +136,18 @@ class _Widening:
         values = read_known(p, states).values
         if 1 in values and sum(map(bool, values)) == 1:
             return None
-        t = {n: [v / self._factor, min(v * self._factor, 1)] for n, v in zip(states, values, strict=True)}
+        t = {
+            n: [v / self._factor, min(v * self._factor, 1)]
+            for n, v in zip(states, values, strict=True)
+        }
         return p.holding({"s": self._s, "t": t if isinstance(p.value, dict) else t[states[0]]})
 
     def unit(self, entry: Entry, states: list[str] | None = None) -> Entry:
         """A node, a group or a row of a table."""
         found = dict(entry.mapping())
-        listed = found.get("states") or self._model.get("states") or entry.holding(["failed", "working"])
+        listed = (
+            found.get("states") or self._model.get("states") or entry.holding(["failed", "working"])
+        )
         states = states or [each.text() for each in listed.items()]
         time = found.get("mission_time") or self._model.get("mission_time")
         if "rate" in found and isinstance(found["rate"].value, str) and time:
@@ -138,7 +157,9 @@ class _Widening:
         if "p" in found and (prior := self._prior(found["p"], states)):
             found = {key: each for key, each in found.items() if key != "p"} | {"prior": prior}
         if "table" in found:
-            found["table"] = entry.holding([self.unit(row, states) for row in found["table"].items()])
+            found["table"] = entry.holding(
+                [self.unit(row, states) for row in found["table"].items()]
+            )
         alpha = found.get("alpha")
         if alpha and isinstance(alpha.value, dict) and "p" in alpha.value and "members" in found:
             sizes = [str(k + 1) for k in range(len(found["members"].items()))]

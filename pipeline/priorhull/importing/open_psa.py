@@ -130,7 +130,11 @@ class _Reader:
         first = {"alpha-factor": 1, "MGL": 2, "beta-factor": size}[model]
         factors, level = {}, first - 1
         for each in listed.children if listed.tag == "factors" else [listed]:
-            level = each.attribute("level").whole(first, size) if "level" in each.attributes else level + 1
+            level = (
+                each.attribute("level").whole(first, size)
+                if "level" in each.attributes
+                else level + 1
+            )
             if level in factors:
                 raise each.fail(f"level {level} is given twice.")
             factors[level] = each.exactly(1)[0]

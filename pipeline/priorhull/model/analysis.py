@@ -43,13 +43,19 @@ class Analysis:
 
     def statistic(self, requirement: Requirement, quantity: Quantity) -> int:
         questions, index = self.plan.questions, self.question[quantity.name]
-        return questions.first[index] + 4 + questions.asked[index].requirements.index(_limit(requirement))
+        return (
+            questions.first[index]
+            + 4
+            + questions.asked[index].requirements.index(_limit(requirement))
+        )
 
 
 def _limit(requirement: Requirement) -> tuple[str, float]:
     below, limit = requirement.relation[0] == "<", requirement.limit
     if "=" in requirement.relation:
-        limit = math.nextafter(limit + abs(limit) * (1e-14 if below else -1e-14), math.inf if below else -math.inf)
+        limit = math.nextafter(
+            limit + abs(limit) * (1e-14 if below else -1e-14), math.inf if below else -math.inf
+        )
     return BELOW if below else ABOVE, limit
 
 
@@ -80,7 +86,9 @@ def quantity_node(circuit: Circuit, quantity: Quantity) -> int:
     if not quantity.evidence:
         return joint
     if (evidence := circuit.chance(quantity.evidence, (), *time)) == ZERO:
-        raise InputError(f"outputs: {quantity.name} has no value: the model rules out its evidence.")
+        raise InputError(
+            f"outputs: {quantity.name} has no value: the model rules out its evidence."
+        )
     return circuit.tape.ratio(joint, evidence)
 
 
@@ -109,7 +117,11 @@ def _questions(
     for each in quantities:
         if (node := nodes[each.name]) in asked:
             continue
-        two = each.kind == "P" and len(each.seen) == 1 and len(circuit.model.nodes[each.subject].states) == 2
+        two = (
+            each.kind == "P"
+            and len(each.seen) == 1
+            and len(circuit.model.nodes[each.subject].states) == 2
+        )
         twin = (each.seen[0][0], each.evidence, each.when) if two else None
         mirror = twin is not None and twin in searched and not limits[node]
         searched.add(twin)
@@ -140,7 +152,9 @@ def analyse(experiment: Experiment, rows: Iterable[tuple[Row, int]] | None = Non
     sampling, outputs = experiment.sampling, experiment.outputs
     with within_limits(experiment):
         circuit = Circuit(experiment.model)
-        events = count_events(circuit, rows_in(experiment, experiment.data.order) if rows is None else rows)
+        events = count_events(
+            circuit, rows_in(experiment, experiment.data.order) if rows is None else rows
+        )
         asked, places = _questions(circuit, outputs.quantities, outputs.requirements)
         problem = Problem(circuit.tape, circuit.unknowns.blocks, events)
     settings = Settings(

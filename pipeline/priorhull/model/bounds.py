@@ -26,13 +26,18 @@ def finite(value: float) -> float | None:
 def places(analysis: Analysis, name: str) -> dict[str, list[tuple[int, int]]]:
     """The statistic and side of each reported number."""
     first = analysis.plan.questions.first[analysis.question[name]]
-    return {"mean": [(first, LOWEST), (first, HIGHEST)], "interval": [(first + 1, LOWEST), (first + 3, HIGHEST)]}
+    return {
+        "mean": [(first, LOWEST), (first, HIGHEST)],
+        "interval": [(first + 1, LOWEST), (first + 3, HIGHEST)],
+    }
 
 
 def prior_values(analysis: Analysis, h: Floats, blocks: Flags) -> dict[str, float]:
     """The hyperparameters that vary, in `blocks`."""
     priors, names = analysis.plan.problem.priors, analysis.hyperparameters
-    return {names[k]: float(h[k]) for k in np.flatnonzero((priors.widths > 0) & blocks[priors.owner])}
+    return {
+        names[k]: float(h[k]) for k in np.flatnonzero((priors.widths > 0) & blocks[priors.owner])
+    }
 
 
 def numbers(analysis: Analysis, envelope: Envelope, name: str) -> dict[str, Any]:
@@ -52,11 +57,17 @@ def numbers(analysis: Analysis, envelope: Envelope, name: str) -> dict[str, Any]
     return {"mean": found["mean"], "interval": found["interval"], "error": found["error"]}
 
 
-def verdict(analysis: Analysis, envelope: Envelope, requirement: Requirement, quantities: Sequence[Quantity]) -> dict[str, Any]:
+def verdict(
+    analysis: Analysis, envelope: Envelope, requirement: Requirement, quantities: Sequence[Quantity]
+) -> dict[str, Any]:
     """At the worst of `quantities`."""
     statistics = [analysis.statistic(requirement, each) for each in quantities]
-    worst = [min(statistics, key=lambda each: envelope.bounds(each)[side]) for side in (LOWEST, HIGHEST)]
-    low, high = (float(np.clip(envelope.bounds(each)[side], 0, 1)) for side, each in enumerate(worst))
+    worst = [
+        min(statistics, key=lambda each: envelope.bounds(each)[side]) for side in (LOWEST, HIGHEST)
+    ]
+    low, high = (
+        float(np.clip(envelope.bounds(each)[side], 0, 1)) for side, each in enumerate(worst)
+    )
     level = analysis.experiment.outputs.level
     return {
         "probability": [low, high],
@@ -88,7 +99,9 @@ def shortfalls(analysis: Analysis, envelope: Envelope) -> list[str]:
     return found
 
 
-def side_analysis(main: Analysis, outputs: Outputs, rows: Iterable[tuple[Row, int]] | None = None) -> Analysis:
+def side_analysis(
+    main: Analysis, outputs: Outputs, rows: Iterable[tuple[Row, int]] | None = None
+) -> Analysis:
     """The same model with other data or questions, by the fast route."""
     experiment: Experiment = main.experiment
     levels = min(main.plan.grid.levels, 2) if experiment.sampling.refine else main.plan.grid.levels

@@ -41,7 +41,9 @@ class Circuit:
 
     def _chances(self, prior: Prior, name: str, evidence: Seen = ()) -> Unknown:
         states = self.model.nodes[name].states
-        columns = [chance(self.model, ((Input(name), k),), evidence).name for k in range(len(states))]
+        columns = [
+            chance(self.model, ((Input(name), k),), evidence).name for k in range(len(states))
+        ]
         label = f"{name}|{seen_text(self.model, evidence)}" if evidence else name
         return self.unknowns.chances(prior, label, states, columns)
 
@@ -68,13 +70,18 @@ class Circuit:
             self.rows[name] = {}
             sizes = (range(len(self.model.nodes[each.name].states)) for each in unit.inputs)
             for row in itertools.product(*sizes):
-                prior, evidence = unit.rows.get(row, unit.chance), zip(unit.inputs, row, strict=True)
+                prior, evidence = (
+                    unit.rows.get(row, unit.chance),
+                    zip(unit.inputs, row, strict=True),
+                )
                 assert prior
                 self.rows[name][row] = self._chances(prior, name, tuple(evidence))
         elif unit.chance and not isinstance(unit.chance, SameAs):
             self.own[name] = self._chances(unit.chance, name)
         if unit.rate and not isinstance(unit.rate, SameAs):
-            self.own[name] = unknowns.number(unit.rate, f"{name}.rate", parameter("rate", name).name)
+            self.own[name] = unknowns.number(
+                unit.rate, f"{name}.rate", parameter("rate", name).name
+            )
 
     def _key(self, node: Input, age: float, step: int) -> _Key:
         return node.name, age if node.name in self.model.ageing else 0.0, step - node.previous
@@ -146,7 +153,9 @@ class Circuit:
         return self.network.add(Table(tuple(roots[""]), rows))
 
     def chance(self, seen: Seen, given: Seen = (), age: float = 0.0, step: int = 1) -> int:
-        states = ({self.variable(n, age, step): state for n, state in each} for each in (seen, given))
+        states = (
+            {self.variable(n, age, step): state for n, state in each} for each in (seen, given)
+        )
         return self.network.chance(*states)
 
     def directions(self, node: Input, age: float, step: int) -> dict[int, int]:

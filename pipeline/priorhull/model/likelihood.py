@@ -21,7 +21,9 @@ def _events(circuit: Circuit, row: Row, repeats: int) -> Iterator[tuple[int, int
     """Each event's node and count, and what was seen."""
     if isinstance(row, GroupCounts):
         outcomes = circuit.model.groups[row.name].outcomes
-        for node, count, name in zip(circuit.spreads[row.name].nodes, row.counts, outcomes, strict=True):
+        for node, count, name in zip(
+            circuit.spreads[row.name].nodes, row.counts, outcomes, strict=True
+        ):
             yield node, count * repeats, f"the outcome {name} of {row.name}"
     elif isinstance(row, Exposure):
         rate, tape, time = circuit.own[row.name], circuit.tape, row.time * repeats
@@ -32,7 +34,11 @@ def _events(circuit: Circuit, row: Row, repeats: int) -> Iterator[tuple[int, int
             circuit.amend(rate.block, exposure=block.exposure + time)
         else:  # exp(-rate x time), in as many factors as keep each from underflow
             parts = 100 * (row.failures * repeats + 1)
-            yield tape.apply(SURVIVE, tape.mix(rate.nodes[0], tape.constant(time / parts))), parts, ""
+            yield (
+                tape.apply(SURVIVE, tape.mix(rate.nodes[0], tape.constant(time / parts))),
+                parts,
+                "",
+            )
     else:
         for seen, count in row.outcomes:
             if count:
@@ -73,7 +79,11 @@ def _leave_open(circuit: Circuit, name: str, counts: Counter[int], places: dict[
         if not mine:
             continue
         corners = np.eye(len(blocks[index].nodes))
-        allowed = corners[0] * math.nan if others else circuit.tape.program([node], blocks[index].nodes)(corners)[:, 0]
+        allowed = (
+            corners[0] * math.nan
+            if others
+            else circuit.tape.program([node], blocks[index].nodes)(corners)[:, 0]
+        )
         if not np.isin(allowed, (0, 1)).all():
             raise InputError(
                 f"{places[node]}: this row's outcome depends on {name} and on other chances. With "
@@ -87,4 +97,6 @@ def _leave_open(circuit: Circuit, name: str, counts: Counter[int], places: dict[
         for states in sorted(partial)
         for k in states
     )
-    circuit.unknowns.labels[index] = replace(label, hyperparameters=(*label.hyperparameters, *shares))
+    circuit.unknowns.labels[index] = replace(
+        label, hyperparameters=(*label.hyperparameters, *shares)
+    )

@@ -56,7 +56,9 @@ class Unknowns:
             self.blocks[index] = replace(block, features=(*block.features, Feature(node, mean)))
         return node
 
-    def chances(self, prior: spec.Prior, name: str, outcomes: Sequence[str], columns: Sequence[str]) -> Unknown:
+    def chances(
+        self, prior: spec.Prior, name: str, outcomes: Sequence[str], columns: Sequence[str]
+    ) -> Unknown:
         """`columns` name the chance of each outcome, as a quantity."""
         logs = tuple(f"log {each}" for each in columns)
         if isinstance(prior, spec.Known):
@@ -89,7 +91,9 @@ class Unknowns:
             half = np.full(2, 0.5)
             flat = spec.Dirichlet(Interval(2, 2), Box(half, half))
             sides = ("low", "high")
-            share = self.chances(flat, name, sides, [f"distance of {column} from {s} end" for s in sides])
+            share = self.chances(
+                flat, name, sides, [f"distance of {column} from {s} end" for s in sides]
+            )
             ends = [self.tape.constant(each) for each in (prior.high, prior.low)]
             return Unknown((self.tape.dot(ends, share.nodes),), share.block)
         logged = isinstance(prior, spec.Lognormal)
@@ -131,8 +135,12 @@ class Unknowns:
         hazard = tape.mix(rate.nodes[0], tape.constant(time))
         nodes = (tape.apply(op.FAIL, hazard), tape.apply(op.SURVIVE, hazard))
         if rate.block is not None and isinstance(self.blocks[rate.block], Rate):
-            self.feature(rate.block, nodes[0], lambda a, b: -np.expm1(mean_log_survival(a, b, time)))
+            self.feature(
+                rate.block, nodes[0], lambda a, b: -np.expm1(mean_log_survival(a, b, time))
+            )
             self.feature(rate.block, nodes[1], lambda a, b: np.exp(mean_log_survival(a, b, time)))
         elif rate.lognormal:
-            self._normal_features(rate, nodes, lambda x: -np.expm1(-x * time), lambda x: np.exp(-x * time))
+            self._normal_features(
+                rate, nodes, lambda x: -np.expm1(-x * time), lambda x: np.exp(-x * time)
+            )
         return Unknown(nodes, rate.block)

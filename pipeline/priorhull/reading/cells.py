@@ -28,7 +28,9 @@ class Cells:
 
 def readings(data: bytes, file: str, sheet: str | None, words: Collection[str]) -> list[Cells]:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{file}: this is an old or encrypted Excel file. Save it as plain XLSX or CSV.")
+        raise InputError(
+            f"{file}: this is an old or encrypted Excel file. Save it as plain XLSX or CSV."
+        )
     if data.startswith(b"PK\x03\x04"):
         return _sheets(data, file, sheet)
     if sheet:
@@ -46,7 +48,9 @@ def _separated(text: str, file: str, separator: str) -> Cells:
             spaced = separator != " "
             reader = csv.reader(source, delimiter=separator, skipinitialspace=spaced)
             for row in reader:
-                if reader.line_num > line and any(cell.count(separator) > 1 and "\n" in cell for cell in row):
+                if reader.line_num > line and any(
+                    cell.count(separator) > 1 and "\n" in cell for cell in row
+                ):
                     _check_quotes(text, line, reader.line_num, separator)
                 yield line, row
                 line = reader.line_num + 1
@@ -81,7 +85,9 @@ def _sheets(data: bytes, file: str, wanted: str | None) -> list[Cells]:
             if sum(each.file_size for each in packed.infolist()) > 4 * limits.FILE_BYTES:
                 raise InputError(f"{file}: it unpacks to over {4 * limits.FILE_BYTES // 10**6} MB.")
             parts = (packed.read(name) for name in packed.namelist() if "worksheets/" in name)
-            marks = [(b"mergeCell " in each, bool(re.search(rb"<(\w+:)?f[ >]", each))) for each in parts]
+            marks = [
+                (b"mergeCell " in each, bool(re.search(rb"<(\w+:)?f[ >]", each))) for each in parts
+            ]
         book = load(data_only=True, read_only=not any(merged for merged, _ in marks))
         formulas = load(read_only=True) if any(computed for _, computed in marks) else None
         names = [each.title for each in book.worksheets]
@@ -113,7 +119,9 @@ def _sheet(place: str, sheet: Any, formulas: Any) -> Cells:
                         cells[k] = "(a formula that was never calculated)"
                 for block in merged:  # a merged cell shows its value in all of its rows
                     if block.min_row < line <= block.max_row:
-                        cells[block.min_col - 1] = _text(sheet.cell(block.min_row, block.min_col).value)
+                        cells[block.min_col - 1] = _text(
+                            sheet.cell(block.min_row, block.min_col).value
+                        )
                     if block.min_row <= line <= block.max_row and line > 1:
                         span = slice(block.min_col, block.max_col)
                         cells[span] = ["(merged with its neighbour)"] * len(cells[span])

@@ -70,7 +70,9 @@ def _read_row(entry: Entry, model: Model) -> Row:
         count = found["count"].whole() if "count" in found else 1
         return _tests(entry, found, model, ((seen, count),), age)
     if form == "node" and found[form].text() in model.groups:
-        raise found[form].fail(f"{found[form].text()} is a group. Write 'group' in place of 'node'.")
+        raise found[form].fail(
+            f"{found[form].text()} is a group. Write 'group' in place of 'node'."
+        )
     name = found[form].choice(model.nodes if form == "node" else model.groups, f"a {form}")
     measure = one_of(entry, found, ("trials", "exposure", "counts"))
     if measure is None or ("failures" in found) == (measure == "counts"):
@@ -86,7 +88,9 @@ def _read_row(entry: Entry, model: Model) -> Row:
     if measure == "counts":
         counts = _counts(found["counts"], states)
     elif len(states) != 2:
-        raise found["failures"].fail(f"{name} has {len(states)} states. Give its 'counts' by state.")
+        raise found["failures"].fail(
+            f"{name} has {len(states)} states. Give its 'counts' by state."
+        )
     else:
         failures, trials = found["failures"].whole(), found["trials"].whole()
         if failures > trials:

@@ -131,9 +131,13 @@ class Entry:
         if value is None:
             raise self.fail(f"this must be a number, not {self._shown()}.")
         if value < low or (strict and value == low):
-            raise self.fail(f"{value:g} is too small. It must be {'above' if strict else 'at least'} {low:g}.")
+            raise self.fail(
+                f"{value:g} is too small. It must be {'above' if strict else 'at least'} {low:g}."
+            )
         if value > high or (strict and value == high):
-            raise self.fail(f"{value:g} is too large. It must be {'below' if strict else 'at most'} {high:g}.")
+            raise self.fail(
+                f"{value:g} is too large. It must be {'below' if strict else 'at most'} {high:g}."
+            )
         self._read = int(value) if value.is_integer() and abs(value) < 2**53 else value
         return value + 0.0
 
@@ -142,7 +146,9 @@ class Entry:
             raise self.fail(f"this must be a whole number, not {value:g}.")
         return int(value)
 
-    def interval(self, low: float = -1e100, high: float = 1e100, strict: bool = False) -> tuple[float, float]:
+    def interval(
+        self, low: float = -1e100, high: float = 1e100, strict: bool = False
+    ) -> tuple[float, float]:
         ends = [each.number(low, high, strict) for each in self.items(lone=True)]
         if len(ends) != (2 if isinstance(self.value, list) else 1):
             raise self.fail("this must be a number, or an interval written as [low, high].")

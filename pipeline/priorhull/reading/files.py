@@ -63,7 +63,9 @@ def decode(data: bytes, file: str, expected: Collection[str] = (), declared: str
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
-            raise InputError(f"{file}: this is not whole {encoding} text: {error.reason}.") from None
+            raise InputError(
+                f"{file}: this is not whole {encoding} text: {error.reason}."
+            ) from None
         text = _from_code_page(data, file, expected, declared)
     if "\0" in text:
         raise InputError(f"{file}: this is not a text file: it holds a zero byte.")

@@ -65,7 +65,9 @@ def read_group(name: str, entry: Entry, states: tuple[str, ...], time: float | N
         unknown = selection.choice(["random", "unknown"], "a kind of selection") == "unknown"
         prior = _spread(found[kind], outcomes)
         if unknown and not isinstance(prior, Dirichlet):
-            raise selection.fail("'selection: unknown' needs a Dirichlet prior without a hyperprior.")
+            raise selection.fail(
+                "'selection: unknown' needs a Dirichlet prior without a hyperprior."
+            )
         return Group(*start, outcomes, prior, selection_unknown=unknown)
     if len(states) != 2:
         raise entry.fail("the members of an alpha-factor group have two states. Give its 'states'.")

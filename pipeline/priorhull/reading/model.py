@@ -29,12 +29,16 @@ def read_model(entry: Entry) -> Model:
         for name in group.members:
             if name in written or name in nodes:
                 other = "a node" if name in written else f"a member of {nodes[name].group}"
-                raise InputError(f"{group.place}: the member {name} is already {other}. Define it once.")
+                raise InputError(
+                    f"{group.place}: the member {name} is already {other}. Define it once."
+                )
             nodes[name] = Node(name, group.place, group.states, group=group.name)
     for name in groups.keys() & {*written, *nodes}:
         raise listed[name].fail(f"{name} names both a group and a node.")
     if not 0 < len(written) + len(nodes) <= limits.NODES:
-        raise entry.fail(f"a model has from 1 to {limits.NODES:,} nodes, under 'nodes' or 'groups'.")
+        raise entry.fail(
+            f"a model has from 1 to {limits.NODES:,} nodes, under 'nodes' or 'groups'."
+        )
     states = _states(written, {name: node.states for name, node in nodes.items()}, usual)
     for name, each in written.items():
         nodes[name] = replace(read_node(name, each, states, time), nested=name not in named)
@@ -62,7 +66,9 @@ def _unnested(named: Mapping[str, Entry]) -> dict[str, Entry]:
                 while inner in written:
                     inner += "'"
                 written[inner], inputs[place] = each, each.holding(inner)
-                written[name] = written[name].holding(found | {"inputs": found["inputs"].holding(inputs)})
+                written[name] = written[name].holding(
+                    found | {"inputs": found["inputs"].holding(inputs)}
+                )
                 waiting.append(inner)
     return written
 
@@ -73,7 +79,9 @@ def _in_order(causes: Mapping[str, list[str]], written: Mapping[str, Entry]) -> 
     except graphlib.CycleError as error:
         cycle = error.args[1]
         shown = " -> ".join(cycle if len(cycle) < 12 else [*cycle[:9], "...", cycle[-1]])
-        raise written[cycle[0]].fail(f"the model has a cycle: {shown}. No node may feed itself.") from None
+        raise written[cycle[0]].fail(
+            f"the model has a cycle: {shown}. No node may feed itself."
+        ) from None
 
 
 def _states(
@@ -83,7 +91,9 @@ def _states(
     keys = {name: each.mapping(NODE_KEYS) for name, each in written.items()}
     causes = {}
     for name, found in keys.items():
-        inputs = [as_input(e.text(), keys) for e in found["inputs"].items()] if "inputs" in found else []
+        inputs = (
+            [as_input(e.text(), keys) for e in found["inputs"].items()] if "inputs" in found else []
+        )
         causes[name] = [each.name for each in inputs if not each.previous]
     for name in _in_order(causes, written):
         if name in keys and "states" in keys[name]:
@@ -112,7 +122,11 @@ def require_states(model: Model, name: str, place: str) -> None:
     """Refuse a node that has no chance of failure."""
     unit = model.unit(name)
     if not model.has_states(name):
-        lack = "has a rate, and needs model.mission_time" if unit.rate else "needs a 'rate', 'prior' or 'p'"
+        lack = (
+            "has a rate, and needs model.mission_time"
+            if unit.rate
+            else "needs a 'rate', 'prior' or 'p'"
+        )
         raise InputError(f"{place}: {name} has no chance of failure: {unit.name} {lack}.")
     if isinstance(unit, Group) and unit.kind == "alpha":
         events = sum(math.comb(len(unit.members), size) for size in unit.sizes)
@@ -128,7 +142,9 @@ def _check_links(model: Model) -> None:
         for each in node.inputs:
             require_states(model, each.name, node.place)
             if each.previous and model.nodes[each.name].initial is None:
-                raise InputError(f"{node.place}: {each} needs {each.name} to give its 'initial' state.")
+                raise InputError(
+                    f"{node.place}: {each} needs {each.name} to give its 'initial' state."
+                )
     units: dict[str, Node | Group] = {**model.nodes, **model.groups}
     for unit in units.values():
         shared = unit.rate or unit.chance
@@ -137,7 +153,9 @@ def _check_links(model: Model) -> None:
         if isinstance(shared, SameAs):
             if shared.name not in units:
                 hint = suggestion(shared.name, units)
-                raise InputError(f"{shared.place}: there is no node or group {shared.name!r}.{hint}")
+                raise InputError(
+                    f"{shared.place}: there is no node or group {shared.name!r}.{hint}"
+                )
             other = units[shared.name]
             theirs = other.rate if unit.rate else other.chance
             alike = len(other.states) == len(unit.states) and not getattr(other, "inputs", ())

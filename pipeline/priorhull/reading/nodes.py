@@ -34,7 +34,9 @@ def as_input(text: str, names: Collection[str]) -> Input:
 def read_input(text: str, entry: Entry, names: Collection[str]) -> Input:
     found = as_input(text, names)
     if found.name not in names:
-        raise entry.fail(f"there is no node {shortened(found.name)}.{suggestion(found.name, names)}")
+        raise entry.fail(
+            f"there is no node {shortened(found.name)}.{suggestion(found.name, names)}"
+        )
     return found
 
 
@@ -46,20 +48,32 @@ def read_node(name: str, entry: Entry, states: States, time: float | None) -> No
     found, own = entry.mapping(NODE_KEYS), states[name]
     kind = next((key for key in _KINDS if key in found), None)
     if kind is None:
-        raise entry.fail("a node needs one of: p, prior, rate, gate, logistic, or inputs and table.")
+        raise entry.fail(
+            "a node needs one of: p, prior, rate, gate, logistic, or inputs and table."
+        )
     for key in found.keys() - {kind, "states", "initial", *_KINDS[kind]}:
         needs = {"table": "inputs", "k": "gate", "mission_time": "rate"}.get(key)
-        cause = f"needs {needs!r}" if needs and needs not in found else f"cannot be combined with {kind!r}"
+        cause = (
+            f"needs {needs!r}"
+            if needs and needs not in found
+            else f"cannot be combined with {kind!r}"
+        )
         raise found[key].fail(f"{key!r} {cause}.")
     if kind in ("rate", "logistic") and len(own) != 2:
-        raise found[kind].fail(f"{kind!r} is for two-state nodes, and {name} has {len(own)} states.")
+        raise found[kind].fail(
+            f"{kind!r} is for two-state nodes, and {name} has {len(own)} states."
+        )
     initial = read_state(found["initial"], name, own) if "initial" in found else None
     node = Node(name, entry.place, own, chance=read_chance(entry, found, own), initial=initial)
     if kind == "rate":
-        return replace(node, rate=read_rate(found[kind]), mission_time=read_mission_time(found, time))
+        return replace(
+            node, rate=read_rate(found[kind]), mission_time=read_mission_time(found, time)
+        )
     if kind == "logistic":
         terms = found[kind].mapping(["intercept", "slope"], ["intercept", "slope"])
-        return replace(node, logistic=(read_normal(terms["intercept"]), read_normal(terms["slope"])))
+        return replace(
+            node, logistic=(read_normal(terms["intercept"]), read_normal(terms["slope"]))
+        )
     if kind in ("p", "prior"):
         return node
     listed = entry.mapping(NODE_KEYS, ["inputs"])["inputs"]

@@ -7,7 +7,9 @@ from priorhull.reading.entries import Entry
 
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _DECIMAL = re.compile(r"[-+]?[0-9]*([.,])[0-9]+([eE][-+]?[0-9]+)?")
-_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,' \xa0\u202f])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
+_GROUPED = re.compile(
+    r"[-+]?[1-9][0-9]{0,2}([.,' \xa0\u202f])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?"
+)
 
 
 class Numerals:
@@ -16,7 +18,9 @@ class Numerals:
     def __init__(self, texts: Iterable[str], separator: str | None) -> None:
         clear = (_DECIMAL.fullmatch(text) for text in texts if not _EITHER.fullmatch(text))
         marks = {match[1] for match in clear if match} if separator else set()
-        self._decimal = marks.pop() if len(marks) == 1 else "." if separator == "," and not marks else None
+        self._decimal = (
+            marks.pop() if len(marks) == 1 else "." if separator == "," and not marks else None
+        )
 
     def read(self, cell: Entry, whole: bool) -> str:
         text = cell.text()

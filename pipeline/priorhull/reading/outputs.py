@@ -34,10 +34,15 @@ _MOST_DEFAULT_AGES = 25
 
 
 def _times(found: dict[str, Entry], model: Model, data: Data) -> list[float]:
-    for key, nodes, need in (("ages", model.ageing, "logistic"), ("steps", model.stepping, "previous()")):
+    for key, nodes, need in (
+        ("ages", model.ageing, "logistic"),
+        ("steps", model.stepping, "previous()"),
+    ):
         if found[key].items(lone=True):
             if not nodes:
-                raise found[key].fail(f"{key} are for a model with {need} nodes, and this has none.")
+                raise found[key].fail(
+                    f"{key} are for a model with {need} nodes, and this has none."
+                )
             return sorted({read_time(each, model) for each in found[key].items(lone=True)})
     if not model.ageing:
         return [1] if model.stepping else []
@@ -48,7 +53,9 @@ def _times(found: dict[str, Entry], model: Model, data: Data) -> list[float]:
 
 def top_nodes(model: Model) -> list[Node]:
     fed = {each.name for node in model.nodes.values() for each in node.inputs if not each.previous}
-    return [node for name, node in model.nodes.items() if name not in fed and model.has_states(name)]
+    return [
+        node for name, node in model.nodes.items() if name not in fed and model.has_states(name)
+    ]
 
 
 def _chances(model: Model) -> Iterator[Quantity]:
@@ -66,7 +73,9 @@ def _parameters(model: Model) -> Iterator[Quantity]:
         if node.logistic:
             yield from (parameter(kind, name) for kind in ("intercept", "slope"))
         if any(isinstance(prior, Hyperprior) for prior in (node.chance, *node.rows.values())):
-            for row in itertools.product(*(range(len(model.nodes[i.name].states)) for i in node.inputs)):
+            for row in itertools.product(
+                *(range(len(model.nodes[i.name].states)) for i in node.inputs)
+            ):
                 if isinstance(node.rows.get(row, node.chance), Hyperprior):
                     evidence = tuple(zip(node.inputs, row, strict=True))
                     for state in range(len(node.states)):
@@ -112,10 +121,14 @@ def read_outputs(entry: Entry, model: Model, data: Data) -> Outputs:
     quantities += [one for each in found["quantities"].items(lone=True) for one in asked(each)]
     requirements = [_requirement(each, model, times) for each in found["require"].items(lone=True)]
     quantities += [one for each in requirements for one in each.quantities]
-    ranked = [None if found[key].null else asked(found[key])[-1] for key in ("rank_priors", "rank_tests")]
+    ranked = [
+        None if found[key].null else asked(found[key])[-1] for key in ("rank_priors", "rank_tests")
+    ]
     unique = {each.name: each for each in (*quantities, *filter(None, ranked))}
     if len(unique) > limits.QUANTITIES:
-        raise entry.fail(f"{len(unique):,} quantities would be reported. The limit is {limits.QUANTITIES:,}.")
+        raise entry.fail(
+            f"{len(unique):,} quantities would be reported. The limit is {limits.QUANTITIES:,}."
+        )
     return Outputs(
         found["level"].number(0, 1, strict=True),
         tuple(unique.values()),
@@ -134,5 +147,7 @@ def _history(entry: Entry, data: Data) -> int | None:
     step, sizes = entry.whole(1), np.array([float(row.size) for row in data.rows])
     if min(sizes[data.order].sum() / step, len(data.order)) > limits.HISTORY_POINTS:
         fits = int(sizes[data.order].sum() // limits.HISTORY_POINTS) + 1
-        raise entry.fail(f"that is over {limits.HISTORY_POINTS:,} reports. A step of {fits} would fit.")
+        raise entry.fail(
+            f"that is over {limits.HISTORY_POINTS:,} reports. A step of {fits} would fit."
+        )
     return step

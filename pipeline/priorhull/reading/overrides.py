@@ -117,7 +117,9 @@ def apply(root: Entry, override: Override) -> None:
         if isinstance(held, str):
             raise InputError(f"{start}: {entry.path} is one value, and has no {key!r}.")
         if isinstance(held, list):
-            if not (key.isascii() and key.isdigit() and int(key) < len(held) + (override.mark == "+")):
+            if not (
+                key.isascii() and key.isdigit() and int(key) < len(held) + (override.mark == "+")
+            ):
                 raise InputError(f"{start}: {entry.path} has {len(held)} items, numbered from 0.")
             index = int(key)
             held += [Entry({}, COMMAND_LINE, 0, entry.below(key))] * (index == len(held))

@@ -23,7 +23,17 @@ from priorhull_engine.priors.axes import Box, Interval
 
 SUM_TOLERANCE = 1e-6
 _MOST = 1e15
-_FORMS = ("dirichlet", "beta", "uniform", "interval", "constrained", "gamma", "normal", "lognormal", "same_as")
+_FORMS = (
+    "dirichlet",
+    "beta",
+    "uniform",
+    "interval",
+    "constrained",
+    "gamma",
+    "normal",
+    "lognormal",
+    "same_as",
+)
 PRIOR_KEYS = ("s", "t", "hyperprior", "confidence", *_FORMS)
 RATE_KEYS = ("u", "v", "gamma", "lognormal", "uniform", "same_as")
 
@@ -46,7 +56,9 @@ def read_known(entry: Entry, states: Sequence[str]) -> Known:
     given = by_state(entry, states)
     for each in given.values():
         if isinstance(each.value, list):
-            raise each.fail("a known chance is one number. For a range, write prior: {s, t: [low, high]}.")
+            raise each.fail(
+                "a known chance is one number. For a range, write prior: {s, t: [low, high]}."
+            )
     values = {state: each.number(0, 1) for state, each in given.items()}
     total, missing = math.fsum(values.values()), len(states) - len(values)
     if total > 1 + SUM_TOLERANCE or (missing != 1 and total < 1 - SUM_TOLERANCE):
@@ -95,7 +107,9 @@ def _expert(entry: Entry, confidence: Entry) -> Dirichlet:
     z = NormalDist().inv_cdf((1 + confidence.number(1e-9, 1 - 1e-12)) / 2)
     mean, sd = (low + high) / 2, (high - low) / 2 / z
     if not sd > 1e-8 * mean:
-        raise entry.fail("an expert's interval needs two different ends. For a known chance, use p.")
+        raise entry.fail(
+            "an expert's interval needs two different ends. For a known chance, use p."
+        )
     if (s := mean / sd * (1 - mean) / sd - 1) <= 0:
         raise entry.fail("no Beta prior is so wide at this confidence. Raise the confidence.")
     return _single([s * mean, s * (1 - mean)])
@@ -132,7 +146,10 @@ def read_prior(entry: Entry, states: Sequence[str]) -> Prior:
     form = one_of(entry, found, ("s", *_FORMS))
     if form is None:
         raise entry.fail("a prior needs its strength s, or one of: " + ", ".join(_FORMS) + ".")
-    for key in found.keys() - {form, *{"s": ("t", "hyperprior"), "interval": ("confidence",)}.get(form, ())}:
+    for key in found.keys() - {
+        form,
+        *{"s": ("t", "hyperprior"), "interval": ("confidence",)}.get(form, ()),
+    }:
         raise found[key].fail(f"{key!r} cannot be combined with {form!r}.")
     value = found[form]
     if form == "s":

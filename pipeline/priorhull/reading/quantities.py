@@ -56,7 +56,12 @@ def at_time(quantity: Quantity, when: float) -> Quantity:
 def table_row(model: Model, quantity: Quantity) -> tuple[int, ...] | None:
     """The row that a quantity names, if its evidence is exactly its node's inputs."""
     node, evidence = model.nodes[quantity.subject], dict(quantity.evidence)
-    if len(quantity.seen) > 1 or node.gate or not node.inputs or evidence.keys() != set(node.inputs):
+    if (
+        len(quantity.seen) > 1
+        or node.gate
+        or not node.inputs
+        or evidence.keys() != set(node.inputs)
+    ):
         return None
     return tuple(evidence[each] for each in node.inputs)
 
@@ -84,7 +89,9 @@ def _seen(pairs: Sequence[tuple[str, str]], entry: Entry, model: Model) -> Seen:
     seen = []
     for text, state in pairs:
         earlier = None if text in model.nodes else re.fullmatch(r"previous\((.+)\)", text)
-        name = entry.holding(_unquoted(earlier[1] if earlier else text)).choice(model.nodes, "a node")
+        name = entry.holding(_unquoted(earlier[1] if earlier else text)).choice(
+            model.nodes, "a node"
+        )
         require_states(model, name, entry.place)
         node = model.nodes[name]
         if earlier and node.initial is None:
@@ -98,7 +105,9 @@ def _of_states(kind: str, inside: str, entry: Entry, model: Model) -> Quantity:
     asked, given = _pairs(inside, entry)
     if kind == "t" and (group := model.groups.get(_unquoted(asked[0][0]))):
         if isinstance(group.prior, Hyperprior) and len(asked) == 1 and not given:
-            outcome = entry.holding(asked[0][1]).choice(group.outcomes, f"an outcome of {group.name}")
+            outcome = entry.holding(asked[0][1]).choice(
+                group.outcomes, f"an outcome of {group.name}"
+            )
             return group_mean(group, group.outcomes.index(outcome))
         raise entry.fail(f"{group.name} has no hyperprior, so its t is not an unknown.")
     quantity = chance(model, _seen(asked, entry, model), _seen(given, entry, model), kind)
@@ -139,7 +148,9 @@ def read_time(entry: Entry, model: Model) -> float:
 def read_quantity(text: str, entry: Entry, model: Model) -> Quantity:
     match = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*(?:@([^()]*))?", text)
     if not match:
-        raise entry.fail(f"cannot read {shortened(text)} as a quantity, such as P(S=failed) or rate(X).")
+        raise entry.fail(
+            f"cannot read {shortened(text)} as a quantity, such as P(S=failed) or rate(X)."
+        )
     kind, inside, when = match.groups()
     if kind not in _KINDS:
         raise entry.fail(f"{kind!r} is not a kind of quantity.{suggestion(kind, _KINDS)}")

@@ -110,6 +110,8 @@ def read_placement(root: Entry) -> Placement:
     top = root.mapping()
     cluster = {key: _cluster_value(key, each) for key, each in top["cluster"].mapping().items()}
     if cluster["name"] == "scheduler" and not cluster["address"]:
-        raise top["cluster"].fail("cluster=scheduler needs cluster.address, such as tls://host:8786.")
+        raise top["cluster"].fail(
+            "cluster=scheduler needs cluster.address, such as tls://host:8786."
+        )
     store = None if top["store"].null else _line(top["store"])
     return Placement(store, cluster, top["limits"].mapping()["hours"].number(0, strict=True))

@@ -52,7 +52,9 @@ class _Names:
 
     def find(self, text: str, place: str) -> str | None:
         if len(found := self.matches(text)) > 1:
-            raise InputError(f"{place}: {text!r} could be {found[0]!r} or {found[1]!r}. Write it exactly.")
+            raise InputError(
+                f"{place}: {text!r} could be {found[0]!r} or {found[1]!r}. Write it exactly."
+            )
         return found[0] if found else None
 
 
@@ -77,9 +79,13 @@ def _header(cells: Cells, known: _Names) -> tuple[int, int]:
     return best
 
 
-def _columns(header: Sequence[str], place: str, records: _Names, warnings: list[str]) -> dict[str, int]:
+def _columns(
+    header: Sequence[str], place: str, records: _Names, warnings: list[str]
+) -> dict[str, int]:
     tally = _Names(_TALLY)
-    is_tally = len({n for cell in header for n in tally.matches(cell)} - {"age", *records.names}) > 1
+    is_tally = (
+        len({n for cell in header for n in tally.matches(cell)} - {"age", *records.names}) > 1
+    )
     wanted, columns, extra = tally if is_tally else records, {}, []
     for position, heading in enumerate(header):
         if (name := wanted.find(heading, place)) in columns:
@@ -96,21 +102,33 @@ def _columns(header: Sequence[str], place: str, records: _Names, warnings: list[
                 "if it is meant, or to something unlike it if it is to be left out."
             )
         if is_tally and _folded(heading) in ("count", "given", "group"):
-            raise InputError(f"{place}: the column {heading!r} has no meaning in a table of tallies.")
+            raise InputError(
+                f"{place}: the column {heading!r} has no meaning in a table of tallies."
+            )
     if is_tally and not ({"node", "failures"} <= columns.keys() and columns.keys() & _TALLY[2:4]):
-        raise InputError(f"{place}: tallies need the columns node, failures, and trials or exposure.")
+        raise InputError(
+            f"{place}: tallies need the columns node, failures, and trials or exposure."
+        )
     if columns.keys() <= {"count", "age"}:
         raise InputError(f"{place}: no column is named after a node.")
     if extra:
-        warnings.append(f"{place}: these columns are left out: {', '.join(map(shortened, extra[:20]))}.")
+        warnings.append(
+            f"{place}: these columns are left out: {', '.join(map(shortened, extra[:20]))}."
+        )
     return columns
 
 
 def read_sheet(data: bytes, file: str, tab: str | None, model: Model, warnings: list[str]) -> Sheet:
-    earlier = [f"previous({name})" for name, node in model.nodes.items() if node.initial is not None]
+    earlier = [
+        f"previous({name})" for name, node in model.nodes.items() if node.initial is not None
+    ]
     records = _Names([*model.nodes, *earlier, "count", "age"])
     known = _Names([*records.names, *_TALLY])
-    words = {*known.names, *model.groups, *(s for node in model.nodes.values() for s in node.states)}
+    words = {
+        *known.names,
+        *model.groups,
+        *(s for node in model.nodes.values() for s in node.states),
+    }
     headed = [(_header(each, known), each) for each in readings(data, file, tab, words)]
     headed = sorted((each for each in headed if each[0][0]), key=lambda each: -each[0][0])
     if not headed:
@@ -120,11 +138,16 @@ def read_sheet(data: bytes, file: str, tab: str | None, model: Model, warnings: 
         )
     (_, first), cells = headed[0]
     if cells.separator is None and len(headed) > 1:
-        raise InputError(f"{cells.place} and {headed[1][1].place} both look like data. Give 'sheet'.")
+        raise InputError(
+            f"{cells.place} and {headed[1][1].place} both look like data. Give 'sheet'."
+        )
     lines = itertools.dropwhile(lambda each: each[0] < first, cells.lines())
     header = next(lines)[1]
     columns = _columns(header, f"{cells.place}:{first}", records, warnings)
-    pick, needed = itemgetter(*columns.values(), next(iter(columns.values()))), max(columns.values()) + 1
+    pick, needed = (
+        itemgetter(*columns.values(), next(iter(columns.values()))),
+        max(columns.values()) + 1,
+    )
     places: dict[tuple[str, ...], int] = {}
     first_lines, order = [], array("q")
     for line, row in lines:
@@ -140,7 +163,9 @@ def read_sheet(data: bytes, file: str, tab: str | None, model: Model, warnings: 
     if not places:
         warnings.append(f"{cells.place}: there are no rows of data below the header.")
     rows = [dict(zip(columns, map(str.strip, key), strict=False)) for key in places]
-    entries = _entries(rows, first_lines, cells, model, "failures" in columns.keys() - records.names)
+    entries = _entries(
+        rows, first_lines, cells, model, "failures" in columns.keys() - records.names
+    )
     kept = np.array([each is not None for each in entries], dtype=bool)
     indices = np.array(order, dtype=int)
     return Sheet([each for each in entries if each], (kept.cumsum() - 1)[indices[kept[indices]]])
@@ -160,7 +185,9 @@ def _entries(
     rows: list[dict[str, str]], lines: list[int], cells: Cells, model: Model, tallies: bool
 ) -> list[Entry | None]:
     numeric: Collection[str] = _TALLY[1:] if tallies else {"count", "age"} - model.nodes.keys()
-    numerals = Numerals((row[key] for row in rows for key in numeric if key in row), cells.separator)
+    numerals = Numerals(
+        (row[key] for row in rows for key in numeric if key in row), cells.separator
+    )
     subjects = _Names([*model.nodes, *model.groups])
     states = {each: _Names(each) for each in {node.states for node in model.nodes.values()}}
     entries: list[Entry | None] = []
@@ -172,16 +199,22 @@ def _entries(
                 if column == "count" and column in numeric:
                     raise cell.fail("the count is blank. Write 1 for a single record.")
             elif column in numeric:
-                found[column] = cell.holding(numerals.read(cell, whole=column not in ("age", "exposure")))
+                found[column] = cell.holding(
+                    numerals.read(cell, whole=column not in ("age", "exposure"))
+                )
             elif tallies:
                 name = subjects.find(text, cell.place) or text
                 found["group" if name in model.groups else "node"] = cell.holding(name)
             else:
                 node = model.nodes.get(column) or model.nodes[column[len("previous(") : -1]]
                 if not (state := states[node.states].find(text, cell.place)):
-                    hint = suggestion(text, node.states) + " Leave the cell blank if it was not seen."
+                    hint = (
+                        suggestion(text, node.states) + " Leave the cell blank if it was not seen."
+                    )
                     raise cell.fail(f"{shortened(text)} is not a state of {node.name}.{hint}")
                 side = "observed" if column in model.nodes else "given"
                 found.setdefault(side, {})[column] = cell.holding(state)
-        entries.append(Entry.of(found, cells.place, line) if tallies or "observed" in found else None)
+        entries.append(
+            Entry.of(found, cells.place, line) if tallies or "observed" in found else None
+        )
     return entries

@@ -25,7 +25,9 @@ def read_yaml(text: str, file: str) -> Entry:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         mark = error.context_mark
         context = f" ({error.context} from line {mark.line + 1})" if mark else ""
-        raise InputError(f"{file}:{line}: this is not valid YAML: {error.problem}{context}.") from None
+        raise InputError(
+            f"{file}:{line}: this is not valid YAML: {error.problem}{context}."
+        ) from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise InputError(f"{file}: this is not valid YAML: {str(error).splitlines()[0]}.") from None
     documents = [each for each in documents if not each.null]
@@ -74,7 +76,9 @@ class _Reader:
             key = self.entry(event, entry.path, depth + 1)
             name = key.text()
             if name in found:
-                raise key.fail(f"the key {name!r} is given twice, first on line {found[name].line}.")
+                raise key.fail(
+                    f"the key {name!r} is given twice, first on line {found[name].line}."
+                )
             path = entry.path if name == "<<" else entry.below(name)
             found[name] = self.entry(next(self._events), path, depth + 1)
             found[name].line = key.line

@@ -1,18 +1,13 @@
-"""A run from start to finish, and new questions put to a finished one."""
+"""A run from start to finish."""
 
-import json
 import logging
+import os
 import re
-from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from priorhull.clusters.workers import Workers
-from priorhull.errors import InputError, RunError
 from priorhull.experiment import Experiment
 from priorhull.model.analysis import analyse
-from priorhull.reading.experiment import read_experiment
-from priorhull.reading.overrides import Override
 from priorhull.stages.findings import findings
 from priorhull.stages.forecast import forecast
 from priorhull.stages.runner import StoreRunner
@@ -34,6 +29,12 @@ def store_name(experiment: Experiment) -> str:
 
 def store_url(experiment: Experiment) -> str:
     return experiment.placement.store or f"{RUNS}/{store_name(experiment)}"
+
+
+def jobs_folder(store: str) -> str:
+    """Beside the store, for logs and certificates."""
+    local = f"{RUNS}/{store.rstrip('/').rpartition('/')[2]}" if store.startswith("s3://") else store
+    return os.path.abspath(os.path.expanduser(local)) + ".jobs"
 
 
 def _finished(location: Location) -> dict[str, Any] | None:
@@ -59,7 +60,7 @@ def run_experiment(experiment: Experiment, workers: Workers) -> dict[str, Any]:
     header.check_ownership(location, source)
     analysis = analyse(experiment)
     if location.is_empty() or location.read(manifest.MANIFEST_KEY) is None:
-        forecast(analysis, location, workers.count)
+        forecast(analysis, location, workers.size())
     with location.held():
         header.check_ownership(location, source)
         if (result := _finished(location)) is None:
@@ -71,30 +72,3 @@ def run_experiment(experiment: Experiment, workers: Workers) -> dict[str, Any]:
             write_result(store, result)
             manifest.finish(store)
     return {**result, "store": url}
-
-
-def finished_result(store: Arrays) -> dict[str, Any]:
-    if (result := read_result(store)) is None:
-        url = store.location.url
-        raise RunError(f"{url}: the store is unfinished. `priorhull run {url}` finishes it.")
-    return result
-
-
-def reopened(store: Arrays, overrides: Sequence[Override] = ()) -> tuple[Job, Bench]:
-    """A finished store, ready for questions."""
-    for each in overrides:
-        if each.key.split(".")[0] not in ("outputs", "cluster"):
-            raise InputError(
-                f"command line: {each.key}: only outputs and cluster can change for a finished store. "
-                f"For another experiment, use `priorhull run {store.location.url} {each.key}=...`."
-            )
-    levels, source = finished_result(store)["method"]["levels"], header.read_source(store)
-    experiment = read_experiment(source, overrides)
-    outputs = json.dumps(experiment.source.document["outputs"])
-    job = Job(store.location.url, header.identity(source), versions(), outputs, levels)
-    experiment = replace(experiment, sampling=replace(experiment.sampling, levels=levels))
-    return job, Bench(job, store, analyse(experiment))
-
-
-def reduce_store(job: Job, bench: Bench, workers: Workers) -> dict[str, Any]:
-    return findings(StoreRunner(job, bench, workers))

@@ -7,6 +7,7 @@ import numpy as np
 from priorhull.decisions import comparisons, conflict, lifetime, next_tests, prior_ranking
 from priorhull.model.analysis import Analysis
 from priorhull.model.bounds import finite, numbers, places, prior_values, shortfalls, verdict
+from priorhull.reading.outputs import top_nodes
 from priorhull.reading.quantities import time_text
 from priorhull.stages.runner import StoreRunner
 from priorhull_engine.bounds.cost import cost
@@ -24,7 +25,11 @@ def route(plan: Plan, question: int) -> str:
     if plan.settings.emcee:
         return "emcee"
     parts = zip(plan.problem.parts, plan.sampler.mixtures, strict=True)
-    exact = [bool(mixture) for part, mixture in parts if plan.questions.relevant[question, part.blocks[0]]]
+    exact = [
+        bool(mixture)
+        for part, mixture in parts
+        if plan.questions.relevant[question, part.blocks[0]]
+    ]
     return "direct draws" if not exact else "exact mixture" if all(exact) else "MCMC"
 
 
@@ -41,13 +46,19 @@ def _quantity(analysis: Analysis, envelope: Envelope, name: str, doubts: list[st
     plan, question = analysis.plan, analysis.question[name]
     found = numbers(analysis, envelope, name)
     curves = envelope.curves[question]
-    band = cdf_band(plan.questions.levels, curves) if np.isfinite(curves).all() else np.empty((3, 0))
+    band = (
+        cdf_band(plan.questions.levels, curves) if np.isfinite(curves).all() else np.empty((3, 0))
+    )
     found["cdf"] = dict(zip(("x", "lower", "upper"), (each.tolist() for each in band), strict=True))
     found |= {"route": route(plan, question), "extremes": _extremes(plan, question)}
     if None not in found["mean"] and (outer := outer_bounds(plan.questions, question)):
         inside = np.clip(found["mean"], *outer)
-        if (np.abs(inside - found["mean"]) > 6 * np.array(found["error"]["mean"]) + 1e-7 * outer[1]).any():
-            doubts.append(f"the mean of {name} lies outside its guaranteed outer bounds. Raise sampler.ess.")
+        if (
+            np.abs(inside - found["mean"]) > 6 * np.array(found["error"]["mean"]) + 1e-7 * outer[1]
+        ).any():
+            doubts.append(
+                f"the mean of {name} lies outside its guaranteed outer bounds. Raise sampler.ess."
+            )
         elif any(found["error"]["mean"]):
             found["mean"] = inside.tolist()
         found["outer_mean"] = [min(outer[0], found["mean"][0]), max(outer[1], found["mean"][1])]
@@ -65,27 +76,45 @@ def _requirements(runner: StoreRunner, envelope: Envelope, warnings: list[str]) 
     for each in analysis.experiment.outputs.requirements:
         own = found[each.name] = verdict(analysis, envelope, each, each.quantities)
         if each.quantities[0].when is not None and "@" not in each.name.rpartition(")")[2]:
-            own["at"] = {time_text(q.when or 0): verdict(analysis, envelope, each, [q]) for q in each.quantities}
-        if any(abs(p - level) < 2 * (e or 0) for p, e in zip(own["probability"], own["error"], strict=True)):
-            warnings.append(f"the verdict on {each.name} is within Monte Carlo error of changing. Raise sampler.ess.")
+            own["at"] = {
+                time_text(q.when or 0): verdict(analysis, envelope, each, [q])
+                for q in each.quantities
+            }
+        if any(
+            abs(p - level) < 2 * (e or 0)
+            for p, e in zip(own["probability"], own["error"], strict=True)
+        ):
+            warnings.append(
+                f"the verdict on {each.name} is within Monte Carlo error of changing. Raise sampler.ess."
+            )
     return found
 
 
-def _side_studies(runner: StoreRunner, envelope: Envelope, result: Found, doubts: list[str]) -> None:
+def _side_studies(
+    runner: StoreRunner, envelope: Envelope, result: Found, doubts: list[str]
+) -> None:
     analysis = runner.bench.analysis
     outputs, seconds = analysis.experiment.outputs, min(cost(analysis.plan, 1).seconds, 60)
 
     def done(stage: str, task: Any, each: Any) -> list[Found]:
         answers = runner.noted(stage, stage.replace("_", " "), task, each, seconds)
-        notes = [f"{stage.replace('_', ' ')}: {note}" for found in answers for note in found.pop("doubts", ())]
+        notes = [
+            f"{stage.replace('_', ' ')}: {note}"
+            for found in answers
+            for note in found.pop("doubts", ())
+        ]
         doubts.extend(notes[:1])
         return answers
 
     result["conflicts"] = conflict.conflicts(analysis)
     if outputs.history:
-        result["history"] = done("history", comparisons.after_records, comparisons.history_points(analysis))
+        result["history"] = done(
+            "history", comparisons.after_records, comparisons.history_points(analysis)
+        )
     if outputs.own_tests:
-        for found in done("own_tests", comparisons.from_own_tests, comparisons.tested_alone(analysis)):
+        for found in done(
+            "own_tests", comparisons.from_own_tests, comparisons.tested_alone(analysis)
+        ):
             for name, bounds in found["quantities"].items():
                 result["quantities"][name]["own_tests"] = bounds
     ageing = lifetime.ageing_requirements(analysis)
@@ -93,12 +122,36 @@ def _side_studies(runner: StoreRunner, envelope: Envelope, result: Found, doubts
         result["requirements"][outputs.requirements[index].name] |= found
     if quantity := outputs.rank_priors:
         chosen, others = prior_ranking.candidates(analysis, envelope, quantity)
-        found = done("ranking_priors", prior_ranking.with_one_fixed, [(k,) for k in (None, *chosen)])
+        found = done(
+            "ranking_priors", prior_ranking.with_one_fixed, [(k,) for k in (None, *chosen)]
+        )
         result["prior_ranking"] = prior_ranking.ranking(quantity, found, others)
     if quantity := outputs.rank_tests:
         priors, names = next_tests.candidates(analysis, envelope, quantity)
-        found = done("ranking_tests", next_tests.expected_widths, [(priors, each) for each in names])
+        found = done(
+            "ranking_tests", next_tests.expected_widths, [(priors, each) for each in names]
+        )
         result["test_ranking"] = next_tests.ranking(analysis, quantity, found)
+
+
+def _headline(analysis: Analysis) -> list[str]:
+    """What is required, else the worst state of the top nodes, latest first, else the group's worst event."""
+    model, outputs = analysis.experiment.model, analysis.experiment.outputs
+    tops = {node.name for node in top_nodes(model)}
+    worst = [
+        q
+        for q in outputs.quantities
+        if q.kind == "P" and q.subject in tops and not q.evidence and not q.seen[0][1]
+    ]
+    worst.sort(key=lambda q: (not model.nodes[q.subject].inputs, -(q.when or 0)))
+    common = [q for q in reversed(outputs.quantities) if q.kind in ("q", "alpha") and q.size > 1]
+    required = [each.quantities[-1] for each in outputs.requirements]
+    chosen = (
+        [*required, *(q for q in worst if q.when == worst[0].when)]
+        or common[:1]
+        or outputs.quantities
+    )
+    return list(dict.fromkeys(each.name for each in chosen))[:6]
 
 
 def findings(runner: StoreRunner) -> Found:
@@ -110,7 +163,11 @@ def findings(runner: StoreRunner) -> Found:
         "level": experiment.outputs.level,
         "priors": plan.grid.size,
         "store": None,
-        "quantities": {name: _quantity(analysis, envelope, name, doubts) for name in analysis.question},
+        "finished": True,
+        "headline": _headline(analysis),
+        "quantities": {
+            name: _quantity(analysis, envelope, name, doubts) for name in analysis.question
+        },
         "requirements": _requirements(runner, envelope, warnings),
     }
     _side_studies(runner, envelope, result, doubts)

@@ -8,16 +8,10 @@ import psutil
 
 from priorhull.errors import InputError
 from priorhull.model.analysis import Analysis
+from priorhull.progress import duration
 from priorhull.store.location import Folder, Location
 from priorhull_engine.arrays import TooLargeError
 from priorhull_engine.bounds.cost import Cost, cost
-
-
-def duration(seconds: float) -> str:
-    for unit, size in (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:,.0f} {unit}" if seconds < 1e15 else f"{seconds / size:.1e} {unit}"
-    return f"{max(seconds, 1):.0f} s"
 
 
 def volume(size: float) -> str:
@@ -35,14 +29,14 @@ def _excess(found: Cost, hours: float, workers: int, free_disk: float) -> str | 
     return None
 
 
-def _free_disk(location: Location) -> float:
+def _free_disk(location: Location | None) -> float:
     """A store that has been begun already holds some of what it needs, so is not held to this."""
     if not isinstance(location, Folder) or not location.is_empty():
         return float("inf")
     return shutil.disk_usage(next(filter(os.path.exists, Path(location.url).parents))).free
 
 
-def forecast(analysis: Analysis, location: Location, workers: int) -> Cost:
+def forecast(analysis: Analysis, location: Location | None, workers: int) -> Cost:
     plan, name = analysis.plan, analysis.experiment.source.name
     room = (analysis.experiment.placement.hours, workers, _free_disk(location))
     try:
@@ -64,7 +58,9 @@ def forecast(analysis: Analysis, location: Location, workers: int) -> Cost:
     if not (excess := _excess(found, *room)):
         return found
     fitting = points
-    while fitting and _excess(cost(plan, fitting := min(fitting, 10**12) * 7 // 10, int(fitting * unserved)), *room):
+    while fitting and _excess(
+        cost(plan, fitting := min(fitting, 10**12) * 7 // 10, int(fitting * unserved)), *room
+    ):
         pass
     levels = plan.problem.priors.finest_levels(fitting, plan.grid.levels)
     if levels > 1:
@@ -74,5 +70,9 @@ def forecast(analysis: Analysis, location: Location, workers: int) -> Cost:
     else:
         advice = "A lower sampler.ess or fewer quantities would help"
     other = " So might sampler=auto." if plan.settings.emcee else ""
-    size = f"{points:,}" if points < 10**15 else f"over 1e{len(str(points)) - 1 if points < 10**999 else 999}"
+    size = (
+        f"{points:,}"
+        if points < 10**15
+        else f"over 1e{len(str(points)) - 1 if points < 10**999 else 999}"
+    )
     raise InputError(f"{name}: a grid of {size} priors would need {excess}. {advice}.{other}")

@@ -34,7 +34,9 @@ class StoreRunner:
         self.anchors = sum(each.runs for each in held)
         self.unstored = 0
 
-    def _map(self, label: str, task: Callable[..., Any], each: Arguments, seconds: float) -> Iterator[tuple[int, Any]]:
+    def _map(
+        self, label: str, task: Callable[..., Any], each: Arguments, seconds: float
+    ) -> Iterator[tuple[int, Any]]:
         return self._workers.map(label, self._job, self.bench, task, each, seconds)
 
     def noted(
@@ -49,7 +51,10 @@ class StoreRunner:
         """The answers of small tasks, of which those that the store holds are not done again."""
         path, found = f"work/{stage}/notes", dict[int, Any]()
         if self.bench.writing and each:
-            with self._store.group("work"), self._store.group(f"work/{stage}", {"tasks": len(each)}) as group:
+            with (
+                self._store.group("work"),
+                self._store.group(f"work/{stage}", {"tasks": len(each)}) as group,
+            ):
                 group.empty("notes", {"task": len(each)}, dtype=str)
             if len(self._store.location.keys(path)) > 1:
                 notes = ((k, self._store.note(path, k)) for k in range(len(each)))
@@ -77,22 +82,37 @@ class StoreRunner:
         for _ in self._map(label, tasks.sample_batch, left, seconds):
             pass
         if len(held.done()) < held.batches:
-            raise RunError(f"the workers' draws did not reach {self._job.url}. Is it shared with them?")
+            raise RunError(
+                f"the workers' draws did not reach {self._job.url}. Is it shared with them?"
+            )
         return held
 
     def _reduce(self, held: Round) -> Envelope:
         each = [(held.path, batch) for batch in range(held.batches)]
         seconds = held.batch * (0.01 + 1e-8 * cost.run_bytes(self._plan, BOUND))
-        return reduce(Envelope.merge, (e for _, e in self._map("reducing", tasks.reduce_batch, each, seconds)))
+        return reduce(
+            Envelope.merge, (e for _, e in self._map("reducing", tasks.reduce_batch, each, seconds))
+        )
 
     def _declare_grid(self, rows: int) -> None:
         analysis = self.bench.analysis
-        declare_grid(self._store, self._plan.grid.size, rows, analysis.hyperparameters, list(analysis.question))
+        declare_grid(
+            self._store,
+            self._plan.grid.size,
+            rows,
+            analysis.hyperparameters,
+            list(analysis.question),
+        )
 
     def sample_grid(self) -> Envelope:
         held = Round(self._store, MAIN)
         if self.bench.writing:
-            held = self._sample("sampling the grid", MAIN, self._plan.grid.points(np.arange(self._plan.grid.size)), BOUND)
+            held = self._sample(
+                "sampling the grid",
+                MAIN,
+                self._plan.grid.points(np.arange(self._plan.grid.size)),
+                BOUND,
+            )
             self._declare_grid(held.batch)
         elif held.runs != self._plan.grid.size:
             raise DamagedError(f"{self._job.url}: its runs are damaged. Run it again to mend them.")
@@ -107,7 +127,9 @@ class StoreRunner:
 
     def weak_points(self, most: int) -> Floats:
         each = [(self._anchors, most)] if self.bench.writing else []
-        found = self.noted(f"overlap_{len(self._anchors)}", "checking overlap", tasks.find_weak_points, each, 0.2)
+        found = self.noted(
+            f"overlap_{len(self._anchors)}", "checking overlap", tasks.find_weak_points, each, 0.2
+        )
         return np.array(found[0] if found else [])
 
     def scan(self) -> Envelope:
@@ -118,17 +140,25 @@ class StoreRunner:
         def intact(piece: int) -> bool:
             rows = slice(parts[piece].start, parts[piece].stop)
             try:
-                return not any(np.isnan(self._store.read(f"priors/{n}", rows)).all() for n in GRID_ARRAYS)
+                return not any(
+                    np.isnan(self._store.read(f"priors/{n}", rows)).all() for n in GRID_ARRAYS
+                )
             except DamagedError:
                 return False
 
-        each, seconds = [(self._anchors, rows) for rows in parts], len(parts[0]) * cost.point_seconds(self._plan)
+        each, seconds = (
+            [(self._anchors, rows) for rows in parts],
+            len(parts[0]) * cost.point_seconds(self._plan),
+        )
         found = self.noted("scan", "scanning the grid", tasks.scan_piece, each, seconds, intact)
         return reduce(Envelope.merge, (leaders(*map(np.array, note)) for note in found))
 
     def search(self, searches: Sequence[Search]) -> list[Floats]:
         seconds = cost.search_seconds(self._plan)
-        return [np.array(e) for e in self.noted("search", "searching", tasks.search_question, searches, seconds)]
+        return [
+            np.array(e)
+            for e in self.noted("search", "searching", tasks.search_question, searches, seconds)
+        ]
 
     def sample_extremes(self, priors: Floats) -> Envelope:
         if self.bench.writing:

@@ -53,7 +53,9 @@ class Bench:
     def scanner(self, paths: Sequence[str]) -> Scanner:
         if not self._scanner or self._scanner[0] != paths:
             rounds = [Round(self.store, path) for path in paths]
-            runs = [run for each in rounds for k in range(each.batches) for run in self.runs(each, k)]
+            runs = [
+                run for each in rounds for k in range(each.batches) for run in self.runs(each, k)
+            ]
             self._scanner = paths, Scanner(self.plan, [draws for draws, _ in runs])
         return self._scanner[1]
 
@@ -93,7 +95,9 @@ class Bench:
     @cached_property
     def _stored(self) -> list[tuple[Round, Floats]]:
         rounds = (Round(self.store, path) for path in (MAIN, REFINED))
-        return [(each, priors) for each in rounds if each.runs and (priors := each.priors()) is not None]
+        return [
+            (each, priors) for each in rounds if each.runs and (priors := each.priors()) is not None
+        ]
 
     def run_at(self, h: Floats) -> Run:
         """The full run at a prior: from the store if it is there."""
@@ -125,7 +129,9 @@ def on_worker(task: Callable[..., Any], job: Job, *arguments: Any) -> Any:
     if (bench := _BENCHES.get(key)) is None:
         source = read_source(store)
         if job.outputs:
-            source = replace(source, document={**source.document, "outputs": json.loads(job.outputs)})
+            source = replace(
+                source, document={**source.document, "outputs": json.loads(job.outputs)}
+            )
         experiment = read_experiment(source)
         sampling = replace(experiment.sampling, levels=job.levels or experiment.sampling.levels)
         bench = _BENCHES[key] = Bench(job, store, analyse(replace(experiment, sampling=sampling)))
@@ -148,7 +154,10 @@ def reduce_batch(bench: Bench, path: str, batch: int) -> Envelope:
     runs = bench.runs(held, batch)
     envelopes, means = zip(*(bench.plan.summarise(*run) for run in runs), strict=True)
     if bench.writing and path == MAIN and bench.plan.everywhere:
-        priors, ess = np.array([d.prior for d, _ in runs]), np.array([found.ess for _, found in runs])
+        priors, ess = (
+            np.array([d.prior for d, _ in runs]),
+            np.array([found.ess for _, found in runs]),
+        )
         write_grid(bench.store, held.rows(batch), priors, _by_name(bench, np.array(means)), ess)
     return reduce(Envelope.merge, envelopes)
 
@@ -173,7 +182,13 @@ def scan_piece(bench: Bench, anchors: Sequence[str], rows: range) -> Any:
     found = bench.scanner(anchors).scan(rows)
     if bench.writing:
         priors = bench.plan.grid.points(np.array(rows))
-        write_grid(bench.store, slice(rows.start, rows.stop), priors, _by_name(bench, found.means), found.ess)
+        write_grid(
+            bench.store,
+            slice(rows.start, rows.stop),
+            priors,
+            _by_name(bench, found.means),
+            found.ess,
+        )
     return [found.leaders.leaders[..., 0].tolist(), found.leaders.priors.tolist()]
 
 

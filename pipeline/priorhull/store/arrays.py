@@ -85,7 +85,9 @@ class Arrays:
     def attributes(self, path: str) -> dict[str, Any]:
         """Empty where the group is missing or damaged."""
         try:
-            found = json.loads(self.location.read(f"{path}/zarr.json".lstrip("/")) or "")["attributes"]
+            found = json.loads(self.location.read(f"{path}/zarr.json".lstrip("/")) or "")[
+                "attributes"
+            ]
         except (ValueError, KeyError, TypeError, RecursionError):
             return {}
         return found if isinstance(found, dict) else {}
@@ -94,7 +96,12 @@ class Arrays:
         if path not in self._open:
             # Only the codecs that this package writes are run: others can unpickle.
             found = json.loads(self.location.read(f"{path}/zarr.json") or "")
-            if not {each["name"] for each in found["codecs"]} <= {"bytes", "vlen-utf8", "zstd", "crc32c"}:
+            if not {each["name"] for each in found["codecs"]} <= {
+                "bytes",
+                "vlen-utf8",
+                "zstd",
+                "crc32c",
+            }:
                 raise ValueError("unknown codec")
             mode: Any = "r+" if self.location.writable else "r"
             array = zarr.open_array(self.location.zarr(), path=path, mode=mode, zarr_format=3)
@@ -107,7 +114,9 @@ class Arrays:
         except (RunError, PermissionError, MemoryError):
             raise
         except Exception as error:  # damage can surface anywhere in a codec
-            raise DamagedError(f"{self.location.url}: {path} is missing or damaged ({error}).") from None
+            raise DamagedError(
+                f"{self.location.url}: {path} is missing or damaged ({error})."
+            ) from None
 
     def write(self, path: str, rows: slice, values: Any) -> None:
         if np.size(values):

@@ -20,7 +20,9 @@ def identity(source: Source) -> str:
     model = source.document["model"]
     order = [list(model.get(key) or ()) for key in ("nodes", "groups")]
     files = {name: hashlib.sha256(data).hexdigest() for name, data in source.files.items()}
-    return hashlib.sha256(json.dumps([source.document, order, files], sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(
+        json.dumps([source.document, order, files], sort_keys=True).encode()
+    ).hexdigest()
 
 
 def _check_format(store: Arrays, attributes: dict[str, Any]) -> None:
@@ -49,14 +51,20 @@ def open_store(location: Location) -> Arrays:
 def check_ownership(location: Location, source: Source) -> None:
     """Refuse a place that holds anything but this experiment's own store."""
     if not location.writable:
-        raise InputError(f"{location.url}: a run cannot write into a zip. Run, then `priorhull archive`.")
+        raise InputError(
+            f"{location.url}: a run cannot write into a zip. Run, then `priorhull archive`."
+        )
     if location.is_empty():
         return
     store = Arrays(location)
     _check_format(store, store.attributes(""))
     if not is_store(location):
-        raise InputError(f"{location.url}: this exists and is not a priorhull store. Choose another store.")
-    if identity(source) not in (store.attributes(path).get("identity") for path in ("", "experiment")):
+        raise InputError(
+            f"{location.url}: this exists and is not a priorhull store. Choose another store."
+        )
+    if identity(source) not in (
+        store.attributes(path).get("identity") for path in ("", "experiment")
+    ):
         raise InputError(
             f"{location.url}: this store was made from another experiment, and is left as it is. "
             "Choose another store, or use `priorhull reduce` to ask it new questions."
@@ -83,14 +91,18 @@ def write_header(location: Location, source: Source) -> Arrays:
     attributes = {"identity": own, "document": source.document, "files": list(source.files)}
     with store.group("experiment", attributes) as group:
         for index, data in enumerate(source.files.values()):
-            group.filled(f"file_{index}", [f"byte_{index}"], np.frombuffer(data, np.uint8), np.uint8)
+            group.filled(
+                f"file_{index}", [f"byte_{index}"], np.frombuffer(data, np.uint8), np.uint8
+            )
     return store
 
 
 def read_source(store: Arrays) -> Source:
     root, held = store.attributes(""), store.attributes("experiment")
     try:
-        files = {n: store.read(f"experiment/file_{k}").tobytes() for k, n in enumerate(held["files"])}
+        files = {
+            n: store.read(f"experiment/file_{k}").tobytes() for k, n in enumerate(held["files"])
+        }
         source = Source(str(root.get("name", "experiment")), held["document"], files)
         if identity(source) in (root.get("identity"), held.get("identity")):
             return source

@@ -40,6 +40,9 @@ class Folder:
         paths = (Path(folder, name) for folder, _, names in walk for name in names)
         return sorted(path.relative_to(self._root).as_posix() for path in paths)
 
+    def children(self) -> list[str]:
+        return sorted(map(str, self._root.iterdir())) if self._root.is_dir() else []
+
     def is_empty(self) -> bool:
         if self._root.is_dir():
             return all(name.endswith(UNFINISHED) for name in os.listdir(self._root))
@@ -76,7 +79,9 @@ class Folder:
             try:
                 fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                raise RunError(f"{self.url}: another run is writing this store. Wait for it.") from None
+                raise RunError(
+                    f"{self.url}: another run is writing this store. Wait for it."
+                ) from None
             except OSError:
                 pass  # No locks here. Two drivers then write the same bytes, each file whole.
             yield
@@ -139,7 +144,12 @@ class Bucket:
         from botocore import exceptions
 
         deadline, pause = time.monotonic() + OUTAGE_SECONDS, 0.25
-        passing = (exceptions.ConnectionError, exceptions.HTTPClientError, aiohttp.ClientError, OSError)
+        passing = (
+            exceptions.ConnectionError,
+            exceptions.HTTPClientError,
+            aiohttp.ClientError,
+            OSError,
+        )
         while True:
             try:
                 return action()
@@ -154,6 +164,10 @@ class Bucket:
     def keys(self, prefix: str = "") -> list[str]:
         found = self.patiently(lambda: self._files.find(f"{self._root}/{prefix}"))
         return sorted(each.removeprefix(self._root + "/") for each in found if each[-1] != "/")
+
+    def children(self) -> list[str]:
+        names = [] if self.is_empty() else self.patiently(lambda: self._files.ls(self._root))
+        return sorted(f"s3://{name}" for name in names if not name.lower().endswith(".zip"))
 
     def is_empty(self) -> bool:
         return not self.patiently(lambda: self._files.exists(self._root))
@@ -187,6 +201,8 @@ Location = Folder | Bucket
 def locate(url: Any) -> Location:
     text = os.fspath(url)
     if text.startswith("s3://"):
+        if text.lower().endswith(".zip"):
+            raise InputError("store: on S3 a store is a prefix, not a zip. Leave out the .zip.")
         return Bucket(text)
     if re.match(r"\w+://", text):
         raise InputError("store: a store is a folder, a .zip file or an s3:// address.")

@@ -30,6 +30,20 @@ def write_grid(store: Arrays, rows: slice, *arrays: Floats) -> None:
         store.write(f"priors/{name}", rows, values)
 
 
+def read_grid(store: Arrays) -> dict[str, Floats]:
+    """Columns by name: the hyperparameters, the means, and "ess"."""
+    names = [*store.read("priors/hyperparameter"), *store.read("priors/quantity"), "ess"]
+    table = np.column_stack([store.read(f"priors/{name}") for name in GRID_ARRAYS])
+    if (
+        np.isnan(table[:, -1]).any()
+        or np.isnan(table[:, : -1 - len(store.read("priors/quantity"))]).any()
+    ):
+        raise DamagedError(
+            f"{store.location.url}: part of its grid is missing. Run it again to mend it."
+        )
+    return dict(zip(map(str, names), table.T, strict=True))
+
+
 def bounds_arrays(result: dict[str, Any]) -> tuple[dict[str, list[str]], dict[str, Any]]:
     """Labels by dimension, and (dimensions, values) by name. Short CDFs repeat their last point."""
     found = list(result["quantities"].values())
@@ -60,7 +74,9 @@ def read_result(store: Arrays) -> dict[str, Any] | None:
     if store.location.read(MANIFEST_KEY) is None:
         return None
     if not isinstance(result := store.note(_RESULT), dict):
-        raise DamagedError(f"{store.location.url}: its bounds are damaged. Run it again to mend them.")
+        raise DamagedError(
+            f"{store.location.url}: its bounds are damaged. Run it again to mend them."
+        )
     return result
 
 

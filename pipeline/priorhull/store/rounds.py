@@ -68,7 +68,10 @@ class Round:
         return slice(batch * self.batch, min((batch + 1) * self.batch, self.runs))
 
     def done(self) -> set[int]:
-        names = (key.rpartition("/")[2].split(".") for key in self.store.location.keys(f"{self.path}/diagnostics"))
+        names = (
+            key.rpartition("/")[2].split(".")
+            for key in self.store.location.keys(f"{self.path}/diagnostics")
+        )
         return {int(each[1]) for each in names if each[0] == "c" and each[2:] == ["0"]}
 
     def priors(self) -> Floats | None:
@@ -83,7 +86,9 @@ class Round:
         return self.store.read(f"{self.path}/prior", self.rows(batch))
 
     def write(self, batch: int, runs: Sequence[Run]) -> None:
-        for name, attribute in zip(DRAW_ARRAYS[: 1 + self._about["shapes"]], ("x", "shapes"), strict=False):
+        for name, attribute in zip(
+            DRAW_ARRAYS[: 1 + self._about["shapes"]], ("x", "shapes"), strict=False
+        ):
             values = np.array([getattr(draws, attribute) for draws, _ in runs])
             chains, (count, length, width) = runs[0][0].chains, values.shape
             by_chain = values.reshape(count, chains, length // chains, width)
@@ -98,7 +103,9 @@ class Round:
         """Raises DamagedError unless the batch is there whole."""
         rows, runs = self.rows(batch), []
         names = ("prior", "diagnostics", *DRAW_ARRAYS[: 1 + self._about.get("shapes", 0)])
-        for prior, marks, *arrays in zip(*(self.store.read(f"{self.path}/{n}", rows) for n in names), strict=True):
+        for prior, marks, *arrays in zip(
+            *(self.store.read(f"{self.path}/{n}", rows) for n in names), strict=True
+        ):
             chains, length, width = arrays[0].shape
             x, shapes = (*(each.reshape(chains * length, width) for each in arrays), None)[:2]
             draws = Draws(prior, x, shapes, chains, self._about["independent"])  # type: ignore[arg-type]

@@ -1,0 +1,148 @@
+"""The command line. Nothing slow is imported before the arguments have been read."""
+
+import argparse
+import errno
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from importlib import import_module
+
+from priorhull.errors import InputError, MissingRunsError, RunError
+
+_EXPERIMENT = "a YAML, Open-PSA or BIF file, an example's name, or a store to run again"
+_STORE = "a folder, a .zip or an s3:// address"
+_OVERRIDES = "Hydra overrides, such as grid.levels=21 or model.nodes.A.prior.s=4"
+_STATUS = "exit status: 0 done, 1 failed or interrupted, 2 wrong input, 3 accuracy not reached"
+log = logging.getLogger("priorhull")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "priorhull",
+        description="Reliability bounds that hold for a whole set of priors.",
+        epilog=_STATUS,
+    )
+    parser.add_argument("--version", action="store_true", help="print the version")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(
+        name: str, module: str, text: str, subject: str = "", overrides: str = ""
+    ) -> argparse.ArgumentParser:
+        own = commands.add_parser(
+            name, help=text, description=text, epilog=_STATUS, allow_abbrev=False
+        )
+        own.set_defaults(module=module)
+        if subject:
+            own.add_argument(
+                subject, metavar=subject.upper(), help=_STORE if subject == "store" else _EXPERIMENT
+            )
+        if overrides:
+            own.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help=overrides)
+        return own
+
+    run = command(
+        "run",
+        "experiments",
+        "plan, sample, reduce and print; resumes its store",
+        "experiment",
+        _OVERRIDES,
+    )
+    command(
+        "check",
+        "experiments",
+        "validate, say what the priors mean, estimate the cost",
+        "experiment",
+        _OVERRIDES,
+    )
+    examples = command("examples", "shipped", "list the shipped experiments, or print one to edit")
+    examples.add_argument("name", nargs="?", metavar="NAME")
+    command("schema", "shipped", "print the JSON Schema of the experiment file, for editors")
+    show = command(
+        "show", "stores", "results, or progress if unfinished", "store"
+    ).add_mutually_exclusive_group()
+    questions = "new outputs, such as outputs.level=0.99"
+    reduce = command("reduce", "stores", "new questions from stored draws", "store", questions)
+    report = command("report", "stores", "write one HTML file", "store", questions)
+    report.add_argument("-o", "--output", metavar="FILE", help="by default, named after the store")
+    submit = command("submit", "experiments", "run detached on a cluster", "experiment", _OVERRIDES)
+    submit.add_argument(
+        "--dry-run", action="store_true", help="print the script or manifests, and send nothing"
+    )
+    listing = command("list", "stores", "the runs in a folder, side by side")
+    listing.add_argument("folder", metavar="FOLDER")
+    compare = command("compare", "stores", "several stores, side by side")
+    compare.add_argument("stores", nargs="+", metavar="STORE", help=_STORE)
+    archive = command("archive", "stores", "pack or copy a store", "store")
+    archive.add_argument("target", metavar="TARGET", help=_STORE)
+    archive.add_argument("--no-draws", action="store_true", help="leave the posterior draws out")
+    command("verify", "stores", "check every byte of a store", "store")
+    for each in (run, submit):
+        each.add_argument(
+            "-m", "--multirun", action="store_true", help="sweep over values, such as seed=1,2,3"
+        )
+    for either in (run, show, reduce, listing, compare):
+        either.add_argument("--json", action="store_true", help="print JSON")
+    show.add_argument("--csv", action="store_true", help="print CSV")
+    return parser
+
+
+class _Prefixed(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        text = "".join(c if c.isprintable() or c == "\n" else " " for c in record.getMessage())
+        print(f"{record.levelname.lower()}: {text}", file=sys.stderr, flush=True)
+
+
+def guarded(action: Callable[[], int]) -> int:
+    """The exit status of `action`. A failure that the user can mend becomes one sentence."""
+    log.handlers, log.propagate = [_Prefixed()], False
+    kept = "Finished work is kept: the same command goes on from there."
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        status = action()
+        sys.stdout.flush()
+        return status
+    except (InputError, RunError) as error:
+        log.error(str(error))
+        return (
+            2 if isinstance(error, InputError) else 3 if isinstance(error, MissingRunsError) else 1
+        )
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        log.error(f"the disk is full ({error.strerror}). Make room. {kept}" if full else str(error))
+    except MemoryError:
+        log.error("there is not enough memory. Lower sampler.ess, or use fewer workers.")
+    except KeyboardInterrupt:
+        log.error(f"interrupted. {kept}")
+    finally:
+        signal.signal(signal.SIGTERM, before)
+    return 1
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    arguments, rest = parser.parse_known_args(argv)
+    if rest and (not hasattr(arguments, "overrides") or any(each.startswith("-") for each in rest)):
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    if rest:
+        arguments.overrides += rest
+    if arguments.version:
+        print(import_module("importlib.metadata").version("priorhull"))
+        return 0
+    if not arguments.command:
+        parser.print_help()
+        return 2
+    # Tasks are spread over processes. More threads in each only cost time, and change rounding.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")
+
+    def action() -> int:
+        module = import_module(f"priorhull.commands.{arguments.module}")
+        return int(getattr(module, f"{arguments.command}_command")(arguments))
+
+    return guarded(action)

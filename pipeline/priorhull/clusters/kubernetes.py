@@ -1,0 +1,180 @@
+"""A DaskJob for the Dask operator, with the experiment that it carries and its NetworkPolicy."""
+
+import base64
+import posixpath
+import re
+import secrets
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from priorhull.errors import InputError, RunError
+
+Manifest = dict[str, Any]
+MOUNT, DATA = "/experiment", "/data"
+_PIECE_BYTES, _MOST_PIECES = 700_000, 64  # a ConfigMap holds 1 MiB
+_LABEL = r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?"
+_FORMS = {
+    "image": (
+        r"[\w][\w.:/@-]*",
+        "an image built from the project's Dockerfile, such as lab/priorhull:1",
+    ),
+    "namespace": (_LABEL, "lower-case letters, digits and hyphens"),
+    "volume": (rf"{_LABEL}(\.{_LABEL})*", "the name of a PersistentVolumeClaim"),
+    "secret": (rf"{_LABEL}(\.{_LABEL})*", "the name of a Secret"),
+    "cpu": (r"[0-9]+m|[0-9]+(\.[0-9]{1,3})?", "a quantity such as 1 or 500m"),
+    "memory": (r"[0-9]+(\.[0-9]+)?([kMGT]|[KMGT]i)", "a quantity such as 4Gi"),
+}
+
+
+def _check(cluster: Mapping[str, Any], store: str) -> None:
+    for key, (form, wanted) in _FORMS.items():
+        if (cluster[key] or key == "image") and not re.fullmatch(
+            form, cluster[key] or "", re.ASCII
+        ):
+            raise InputError(
+                f"cluster.{key}: this must be {wanted}, not {cluster[key] or 'nothing'!r}."
+            )
+    if not store.startswith("s3://") and not cluster["volume"]:
+        raise InputError(
+            "store: the pods need a store that they share. Give cluster.volume, or store=s3://..."
+        )
+
+
+def placed(store: str) -> tuple[str, str]:
+    """The store as the pods see it, and where the volume is mounted."""
+    if store.startswith("s3://"):
+        return store, DATA
+    path = posixpath.normpath(posixpath.join(DATA, store))
+    if path.startswith(DATA + "/"):
+        return path, DATA
+    if not store.startswith("/") or posixpath.dirname(path) == "/" or ":" in path:
+        raise InputError(f"store: {store} is not on the volume, which is mounted at {DATA}.")
+    return path, posixpath.dirname(path)
+
+
+def _pod(
+    cluster: Mapping[str, Any], role: str, arguments: Sequence[str], mount: str | None
+) -> Manifest:
+    resources = {"cpu": cluster["cpu"], "memory": cluster["memory"]}
+    container: Manifest = {
+        "name": role,
+        "image": cluster["image"],
+        "command": ["python", "-m"],
+        "args": list(arguments),
+        "env": [{"name": "POD_IP", "valueFrom": {"fieldRef": {"fieldPath": "status.podIP"}}}],
+        "resources": {"requests": dict(resources), "limits": dict(resources)},
+        "securityContext": {"allowPrivilegeEscalation": False, "capabilities": {"drop": ["ALL"]}},
+        "volumeMounts": [],
+    }
+    context = {"runAsNonRoot": True, "runAsUser": 1000, "fsGroup": 1000}
+    pod = {
+        "automountServiceAccountToken": False,
+        "securityContext": context,
+        "containers": [container],
+    }
+    volumes = []
+    if mount and cluster["secret"]:
+        container["envFrom"] = [{"secretRef": {"name": cluster["secret"]}}]
+    if mount and cluster["volume"]:
+        container["volumeMounts"].append({"name": "store", "mountPath": mount})
+        volumes.append({"name": "store", "persistentVolumeClaim": {"claimName": cluster["volume"]}})
+    return pod | {"volumes": volumes}
+
+
+def manifests(cluster: Mapping[str, Any], title: str, bundle: bytes, store: str) -> list[Manifest]:
+    """The policy comes first, so that no pod is ever open."""
+    _check(cluster, store)
+    store, mount = placed(store)
+    slug = re.sub(r"[^a-z0-9]+", "-", title.lower())[:18].strip("-") or "run"
+    name = f"priorhull-{slug}-{secrets.token_hex(3)}"  # the operator adds 26 characters
+    own = {"dask.org/cluster-name": name}
+
+    def resource(version: str, kind: str, suffix: str, **body: Any) -> Manifest:
+        labels = {"app.kubernetes.io/name": "priorhull", "app.kubernetes.io/instance": name}
+        metadata = {"name": name + suffix, "namespace": cluster["namespace"], "labels": labels}
+        return {"apiVersion": version, "kind": kind, "metadata": metadata, **body}
+
+    pieces = [bundle[first : first + _PIECE_BYTES] for first in range(0, len(bundle), _PIECE_BYTES)]
+    if len(pieces) > _MOST_PIECES:
+        raise InputError(
+            f"the experiment's files pack to over {_PIECE_BYTES * _MOST_PIECES // 10**6} MB, too much for a DaskJob."
+        )
+    maps = [
+        resource(
+            "v1",
+            "ConfigMap",
+            f"-{k}",
+            binaryData={f"piece-{k:02}": base64.b64encode(piece).decode()},
+        )
+        for k, piece in enumerate(pieces)
+    ]
+    closed = ["--host", "$(POD_IP)", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    scheduler = _pod(
+        cluster, "scheduler", ["distributed.cli.dask_scheduler", *closed, "--port", "8786"], None
+    )
+    scheduler["containers"][0]["ports"] = [
+        {"name": "tcp-comm", "containerPort": 8786, "protocol": "TCP"}
+    ]
+    one_thread = ["--name", "$(DASK_WORKER_NAME)", "--nthreads", "1", "--no-nanny"]
+    worker = _pod(
+        cluster,
+        "worker",
+        ["distributed.cli.dask_worker", "$(DASK_SCHEDULER_ADDRESS)", *closed, *one_thread],
+        mount,
+    )
+    # Kubernetes expands $(NAME) in arguments, and reads $$ as one $.
+    arguments = ["priorhull.carried", MOUNT, store.replace("$", "$$"), "$(DASK_SCHEDULER_ADDRESS)"]
+    driver = _pod(cluster, "driver", arguments, mount) | {"restartPolicy": "Never"}
+    sources = [{"configMap": {"name": each["metadata"]["name"]}} for each in maps]
+    driver["volumes"].append({"name": "experiment", "projected": {"sources": sources}})
+    driver["containers"][0]["volumeMounts"].append(
+        {"name": "experiment", "mountPath": MOUNT, "readOnly": True}
+    )
+    service = {
+        "type": "ClusterIP",
+        "selector": own | {"dask.org/component": "scheduler"},
+        "ports": [{"name": "tcp-comm", "protocol": "TCP", "port": 8786, "targetPort": "tcp-comm"}],
+    }
+    parts = {
+        "worker": {"replicas": cluster["workers"], "spec": worker},
+        "scheduler": {"spec": scheduler, "service": service},
+    }
+    policy = {
+        "podSelector": {"matchLabels": dict(own)},
+        "policyTypes": ["Ingress"],
+        "ingress": [{"from": [{"podSelector": {"matchLabels": dict(own)}}]}],
+    }
+    return [
+        resource("networking.k8s.io/v1", "NetworkPolicy", "", spec=policy),
+        *maps,
+        resource(
+            "kubernetes.dask.org/v1",
+            "DaskJob",
+            "",
+            spec={"job": {"spec": driver}, "cluster": {"spec": parts}},
+        ),
+    ]
+
+
+def create(specs: Sequence[Manifest]) -> str:
+    """The DaskJob's name. It owns the rest, so deleting it deletes them."""
+    try:
+        import kr8s.objects
+    except ImportError:
+        raise InputError(
+            "cluster=kubernetes needs the extra: pip install 'priorhull[kubernetes]'."
+        ) from None
+    job_class = kr8s.objects.new_class("DaskJob", "kubernetes.dask.org/v1", namespaced=True)
+    classes = {"NetworkPolicy": kr8s.objects.NetworkPolicy, "ConfigMap": kr8s.objects.ConfigMap}
+    made: list[Any] = []
+    try:
+        for spec in specs:
+            (each := classes.get(spec["kind"], job_class)(spec)).create()
+            made.append(each)
+    except Exception as error:  # the client has many kinds, from configuration to the network
+        for each in made:
+            each.delete()
+        raise RunError(f"Kubernetes did not take the job: {error}") from None
+    for each in made[:-1]:
+        each.set_owner(made[-1])
+    return str(made[-1].name)

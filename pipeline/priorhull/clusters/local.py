@@ -1,0 +1,80 @@
+"""An embedded Dask cluster on loopback, or one that is already running."""
+
+import importlib.util
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from priorhull.errors import InputError, RunError
+
+LOOPBACK = "127.0.0.1"
+# A task is a pure function, so it can be tried on many workers. Compiled loops hold no lock, but
+# say nothing for long.
+DASK_SETTINGS = {
+    "distributed.scheduler.allowed-failures": 10,
+    "distributed.scheduler.worker-saturation": 1.0,
+    "distributed.deploy.lost-worker-timeout": "2s",
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.limit": "1h",
+}
+
+
+def cores() -> int:
+    """Those that this process may use."""
+    from dask.system import CPU_COUNT
+
+    return int(CPU_COUNT)
+
+
+@contextmanager
+def _main_hidden() -> Iterator[None]:
+    """Spawned workers would run the caller's script again, unless it has a __main__ guard."""
+    names = vars(sys.modules["__main__"])
+    held = {key: names[key] for key in ("__file__", "__spec__") if key in names}
+    names.pop("__file__", None)
+    names["__spec__"] = None
+    try:
+        yield
+    finally:
+        names.update(held)
+
+
+@contextmanager
+def local_client(workers: int, dashboard: int | None) -> Iterator[Any]:
+    import dask
+    from distributed import Client, LocalCluster
+
+    # Other users of this machine can reach loopback too.
+    tls = {"security": True, "protocol": "tls"} if importlib.util.find_spec("cryptography") else {}
+    with ExitStack() as stack:
+        stack.enter_context(_main_hidden())
+        stack.enter_context(dask.config.set(DASK_SETTINGS))
+        cluster = LocalCluster(
+            host=LOOPBACK,
+            n_workers=workers,
+            threads_per_worker=1,
+            memory_limit=None,
+            dashboard_address=f"{LOOPBACK}:{dashboard or 0}",
+            worker_dashboard_address=f"{LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": bool(dashboard)},
+            silence_logs=logging.CRITICAL,
+            **tls,
+        )
+        yield stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+
+
+@contextmanager
+def running_client(address: str, patience: int) -> Iterator[Any]:
+    """TLS files are named in Dask's own configuration."""
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout=min(patience, 60), set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"cluster.address: {address!r} cannot be used: {error}") from None
+    except (OSError, RuntimeError) as error:
+        raise RunError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        yield client

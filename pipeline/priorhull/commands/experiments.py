@@ -1,0 +1,135 @@
+"""`run`, `check` and `submit`."""
+
+import json
+import logging
+import os
+import sys
+from argparse import Namespace
+
+import yaml
+
+from priorhull.clusters.workers import SCHEDULERS, planned_count
+from priorhull.commands.printing import print_result, warn
+from priorhull.errors import InputError
+from priorhull.experiment import Experiment
+from priorhull.model.analysis import analyse
+from priorhull.output.figures import span
+from priorhull.output.meanings import meanings
+from priorhull.output.side_by_side import list_table, summaries
+from priorhull.output.tables import Table, as_text
+from priorhull.progress import duration
+from priorhull.stages.driver import jobs_folder, store_url
+from priorhull.stages.findings import route
+from priorhull.stages.forecast import forecast, volume
+from priorhull.store.header import check_ownership
+from priorhull.store.location import locate
+from priorhull.sweep import read_points, run_points, status
+from priorhull_engine.bounds.monotone import outer_bounds
+
+_MOST_MEANINGS = 40
+log = logging.getLogger("priorhull")
+
+
+def run_command(arguments: Namespace) -> int:
+    points, folder = read_points(arguments.experiment, arguments.overrides, arguments.multirun)
+    done = list(run_points(points, folder))
+    if not folder:
+        return print_result(done[0].result or {}, arguments.json)
+    results = [each.result for each in done if each.result]
+    if arguments.json:
+        print(
+            json.dumps(
+                [{"overrides": e.settings, **(e.result or {"error": str(e.error)})} for e in done]
+            )
+        )
+    elif results:
+        print(as_text(list_table(summaries([each["store"] for each in results]), folder)))
+    for each in results:
+        warn(each)
+    return status(done)
+
+
+def check_command(arguments: Namespace) -> int:
+    experiment = read_points(arguments.experiment, arguments.overrides, sweep=False)[0][
+        0
+    ].experiment
+    assert experiment
+    analysis, workers = analyse(experiment), planned_count(experiment.placement.cluster)
+    plan, url = analysis.plan, store_url(experiment)
+    cost, said = (
+        forecast(analysis, None if url.startswith("s3://") else locate(url), workers),
+        list(meanings(experiment.model)),
+    )
+    print(
+        f"{experiment.source.name} is valid: {len(experiment.model.nodes):,} nodes, "
+        f"{len(plan.problem.blocks):,} unknowns, {len(experiment.data.order):,} rows of data.\n"
+    )
+    for name, text in said[:_MOST_MEANINGS]:
+        print(f"{name}: {text}")
+    if len(said) > _MOST_MEANINGS:
+        print(f"... and {len(said) - _MOST_MEANINGS:,} more.")
+    rows = []
+    for name, question in analysis.question.items():
+        outer = outer_bounds(plan.questions, question)
+        rows.append([name, span(outer) if outer else "-", route(plan, question)])
+    print(
+        "\n"
+        + as_text(Table("", ["quantity", "guaranteed outer bounds on the mean", "route"], rows))
+    )
+    print(
+        f"\nGrid: {plan.grid.size:,} prior(s). Estimate: {duration(cost.seconds)} of CPU time, "
+        f"{volume(cost.memory)} of memory for each worker, {volume(cost.disk)} in {url}."
+    )
+    for each in experiment.warnings:
+        log.warning(each)
+    return 0
+
+
+def submit_command(arguments: Namespace) -> int:
+    points, folder = read_points(arguments.experiment, arguments.overrides, arguments.multirun)
+    for each in points:
+        if each.error:
+            raise each.error
+    experiments = [each.experiment for each in points if each.experiment]
+    cluster, store = experiments[0].placement.cluster, folder or store_url(experiments[0])
+    if cluster["name"] not in (*SCHEDULERS, "kubernetes"):
+        raise InputError(
+            f"cluster: submit needs one of {', '.join(SCHEDULERS)} or kubernetes. Use `run` here."
+        )
+    location = locate(store)
+    here = cluster["name"] in SCHEDULERS and not store.startswith("s3://")
+    for experiment in experiments:
+        forecast(analyse(experiment), location if here else None, cluster["workers"])
+    if here and not folder:
+        check_ownership(location, experiments[0].source)
+    if cluster["name"] == "kubernetes":
+        return _to_kubernetes(experiments, store, arguments)
+    from priorhull.clusters import batch
+
+    given = arguments.experiment
+    command = [
+        "run",
+        os.path.abspath(given) if os.path.exists(given) else given,
+        *arguments.overrides,
+    ]
+    script = batch.driver_script(cluster, jobs_folder(store), command + ["-m"] * arguments.multirun)
+    if arguments.dry_run:
+        print(script, end="")
+    else:
+        print(batch.submit_script(cluster, script))
+        print(f"Store: {store}\nLogs: {jobs_folder(store)}", file=sys.stderr)
+    return 0
+
+
+def _to_kubernetes(experiments: list[Experiment], store: str, arguments: Namespace) -> int:
+    from priorhull.carried import pack
+    from priorhull.clusters import kubernetes
+
+    first, bundle = experiments[0], pack(experiments, arguments.multirun)
+    specs = kubernetes.manifests(first.placement.cluster, first.source.name, bundle, store)
+    if arguments.dry_run:
+        print(yaml.safe_dump_all(specs, sort_keys=False), end="")
+    else:
+        print(kubernetes.create(specs))
+        print(f"Store: {kubernetes.placed(store)[0]}", file=sys.stderr)
+    return 0

@@ -1,0 +1,111 @@
+"""`show`, `reduce`, `report`, `list`, `compare`, `archive` and `verify`."""
+
+import json
+import logging
+import re
+from argparse import Namespace
+from pathlib import Path
+
+from priorhull.commands.printing import print_result, warn
+from priorhull.errors import InputError, RunError
+from priorhull.output import side_by_side
+from priorhull.output.spreadsheet import as_csv
+from priorhull.output.tables import Table, as_text
+from priorhull.store.archive import archive, verify
+from priorhull.store.header import is_store, open_store
+from priorhull.store.location import locate, whole_file
+from priorhull.store.results import progress, read_result
+
+log = logging.getLogger("priorhull")
+
+
+def show_command(arguments: Namespace) -> int:
+    store = open_store(locate(arguments.store))
+    if result := read_result(store):
+        if not arguments.csv:
+            return print_result(result | {"store": arguments.store}, arguments.json)
+        print(as_csv(result), end="")
+        return warn(result)
+    if arguments.csv:
+        raise RunError(f"{arguments.store} is unfinished, so it has no bounds yet.")
+    stages = progress(store)
+    if arguments.json:
+        print(json.dumps({"store": arguments.store, "finished": False, "progress": stages}))
+    else:
+        rows = [[stage, f"{each['done']:,} of {each['total']:,}"] for stage, each in stages.items()]
+        note = "If no run is at work on it, `priorhull run` on the store finishes it."
+        print(
+            as_text(
+                Table(
+                    f"{arguments.store} is unfinished, so it has no bounds yet.",
+                    ["stage", "done"],
+                    rows,
+                    note,
+                )
+            )
+        )
+    return 0
+
+
+def reduce_command(arguments: Namespace) -> int:
+    from priorhull.stages.revisit import reduce_store
+
+    return print_result(reduce_store(arguments.store, arguments.overrides), arguments.json)
+
+
+def report_command(arguments: Namespace) -> int:
+    from priorhull.report.page import report
+
+    stem = re.sub(r"\.(zarr|zip)$", "", arguments.store.rstrip("/").rpartition("/")[2])
+    path = Path(arguments.output or f"{stem.strip('.') or 'report'}.html")
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{path}: the report needs a file name, in a folder that exists.")
+    page, result = report(arguments.store, arguments.overrides)
+    if path.exists() and not path.is_file():  # a device or a pipe must not be replaced
+        path.write_text(page, encoding="utf-8")
+    else:
+        with whole_file(path) as unfinished:
+            unfinished.write_text(page, encoding="utf-8")
+    print(path)
+    return warn(result)
+
+
+def list_command(arguments: Namespace) -> int:
+    location = locate(arguments.folder)
+    inside = [] if is_store(location) else location.children()
+    urls = [url for url in inside if url.lower().endswith(".zip") or is_store(locate(url))]
+    if not urls and not is_store(location):
+        raise InputError(f"{arguments.folder}: there are no stores here.")
+    found = side_by_side.in_order(side_by_side.summaries(urls or [arguments.folder]))
+    print(
+        json.dumps(found)
+        if arguments.json
+        else as_text(side_by_side.list_table(found, arguments.folder))
+    )
+    return 0
+
+
+def compare_command(arguments: Namespace) -> int:
+    for each in arguments.stores:
+        open_store(locate(each))
+    found = side_by_side.summaries(arguments.stores)
+    print(json.dumps(found) if arguments.json else as_text(side_by_side.compare_table(found)))
+    return 0
+
+
+def archive_command(arguments: Namespace) -> int:
+    archive(open_store(locate(arguments.store)), locate(arguments.target), not arguments.no_draws)
+    print(arguments.target)
+    return 0
+
+
+def verify_command(arguments: Namespace) -> int:
+    count, faults = verify(open_store(locate(arguments.store)))
+    for key, fault in faults.items():
+        print(f"{key}: {fault}")
+    if faults:
+        raise RunError(
+            f"{arguments.store} is damaged. `priorhull run` mends a store, or remakes an archive's."
+        )
+    print(f"{arguments.store}: all {count:,} files are as they were written.")
+    return 0

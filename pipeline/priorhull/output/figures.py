@@ -1,0 +1,37 @@
+"""Numbers with as many digits as their errors support. Bounds are rounded outwards."""
+
+import math
+from collections.abc import Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+
+_MOST_DIGITS = 4
+
+
+def figure(value: float | None, error: float | None = 0.0, rounding: str = ROUND_HALF_EVEN) -> str:
+    """A value that is not 1 never shows as 1, and one that is not 0 never as 0."""
+    if value is None:
+        return "?"
+    if value in (0, 1):
+        return f"{value:.0f}"
+    exact = Decimal(
+        f"{value:.13g}"
+    )  # drops the noise of binary fractions, which would round outwards
+    exact = Decimal(repr(value)) if exact == 1 else exact
+    place = exact.adjusted() - _MOST_DIGITS + 1
+    if error:
+        place = min(max(place, math.floor(math.log10(error))), exact.adjusted())
+    while (shown := exact.quantize(Decimal(1).scaleb(place), rounding)) == 1:
+        place -= 1
+    shown = shown if error else shown.normalize()
+    return f"{shown:f}" if -4 <= shown.adjusted() < 6 else f"{shown:e}".replace("e+", "e")
+
+
+def span(ends: Sequence[float | None], errors: Sequence[float | None] = (0.0, 0.0)) -> str:
+    low, high = ends
+    if low is not None and high is not None and math.isclose(low, high, rel_tol=1e-12):
+        return figure(low, errors[0])
+    return f"{figure(low, errors[0], ROUND_FLOOR)} to {figure(high, errors[1], ROUND_CEILING)}"
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:.10g}%"

@@ -1,0 +1,136 @@
+"""The result of an experiment, for scripts and notebooks."""
+
+import copy
+import warnings
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from priorhull.errors import InputError, suggestion
+from priorhull.output.spreadsheet import records
+from priorhull.output.tables import cautions, headline, result_text
+from priorhull.stages.revisit import reduce_store, reopened
+from priorhull.stages.tasks import Bench
+from priorhull.store.header import open_store
+from priorhull.store.location import locate
+from priorhull.store.results import bounds_arrays, read_grid
+
+
+class Result:
+    """Bounds, with the store that they came from. Made by `run` and `load`."""
+
+    def __init__(self, found: dict[str, Any]) -> None:
+        self._found, self._url = found, locate(found["store"]).url
+        self.store: str = found["store"]
+        self.level: float = found["level"]
+        self.priors: int = found["priors"]
+        self.quantities: dict[str, Any] = found["quantities"]
+        self.requirements: dict[str, Any] = found["requirements"]
+        self.accurate: bool = found["accurate"]
+        self.warnings: list[str] = found["warnings"]
+        if not self.accurate:
+            warnings.warn(
+                f"the accuracy asked for was not reached: {self.warnings[0]}", stacklevel=3
+            )
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            [result_text(self._found), *(f"Warning: {each}" for each in cautions(self._found))]
+        )
+
+    def _repr_html_(self) -> str:
+        from priorhull.report.templates import tables_html
+
+        return tables_html(self._found)
+
+    @cached_property
+    def _bench(self) -> Bench:
+        return reopened(open_store(locate(self._url)))[1]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return copy.deepcopy(self._found)
+
+    def to_dataframe(self) -> Any:
+        """A pandas DataFrame with a row for each quantity."""
+        import pandas
+
+        return pandas.DataFrame(records(self._found)).set_index("quantity")
+
+    def to_xarray(self) -> Any:
+        """An xarray Dataset of the bounds, their errors and the CDFs."""
+        import xarray
+
+        labels, arrays = bounds_arrays(self._found)
+        return xarray.Dataset(arrays, labels, {"level": self.level})
+
+    def grid(self) -> Any:
+        """A pandas DataFrame with each grid point's hyperparameters, posterior means and ESS."""
+        import pandas
+
+        return pandas.DataFrame(read_grid(open_store(locate(self._url)))).rename_axis("prior")
+
+    def draws(self, prior: int = 0) -> Any:
+        """An xarray Dataset of every stored quantity's draws at one grid point, by chain and draw.
+
+        Where the store holds no run at that point, it is made now from the store's seed.
+        """
+        import xarray
+
+        plan = self._bench.plan
+        if not isinstance(prior, int | np.integer) or not 0 <= prior < plan.grid.size:
+            raise InputError(
+                f"prior: this must be a grid point's number, from 0 to {plan.grid.size - 1}."
+            )
+        h = plan.grid.points(np.array([prior]))[0]
+        draws, analysis = self._bench.run_at(h)[0], self._bench.analysis
+        values = plan.questions.values(draws.x).T.reshape(len(plan.questions), draws.chains, -1)
+        return xarray.Dataset(
+            {name: (("chain", "draw"), values[k]) for name, k in analysis.question.items()},
+            {"chain": range(draws.chains), "draw": range(values.shape[2])},
+            dict(zip(analysis.hyperparameters, h.tolist(), strict=True)),
+        )
+
+    def to_arviz(self, prior: int = 0) -> Any:
+        """`draws` as the posterior of an ArviZ object. Needs the extra `arviz`."""
+        import arviz
+
+        found = self.draws(prior)
+        if int(arviz.__version__.partition(".")[0]) < 1:
+            return arviz.InferenceData(posterior=found)
+        import xarray
+
+        return xarray.DataTree.from_dict({"posterior": found})
+
+    def reduce(self, overrides: Iterable[str]) -> "Result":
+        """New questions, such as ["outputs.level=0.99"]. The store is not changed."""
+        return Result(
+            reduce_store(self._url, [overrides] if isinstance(overrides, str) else list(overrides))
+        )
+
+    def plot(self, kind: str = "cdf", quantity: str | None = None, ax: Any = None) -> Any:
+        """Draw one of the report's plots on matplotlib axes, which are returned.
+
+        `kind` is "cdf", "intervals", "grid", "ageing" (by age or step) or "history".
+        """
+        from priorhull.report import plots
+
+        if kind not in plots.KINDS:
+            raise InputError(f"kind: {kind!r} is not a plot.{suggestion(kind, plots.KINDS)}")
+        known = {
+            *self.quantities,
+            *(name.rpartition("@")[0] for name in self.quantities if kind == "ageing"),
+        }
+        if quantity is not None and quantity not in known:
+            raise InputError(
+                f"quantity: {quantity!r} is not in this result.{suggestion(quantity, known)}"
+            )
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.subplots(layout="constrained")[1]
+        grid = read_grid(open_store(locate(self._url))) if kind == "grid" else {}
+        plots.draw(kind, ax, self._found, quantity or headline(self._found)[0], grid)
+        return ax

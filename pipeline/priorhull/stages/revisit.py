@@ -1,0 +1,49 @@
+"""New questions put to a finished store, which is never changed by them."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from priorhull.clusters.workers import Workers
+from priorhull.errors import InputError, RunError
+from priorhull.model.analysis import analyse
+from priorhull.reading.experiment import read_experiment
+from priorhull.reading.overrides import Override, parse
+from priorhull.stages.driver import jobs_folder
+from priorhull.stages.findings import findings
+from priorhull.stages.runner import StoreRunner
+from priorhull.stages.tasks import Bench, Job
+from priorhull.store.arrays import Arrays
+from priorhull.store.header import identity, open_store, read_source
+from priorhull.store.location import locate
+from priorhull.store.results import read_result
+from priorhull.versions import versions
+
+
+def finished_result(store: Arrays) -> dict[str, Any]:
+    if (result := read_result(store)) is None:
+        url = store.location.url
+        raise RunError(f"{url}: the store is unfinished. `priorhull run {url}` finishes it.")
+    return result
+
+
+def reopened(store: Arrays, overrides: Sequence[Override] = ()) -> tuple[Job, Bench]:
+    for each in overrides:
+        if each.key.split(".")[0] not in ("outputs", "cluster"):
+            raise InputError(
+                f"command line: {each.key}: only outputs and cluster can change for a finished store. "
+                f"For another experiment, use `priorhull run {store.location.url} {each.key}=...`."
+            )
+    levels, source = finished_result(store)["method"]["levels"], read_source(store)
+    experiment = read_experiment(source, overrides)
+    outputs = json.dumps(experiment.source.document["outputs"])
+    job = Job(store.location.url, identity(source), versions(), outputs, levels)
+    experiment = replace(experiment, sampling=replace(experiment.sampling, levels=levels))
+    return job, Bench(job, store, analyse(experiment))
+
+
+def reduce_store(url: str, overrides: Sequence[str], client: Any = None) -> dict[str, Any]:
+    job, bench = reopened(open_store(locate(url)), parse(overrides))
+    with Workers(bench.analysis.experiment.placement.cluster, client, jobs_folder(url)) as workers:
+        return findings(StoreRunner(job, bench, workers)) | {"store": url}

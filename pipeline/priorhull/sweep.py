@@ -1,0 +1,97 @@
+"""The points of a run or a sweep, which share one cluster and fail one by one."""
+
+import hashlib
+import logging
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from priorhull.clusters.workers import Workers
+from priorhull.errors import InputError, RunError
+from priorhull.experiment import Experiment
+from priorhull.reading import overrides as grammar
+from priorhull.reading.experiment import Given, read_experiment
+from priorhull.stages.driver import RUNS, jobs_folder, run_experiment, store_name, store_url
+from priorhull.store import header
+from priorhull.store.location import locate
+
+log = logging.getLogger("priorhull")
+
+
+@dataclass(frozen=True)
+class Point:
+    settings: tuple[str, ...]  # those that vary in the sweep
+    experiment: Experiment | None = None
+    result: dict[str, Any] | None = None
+    error: Exception | None = None
+
+
+def open_experiment(given: Given, overrides: Sequence[grammar.Override]) -> Experiment:
+    """`given` may also be a store or an archive. Left unchanged, a store goes on in place."""
+    if not isinstance(given, str | os.PathLike):
+        return read_experiment(given, overrides)
+    url = os.fspath(given).removeprefix("experiment=")
+    if not (url.startswith("s3://") or url.lower().endswith(".zip") or os.path.isdir(url)):
+        return read_experiment(url, overrides)
+    location = locate(url)
+    if os.path.isdir(url) and not header.is_store(location):
+        return read_experiment(url, overrides)
+    source = header.read_source(header.open_store(location))
+    experiment = read_experiment(source, overrides)
+    same = header.identity(experiment.source) == header.identity(source)
+    if same and location.writable and not experiment.placement.store:
+        return replace(experiment, placement=replace(experiment.placement, store=url))
+    return experiment
+
+
+def read_points(given: Given, texts: Sequence[str], sweep: bool) -> tuple[list[Point], str | None]:
+    """The points, and the folder of their stores if this is a sweep."""
+    if not sweep:
+        return [Point((), open_experiment(given, grammar.parse(texts)))], None
+    points = []
+    for overrides, varied in grammar.sweep(texts):
+        for each in varied:
+            if each.key.split(".")[0] in ("cluster", "store", "limits"):
+                raise InputError(
+                    f"command line: {each.key}: a sweep has one cluster and one folder."
+                )
+        try:
+            points.append(Point(tuple(map(str, varied)), open_experiment(given, overrides)))
+        except InputError as error:
+            points.append(Point(tuple(map(str, varied)), error=error))
+    valid = [each.experiment for each in points if each.experiment]
+    if not valid:
+        raise points[0].error or InputError("the sweep is empty.")
+    stated = next((each.placement.store for each in valid if each.placement.store != given), None)
+    mark = hashlib.sha256(store_name(valid[0]).encode()).hexdigest()[:6]
+    return points, stated or f"{RUNS}/{store_name(valid[0]).rpartition('-')[0]}-sweep-{mark}"
+
+
+def run_points(points: Sequence[Point], folder: str | None, client: Any = None) -> Iterator[Point]:
+    """Outside a sweep, an error is raised at once."""
+    first = next(each.experiment for each in points if each.experiment)
+    cluster: Mapping[str, Any] = first.placement.cluster
+    with Workers(cluster, client, jobs_folder(folder or store_url(first))) as workers:
+        for point in points:
+            if experiment := point.experiment:
+                if folder:
+                    store = f"{folder.rstrip('/')}/{store_name(experiment)}"
+                    experiment = replace(
+                        experiment, placement=replace(experiment.placement, store=store)
+                    )
+                try:
+                    point = replace(point, result=run_experiment(experiment, workers))
+                except (InputError, RunError, OSError, MemoryError) as error:
+                    if not folder:
+                        raise
+                    point = replace(point, error=error)
+            if point.error:
+                log.error(f"{' '.join(point.settings)}: {point.error}")
+            yield point
+
+
+def status(points: Sequence[Point]) -> int:
+    if errors := [each.error for each in points if each.error]:
+        return 2 if all(isinstance(each, InputError) for each in errors) else 1
+    return 0 if all(each.result and each.result["accurate"] for each in points) else 3
