@@ -91,9 +91,7 @@ class Problem:
 
     def values(self, x: Floats) -> Floats:
         """The parameters themselves."""
-        if self.positive.all():
-            return np.exp(x)
-        return np.where(self.positive, np.exp(np.where(self.positive, x, 0)), x)
+        return np.exp(x) if self.positive.all() else np.exp(x, out=x.copy(), where=self.positive)
 
     def log_likelihood(self, x: Floats) -> Floats:
         """Of the data that no block holds as its own."""

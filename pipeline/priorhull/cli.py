@@ -2,6 +2,7 @@
 
 import argparse
 import errno
+import gc
 import logging
 import os
 import signal
@@ -138,6 +139,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Tasks are spread over processes. More threads in each only cost time, and change rounding.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    gc.set_threshold(100_000)  # at the default, collections take a fifth of the start-up time
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")
 
@@ -145,4 +147,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         module = import_module(f"priorhull.commands.{arguments.module}")
         return int(getattr(module, f"{arguments.command}_command")(arguments))
 
-    return guarded(action)
+    status = guarded(action)
+    gc.freeze()  # and as long again on the way out
+    return status

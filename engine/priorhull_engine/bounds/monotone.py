@@ -129,4 +129,6 @@ def outer_bounds(questions: Questions, question: int) -> tuple[float, float] | N
         _outer_mean(questions, question, {index: sign * slope for index, slope in slopes.items()})
         for sign in SIGNS
     )
-    return None if low is None or high is None else (low, high)
+    if low is None or high is None:
+        return None
+    return 0.0 if 0 < low < 1e-25 else low, high  # the trace of a weight that stands in for 0

@@ -9,14 +9,16 @@ from priorhull_engine.priors.space import Grid
 from priorhull_engine.problem import Problem
 from priorhull_engine.sampling.draws import Draws
 
-MOST_DRAWS = 24_000
-_ROWS = 512
+MOST_DRAWS = 16_000
+_ROWS = 256
 
 
 def _unit_weights(logs: Floats) -> Floats:
     """Single precision, with nothing so small that products would turn subnormal and slow."""
-    weights = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -21).astype(np.float32))
-    weights[weights < 1e-9] = 0
+    logs -= logs.max(axis=1, keepdims=True)
+    weights = np.maximum(logs, -21, out=logs).astype(np.float32)
+    np.exp(weights, out=weights)
+    weights *= weights > 1e-9
     return weights
 
 
@@ -57,15 +59,17 @@ class Pool:
                 break
         return top + np.log(shares @ densities)
 
-    def weights(self, point: Floats) -> Floats:
-        weights = _unit_weights(self._log_densities(point[None], self._free) - self._log_mixture)
-        return weights[0] / weights.sum(dtype=float)
-
     def _averages(self, outer: Floats, inner: Floats, features: Floats) -> tuple[Floats, Floats]:
         """Means and ESS under the products of every `outer` with every `inner` log weight."""
         shift = inner.max(axis=0)
-        left, right = _unit_weights(outer + shift - self._log_mixture), _unit_weights(inner - shift)
-        sums = np.stack([right @ (row[:, None] * features) for row in left])
+        left, right = (
+            _unit_weights(outer + (shift - self._log_mixture)),
+            _unit_weights(inner - shift),
+        )
+        if len(left) > 8:
+            sums = np.dstack([(left * column) @ right.T for column in features.T.copy()])
+        else:
+            sums = np.stack([right @ (row[:, None] * features) for row in left])
         squares = np.square(left) @ np.square(right).T
         with np.errstate(all="ignore"):
             means, ess = sums[..., 1:] / sums[..., :1], self._worth * sums[..., 0] ** 2 / squares

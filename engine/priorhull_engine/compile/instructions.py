@@ -23,6 +23,9 @@ INPUT = 9
 LANES = 32
 
 compiled = njit(cache=True, error_model="numpy", nogil=True)
+# These allocate nothing. Without reference counts, passing a state costs next to nothing.
+kernel = njit(cache=True, error_model="numpy", nogil=True, _nrt=False)
+inlined = njit(cache=True, error_model="numpy", nogil=True, _nrt=False, forceinline=True)
 
 
 @compiled

@@ -88,12 +88,3 @@ class Block(ABC):
     @property
     def reweightable(self) -> bool:
         return True
-
-
-def log_gamma_draws(shapes: Floats, size: tuple[int, int], rng: np.random.Generator) -> Floats:
-    """log G(a) = log G(a + 1) + log(U) / a, which does not underflow for a tiny shape."""
-    small = shapes < 1
-    draws = np.log(rng.standard_gamma(shapes + small, size))
-    if small.any():
-        draws -= rng.standard_exponential(size) * small / shapes
-    return draws

@@ -7,7 +7,7 @@ from scipy.special import gammaln
 
 from priorhull_engine.arrays import Floats
 from priorhull_engine.priors.axes import Axis, Interval
-from priorhull_engine.priors.block import VANISHING, WEIGHTLESS, Block, log_gamma_draws
+from priorhull_engine.priors.block import VANISHING, WEIGHTLESS, Block
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,7 +36,8 @@ class Rate(Block):
         return np.divide(*self.posterior(h))
 
     def draw(self, a: Floats, b: Floats, count: int, rng: np.random.Generator) -> Floats:
-        return log_gamma_draws(a, (count, 1), rng) - np.log(b)
+        above = np.log(rng.standard_gamma(a[0] + 1, (count, 1)))  # no underflow for a tiny shape
+        return above - rng.standard_exponential((count, 1)) / a - np.log(b)
 
     def log_density(self, a: Floats, b: Floats, x: Floats) -> Floats:
         return x @ a - np.exp(x) @ b

@@ -7,15 +7,8 @@ from scipy.special import digamma, gammaln
 
 from priorhull_engine.arrays import Floats
 from priorhull_engine.priors.axes import Axis, Box, Interval
-from priorhull_engine.priors.block import VANISHING, WEIGHTLESS, Block, log_gamma_draws
-
-
-def normalised(logs: Floats) -> Floats:
-    """Logarithms of shares. The largest keeps its precision however near 1 it is."""
-    shifted = logs - logs.max(axis=-1, keepdims=True)
-    ties = (shifted == 0).sum(axis=-1, keepdims=True) - 1
-    rest = np.where(shifted < 0, np.exp(shifted), 0).sum(axis=-1, keepdims=True)
-    return shifted - np.log1p(rest + ties)
+from priorhull_engine.priors.block import VANISHING, WEIGHTLESS, Block
+from priorhull_engine.priors.variates import log_dirichlet
 
 
 @dataclass(frozen=True)
@@ -57,7 +50,7 @@ class Simplex(Block):
         return shapes / shapes.sum(axis=-1, keepdims=True)
 
     def draw(self, a: Floats, b: Floats, count: int, rng: np.random.Generator) -> Floats:
-        return normalised(log_gamma_draws(a, (count, a.shape[-1]), rng))
+        return log_dirichlet(a, count, rng)
 
     def log_density(self, a: Floats, b: Floats, x: Floats) -> Floats:
         return x @ a
@@ -106,10 +99,9 @@ class Hyperprior(Block):
     def draw(self, a: Floats, b: Floats, count: int, rng: np.random.Generator) -> Floats:
         """Near the own posterior, which has no closed form: a start for the samplers."""
         counts, shapes = np.split(a, 2)
-        size = (count, len(shapes))
-        t = normalised(log_gamma_draws(shapes + (counts > 0), size, rng))
+        t = log_dirichlet(shapes + (counts > 0), count, rng)
         given = np.maximum(b[0] * np.exp(t), 1e-200) + counts
-        return np.hstack([normalised(log_gamma_draws(given, size, rng)), t])
+        return np.hstack([log_dirichlet(given, count, rng), t])
 
     def log_density(self, a: Floats, b: Floats, x: Floats) -> Floats:
         chances, t = np.split(x, 2, axis=-1)

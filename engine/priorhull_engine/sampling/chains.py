@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from priorhull_engine.arrays import Floats
+from priorhull_engine.compile.instructions import kernel
 from priorhull_engine.priors.block import Block
 from priorhull_engine.priors.normal import Normal
 from priorhull_engine.priors.rate import Rate
 from priorhull_engine.priors.simplex import Hyperprior
 from priorhull_engine.problem import Part, Problem
 from priorhull_engine.sampling import gibbs
-from priorhull_engine.sampling.gibbs import State, Target, gibbs_step, kernel
+from priorhull_engine.sampling.gibbs import State, Target, gibbs_step
 from priorhull_engine.sampling.hamiltonian import ASLEEP, hamiltonian_step
 from priorhull_engine.sampling.jumps import THIN, copy, jump, renew, start_afresh
 
@@ -39,7 +40,7 @@ def _advance(
     for block in range(len(target.starts)):
         any_conjugate |= target.conjugate[block]
     for sweep in range(out.shape[1] * thin):
-        if moves.renew_every and sweep % moves.renew_every == 0:
+        if moves.renew_every and sweep % moves.renew_every == 1:
             renew(target, state, rng)
         for _ in range(min(len(moves.jumpers), 8)):
             jump(target, state, moves.jumpers[int(rng.random() * len(moves.jumpers))], rng)
@@ -97,8 +98,11 @@ class Chains:
         thin = (np.minimum.reduceat(shapes, starts) < THIN) | hyper
         ridge = part.counts.sum() > _RIDGE * (1 + np.add.reduceat(shapes, starts).min())
         moving = (ridge | ~part.conjugate[owner]) & (np.arange(len(a)) < target.stops[owner])
+        # Rival explanations are likeliest where the data lean on thin parameters.
+        without = part.terms.once(np.where(shapes < THIN, 0.0, means))
+        needed = (without < 0.7 * part.terms.once(means)).any() or not part.conjugate.all()
         self._moves = Moves(
-            4 if thin.any() and (len(target.rare) or ridge) else 0,
+            (4 if needed else 32) if thin.any() else 0,
             np.flatnonzero(thin & ~part.conjugate),
             0.3 * moving,
             bool(moving.any()),

@@ -103,13 +103,19 @@ def diagnose(columns: Floats, chains: int) -> Diagnostics:
     worst, bulk, tail = 1.0, np.inf, np.inf
     for values in columns.T:
         halves = _halves(values, chains)
-        low, middle, high = np.quantile(halves, [0.05, 0.5, 0.95])
-        if np.isnan(middle):
+        if np.isnan(halves).any():
             return Diagnostics(np.inf, 0.0, 0.0)
-        if np.ptp(halves) <= 1e-12 * abs(middle):
+        flat = halves.ravel()
+        order = np.argsort(flat)
+        ordered, table = flat[order], _scores(len(flat))
+        low, middle, high = ordered[(np.array([0.05, 0.5, 0.95]) * (len(flat) - 1)).astype(int)]
+        if ordered[-1] - ordered[0] <= 1e-12 * abs(middle):
             continue
-        scores = _normal_scores(halves)
-        worst = max(worst, _r_hat(scores), _r_hat(_normal_scores(np.abs(halves - middle))))
+        scores = _ranked(flat, order, table).reshape(halves.shape)
+        # Distances from the median are two sorted runs, which a stable sort merges at once.
+        outwards = order[np.argsort(np.abs(ordered - middle), kind="stable")]
+        folded = _ranked(np.abs(flat - middle), outwards, table).reshape(halves.shape)
+        worst = max(worst, _r_hat(scores), _r_hat(folded))
         bulk = min(bulk, _ess(scores))
         tail = min(tail, *(_ess((halves <= end).astype(float)) for end in (low, high)))
     if bulk == np.inf:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from priorhull_engine.arrays import Floats
-from priorhull_engine.priors.simplex import Hyperprior, Simplex, normalised
+from priorhull_engine.priors.simplex import Hyperprior, Simplex
 from priorhull_engine.problem import Problem
 
 ENSEMBLES = 2
@@ -75,7 +75,8 @@ class _Coordinates:
             gammas = np.log(rng.standard_gamma(a + 1, extra.shape))
             gammas -= rng.standard_exponential(extra.shape) / a * ~extra
             weight -= np.logaddexp(0, gammas - np.log(a))[:, thin].sum(axis=1)
-            x[:, at] = normalised(gammas) if isinstance(block, Simplex) else gammas - np.log(b)
+            total = np.logaddexp.reduce(gammas, axis=1, keepdims=True)
+            x[:, at] = gammas - (total if isinstance(block, Simplex) else np.log(b))
         weight += np.nan_to_num(self.problem.log_likelihood(x), nan=-np.inf)
         return self.from_draws(x[np.argsort(-weight - rng.gumbel(size=_CANDIDATES))[:count]])
 

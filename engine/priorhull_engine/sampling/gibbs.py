@@ -4,15 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from priorhull_engine.arrays import Flags, Floats, Ints
-from priorhull_engine.compile.instructions import MIX, forward
+from priorhull_engine.compile.instructions import MIX, forward, inlined, kernel
+from priorhull_engine.priors.variates import binomial, dirichlet, log_gamma, normalise
 
 SIMPLEX, RATE, NORMAL = 0, 1, 2
-
-# These allocate nothing. Without reference counts, passing a state costs next to nothing.
-kernel = njit(cache=True, error_model="numpy", nogil=True, _nrt=False)
 
 
 class Target(NamedTuple):
@@ -42,30 +39,7 @@ class State(NamedTuple):
     spare: Floats
 
 
-@kernel
-def log_gamma(shape: float, rng: np.random.Generator) -> float:
-    if shape >= 1.0:
-        return math.log(rng.standard_gamma(shape))
-    return math.log(rng.standard_gamma(shape + 1.0)) - rng.standard_exponential() / shape
-
-
-@kernel
-def normalise(x: Floats, v: Floats, start: int, stop: int) -> float:
-    """Turn log weights into shares, in `x` as logarithms. Returns the log of their sum."""
-    top, total = -np.inf, 0.0
-    for k in range(start, stop):
-        top = max(top, x[k])
-    for k in range(start, stop):
-        v[k] = 1.0 if x[k] == top else math.exp(x[k] - top)
-        total += v[k]
-    log_total = math.log(total)
-    for k in range(start, stop):
-        v[k] /= total
-        x[k] = x[k] - top - log_total
-    return top + log_total
-
-
-@kernel
+@inlined
 def redraw(target: Target, state: State, block: int, rng: np.random.Generator) -> None:
     """Draw one block from the distribution that `state.shapes` gives it."""
     start, stop, x = target.starts[block], target.stops[block], state.x
@@ -75,9 +49,7 @@ def redraw(target: Target, state: State, block: int, rng: np.random.Generator) -
         x[start] = log_gamma(state.shapes[start], rng) - math.log(target.b[start])
         state.v[start] = math.exp(x[start])
     else:
-        for k in range(start, stop):
-            x[k] = log_gamma(state.shapes[k], rng)
-        normalise(x, state.v, start, stop)
+        dirichlet(state.shapes, x, state.v, start, stop, rng)
 
 
 @kernel
@@ -113,33 +85,6 @@ def log_likelihood(target: Target, v: Floats) -> float:
 
 
 @kernel
-def _binomial(count: int, p: float, rng: np.random.Generator) -> int:
-    """For p up to a half. Large counts are halved through their middle order statistic."""
-    hits = 0
-    while count * p > 24:
-        rank = (count + 1) // 2
-        below = rng.standard_gamma(float(rank))
-        middle = below / (below + rng.standard_gamma(float(count + 1 - rank)))
-        if middle < p:
-            hits, count, p = hits + rank, count - rank, (p - middle) / (1 - middle)
-        else:
-            count, p = rank - 1, p / middle
-    if p > 0.5:
-        for _ in range(count):
-            hits += rng.random() < p
-        return hits
-    u = rng.random()
-    if u > count * p:
-        return hits
-    u, mass, found = 1 - u, math.exp(count * math.log1p(-p)), 0
-    while u > mass and found < count:
-        u -= mass
-        found += 1
-        mass *= (count - found + 1) * p / (found * (1 - p))
-    return hits + found
-
-
-@kernel
 def explain(code: Ints, v: Floats, tally: Ints, rng: np.random.Generator) -> None:
     """Pass counts down the program, each sum sharing them by chance among its two products."""
     base = len(v) - len(code)
@@ -150,16 +95,16 @@ def explain(code: Ints, v: Floats, tally: Ints, rng: np.random.Generator) -> Non
         a, b, c, d = code[i, 1], code[i, 2], code[i, 3], code[i, 4]
         left, right, first = v[a] * v[b], v[c] * v[d], count
         if right > left:
-            first = _binomial(count, left / (left + right), rng)
+            first = binomial(count, left / (left + right), rng)
         elif right > 0:
-            first -= _binomial(count, right / (left + right), rng)
+            first -= binomial(count, right / (left + right), rng)
         tally[a] += first
         tally[b] += first
         tally[c] += count - first
         tally[d] += count - first
 
 
-@kernel
+@inlined
 def gibbs_step(target: Target, state: State, rng: np.random.Generator) -> None:
     forward(target.code, state.v)
     for slot in range(len(state.tally)):

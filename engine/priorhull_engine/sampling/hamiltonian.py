@@ -8,16 +8,14 @@ import math
 import numpy as np
 
 from priorhull_engine.arrays import Floats
-from priorhull_engine.compile.instructions import backward
+from priorhull_engine.compile.instructions import backward, kernel
+from priorhull_engine.priors.variates import log_gamma, normalise
 from priorhull_engine.sampling.gibbs import (
     NORMAL,
     RATE,
     State,
     Target,
-    kernel,
-    log_gamma,
     log_likelihood,
-    normalise,
 )
 from priorhull_engine.sampling.jumps import THIN, keep, restore
 

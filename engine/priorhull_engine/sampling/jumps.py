@@ -5,14 +5,13 @@ import math
 import numpy as np
 
 from priorhull_engine.arrays import Floats
-from priorhull_engine.compile.instructions import forward
+from priorhull_engine.compile.instructions import forward, kernel
 from priorhull_engine.sampling.gibbs import (
     NORMAL,
     RATE,
     State,
     Target,
     explain,
-    kernel,
     log_likelihood,
     redraw,
     redraw_mean,

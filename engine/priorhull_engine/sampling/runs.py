@@ -132,13 +132,13 @@ class Sampler:
             drift = (r_hat(each, ENSEMBLES) for each in by_time.reshape(len(values), -1).T)
             return replace(found, r_hat=max([found.r_hat, *drift]))
 
-        thin = 2
-        while True:  # burn in, for at least 8 autocorrelation times in all
-            pilot = ensembles.advance(32, thin)
-            time = thin * _slowest(self._watch(pilot.reshape(streams * 32, -1)), ENSEMBLES)
-            if time <= 6 * thin or thin >= self._most_thinning:
+        thin = 5
+        while True:  # burn in, from a start that is near the posterior, for 4 autocorrelation times
+            pilot = ensembles.advance(16, thin)
+            time = thin * _slowest(self._watch(pilot.reshape(streams * 16, -1)), ENSEMBLES)
+            if time <= 4 * thin or thin >= self._most_thinning:
                 break
-            thin = min(math.ceil(time / 4), self._most_thinning)
+            thin = min(math.ceil(time / 2.5), self._most_thinning)
         (x,), found = self._until_enough(
             lambda length, thin: [ensembles.advance(length, thin)],
             judge,
@@ -158,7 +158,7 @@ class Sampler:
         ess: int,
     ) -> tuple[list[Floats], Diagnostics]:
         """Keep `length` evenly spaced draws of a run that grows until they pass."""
-        thin = min(math.ceil(0.7 * time), self._most_thinning)
+        thin = min(math.ceil(0.75 * time), self._most_thinning)
         held = advance(length, thin)
         while True:
             made = held[0].shape[1]

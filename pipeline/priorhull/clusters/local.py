@@ -2,9 +2,11 @@
 
 import importlib.util
 import logging
+import os
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from priorhull.errors import InputError, RunError
@@ -23,9 +25,13 @@ DASK_SETTINGS = {
 
 def cores() -> int:
     """Those that this process may use."""
-    from dask.system import CPU_COUNT
-
-    return int(CPU_COUNT)
+    allowed = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    with suppress(OSError, ValueError):  # a container's quota, where there is one
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+        return min(allowed, -(-quota // period))
+    return allowed
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Runs tasks in this process or on a Dask cluster, which is started only when it is needed."""
 
 import logging
+import queue
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
@@ -134,24 +135,26 @@ class Workers(AbstractContextManager["Workers"]):
     ) -> Iterator[tuple[int, Any]]:
         from concurrent.futures import CancelledError
 
-        from distributed import KilledWorker, wait
+        from distributed import KilledWorker
 
         client, flying, waiting = self._connected(), dict[Any, int](), iter(range(first, len(each)))
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         try:
             window = 4 * max(self._await_workers(), self.count)
             self._check(job)
             while True:
                 # Only a few tasks are in flight, so the scheduler's memory does not grow with the grid.
                 while len(flying) < window and (index := next(waiting, None)) is not None:
-                    flying[client.submit(on_worker, task, job, *each[index], pure=False)] = index
+                    future = client.submit(on_worker, task, job, *each[index], pure=False)
+                    flying[future] = index
+                    future.add_done_callback(finished.put)
                 if not flying:
                     return
                 try:
-                    finished = wait(list(flying), timeout=2, return_when="FIRST_COMPLETED").done
-                except TimeoutError:
+                    future = finished.get(timeout=2)
+                except queue.Empty:
                     window = max(window, 4 * self._await_workers())
-                    continue
-                for future in finished:
+                else:
                     yield flying.pop(future), future.result()
         except KilledWorker:
             raise RunError(

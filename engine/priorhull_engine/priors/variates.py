@@ -1,0 +1,96 @@
+"""Compiled random variates that stay right for shapes down to 1e-60.
+
+log G(a) = log G(a + 1) + log(U) / a does not underflow where G(a) does.
+"""
+
+import math
+
+import numpy as np
+
+from priorhull_engine.arrays import Floats
+from priorhull_engine.compile.instructions import inlined, kernel
+
+
+@kernel
+def log_gamma(shape: float, rng: np.random.Generator) -> float:
+    if shape >= 1.0:
+        return math.log(rng.standard_gamma(shape))
+    return math.log(rng.standard_gamma(shape + 1.0)) - rng.standard_exponential() / shape
+
+
+@kernel
+def normalise(x: Floats, v: Floats, start: int, stop: int) -> float:
+    """Turn log weights into shares, in `x` as logarithms. Returns the log of their sum."""
+    top, total = -np.inf, 0.0
+    for k in range(start, stop):
+        top = max(top, x[k])
+    for k in range(start, stop):
+        v[k] = 1.0 if x[k] == top else math.exp(x[k] - top)
+        total += v[k]
+    log_total = math.log(total)
+    for k in range(start, stop):
+        v[k] /= total
+        x[k] = x[k] - top - log_total
+    return top + log_total
+
+
+@inlined
+def dirichlet(
+    shapes: Floats, x: Floats, v: Floats, start: int, stop: int, rng: np.random.Generator
+) -> None:
+    total, underflow = 0.0, True
+    for k in range(start, stop):
+        v[k], x[k] = rng.standard_gamma(shapes[k] + (shapes[k] < 1.0)), 0.0
+        if shapes[k] < 1.0:
+            x[k] = math.log(v[k]) - rng.standard_exponential() / shapes[k]
+            v[k] = math.exp(x[k]) if x[k] > -700.0 else 0.0
+        total += v[k]
+        underflow &= v[k] < 1e-30
+    if underflow:  # so every shape is small, and x holds every logarithm
+        normalise(x, v, start, stop)
+        return
+    log_total = math.log(total)
+    for k in range(start, stop):
+        x[k] = (x[k] if shapes[k] < 1.0 else math.log(v[k])) - log_total
+        v[k] /= total
+
+
+@inlined
+def binomial(count: int, p: float, rng: np.random.Generator) -> int:
+    """For p up to a half. Large counts are halved through their middle order statistic."""
+    hits = 0
+    while count * p > 24:
+        rank = (count + 1) // 2
+        below = rng.standard_gamma(float(rank))
+        middle = below / (below + rng.standard_gamma(float(count + 1 - rank)))
+        if middle < p:
+            hits, count, p = hits + rank, count - rank, (p - middle) / (1 - middle)
+        else:
+            count, p = rank - 1, p / middle
+    if p > 0.5:
+        for _ in range(count):
+            hits += rng.random() < p
+        return hits
+    u = rng.random()
+    if u > count * p:
+        return hits
+    u, mass, found = 1 - u, (1 - p) ** count if count < 256 else math.exp(count * math.log1p(-p)), 0
+    odds = p / (1 - p)
+    while u > mass and found < count:
+        u -= mass
+        found += 1
+        mass *= (count - found + 1) * odds / found
+    return hits + found
+
+
+@kernel
+def _fill(shapes: Floats, x: Floats, v: Floats, rng: np.random.Generator) -> None:
+    for row in range(len(x)):
+        dirichlet(shapes[row % len(shapes)], x[row], v, 0, len(v), rng)
+
+
+def log_dirichlet(shapes: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """`shapes` has one row for all draws, or one for each."""
+    x = np.empty((count, shapes.shape[-1]))
+    _fill(np.array(shapes, dtype=float, order="C", ndmin=2), x, np.empty(x.shape[1]), rng)
+    return x

@@ -1,0 +1,99 @@
+"""What the benchmarks share: timing a command, a peer's cost, and writing a section of the docs."""
+
+import os
+import platform
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from tests.benchmarks import peers
+
+ROOT = Path(__file__).parents[2]
+PAGE = ROOT / "docs" / "benchmarks.md"
+MIDDLE, EDGE = (1 / 6, 1 / 6, 2 / 3), (0.01, 0.01, 0.98)
+PLAIN_EMCEE = "emcee, vectorised"
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+
+
+@dataclass(frozen=True)
+class Usage:
+    cpu: float
+    wall: float
+    megabytes: float
+    status: int
+    output: str
+
+
+def used_by(*command, allowed=(0,)):
+    """CPU time includes the command's own children. Memory is the peak of the largest process."""
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        start = time.monotonic()
+        process = subprocess.Popen(
+            list(map(str, command)), stdout=output, stderr=errors, env=os.environ | ONE_THREAD
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        wall, process.returncode = time.monotonic() - start, os.waitstatus_to_exitcode(status)
+        output.seek(0)
+        errors.seek(0)
+        if process.returncode not in allowed:
+            raise RuntimeError(f"{command} gave {process.returncode}: {errors.read()[-2000:]}")
+        return Usage(
+            usage.ru_utime + usage.ru_stime,
+            wall,
+            usage.ru_maxrss / 1000,
+            process.returncode,
+            output.read(),
+        )
+
+
+def whole_run(experiment, *overrides, allowed=(0,)):
+    with tempfile.TemporaryDirectory() as folder:
+        command = ("run", experiment, f"store={folder}/run.zarr", *overrides, "--json")
+        return used_by(sys.executable, "-m", "priorhull", *command, allowed=allowed)
+
+
+def worst_ess(quantities):
+    """ArviZ's bulk and tail ESS, over draws by chain, draw and quantity."""
+    import arviz
+
+    columns = np.moveaxis(quantities, 2, 0)
+    return min(
+        float(arviz.ess(each, method=method)) for each in columns for method in ("bulk", "tail")
+    )
+
+
+def peer_seconds(name, t, repeats=3):
+    """For an ESS of 10,000 in the worst quantity. PyMC may live in its own environment."""
+    python = os.environ.get("PYMC_PYTHON", sys.executable) if "PyMC" in name else sys.executable
+    seconds = []
+    with tempfile.TemporaryDirectory() as folder:
+        for _ in range(repeats):
+            used_by(python, peers.__file__, name, *t, f"{folder}/out.npz")
+            with np.load(f"{folder}/out.npz") as saved:
+                draws = saved["draws"]
+                seconds.append(float(saved["seconds"]))
+    quantities = np.dstack([draws.reshape(*draws.shape[:2], 6), peers.system_chances(draws)])
+    return float(np.median(seconds)) * 10_000 / worst_ess(quantities)
+
+
+def table(headings, rows):
+    lines = [headings, ["---"] * len(headings), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def publish(section, *parts):
+    """Replace one marked section of docs/benchmarks.md."""
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    machine = f"{os.cpu_count()} cores of {model[1] if model else platform.machine()}"
+    text = "\n\n".join([*parts, f"Measured on {machine}, with Python {platform.python_version()}."])
+    print(text)
+    marks = f"<!-- {section} -->\n", f"<!-- end of {section} -->"
+    before, _, rest = PAGE.read_text().partition(marks[0])
+    PAGE.write_text(f"{before}{marks[0]}{text}\n{marks[1]}{rest.partition(marks[1])[2]}")
