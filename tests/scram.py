@@ -32,4 +32,6 @@ def with_expressions(tree, target, expression):
 
 
 def with_random_chances(tree, target, rng):
-    return with_expressions(tree, target, lambda: f'<float value="{10 ** rng.uniform(-4, -1):.6e}"/>')
+    return with_expressions(
+        tree, target, lambda: f'<float value="{10 ** rng.uniform(-4, -1):.6e}"/>'
+    )

@@ -51,6 +51,7 @@ def _quantity(analysis: Analysis, envelope: Envelope, name: str, doubts: list[st
     )
     found["cdf"] = dict(zip(("x", "lower", "upper"), (each.tolist() for each in band), strict=True))
     found |= {"route": route(plan, question), "extremes": _extremes(plan, question)}
+    found["mirror"] = plan.questions.asked[question].mirror
     if None not in found["mean"] and (outer := outer_bounds(plan.questions, question)):
         inside = np.clip(found["mean"], *outer)
         if (
@@ -75,6 +76,7 @@ def _requirements(runner: StoreRunner, envelope: Envelope, warnings: list[str]) 
     level = analysis.experiment.outputs.level
     for each in analysis.experiment.outputs.requirements:
         own = found[each.name] = verdict(analysis, envelope, each, each.quantities)
+        own |= {"quantities": [q.name for q in each.quantities], "limit": each.limit}
         if each.quantities[0].when is not None and "@" not in each.name.rpartition(")")[2]:
             own["at"] = {
                 time_text(q.when or 0): verdict(analysis, envelope, each, [q])
@@ -164,6 +166,7 @@ def findings(runner: StoreRunner) -> Found:
         "priors": plan.grid.size,
         "store": None,
         "finished": True,
+        "time": "step" if experiment.model.stepping else "age" if experiment.model.ageing else None,
         "headline": _headline(analysis),
         "quantities": {
             name: _quantity(analysis, envelope, name, doubts) for name in analysis.question

@@ -1,0 +1,274 @@
+"""The report: one HTML file with no scripts and no links to anything outside it."""
+
+import base64
+import hashlib
+import io
+import shlex
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import matplotlib
+import numpy as np
+import yaml
+from matplotlib.figure import Figure
+
+from priorhull.experiment import Experiment
+from priorhull.output import tables
+from priorhull.output.figures import figure, percent, span
+from priorhull.output.meanings import meanings
+from priorhull.output.tables import Table
+from priorhull.reading.experiment import read_experiment
+from priorhull.reading.overrides import parse
+from priorhull.report import plots
+from priorhull.report.picture import HEIGHT, WIDTH, kind_of, picture, tests_of
+from priorhull.report.templates import TEMPLATES
+from priorhull.stages.revisit import finished_result, reduce_store
+from priorhull.store.arrays import Arrays
+from priorhull.store.header import open_store, read_source
+from priorhull.store.location import locate
+from priorhull.store.results import read_grid
+from priorhull_engine.arrays import Floats
+
+Found = Mapping[str, Any]
+_MOST_CDFS, _MOST_CURVES, _MOST_ROWS = 12, 4, 2000
+_NARROW, _WIDE = 4.3, 8.6  # inches
+
+
+def _image(
+    draw: Callable[[Any], None], text: str, width: float, height: float = 3.0
+) -> dict[str, Any]:
+    """As an image, an SVG can run nothing."""
+    settings: Any = {"font.size": 9, "svg.hashsalt": "priorhull", "svg.fonttype": "none"}
+    with matplotlib.rc_context(settings), warnings.catch_warnings(action="ignore"):
+        drawing, data = Figure(figsize=(width, height), layout="constrained"), io.BytesIO()
+        draw(drawing.subplots())
+        drawing.savefig(
+            data, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
+    return {
+        "data": base64.b64encode(data.getvalue()).decode(),
+        "text": text,
+        "wide": width == _WIDE,
+    }
+
+
+def _plots(result: Found, grid: Mapping[str, Floats]) -> dict[str, list[dict[str, Any]]]:
+    found, first = result["quantities"], tables.headline(result)
+    uncertain = [
+        n
+        for n in dict.fromkeys([*first, *found])
+        if found[n]["interval"][0] != found[n]["interval"][1]
+    ]
+    # The second of two states only mirrors the first.
+    names = [name for name in uncertain if name in first or not found[name]["mirror"]]
+    families: dict[str, list[str]] = {}
+    for name in (each for each in found if each in names):
+        families.setdefault(name.partition("(")[0], []).append(name)
+
+    def drawn(
+        kind: str, chosen: Sequence[str], text: str, width: float = _NARROW
+    ) -> list[dict[str, Any]]:
+        return [
+            _image(
+                partial(plots.draw, kind, result=result, name=n, grid=grid), f"{text} {n}", width
+            )
+            for n in chosen
+        ]
+
+    series = plots.over_time(result)
+    stems = [
+        stem
+        for stem in dict.fromkeys(n.rpartition("@")[0] for n in names)
+        if len(series.get(stem, ())) > 1
+    ]
+    varying = [name for name in first if name in grid and np.ptp(grid[name]) > 0]
+    return {
+        "intervals": [
+            _image(
+                partial(plots.intervals, result=result, names=each),
+                f"Intervals of {family}",
+                _WIDE,
+                0.9 + 0.27 * min(len(each), plots.MOST_INTERVALS),
+            )
+            for family, each in families.items()
+        ],
+        "cdfs": drawn("cdf", names[:_MOST_CDFS], "CDF band of"),
+        "grid": drawn("grid", varying[:2], "Across the grid:", _WIDE),
+        "time": drawn("ageing", stems[:_MOST_CURVES], "Over time:"),
+        "history": drawn(
+            "history", first[:_MOST_CURVES] if result.get("history") else [], "Learning curve of"
+        ),
+    }
+
+
+def _in_words(experiment: Experiment, name: str) -> str:
+    quantity, model = (
+        next(each for each in experiment.outputs.quantities if each.name == name),
+        experiment.model,
+    )
+
+    def states(seen: Any) -> str:
+        return " and ".join(f"{node} is {model.nodes[node.name].states[k]}" for node, k in seen)
+
+    subject, size = quantity.subject, quantity.size
+    if quantity.kind == "P":
+        given = f", given that {states(quantity.evidence)}" if quantity.evidence else ""
+        when = (
+            ""
+            if quantity.when is None
+            else f" at {'step' if model.stepping else 'age'} {quantity.when:g}"
+        )
+        return f"The chance that {states(quantity.seen)}{when}{given}"
+    if quantity.kind == "q":
+        return f"The {'rate at which' if model.groups[subject].rate else 'chance that'} a given {size} of {subject} fail together"
+    words = {
+        "rate": f"The failure rate of {subject}",
+        "alpha": f"The share of failure events in {subject} that take {size} members",
+    }
+    return words.get(quantity.kind, "The quantity")
+
+
+def _findings(experiment: Experiment, result: Found) -> Iterator[dict[str, str]]:
+    level = percent(result["level"])
+    for name in tables.headline(result):
+        found = result["quantities"][name]
+        mean, hull = tables.ranges(found)
+        said = (
+            f"is {mean}, with no uncertainty."
+            if hull == mean
+            else (
+                f"has a posterior mean of {mean}{', depending on the prior' * (' to ' in mean)}. "
+                f"It lies in the range {hull} with at least {level} probability{' under every prior' * (' to ' in mean)}."
+            )
+        )
+        yield {"words": _in_words(experiment, name), "name": name, "said": said}
+
+
+def _verdicts(result: Found) -> Iterator[dict[str, str]]:
+    level = percent(result["level"])
+    reasons = {
+        "met": f"Every prior gives it the {level} that is needed.",
+        "not met": f"No prior gives it the {level} that is needed.",
+        "depends on the prior": f"Some priors give it the {level} that is needed and some do not, so the data cannot settle it.",
+    }
+    for name, found in result["requirements"].items():
+        when = f" at the worst reported {result['time']}" if "at" in found else ""
+        life = f" It is {text}." if (text := tables.lifetime_text(found)) else ""
+        said = f"The probability that it holds{when} is {span(found['probability'], found['error'])}. {reasons[found['verdict']]}{life}"
+        yield {"name": name, "verdict": found["verdict"], "said": said}
+
+
+def _extreme_priors(result: Found) -> list[Table]:
+    found = []
+    for name in tables.headline(result)[:2]:
+        at = result["quantities"][name]["attained_at"]
+        priors = [*at["mean"], *at["interval"]]
+        rows = [
+            [
+                key,
+                *(
+                    f"{each[key]:.4g}" if each[key] > 1e-9 or each[key] <= 0 else "→ 0"
+                    for each in priors
+                ),
+            ]
+            for key in priors[0]
+        ]
+        headings = [
+            "hyperparameter",
+            "lowest mean",
+            "highest mean",
+            "lower end of hull",
+            "upper end of hull",
+        ]
+        found += [
+            Table(f"The priors that attain the bounds on {name}", headings, rows[:_MOST_ROWS])
+        ] * bool(rows)
+    return found
+
+
+def _diagnostics(result: Found, ess: int) -> Table:
+    method = result["method"]
+    rows = [
+        [
+            "Accuracy asked for",
+            f"ESS {ess:,}: {'reached' if result['accurate'] else 'NOT reached'}",
+        ],
+        ["Sampler", method["sampler"]],
+        [
+            "Grid",
+            f"{result['priors']:,} priors, {method['levels']} levels"
+            if result["priors"] > 1
+            else "one point",
+        ],
+        ["Anchor runs", str(method["anchors"])],
+        [
+            "Full runs behind the bounds",
+            f"{method['runs']:,}, of which {method['unconverged_runs']:,} did not converge",
+        ],
+        ["Worst R-hat (limit 1.01)", "?" if method["r_hat"] is None else f"{method['r_hat']:.4f}"],
+        ["Lowest ESS", figure(round(method["ess"] or 0))],
+    ]
+    return Table("", [], rows)
+
+
+def _record(
+    store: Arrays, experiment: Experiment, url: str, overrides: Sequence[str]
+) -> dict[str, Any]:
+    root, source = store.attributes(""), experiment.source
+    made_with = ", ".join(f"{name} {version}" for name, version in root.get("versions", {}).items())
+    rows = [["Store", url], ["Seed", str(experiment.sampling.seed)], ["Versions", made_with]]
+    rows += [["Experiment's SHA-256", str(root.get("identity"))]]
+    rows += [
+        [f"SHA-256 of {name}", hashlib.sha256(data).hexdigest()]
+        for name, data in source.files.items()
+    ]
+    return {
+        "table": Table("", [], rows),
+        "command": shlex.join(["priorhull", "run", url, "store=again.zarr", *overrides]),
+        "yaml": yaml.safe_dump(
+            dict(source.document),
+            sort_keys=False,
+            default_flow_style=None,
+            allow_unicode=True,
+            width=96,
+        ),
+    }
+
+
+def report(url: str, overrides: Sequence[str] = ()) -> tuple[str, Found]:
+    """The page, and the result that it shows."""
+    store = open_store(locate(url))
+    result = reduce_store(url, overrides) if overrides else finished_result(store)
+    experiment = read_experiment(read_source(store), parse(overrides))
+    model, tested = experiment.model, tests_of(experiment)
+    nodes = [
+        [name, kind_of(model, node), ", ".join(map(str, node.inputs)), f"{tested[name] or '':}"]
+        for name, node in model.nodes.items()
+    ]
+    page = TEMPLATES.get_template("report.html").render(
+        result=result,
+        level=percent(result["level"]),
+        verdicts=list(_verdicts(result)),
+        findings=list(_findings(experiment, result)),
+        cautions=tables.cautions(result),
+        searched=any(each["extremes"] == "best found" for each in result["quantities"].values()),
+        tables=tables.tables(result),
+        plots=_plots(result, read_grid(store) if result["priors"] > 1 else {}),
+        extremes=_extreme_priors(result),
+        meanings=Table(
+            "What the priors say", ["unknown", "meaning"], list(meanings(model))[:_MOST_ROWS]
+        ),
+        picture=picture(experiment),
+        box=(WIDTH, HEIGHT),
+        nodes=Table(
+            "All nodes",
+            ["node", "kind", "inputs", "tests"],
+            nodes[:_MOST_ROWS],
+            f"The first {_MOST_ROWS:,} are shown." * (len(nodes) > _MOST_ROWS),
+        ),
+        diagnostics=_diagnostics(result, experiment.sampling.ess),
+        record=_record(store, experiment, url, overrides),
+    )
+    return page, result
