@@ -17,7 +17,7 @@ from tests.benchmarks import peers
 ROOT = Path(__file__).parents[2]
 PAGE = ROOT / "docs" / "benchmarks.md"
 MIDDLE, EDGE = (1 / 6, 1 / 6, 2 / 3), (0.01, 0.01, 0.98)
-PLAIN_EMCEE = "emcee, vectorised"
+BEST_EMCEE = "emcee, vectorised, DE move"
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 
 

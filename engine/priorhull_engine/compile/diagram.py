@@ -5,7 +5,8 @@ n - 1 levels, of which the first that is true names the state.
 """
 
 import itertools
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import reduce
 
@@ -18,8 +19,9 @@ from priorhull_engine.compile.modules import orders
 from priorhull_engine.compile.tape import ONE, ZERO, Tape
 from priorhull_engine.compile.variables import Gate, Graph, Table
 
-# Every order is tried within one budget of nodes before any is given the next.
-BUDGETS = (3_000, 60_000, 1_000_000, 14_000_000)
+# Every order is tried within one budget of nodes before any is given the next. The last budget
+# goes only to the order that came furthest.
+BUDGETS = (20_000, 400_000, 3_000_000, 14_000_000)
 _CAPACITY = 1 << 24
 _BULK = 20_000
 
@@ -39,6 +41,9 @@ class _Attempt:
     chances: dict[int, list[int]] = field(default_factory=dict)  # by a choice's first level
     first_level: list[int] = field(default_factory=list)
     or_worse: dict[int, list[BDDFunction]] = field(default_factory=dict)
+    functions: list[BDDFunction] = field(default_factory=list)
+    size: int = 0
+    made: int = 0  # nodes, with those of the steps on the way
 
     def choice(self, row: list[int]) -> list[BDDFunction]:
         manager, first = self.manager, len(self.first_level)
@@ -125,51 +130,55 @@ class Diagrams:
         """The nodes of the chances of each state of `end`."""
         states = graph[end].states
         events = [{end: state} for state in range(states if states > 2 else 1)]
-        attempt, functions = self._smallest(graph, events, leaves)
-        flat = [attempt.flatten(function) for function in functions]
+        attempt = self._smallest(graph, events, leaves)
+        flat = [attempt.flatten(function) for function in attempt.functions]
         if states == 2:
             return [self._write(attempt, *flat[0], holds) for holds in (True, False)]
         return [self._write(attempt, *each, True) for each in flat]
 
     def chance(self, graph: Graph, seen: Mapping[int, int], leaves: Container[int]) -> int:
-        attempt, (function,) = self._smallest(graph, [seen], leaves)
-        return self._write(attempt, *attempt.flatten(function), True)
+        attempt = self._smallest(graph, [seen], leaves)
+        return self._write(attempt, *attempt.flatten(attempt.functions[0]), True)
 
     def _smallest(
         self, graph: Graph, events: Sequence[Mapping[int, int]], leaves: Container[int]
-    ) -> tuple[_Attempt, list[BDDFunction]]:
-        candidates = orders(graph, list(events[0]), leaves)
+    ) -> _Attempt:
+        candidates: Iterable[list[int]] = orders(graph, list(events[0]), leaves)
         for budget in BUDGETS:
-            found = []
+            best, reached = None, []
             for order in candidates:
-                built = self._build(graph, events, order, budget + 8 * len(order))
-                if built:
-                    size = sum(function.node_count() for function in built[1])
-                    if size <= len(order) + 2 or budget == BUDGETS[-1]:
-                        return built
-                    found.append((size, len(found), built))
-            if found:
-                return min(found)[2]
+                attempt = self._build(graph, events, order, budget + 8 * len(order))
+                reached.append((len(attempt.or_worse), order))
+                attempt.or_worse.clear()
+                if attempt.functions and (not best or attempt.size < best.size):
+                    best, budget = attempt, min(budget, 2 * attempt.made)
+                    if best.size <= len(order) + 2:
+                        break
+            if best:
+                return best
+            reached.sort(key=lambda each: -each[0])
+            candidates = [order for _, order in reached[: 1 if budget == BUDGETS[-2] else None]]
         raise TooLargeError(f"its decision diagram needs more than {BUDGETS[-1]:,} nodes")
 
     def _build(
         self, graph: Graph, events: Sequence[Mapping[int, int]], order: list[int], budget: int
-    ) -> tuple[_Attempt, list[BDDFunction]] | None:
+    ) -> _Attempt:
+        """It has no functions if it went over the budget."""
         manager = self._manager
-        if manager.num_inner_nodes() > BUDGETS[1]:
+        if manager.num_inner_nodes() > BUDGETS[0]:
             manager.gc()
-        attempt = _Attempt(manager, manager.num_inner_nodes() + budget)
-        try:
+        before = manager.num_inner_nodes()
+        attempt = _Attempt(manager, before + budget)
+        with suppress(_OverBudgetError, DDMemoryError):
             for index in order:
                 attempt.add(index, graph[index])
-            functions = [
+            attempt.functions = [
                 reduce(BDDFunction.__and__, itertools.starmap(attempt.in_state, event.items()))
                 for event in events
             ]
-        except (_OverBudgetError, DDMemoryError):
-            return None
-        attempt.or_worse.clear()
-        return attempt, functions
+        attempt.size = sum(function.node_count() for function in attempt.functions)
+        attempt.made = manager.num_inner_nodes() - before
+        return attempt
 
     def _write(self, attempt: _Attempt, steps: list[_Step], top: int, holds: bool) -> int:
         """Sum the paths to true, or to false. Neither is ever taken as 1 minus the other."""

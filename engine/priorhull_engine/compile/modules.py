@@ -1,6 +1,9 @@
 """Independent modules of a network, and orders for the variables of a decision diagram."""
 
+import operator
+from collections import Counter
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from functools import reduce
 
 from priorhull_engine.compile.variables import Graph
 
@@ -45,16 +48,25 @@ def find_modules(graph: Graph, ends: Iterable[int]) -> list[int]:
     return modules
 
 
-def orders(graph: Graph, ends: Sequence[int], leaves: Container[int]) -> list[list[int]]:
-    """Depth-first orders, inputs first: as written, heaviest input first, and lightest first."""
+def orders(graph: Graph, ends: Sequence[int], leaves: Container[int]) -> Iterator[list[int]]:
+    """Depth-first orders, inputs first, that differ in which input of a gate is taken first."""
 
-    def order(key: Callable[[int], float]) -> list[int]:
+    def order(key: Callable[[int], float | tuple[float, ...]]) -> list[int]:
         walk = _walk(ends, lambda i: () if i in leaves else sorted(graph[i].inputs, key=key))
         return [index for index, leaving in walk if leaving]
 
-    written = order(lambda _: 0)
+    yield (written := order(lambda _: 0))
+    uses = Counter(i for index in written if index not in leaves for i in graph[index].inputs)
     weight: dict[int, float] = {}
-    for index in written:
-        weight[index] = 1.0 if index in leaves else sum(weight[i] for i in graph[index].inputs)
-    found = [written, order(lambda i: -weight[i]), order(lambda i: weight[i])]
-    return [each for position, each in enumerate(found) if each not in found[:position]]
+    support: dict[int, int] = {}
+    for place, index in enumerate(written):
+        inputs = () if index in leaves else graph[index].inputs
+        weight[index] = sum(weight[i] for i in inputs) or 1.0
+        support[index] = reduce(operator.or_, (support[i] for i in inputs), 0) or 1 << place
+    yield order(lambda i: (i in leaves, -uses[i] * (i in leaves)))
+    yield order(lambda i: (-weight[i], -uses[i]))
+    yield order(lambda i: (weight[i], -uses[i]))
+    yield order(lambda i: (-support[i].bit_count(), -uses[i]))
+    yield order(lambda i: -uses[i])
+    yield order(lambda i: (i in leaves, -uses[i], -i))
+    yield order(lambda i: -i)

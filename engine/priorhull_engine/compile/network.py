@@ -8,6 +8,7 @@ import numpy as np
 from priorhull_engine.compile.diagram import Diagrams
 from priorhull_engine.compile.elimination import eliminate, plan_elimination
 from priorhull_engine.compile.modules import find_modules
+from priorhull_engine.compile.rewriting import rewritten
 from priorhull_engine.compile.tape import ONE, ZERO, Tape
 from priorhull_engine.compile.variables import Gate, Table, Variable, ancestry
 
@@ -38,6 +39,9 @@ class Network:
     def chance(self, seen: Mapping[int, int], held: Mapping[int, int] | None = None) -> int:
         """The chance of the states `seen`, with the variables in `held` cut from their causes."""
         held = held or {}
+        solved = self._solved.setdefault(frozenset(held.items()), {})
+        if len(seen) == 1 and (end := min(seen)) in solved:
+            return int(solved[end].rows[seen[end]])
         cut = {i: certain(state, self.variables[i].states) for i, state in held.items()}
         graph = ancestry(self.variables, seen, cut)
         gates = [variable for variable in graph.values() if isinstance(variable, Gate)]
@@ -46,11 +50,11 @@ class Network:
             order = plan_elimination(graph, known, _MIXED_LIMIT if gates else _TABLES_LIMIT)
             if order is not None:
                 return eliminate(self.tape, graph, known, order)
-        solved = self._solved.setdefault(frozenset(held.items()), {})
+        graph = rewritten(graph, seen)
         leaves = {index for index, variable in graph.items() if not variable.inputs}
         for index in find_modules(graph, seen):
             if index not in leaves:
-                if index not in solved:
+                if index not in solved or index < 0:
                     row = self._diagrams.distribution(graph, index, leaves)
                     solved[index] = Table((), np.array(row))
                 graph[index] = solved[index]

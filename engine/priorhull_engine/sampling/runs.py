@@ -56,6 +56,29 @@ class Sampler:
             return ENSEMBLES, streams // ENSEMBLES * max(math.ceil(2 * ess / streams), 16)
         return CHAINS, max(math.ceil(2 * ess / CHAINS), 200)
 
+    def _part_generator(self, seed: tuple[int, ...], part: Part, h: Floats) -> np.random.Generator:
+        return _generator(seed, part.blocks[0], h[np.isin(self.problem.priors.owner, part.blocks)])
+
+    def independent_draws(
+        self, h: Floats, count: int, seed: tuple[int, ...]
+    ) -> tuple[Floats, Floats]:
+        """Draws and their shapes. The columns of parts that need chains are left unset."""
+        a, b = self.problem.posterior(h)
+        x, shapes = np.empty((count, len(a))), np.broadcast_to(a, (count, len(a)))
+        shapes = shapes.copy() if self.problem.parts else shapes
+        for index, (block, at, columns) in enumerate(self.problem.laid_out()):
+            if not self.problem.sampled[index]:
+                rng = _generator(seed, index, h[at])
+                x[:, columns] = block.draw(a[columns], b[columns], count, rng)
+        for part, mixture in zip(self.problem.parts, self.mixtures, strict=True):
+            if mixture:
+                rng = self._part_generator(seed, part, h)
+                shapes[:, part.columns] = mixture.draw_shapes(a[part.columns], count, rng)
+                for index in part.blocks:
+                    at = self.problem.columns[index]
+                    x[:, at] = self.problem.blocks[index].draw(shapes[:, at], b[at], count, rng)
+        return x, shapes
+
     def run(
         self, h: Floats, ess: int, seed: tuple[int, ...], emcee: bool = False, checked: bool = True
     ) -> tuple[Draws, Diagnostics]:
@@ -64,24 +87,12 @@ class Sampler:
         count = chains * length
         if emcee and self.problem.inputs:
             return self._with_emcee(h, ess, count, seed)
-        a, b = self.problem.posterior(h)
-        x, shapes = np.empty((count, len(a))), np.tile(a, (count, 1))
-        for index, (block, at, columns) in enumerate(self.problem.laid_out()):
-            if not self.problem.sampled[index]:
-                rng = _generator(seed, index, h[at])
-                x[:, columns] = block.draw(a[columns], b[columns], count, rng)
-        running = []
-        for part, mixture in zip(self.problem.parts, self.mixtures, strict=True):
-            rng = _generator(
-                seed, part.blocks[0], h[np.isin(self.problem.priors.owner, part.blocks)]
-            )
-            if mixture is None:
-                running.append((part, Chains(self.problem, part, h, rng)))
-                continue
-            shapes[:, part.columns] = mixture.draw_shapes(a[part.columns], count, rng)
-            for index in part.blocks:
-                at = self.problem.columns[index]
-                x[:, at] = self.problem.blocks[index].draw(shapes[:, at], b[at], count, rng)
+        x, shapes = self.independent_draws(h, count, seed)
+        running = [
+            (part, Chains(self.problem, part, h, self._part_generator(seed, part, h)))
+            for part, mixture in zip(self.problem.parts, self.mixtures, strict=True)
+            if mixture is None
+        ]
         if not running:
             return Draws(h, x, shapes, chains, True), Diagnostics(1.0, count, count)
         found = self._with_chains(running, x, shapes, ess, checked)

@@ -1,0 +1,107 @@
+"""Fault trees of real size: agreement with SCRAM, draws per second, and whole runs.
+
+python -m tests.benchmarks.trees FOLDER_OF_ARALIA_TREES
+"""
+
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from priorhull.model.analysis import analyse
+from priorhull.reading.experiment import read_experiment
+from tests import scram
+from tests.benchmarks import measure
+
+DEVIATE = '<beta-deviate><float value="2"/><float value="198"/></beta-deviate>'
+
+
+def our_draws_per_second(tree):
+    plan = analyse(read_experiment(tree)).plan
+    problem, rng = plan.problem, np.random.default_rng(0)
+    top = problem.tape.program([plan.questions.asked[0].node], problem.inputs)
+    for count in (64, 4096 if len(top.code) < 200_000 else 512):  # the first warms up
+        start = time.process_time()
+        x = plan.sampler.independent_draws(problem.priors.centre, count, (int(rng.integers(9)),))[0]
+        top(problem.values(x))
+    return count / (time.process_time() - start)
+
+
+def scram_draws_per_second(tree):
+    """By its own clock, which leaves out its compilation."""
+    for trials in (40, 2000, 20_000):
+        report = scram.scram_report([tree], "--uncertainty", "true", "--num-trials", str(trials))
+        if (seconds := float(report.find(".//calculation-time/uncertainty").text)) > 0.05:
+            break
+    return trials / seconds
+
+
+def agreement(tree):
+    """The relative difference from SCRAM, or a remark, and what the run used."""
+    used = measure.whole_run(tree, "cluster=inline", allowed=(0, 2))
+    if used.status:
+        return "refused", used
+    try:
+        ((top, theirs),) = scram.scram_chances([tree], timeout=120).items()
+    except (subprocess.CalledProcessError, subprocess.TimeoutExpired):
+        return "SCRAM has no answer", used
+    return abs(
+        json.loads(used.output)["quantities"][f"P({top}=failed)"]["mean"][0] / theirs - 1
+    ), used
+
+
+def widened_with_tests(tree):
+    """Every event widened, 20 parts tested, and 50 tests of the top event at about its chance."""
+    nodes = read_experiment(tree).model.nodes
+    ((top, chance),) = scram.scram_chances([tree]).items()
+    parts = [name for name, node in nodes.items() if not node.inputs][:20]
+    data = [
+        {"node": name, "failures": int(k % 4 == 0), "trials": 60} for k, name in enumerate(parts)
+    ]
+    data.append({"node": top, "failures": round(50 * chance), "trials": 50})
+    return {"model": {"file": str(tree), "widen": {"s": 2, "factor": 3}}, "data": data}
+
+
+def every_tree(folder, scratch):
+    rng, rows, ratios = np.random.default_rng(0), [], []
+    for tree in sorted(folder.glob("*.xml")):
+        gap, used = agreement(tree)
+        speeds = ["", "", ""]
+        if not isinstance(gap, str):
+            random = agreement(scram.with_random_chances(tree, scratch / "random.xml", rng))[0]
+            uncertain = scram.with_expressions(tree, scratch / "beta.xml", lambda: DEVIATE)
+            ours, theirs = our_draws_per_second(uncertain), scram_draws_per_second(uncertain)
+            ratios.append(ours / theirs)
+            gap, speeds = (
+                f"{max(gap, random):.0e}",
+                [f"{ours:,.0f}", f"{theirs:,.0f}", f"{ratios[-1]:.1f}"],
+            )
+        rows.append([tree.stem, gap, f"{used.cpu:.0f}", f"{used.megabytes:,.0f}", *speeds])
+        print(*rows[-1], file=sys.stderr)
+    headings = ["Tree", "Difference", "CPU s", "Peak MB", "Draws/s", "SCRAM's", "Ratio"]
+    summary = (
+        f"The geometric mean of the ratio is **{statistics.geometric_mean(ratios):.1f}**, "
+        f"and the lowest is {min(ratios):.1f}."
+    )
+    return measure.table(headings, rows), summary
+
+
+def whole_runs(folder, scratch):
+    unit, rows = measure.peer_seconds(measure.BEST_EMCEE, measure.MIDDLE), []
+    for name in ("baobab1", "edf9201"):
+        path = scratch / f"{name}.yaml"
+        path.write_text(json.dumps(widened_with_tests(folder / f"{name}.xml")))
+        used = measure.whole_run(path, "cluster=inline")
+        rows.append([name, f"{used.cpu:.0f}", f"{used.cpu / unit:.0f}", f"{used.megabytes:,.0f}"])
+    return measure.table(["Tree, widened and tested", "CPU s", "In emcee runs", "Peak MB"], rows)
+
+
+if __name__ == "__main__":
+    trees = Path(sys.argv[1]).resolve()
+    with tempfile.TemporaryDirectory() as name:
+        measure.publish("trees", *every_tree(trees, Path(name)), whole_runs(trees, Path(name)))
