@@ -72,9 +72,11 @@ class Questions:
         return self.program(self.problem.values(x), x)
 
     def watch(self, x: Floats) -> Floats:
-        """What a run must converge in: the quantities, and the likelihood."""
-        watched = [not question.mirror for question in self.asked] & self.used.any(axis=1)
-        return np.column_stack([self.values(x)[:, watched], self.problem.log_likelihood(x)])
+        """The quantities whose draws must reach the ESS."""
+        watched = np.array([not each.mirror for each in self.asked], dtype=bool) & self.used.any(
+            axis=1
+        )
+        return self.values(x)[:, watched]
 
     def own_means(self, h: Floats) -> Floats:
         """The means of the inputs of `by_features`, under the own posteriors."""

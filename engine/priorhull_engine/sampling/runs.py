@@ -56,6 +56,13 @@ class Sampler:
             return ENSEMBLES, streams // ENSEMBLES * max(math.ceil(2 * ess / streams), 16)
         return CHAINS, max(math.ceil(2 * ess / CHAINS), 200)
 
+    def diagnose(self, x: Floats, chains: int) -> Diagnostics:
+        """Chains that agree on the quantities, but not on the likelihood, are in different modes."""
+        found, likelihood = diagnose(self._watch(x), chains), self.problem.log_likelihood(x)
+        if not np.isfinite(likelihood).all():
+            return Diagnostics(np.inf, 0.0, 0.0)
+        return replace(found, r_hat=max(found.r_hat, r_hat(likelihood, chains)))
+
     def _part_generator(self, seed: tuple[int, ...], part: Part, h: Floats) -> np.random.Generator:
         return _generator(seed, part.blocks[0], h[np.isin(self.problem.priors.owner, part.blocks)])
 
@@ -108,16 +115,16 @@ class Sampler:
             pieces = [chains.advance(length, thin) for _, chains in running]
             return [np.concatenate(each, axis=2) for each in zip(*pieces, strict=True)]
 
-        def watched(draws: Floats) -> Floats:
+        def whole(draws: Floats) -> Floats:
             rows = x[: draws.shape[0] * draws.shape[1]]
             rows[:, columns] = draws.reshape(len(rows), -1)
-            return self._watch(rows)
+            return rows
 
         def judge(draws: Floats) -> Diagnostics:
-            return diagnose(watched(draws), CHAINS)
+            return self.diagnose(whole(draws), CHAINS)
 
         length = len(x) // CHAINS
-        pilot = watched(advance(min(length, 400 if checked else 100), 1)[0])
+        pilot = self._watch(whole(advance(min(length, 400 if checked else 100), 1)[0]))
         time = _slowest(pilot, CHAINS)
         if checked:
             kept, found = self._until_enough(advance, judge, length, time, ess)
@@ -134,13 +141,11 @@ class Sampler:
         streams = ENSEMBLES * ensembles.walkers
 
         def judge(draws: Floats) -> Diagnostics:
-            values = self._watch(draws.reshape(-1, draws.shape[-1]))
-            found = diagnose(values, ENSEMBLES)
+            x = draws.reshape(-1, draws.shape[-1])
+            values, found = self._watch(x), self.diagnose(x, ENSEMBLES)
             # The same draws in order of time, where halving them shows a drift.
-            by_time = values.reshape(ENSEMBLES, ensembles.walkers, draws.shape[1], -1).swapaxes(
-                1, 2
-            )
-            drift = (r_hat(each, ENSEMBLES) for each in by_time.reshape(len(values), -1).T)
+            by_time = np.arange(len(x)).reshape(ENSEMBLES, ensembles.walkers, -1).swapaxes(1, 2)
+            drift = (r_hat(each, ENSEMBLES) for each in values[by_time.ravel()].T)
             return replace(found, r_hat=max([found.r_hat, *drift]))
 
         thin = 5
@@ -179,7 +184,8 @@ class Sampler:
             room = self._most_thinning * length / (made * thin)
             if converged(found, ess) or room < 1.01 or found.ess == 0:
                 return kept, found
-            growth = min(max(1.25 * ess / found.ess, 1.25), 8, room)
+            apart = 2 * (found.r_hat - 1) / (R_HAT_LIMIT - 1) if found.r_hat > R_HAT_LIMIT else 0
+            growth = min(max(1.25 * ess / found.ess, 1.25, apart), 8, room)
             if made * growth <= 3 * length:
                 more = advance(math.ceil(made * (growth - 1)), thin)
                 held = [np.concatenate(pair, axis=1) for pair in zip(held, more, strict=True)]

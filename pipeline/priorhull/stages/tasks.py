@@ -23,7 +23,6 @@ from priorhull_engine.bounds.envelope import Envelope
 from priorhull_engine.bounds.plan import ANCHOR, BOUND
 from priorhull_engine.bounds.scan import Scanner
 from priorhull_engine.bounds.search import Searcher
-from priorhull_engine.sampling.diagnostics import diagnose
 from priorhull_engine.sampling.draws import Diagnostics, Draws
 
 
@@ -83,7 +82,7 @@ class Bench:
         """A new quantity may have mixed worse than those that the run watched."""
         if draws.independent:
             return draws, found
-        new = diagnose(self.plan.questions.watch(draws.x), draws.chains)
+        new = self.plan.sampler.diagnose(draws.x, draws.chains)
         return draws, replace(new, r_hat=max(new.r_hat, found.r_hat), acceptance=found.acceptance)
 
     def stored_at(self, h: Floats) -> tuple[Round, int] | None:

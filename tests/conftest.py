@@ -1,0 +1,65 @@
+import contextlib
+import io
+import json
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def need(present, what):
+    """Users may lack a tool. CI may not."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"this needs {what}")
+
+
+def need_command(name, package):
+    need(shutil.which(name), f"the command {name}, from Debian's package {package}")
+    return shutil.which(name)
+
+
+@pytest.fixture
+def shared():
+    """The folder of public test files, which is no part of the project."""
+    if "PRIORHULL_SHARED" not in os.environ:
+        pytest.skip("set PRIORHULL_SHARED to the folder that holds public/ and cases/")
+    return Path(os.environ["PRIORHULL_SHARED"])
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status in (0, 3), self.err
+        return json.loads(self.out)
+
+
+def command(*arguments):
+    from priorhull.cli import main
+
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        status = main(list(map(str, arguments)))
+    return Outcome(status, out.getvalue(), err.getvalue())
