@@ -66,7 +66,8 @@ def random_network(rng, states, roots, others, tables=True, monotone=False):
 
 def gauss_means(nodes, shapes, data, order=14):
     """Posterior means of every node's failure. Gauss-Jacobi is exact for these polynomials."""
-    rules = [special.roots_sh_jacobi(order, a + b - 1, a) for a, b in shapes.values()]
+    with np.errstate(all="ignore"):  # SciPy computes a term that it then discards
+        rules = [special.roots_sh_jacobi(order, a + b - 1, a) for a, b in shapes.values()]
     points = np.meshgrid(*(x for x, _ in rules), indexing="ij")
     weight = math.prod(np.meshgrid(*(w for _, w in rules), indexing="ij"))
     chances = {name: (x, 1 - x) for name, x in zip(shapes, points, strict=True)}

@@ -16,6 +16,8 @@ from priorhull_engine.bounds.questions import BELOW, MEAN, QUANTILE, Statistic
 from priorhull_engine.bounds.summary import estimate, quantiles
 from priorhull_engine.priors.axes import Box
 
+_BATCHES = 16
+
 
 class Look:
     def __init__(self, plan: Plan, h: Floats) -> None:
@@ -89,9 +91,10 @@ class Look:
         nearest = np.argpartition(np.abs(values - middle), len(rows) - 1)[: len(rows)]
         return (ramp - ramp.mean()) * (high - low) / (2 * reach), nearest
 
-    def gradient(self, statistic: Statistic) -> Floats:
-        """In units of the quantity's spread."""
+    def gradient(self, statistic: Statistic, pooled: bool = False) -> Floats:
+        """In units of the quantity's spread. `pooled` is for many axes that share data."""
         k, (scores, shifts) = statistic.question, self._scores
+        priors, independent = self._problem.priors, self._draws.independent
         unit = float(np.ptp(self._ordered[k]))
         unit = unit * float((self._values[k] / unit).std()) if unit > 1e-300 else 1.0
         response, near = self._response(statistic)
@@ -99,18 +102,32 @@ class Look:
         inputs = self._problem.values(self._draws.x[near])
         paths = _tamed(self._questions.program.gradient(k, inputs) / unit) @ shifts
         linear, linear_noise = paths.mean(axis=0), paths.var(axis=0) / len(paths)
-        if self._problem.parts:
+        coupled = (self._problem.sampled & self._questions.relevant[k])[priors.owner]
+        if coupled.any():
             rows, slopes = self._likelihood_slopes
-            coupled = self._problem.sampled & self._questions.relevant[k]
-            shift, noise = _covariance(response[rows] - response[rows].mean(), slopes)
-            linear += shift * coupled[self._problem.priors.owner]
-            linear_noise += noise * coupled[self._problem.priors.owner]
-        direct, noise = _covariance(response, scores)
-        noise *= 1 if self._draws.independent else 3
+            shift, noise = _covariance(response[rows] - response[rows].mean(), slopes, independent)
+            linear, linear_noise = linear + shift * coupled, linear_noise + noise * coupled
+        direct, noise = _covariance(response, scores, independent)
         trusted = (noise < linear_noise) | ((direct - linear) ** 2 > 9 * (noise + linear_noise))
-        trusted |= np.abs(shifts).max(axis=0) * self._problem.priors.widths < 1e-9 * self._sizes
-        result = np.where(trusted & (noise * self._problem.priors.widths**2 < 100), direct, linear)
+        trusted |= np.abs(shifts).max(axis=0) * priors.widths < 1e-9 * self._sizes
+        trusted &= noise * priors.widths**2 < 100
+        result, noise = np.where(trusted, direct, linear), np.where(trusted, noise, linear_noise)
+        if pooled and (among := coupled & (noise > 0)).any():
+            trends = np.column_stack([paths.mean(axis=0), *self._importances])
+            result[among] = _pooled(*(e[among] for e in (result, noise, trends, priors.widths)))
         return -result if statistic.kind == BELOW else result
+
+    @cached_property
+    def _importances(self) -> list[Floats]:
+        """How the chances of the commonest shared outcomes move with each axis value."""
+        found = []
+        for part in self._problem.parts:
+            rows = self._rows(64, len(part.terms.code))
+            inputs = self._problem.values(self._draws.x[rows])[:, part.columns]
+            for term in np.argsort(-part.counts, kind="stable")[:4].tolist():
+                slope = _tamed(part.terms.gradient(term, inputs)).mean(axis=0)
+                found.append(slope @ self._scores[1][part.columns])
+        return found
 
     @cached_property
     def _sizes(self) -> Floats:
@@ -122,10 +139,29 @@ class Look:
         ]
 
 
-def _covariance(response: Floats, scores: Floats) -> tuple[Floats, Floats]:
-    """And the variance of its estimate."""
+def _covariance(response: Floats, scores: Floats, independent: bool) -> tuple[Floats, Floats]:
+    """And the variance of its estimate, which for chains is taken from batch means."""
     count = len(response)
-    return response @ scores / count, np.square(response) @ np.square(scores) / count**2
+    noise = np.square(response) @ np.square(scores) / count**2
+    if not independent:
+        batches = zip(*(np.array_split(each, _BATCHES) for each in (response, scores)), strict=True)
+        noise = np.maximum(noise, np.var([r @ s / len(r) for r, s in batches], axis=0) / _BATCHES)
+    return response @ scores / count, noise
+
+
+def _pooled(slopes: Floats, noise: Floats, trends: Floats, widths: Floats) -> Floats:
+    """Each slope follows a fit to the `trends` over all axes, unless it plainly departs from it.
+
+    Among hundreds of small effects each sign is a guess, and a corner of guesses is far from extreme.
+    """
+    slopes, error, trends = slopes * widths, np.sqrt(noise) * widths, trends * widths[:, None]
+    trends = trends / (np.abs(trends).max(axis=0) + 1e-300)
+    # An axis whose rare event no draw has seen understates its own noise.
+    size = np.abs(trends).max(axis=1)
+    error = np.maximum(error, np.median(error / (size + 1e-12)) * size) + 1e-300
+    weights = 1 / (error + np.median(error))
+    fit = trends @ np.linalg.lstsq(trends * weights[:, None], slopes * weights, rcond=0.1)[0]
+    return np.where(np.abs(slopes - fit) > 4 * error, slopes, fit) / (widths + 1e-300)
 
 
 def _tamed(slopes: Floats) -> Floats:

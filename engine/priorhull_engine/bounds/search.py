@@ -15,7 +15,7 @@ _MOST_STEPS = 12
 _WORTHWHILE = 0.004  # of the quantity's spread
 _LADDER = (1e-40, 1e-20, 1e-10, 1e-3, 0.05)
 _FEW_AXES = 16
-_CACHE_BYTES = 400e6
+_CACHE_BYTES = 600e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +67,11 @@ class _Search:
         rng, corners = np.random.default_rng(0), []
         for _ in range(3 if self._coupled else 1):
             corners.append(self._towards(centre, rng.standard_normal(len(centre))))
+        if len(self._axes) > _FEW_AXES:  # every part at its worst, and at its best
+            worse = np.concatenate(
+                [-np.arange(len(a.widths)) + 1.0 for a in self._problem.priors.axes]
+            )
+            corners[1:] = [self._towards(centre, sign * worse) for sign in SIGNS]
         for place, statistic in enumerate(self._statistics):
             for side, sign in enumerate(SIGNS):
                 tails = (self._tail, 1 - self._tail)
@@ -103,21 +108,23 @@ class _Search:
 
     def _climb(self, h: Floats, statistic: Statistic, sign: float) -> _Found:
         """Frank-Wolfe steps. An axis's step halves each time that it overshoots."""
-        steps, last = np.ones(len(h)), np.zeros(len(h))
+        steps, last, many = np.ones(len(h)), np.zeros(len(h)), len(self._axes) > _FEW_AXES
         here = best = self._at(h, statistic, sign)
         for _ in range(_MOST_STEPS):
-            slope = sign * self._look(h).gradient(statistic)
+            slope = sign * self._look(h).gradient(statistic, pooled=many)
             for _, at in self._axes:
                 if slope[at] @ last[at] < 0:
                     steps[at] /= 2
             corner = self._towards(h, slope)
             there = np.where(steps == 1, corner, h + steps * (corner - h))
             last = there - h
-            if not slope @ last > _WORTHWHILE * (steps.min() < 1 or len(self._axes) > _FEW_AXES):
+            if not slope @ last > _WORTHWHILE * (steps.min() < 1 or many):
                 break
-            h = there
+            h, before = there, here
             here = self._at(h, statistic, sign)
             best = here if here.value > best.value else best
+            if many and not here.beats(before):
+                return best
         return best if best.beats(here) else here
 
     def _contested(self, h: Floats) -> bool:

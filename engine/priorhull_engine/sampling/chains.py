@@ -20,8 +20,9 @@ from priorhull_engine.sampling.jumps import THIN, copy, jump, renew, start_afres
 CHAINS = 4
 _RARE_TESTS = 6
 _ACCEPTANCE = 0.8
-# Gibbs steps crawl once shared tests outnumber a block's own information by this much.
-_RIDGE = 100
+# Many shared tests leave a thin ridge, along which Gibbs steps crawl. Where the mean squared step is
+# below this share of the variance, Hamiltonian steps join them.
+_MANY_TESTS, _CRAWL = 200, 0.15
 
 
 class Moves(NamedTuple):
@@ -96,8 +97,8 @@ class Chains:
         self._states = [self._start(part, means) for _ in range(CHAINS)]
         shapes = np.where(self._normal, 1.0, self._states[0].a)
         thin = (np.minimum.reduceat(shapes, starts) < THIN) | hyper
-        ridge = part.counts.sum() > _RIDGE * (1 + np.add.reduceat(shapes, starts).min())
-        moving = (ridge | ~part.conjugate[owner]) & (np.arange(len(a)) < target.stops[owner])
+        chances = np.arange(len(a)) < target.stops[owner]
+        moving = chances & ~part.conjugate[owner]
         # Rival explanations are likeliest where the data lean on thin parameters.
         without = part.terms.once(np.where(shapes < THIN, 0.0, means))
         needed = (without < 0.7 * part.terms.once(means)).any() or not part.conjugate.all()
@@ -108,7 +109,12 @@ class Chains:
             bool(moving.any()),
             np.array([-1.0, 1.0, 0.0, 0.0]),
         )
-        self._warm_up()
+        x = self.advance(60, 1)[0][:, 20:, chances & part.conjugate[owner] & (shapes >= THIN)]
+        crawls = np.square(np.diff(x, axis=1)).mean(axis=(0, 1)) < _CRAWL * x.var(axis=(0, 1))
+        if part.counts.sum() >= _MANY_TESTS and (crawls.any() or not x.size):
+            self._moves = self._moves._replace(scales=0.3 * chances, hamiltonian=True)
+        if self._moves.hamiltonian:
+            self._tune()
 
     def _start(self, part: Part, means: Floats) -> State:
         """A state that the data allow: one test of every outcome is explained first."""
@@ -136,11 +142,8 @@ class Chains:
             state.x[:] = np.nan  # no run of such draws passes its diagnostics
         return state
 
-    def _warm_up(self) -> None:
+    def _tune(self) -> None:
         moves = self._moves
-        if not moves.hamiltonian:
-            self.advance(50, 1)
-            return
         for length, rate in ((25, 1.0), (25, 0.5), (50, 0.3)):
             moves.tuning[1] = rate
             x = self.advance(length, 1)[0][:, length // 3 :]

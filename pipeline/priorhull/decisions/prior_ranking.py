@@ -31,7 +31,7 @@ def candidates(analysis: Analysis, envelope: Envelope, quantity: Quantity) -> tu
         effect = np.zeros(len(free))
         for statistic, side in places(analysis, quantity.name)["interval"]:
             h = envelope.priors[statistic, side]
-            slope = Look(plan, h).gradient(plan.questions.statistics[statistic])
+            slope = Look(plan, h).gradient(plan.questions.statistics[statistic], pooled=True)
             effect += np.abs(np.bincount(priors.owner, slope * (h - priors.centre)))
         blocks = blocks[np.argsort(-effect[blocks], kind="stable")]
     return blocks[:MOST_RANKED].tolist(), max(len(blocks) - MOST_RANKED, 0)

@@ -25,6 +25,10 @@ def _range(axis: Interval) -> str:
     return span([axis.low, axis.high])
 
 
+def _counted(count: float, thing: str) -> str:
+    return f"{figure(count)} {thing}{'s' * (count != 1)}"
+
+
 def _dirichlet(prior: Dirichlet, outcomes: Sequence[str], alpha: bool) -> str:
     s, t = prior.s, prior.t
     shown = range(1 if len(outcomes) == 2 and not alpha else min(len(outcomes), 8))
@@ -34,11 +38,11 @@ def _dirichlet(prior: Dirichlet, outcomes: Sequence[str], alpha: bool) -> str:
     text = f"The prior mean is {means}{', ...' * (len(outcomes) > 8)}. s = {_range(s)}: "
     if alpha:
         return text + (
-            f"{figure(s.high)} single failures would halve the upper chance of a multiple one, and "
-            f"{figure(s.low)} multiple failures would halve the lower chance of a single one."
+            f"{_counted(s.high, 'single failure')} would halve the upper chance of a multiple one, and "
+            f"{_counted(s.low, 'multiple failure')} would halve the lower chance of a single one."
         )
     return text + (
-        f"the prior weighs as much as {_range(s)} tests, so {figure(s.high)} tests without "
+        f"the prior weighs as much as {_range(s)} tests, so {_counted(s.high, 'test')} without "
         f"{outcomes[0]} would halve its upper chance."
     )
 

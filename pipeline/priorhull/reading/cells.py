@@ -42,28 +42,26 @@ def readings(data: bytes, file: str, sheet: str | None, words: Collection[str]) 
 
 def _separated(text: str, file: str, separator: str) -> Cells:
     def lines() -> Lines:
-        line = 1
+        line, taken = 1, list[str]()
+
+        def source() -> Iterator[str]:
+            for match in re.finditer(r"[^\n]*\n|[^\n]+", text):
+                taken.append(match[0])
+                yield match[0]
+
         try:
-            source = (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
-            spaced = separator != " "
-            reader = csv.reader(source, delimiter=separator, skipinitialspace=spaced)
-            for row in reader:
-                if reader.line_num > line and any(
-                    cell.count(separator) > 1 and "\n" in cell for cell in row
-                ):
-                    _check_quotes(text, line, reader.line_num, separator)
+            form: Any = {"delimiter": separator, "skipinitialspace": separator != " "}
+            for row in csv.reader(source(), **form):
+                if len(taken) > 1:  # a quote that is never closed would swallow the rows below it
+                    list(csv.reader(taken, strict=True, **form))
                 yield line, row
-                line = reader.line_num + 1
+                line += len(taken)
+                taken.clear()
         except (csv.Error, ValueError) as error:
-            raise InputError(f"{file}:{line}: this row cannot be read as CSV: {error}.") from None
+            cause = f"this row cannot be read as CSV ({error}). Is a quote left open?"
+            raise InputError(f"{file}:{line}: {cause}") from None
 
     return Cells(file, separator, lines)
-
-
-def _check_quotes(text: str, first: int, last: int, separator: str) -> None:
-    """A quote that is never closed swallows the rows below it."""
-    span = itertools.islice(io.StringIO(text), first - 1, last)
-    list(csv.reader(span, delimiter=separator, skipinitialspace=True, strict=True))
 
 
 def _text(value: Any) -> str:

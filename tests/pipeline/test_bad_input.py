@@ -1,0 +1,182 @@
+from pathlib import Path
+
+import pytest
+
+from priorhull import limits
+from tests.conftest import command
+from tests.models import known_values
+
+GOOD = """\
+model:
+  nodes:
+    Pump: {prior: {s: 2, t: [0.1, 0.2]}}
+    Valve: {p: 0.1}
+    Top: {gate: or, inputs: [Pump, Valve]}
+data:
+  - {node: Pump, failures: 1, trials: 10}
+"""
+RATE = "Valve: {rate: {u: 1, v: 1}}"
+LOGISTIC = "{logistic: {intercept: {normal: {mean: 0, sd: 1}}, slope: {normal: {mean: 0, sd: 1}}}}"
+
+
+def refusal(text, *overrides):
+    Path("e.yaml").write_text(text)
+    done = command("run", "e.yaml", *overrides)
+    assert (done.status, done.out) == (2, ""), done.err
+    assert not Path("results").exists()
+    return done.err
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "expected"),
+    [
+        (
+            "prior:",
+            "pior:",
+            "e.yaml:3: model.nodes.Pump.pior: unknown key 'pior'. Did you mean 'prior'?",
+        ),
+        ("data:", "dta:", "e.yaml:6: dta: unknown key 'dta'. Did you mean 'data'?"),
+        (
+            "[Pump, Valve]",
+            "[Pump, Vlave]",
+            "e.yaml:5: model.nodes.Top.inputs.1: there is no node 'Vlave'. Did you mean 'Valve'?",
+        ),
+        (
+            "node: Pump",
+            "node: pump",
+            "e.yaml:7: data.0.node: 'pump' is not a node. Did you mean 'Pump'?",
+        ),
+        ("{p: 0.1}", "{gate: or, inputs: [Top]}", "a cycle: Top -> Valve -> Top"),
+        (
+            "[0.1, 0.2]",
+            "{failed: [0.6, 1], working: 0.6}",
+            "e.yaml:3: model.nodes.Pump.prior.t: the lower ends sum to 1.2, so no prior fits",
+        ),
+        ("[0.1, 0.2]", "[0.2, 0.1]", "runs backwards"),
+        (
+            "failures: 1",
+            "failures: 11",
+            "e.yaml:7: data.0.failures: 11 failures are more than the 10 trials",
+        ),
+        ("failures: 1", "failures: 1.5", "must be a whole number"),
+        (
+            "Valve: {p",
+            "Pump: {p",
+            "e.yaml:4: model.nodes: the key 'Pump' is given twice, first on line 3",
+        ),
+        (
+            "node: Pump, failures: 1, trials: 10",
+            "observed: {Valve: failed, Top: working}",
+            "e.yaml:7: data.0: the model gives Valve=failed,Top=working no chance",
+        ),
+        ("p: 0.1", "p: .nan", "must be a number"),
+        ("p: 0.1", "p: 1.1", "must be at most 1"),
+        ("p: 0.1", "p: 0.1, prior: jeffreys", "cannot be combined"),
+        ("p: 0.1", "p: !!python/object/apply:os.getcwd []", "is not allowed"),
+        ("p: 0.1", "p: [0.1", "not valid YAML"),
+        ("gate: or", "gate: atleast", "'k' is missing"),
+        ("gate: or", "gate: not", "'not' takes one input"),
+        ("gate: or,", "table: [],", "no row for [failed, failed]"),
+        ("Valve: {p: 0.1}", RATE, "Valve has a rate, and needs model.mission_time"),
+        ("trials: 10", "exposure: 10", "an exposure needs a 'rate'"),
+        ("[Pump, Valve]", "[Pump, previous(Valve)]", "needs Valve to give its 'initial' state"),
+        ("{prior: {s: 2, t: [0.1, 0.2]}}", LOGISTIC, "so this row needs an 'age'"),
+        (
+            "{p: 0.1}",
+            LOGISTIC + "\n    X: {gate: or, inputs: [previous(X)], initial: working}",
+            "'logistic' and previous() cannot",
+        ),
+        ("trials: 10", "trials: 10, given: {Pump: failed}", "both tested and held"),
+        (
+            "data:",
+            "  groups: {G: {members: [A, B], identical: {s: 1}, selection: unknown}}\ndata:",
+            "'selection' makes no sense",
+        ),
+    ],
+)
+def test_a_fault_in_the_file_is_named_with_its_place(old, new, expected):
+    assert old in GOOD
+    assert expected in refusal(GOOD.replace(old, new, 1))
+
+
+@pytest.mark.parametrize(
+    ("override", "expected"),
+    [
+        ("grid.level=3", "command line: grid.level: unknown key 'level'. Did you mean 'levels'?"),
+        ("sampler=emce", "Did you mean 'emcee'?"),
+        ("model.nodes.Pmp.prior.s=3", "Did you mean 'Pump'?"),
+        ("data.3.failures=1", "data has 1 items"),
+        ("seed=1,2", "Add -m"),
+        ("seed", "not of the form KEY=VALUE"),
+        ("outputs.level=1", "must be below 1"),
+        ("outputs.quantities=[P(Top=broken)]", "'broken' is not a state of Top"),
+        ("outputs.quantities=[P(Top=failed)@3]", "at an age or a step"),
+        ("outputs.quantities=[P(Pump=failed|Valve=failed,Top=working)]", "rules out its evidence"),
+        ("outputs.require=[P(Top=failed)]", "a requirement is a quantity"),
+        ("cluster=scheduler", "needs cluster.address"),
+        ("cluster=kubernetes", "Use `priorhull submit`"),
+        ("store=x.zip", "cannot write into a zip"),
+        ("store=s3://key:secret@bucket/x", "never in the address"),
+    ],
+)
+def test_a_fault_on_the_command_line(override, expected):
+    message = refusal(GOOD, override)
+    assert expected in message
+    assert "secret" not in message
+
+
+def test_a_grid_that_cannot_fit_is_refused_with_one_that_would():
+    done = command("run", "multistate_idm", "sampler=emcee", "grid.levels=200")
+    assert done.status == 2
+    assert "404,010,000 priors would need about" in done.err
+    fitting = done.err.partition(" would fit")[0].split()[-1]
+    assert command("check", "multistate_idm", "sampler=emcee", fitting).status == 0
+
+
+def test_selection_unknown_is_refused_where_a_test_leans_on_other_chances():
+    text = GOOD.replace("[Pump, Valve]", "[Pump, A]").replace("node: Pump", "node: Top")
+    group = "  groups: {G: {members: [A, B], joint: {s: 1}, selection: unknown}}\ndata:"
+    assert "decided by the members of G alone" in refusal(text.replace("data:", group))
+
+
+def test_limits_give_a_clear_refusal(monkeypatch):
+    assert "nested more than 100" in refusal("model: " + "[" * 150 + "]" * 150)
+    laughs = "".join(
+        f"k{n}: &k{n} [{', '.join([f'*k{n - 1}' if n else 'x'] * 10)}]\n" for n in range(12)
+    )
+    assert "aliases expand to more than 500,000" in refusal(laughs)
+    monkeypatch.setattr(limits, "NODES", 2)
+    assert "from 1 to 2 nodes" in refusal(GOOD)
+    monkeypatch.setattr(limits, "MODEL_FILE_BYTES", 10)
+    assert "over the limit" in refusal(GOOD)
+
+
+@pytest.mark.parametrize(
+    "states",
+    [("yes", "no"), ("off", "on"), ("0", "1"), ("null", "true"), ("${oc.env:HOME}", "1.0")],
+)
+def test_states_and_numbers_mean_what_was_written(states):
+    first, second = states if "$" not in states[0] else (f"'{states[0]}'", states[1])
+    Path("config.yml").write_text(
+        f"model:\n  states: [{first}, {second}]\n  nodes:\n    A: {{prior: {{s: 1e1, t: {{{first}: 1e-5}}}}}}\n"
+        f"data:\n  - {{node: A, counts: {{{first}: 1, {second}: 9}}}}\n"
+    )
+    assert known_values("config.yml")[f"P(A={states[0]})"] == pytest.approx(1.0001 / 20)
+
+
+def test_an_override_reaches_an_integer_key_and_one_use_of_an_anchor():
+    assert known_values("power_lines", "data.0.counts.2=9")["alpha(lines,2)"] == pytest.approx(
+        (9 + 2.5 * 0.15) / 19.5
+    )
+    Path("e.yaml").write_text("model: {nodes: {A: &x {p: 0.1}, B: *x, C: {<<: *x}}}")
+    found = known_values("e.yaml", "model.nodes.B.p=0.5")
+    assert [found[f"P({name}=failed)"] for name in "ABC"] == [0.1, 0.5, 0.1]
+
+
+def test_an_ambiguous_name_goes_in_quotes():
+    model = {"states": [">=7", "a,b"], "nodes": {"X|Y": {"p": 0.25}, "Z": {"p": 0.5}}}
+    found = known_values(
+        {"model": model, "outputs": {"quantities": ['P( Z = >=7 | "X|Y"="a,b" )']}}
+    )
+    assert found['P("X|Y"="a,b")'] == 0.75
+    assert found['P(Z=">=7"|"X|Y"="a,b")'] == 0.5
