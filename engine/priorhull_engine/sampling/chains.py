@@ -144,7 +144,7 @@ class Chains:
 
     def _tune(self) -> None:
         moves = self._moves
-        for length, rate in ((25, 1.0), (25, 0.5), (50, 0.3)):
+        for length, rate in ((25, 1.0), (25, 0.5), (50, 0.3), (100, 0.2)):
             moves.tuning[1] = rate
             x = self.advance(length, 1)[0][:, length // 3 :]
             asleep = (x < ASLEEP - 15) & ~self._normal

@@ -1,0 +1,62 @@
+"""The command as a process of its own."""
+
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+
+from tests.conftest import command
+from tests.models import same_numbers
+
+PRIORHULL = [sys.executable, "-m", "priorhull"]
+# Nine short emcee runs, and a few more that the search adds.
+EMCEE = ["parallel_independent", "sampler=emcee", "sampler.ess=600", "grid.levels=3"]
+
+
+@contextmanager
+def started(*arguments, **options):
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    with subprocess.Popen(list(map(str, arguments)), start_new_session=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_until(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+    return found
+
+
+def alive(processes):
+    found = []
+    for each in processes:
+        with suppress(psutil.NoSuchProcess):
+            found += [each] * (each.is_running() and each.status() != psutil.STATUS_ZOMBIE)
+    return found
+
+
+def finished_runs(store):
+    return sorted(Path(store).glob("posterior/diagnostics/c.*.0"))
+
+
+def stamps(store):
+    """Of the draws whose runs are marked done."""
+    names = (each.name for each in finished_runs(store))
+    return {
+        name: Path(store, "posterior/draws", name + ".0.0").stat().st_mtime_ns for name in names
+    }
+
+
+def numbers_of(*arguments):
+    return same_numbers(command(*arguments, "--json").json)
+
+
+def inline(*arguments):
+    return numbers_of("run", *arguments, "cluster=inline", "store=inline.zarr")
