@@ -20,7 +20,9 @@ figures are in `printed.yaml`. "Error" is the largest Monte Carlo standard error
 def solve(example: str, *overrides: str, quantities: tuple[str, ...] = ()) -> priorhull.Result:
     asked = ",".join(f"'{name}'" for name in quantities)
     with tempfile.TemporaryDirectory() as folder:
-        return priorhull.run(example, [f"store={folder}/run.zarr", f"outputs.quantities=[{asked}]", *overrides])
+        return priorhull.run(
+            example, [f"store={folder}/run.zarr", f"outputs.quantities=[{asked}]", *overrides]
+        )
 
 
 def comparison(table: dict) -> str:
@@ -28,12 +30,28 @@ def comparison(table: dict) -> str:
     lines = ["| Quantity | Printed | priorhull | Error |", "|---|---|---|---|"]
     for name, printed in table["rows"].items():
         each = found[name]
-        ours, errors = each["mean"] + each["interval"], each["error"]["mean"] + each["error"]["interval"]
+        ours, errors = (
+            each["mean"] + each["interval"],
+            each["error"]["mean"] + each["error"]["interval"],
+        )
         error = max(errors[k] for k in table["columns"])
-        shown = ", ".join(f"{ours[k]:.{3 if error else 6 if len(printed) == 1 else 4}g}" for k in table["columns"])
+        shown = ", ".join(
+            f"{ours[k]:.{3 if error else 6 if len(printed) == 1 else 4}g}" for k in table["columns"]
+        )
         label = name.replace("|", "\\|")
-        lines.append(f"| `{label}` | {', '.join(f'{v:g}' for v in printed)} | {shown} | {error:.1g} |")
-    return "\n".join([f"### {table['title']}", "", f"Example `{table['example']}`. {table['note']}", "", *lines, ""])
+        lines.append(
+            f"| `{label}` | {', '.join(f'{v:g}' for v in printed)} | {shown} | {error:.1g} |"
+        )
+    return "\n".join(
+        [
+            f"### {table['title']}",
+            "",
+            f"Example `{table['example']}`. {table['note']}",
+            "",
+            *lines,
+            "",
+        ]
+    )
 
 
 def plots() -> None:
@@ -51,7 +69,13 @@ def plots() -> None:
             result.plot(kind, name, ax)
             if kind == "cdf":
                 curve = single.quantities[name]["cdf"]
-                ax.plot(curve["x"], curve["lower"], color="#b3401b", linewidth=1.2, label="one hyperprior")
+                ax.plot(
+                    curve["x"],
+                    curve["lower"],
+                    color="#b3401b",
+                    linewidth=1.2,
+                    label="one hyperprior",
+                )
                 ax.get_legend().remove()
                 if ax is figure.axes[0]:
                     figure.legend(loc="outside upper center", ncols=4, frameon=False)

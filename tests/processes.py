@@ -12,8 +12,16 @@ from tests.conftest import command
 from tests.models import same_numbers
 
 PRIORHULL = [sys.executable, "-m", "priorhull"]
+# Starts workers however short the work is.
+EAGER = [
+    sys.executable,
+    "-c",
+    "from priorhull import cli; from priorhull.clusters import workers; "
+    "workers._START_SECONDS = 0; raise SystemExit(cli.main())",
+]
 # Nine short emcee runs, and a few more that the search adds.
 EMCEE = ["parallel_independent", "sampler=emcee", "sampler.ess=600", "grid.levels=3"]
+LONG = [*EMCEE, "grid.levels=5", "grid.refine=false"]
 
 
 @contextmanager

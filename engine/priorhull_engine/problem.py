@@ -36,7 +36,7 @@ class Problem:
         self.columns = spans(len(block.nodes) for block in blocks)
         self.inputs = [node for block in blocks for node in block.nodes]
         self.owner = np.repeat(np.arange(len(blocks)), [len(block.nodes) for block in blocks])
-        self.positive = np.array([blocks[b].positive for b in self.owner], dtype=bool)
+        self.positive: Flags = np.array([each.positive for each in blocks], dtype=bool)[self.owner]
         terms: Counter[int] = Counter()
         for node, count in events.items():
             for factor in tape.factors(node):
@@ -68,7 +68,7 @@ class Problem:
             columns = np.flatnonzero(np.isin(self.owner, members))
             program = self.tape.program(nodes[rows], np.array(self.inputs)[columns])
             dirichlet = [isinstance(self.blocks[b], Simplex | Hyperprior) for b in members]
-            conjugate = dirichlet & ~opaque[:, members].any(axis=0)
+            conjugate = np.array(dirichlet) & ~opaque[:, members].any(axis=0)
             parts.append(Part(tuple(members.tolist()), columns, program, counts[rows], conjugate))
         return parts
 

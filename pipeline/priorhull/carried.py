@@ -40,7 +40,8 @@ def run_packed(folder: str, store: str, address: str) -> int:
     settings = packed["settings"] | {"store": store, "cluster.address": address}
     overrides = [Override(key, value) for key, value in settings.items()]
     points = [
-        Point((), read_experiment(Source(*each, files), overrides)) for each in packed["points"]
+        Point((), read_experiment(Source(name, document, files), overrides))
+        for name, document in packed["points"]
     ]
     return status(list(run_points(points, store if packed["sweep"] else None)))
 

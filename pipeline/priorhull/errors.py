@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+COMMAND_LINE = "command line"  # the place of an override
+
 
 class InputError(ValueError):
     """Something in the experiment, its files or the command is wrong. The message says where."""

@@ -36,8 +36,15 @@ def use_a_stand_in():
 
 def many_points(store):
     """The scheduler lives in this process, so its memory and time are counted with the driver's."""
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
         use_a_stand_in()
         client.run(use_a_stand_in)
         start = time.process_time()
@@ -45,7 +52,17 @@ def many_points(store):
         spent = time.process_time() - start
     tasks = 2 * len(list(Path(store).glob("posterior/diagnostics/c.*")))
     files = sum(each.is_file() for each in Path(store).rglob("*"))
-    print(json.dumps([points, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000, files, tasks, spent / tasks]))
+    print(
+        json.dumps(
+            [
+                points,
+                resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000,
+                files,
+                tasks,
+                spent / tasks,
+            ]
+        )
+    )
 
 
 if __name__ == "__main__" and sys.argv[1:]:
@@ -54,18 +71,27 @@ elif __name__ == "__main__":
     one, two = (measure.whole_run(*LONG, f"cluster.workers={count}") for count in (1, 2))
     runs = json.loads(one.output)["priors"]
     with tempfile.TemporaryDirectory() as folder:
-        used = measure.used_by(sys.executable, "-m", "tests.benchmarks.workers", f"{folder}/many.zarr")
+        used = measure.used_by(
+            sys.executable, "-m", "tests.benchmarks.workers", f"{folder}/many.zarr"
+        )
     points, megabytes, files, tasks, overhead = json.loads(used.output)
     run = one.cpu / runs
     measure.publish(
         "workers",
-        f"On {runs} emcee runs, one worker takes {one.wall:.0f} s by the clock and two take {two.wall:.0f} s: "
+        f"On {runs} emcee runs, one worker takes {one.wall:.0f} s by the clock and two take "
+        f"{two.wall:.0f} s: "
         f"**{one.wall / two.wall:.2f}** times as fast.",
-        f"With {points:,} grid points and a cheap stand-in for emcee, the driver and the scheduler together peak at "
-        f"**{megabytes:,.0f} MB**, and the store has **{files:,} files**. They spend at most {1000 * overhead:.0f} ms "
+        f"With {points:,} grid points and a cheap stand-in for emcee, the driver and the "
+        "scheduler together peak at "
+        f"**{megabytes:,.0f} MB**, and the store has **{files:,} files**. "
+        f"They spend at most {1000 * overhead:.0f} ms "
         f"on each of the {tasks:,} tasks.",
-        f"An emcee run of this model takes {run:.1f} s. So the scheduler could feed about {run / overhead:,.0f} workers "
-        f"with tasks of one run, and 1,000 workers saturate it when a task is shorter than about {1000 * overhead:.0f} s. "
-        f"A grid of {points:,} has {2 * points // tasks} runs in a task, or {2 * points / tasks * run:.0f} s, which is "
-        f"{2 * points / tasks * run / (1000 * overhead):.0f} times that. This is an estimate: no more than two workers were run.",
+        f"An emcee run of this model takes {run:.1f} s. "
+        f"So the scheduler could feed about {run / overhead:,.0f} workers "
+        "with tasks of one run, and 1,000 workers saturate it when a task is shorter than "
+        f"about {1000 * overhead:.0f} s. "
+        f"A grid of {points:,} has {2 * points // tasks} runs in a task, or "
+        f"{2 * points / tasks * run:.0f} s, which is "
+        f"{2 * points / tasks * run / (1000 * overhead):.0f} times that. This is an estimate: "
+        "no more than two workers were run.",
     )

@@ -158,7 +158,8 @@ def test_limits_give_a_clear_refusal(monkeypatch):
 def test_states_and_numbers_mean_what_was_written(states):
     first, second = states if "$" not in states[0] else (f"'{states[0]}'", states[1])
     Path("config.yml").write_text(
-        f"model:\n  states: [{first}, {second}]\n  nodes:\n    A: {{prior: {{s: 1e1, t: {{{first}: 1e-5}}}}}}\n"
+        f"model:\n  states: [{first}, {second}]\n  nodes:\n    A: "
+        f"{{prior: {{s: 1e1, t: {{{first}: 1e-5}}}}}}\n"
         f"data:\n  - {{node: A, counts: {{{first}: 1, {second}: 9}}}}\n"
     )
     assert known_values("config.yml")[f"P(A={states[0]})"] == pytest.approx(1.0001 / 20)

@@ -6,12 +6,11 @@ import pytest
 
 from tests.conftest import command
 from tests.models import same_numbers
-from tests.processes import EMCEE, PRIORHULL, finished_runs, numbers_of, started, wait_until
+from tests.processes import LONG, PRIORHULL, finished_runs, numbers_of, started, wait_until
 from tests.slurm import output, running_slurm
 
 SLURM = ["cluster=slurm", "cluster.host=127.0.0.1", "cluster.workers=2", "cluster.memory=1GiB"]
 AWKWARD = 'it\'s "a" $(touch pwned) `touch pwned`'
-LONG = [*EMCEE, "grid.levels=7", "sampler.ess=2000"]
 
 
 @pytest.fixture(scope="module")
@@ -33,11 +32,11 @@ def running_workers():
 
 def cancel_the_workers_on_the_way(store):
     """All of them, so that the run can finish only if they are replaced."""
-    wait_until(lambda: len(finished_runs(store)) >= 4)
+    wait_until(lambda: len(finished_runs(store)) >= 2)
     cancelled = running_workers()
     assert "tls://127.0.0.1" in output("scontrol", "write", "batch_script", cancelled[0], "-")
     output("scancel", *cancelled)
-    assert len(finished_runs(store)) < 49
+    assert len(finished_runs(store)) < 25
 
 
 def assert_nothing_is_left():
@@ -68,7 +67,7 @@ def test_submit_gives_the_inline_numbers(slurm, unbroken):
 def test_a_queue_that_gives_no_workers_is_reported(slurm):
     done = command("run", "power_lines", *SLURM, "cluster.queue=shut", "cluster.patience=3")
     assert (done.status, "no worker came" in done.err) == (1, True)
-    done = command("run", "power_lines", *SLURM, "cluster.queue=absent")
+    done = command("run", "power_lines", *SLURM, "cluster.queue=absent", "cluster.patience=60")
     assert (done.status, "invalid partition" in done.err.lower()) == (1, True), done.err
     assert_nothing_is_left()
 

@@ -80,7 +80,7 @@ def test_the_taylor_values_bracket_the_exact_means(j, printed, error):
     found = bounds("power_lines")
     shares = np.divide(found[f"q(lines,{j})"]["mean"], found["rate(lines)"]["mean"])
     assert found[f"q(lines,{j})"]["error"]["mean"] == [0, 0]
-    assert (0 <= [min(values), max(values)] - shares).all()
+    assert ([min(values), max(values)] - shares >= 0).all()
     assert ([min(values), max(values)] - shares <= max(errors)).all()
 
 
@@ -121,7 +121,7 @@ def test_eight_members_in_a_gate(staggered, total):
 
 
 def test_the_cooling_system_agrees_with_a_simulation_of_its_events():
-    """At each corner of the set, parameters are weighted by the system tests, and one demand is played out."""
+    """At each corner, parameters are weighted by the tests, and one demand is played out."""
     rng, count, means, ends = np.random.default_rng(0), 60_000, [], []
     sets = [list(each) for size in (1, 2, 3) for each in itertools.combinations(range(3), size)]
     patterns = np.array(list(itertools.product([0, 1], repeat=7)))

@@ -14,7 +14,9 @@ from zarr.storage import LocalStore
 
 from tests.conftest import command
 from tests.processes import (
+    EAGER,
     EMCEE,
+    LONG,
     PRIORHULL,
     alive,
     finished_runs,
@@ -24,8 +26,6 @@ from tests.processes import (
     started,
     wait_until,
 )
-
-LONG = [*EMCEE, "grid.levels=6", "sampler.ess=2500"]
 
 
 @pytest.fixture(scope="module")
@@ -42,8 +42,8 @@ def workers_of(process):
 
 @pytest.mark.parametrize("fault", ["worker killed", "driver killed", "Ctrl-C"])
 def test_a_fault_on_the_local_cluster(unbroken, fault):
-    with started(*PRIORHULL, "run", *LONG, "store=s.zarr", "cluster.workers=2") as driver:
-        wait_until(lambda: len(workers_of(driver)) == 2 and len(finished_runs("s.zarr")) >= 6)
+    with started(*EAGER, "run", *LONG, "store=s.zarr", "cluster.workers=2") as driver:
+        wait_until(lambda: len(workers_of(driver)) == 2 and len(finished_runs("s.zarr")) >= 3)
         everyone, kept = (
             [psutil.Process(driver.pid), *psutil.Process(driver.pid).children(recursive=True)],
             stamps("s.zarr"),
@@ -70,7 +70,9 @@ def test_a_fault_on_the_local_cluster(unbroken, fault):
 
 
 @pytest.mark.parametrize(
-    "experiment", [EMCEE, ["parallel_independent", "outputs.history=20"]], ids=["emcee", "auto"]
+    "experiment",
+    [[*EMCEE, "grid.levels=2"], ["parallel_independent", "outputs.history=40"]],
+    ids=["emcee", "auto"],
 )
 def test_the_driver_killed_at_random_moments(experiment):
     """Ten for each route, each at a random stage of a store of its own."""

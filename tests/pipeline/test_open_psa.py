@@ -67,7 +67,10 @@ def test_a_lognormal_deviate_has_its_mean_and_error_factor():
 
 def test_a_shared_parameter_is_one_unknown():
     rate = floats("exponential", '<parameter name="r"/>', "<system-mission-time/>")
-    shared = f'<model-data><define-parameter name="r">{floats("gamma-deviate", 2, 0.01)}</define-parameter></model-data>'
+    shared = (
+        "<model-data><define-parameter "
+        f'name="r">{floats("gamma-deviate", 2, 0.01)}</define-parameter></model-data>'
+    )
     found = bounds(tree(f"<or>{A}{B}</or>", shared, a=rate, b=rate), "model.mission_time=30")
     assert found["rate(b)"]["interval"] == pytest.approx(stats.gamma.ppf([0.05, 0.95], 2) / 100)
     assert_within(found["P(top=failed)"], "mean", 1 - 1.6**-2)
@@ -79,7 +82,11 @@ def group(model, factors):
         floats(f'factor level="{k}"', v).replace(f'</factor level="{k}"', "</factor")
         for k, v in factors.items()
     )
-    return f'<define-CCF-group name="G" model="{model}"><members>{members}</members>{floats("distribution", 0.1)}<factors>{listed}</factors></define-CCF-group>'
+    return (
+        '<define-CCF-group name="G" '
+        f'model="{model}"><members>{members}</members>'
+        f"{floats('distribution', 0.1)}<factors>{listed}</factors></define-CCF-group>"
+    )
 
 
 @pytest.mark.parametrize(

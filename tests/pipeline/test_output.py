@@ -45,7 +45,10 @@ def test_bounds_are_rounded_outwards():
 
 
 def test_help_imports_no_numerics():
-    code = "import sys\nfrom priorhull.cli import main\ntry: main(['run', '--help'])\nfinally: print(sorted({'numpy', 'hydra'} & set(sys.modules)))"
+    code = (
+        "import sys\nfrom priorhull.cli import main\ntry: main(['run', '--help'])\nfinally: "
+        "print(sorted({'numpy', 'hydra'} & set(sys.modules)))"
+    )
     assert subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.endswith("[]\n")

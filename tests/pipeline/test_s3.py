@@ -12,7 +12,7 @@ import pytest
 
 from tests.conftest import command
 from tests.models import same_numbers
-from tests.processes import EMCEE, PRIORHULL, inline, numbers_of, started, wait_until
+from tests.processes import EAGER, LONG, inline, numbers_of, started, wait_until
 
 SECRET = "made-up-secret-key"
 
@@ -67,8 +67,8 @@ def s3(monkeypatch):
 
 
 def test_two_drivers_and_their_workers_write_through_an_outage(s3):
-    arguments = [*EMCEE, "grid.levels=5", "sampler.ess=3000"]
-    run = [*PRIORHULL, "run", *arguments, "store=s3://bounds/run", "--json"]
+    arguments = LONG
+    run = [*EAGER, "run", *arguments, "store=s3://bounds/run", "--json"]
     with started(*run, "cluster.workers=2") as first, started(*run, "cluster=inline") as second:
         wait_until(
             lambda: (

@@ -80,14 +80,14 @@ def test_merged_cells_and_formulas_are_not_read_as_blanks():
 
 
 def test_another_code_page_is_told_by_the_names():
-    Path("d.csv").write_bytes("Насос,Valve\nfailed,failed\n".encode("cp1251"))
+    Path("d.csv").write_bytes("Шлюз,Valve\nfailed,failed\n".encode("cp1251"))
     found = known_values(
         {
-            "model": {"nodes": {"Насос": beta(1, 1), "Valve": beta(1, 1)}},
+            "model": {"nodes": {"Шлюз": beta(1, 1), "Valve": beta(1, 1)}},
             "data": [{"file": "d.csv"}],
         }
     )
-    assert found["P(Насос=failed)"] == pytest.approx(2 / 3)
+    assert found["P(Шлюз=failed)"] == pytest.approx(2 / 3)
 
 
 @pytest.mark.parametrize(
@@ -128,9 +128,13 @@ def test_columns_that_are_left_out_are_named():
 
 MODEL_FILES = {
     "m.yaml": "model:\n  nodes:\n    Pümp: {p: 0.25}\n",
-    "m.xml": '<?xml version="1.0" encoding="UTF-8"?>\n<opsa-mef><model-data>\n<define-basic-event name="Pümp">'
+    "m.xml": '<?xml version="1.0" encoding="UTF-8"?>\n<opsa-mef><model-data>\n<define-basic-event '
+    'name="Pümp">'
     '<float value="0.25"/></define-basic-event></model-data></opsa-mef>\n',
-    "m.bif": "variable Pümp { // a remark\n type discrete [ 2 ] { failed, working };\n}\nprobability ( Pümp ) {\n table 0.25, 0.75;\n}\n",
+    "m.bif": (
+        "variable Pümp { // a remark\n type discrete [ 2 ] { failed, working };\n}\nprobability "
+        "( Pümp ) {\n table 0.25, 0.75;\n}\n"
+    ),
 }
 
 

@@ -47,7 +47,7 @@ def choose_anchors(problem: Problem, grid: Grid) -> tuple[Floats, int]:
         return anchors, grid.size
     while len(left) and len(anchors) < MOST_ANCHORS:
         sample = grid.points(spread(left, _SAMPLE))
-        near, chosen = divergence(problem, sample, sample[:_CANDIDATES]) <= _NEAR, []
+        near, chosen = divergence(problem, sample, sample[:_CANDIDATES]) <= _NEAR, list[int]()
         # The last few points of a sample are left to the next pass, which knows the looser limit.
         while near.any() and len(anchors) + len(chosen) < MOST_ANCHORS:
             if chosen and len(near) < len(sample) / 50:

@@ -45,7 +45,7 @@ def search_seconds(plan: Plan) -> float:
 def cost(plan: Plan, points: int, unserved: int = 0) -> Cost:
     """For a grid of `points`, of which the anchors leave `unserved` to runs of their own."""
     asked = plan.questions.asked
-    open_ = [k for k in np.flatnonzero(plan.sampled) if not asked[k].mirror]
+    open_ = [k for k in np.flatnonzero(plan.sampled).tolist() if not asked[k].mirror]
     free = bool(plan.problem.priors.widths.any())
     searches = sum(k not in plan.proven for k in open_) * (plan.settings.refine and free)
     runs = points if plan.everywhere else 2 * len(open_) + 1

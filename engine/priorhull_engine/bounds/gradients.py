@@ -152,7 +152,7 @@ def _covariance(response: Floats, scores: Floats, independent: bool) -> tuple[Fl
 def _pooled(slopes: Floats, noise: Floats, trends: Floats, widths: Floats) -> Floats:
     """Each slope follows a fit to the `trends` over all axes, unless it plainly departs from it.
 
-    Among hundreds of small effects each sign is a guess, and a corner of guesses is far from extreme.
+    Among hundreds of small effects each sign is a guess, and a corner of guesses is not extreme.
     """
     slopes, error, trends = slopes * widths, np.sqrt(noise) * widths, trends * widths[:, None]
     trends = trends / (np.abs(trends).max(axis=0) + 1e-300)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from priorhull_engine.arrays import Floats
+from priorhull_engine.arrays import Flags, Floats
 from priorhull_engine.priors.simplex import Hyperprior
 from priorhull_engine.problem import Problem
 from priorhull_engine.sampling.draws import Draws
@@ -63,7 +63,8 @@ class Questions:
             known[list(part.blocks)] = part.conjugate
         # Where a quantity is linear in a block, the block's mean can stand in for its draws.
         self.averaged = self.used & ~curved & known
-        self.exact_mean = ~(self.used & (~self.averaged | problem.sampled)).any(axis=1)
+        drawn = self.used & (~self.averaged | problem.sampled)
+        self.exact_mean: Flags = ~np.asarray(drawn.any(axis=1))
 
     def __len__(self) -> int:
         return len(self.asked)
@@ -111,8 +112,8 @@ class Questions:
             shapes = draws.shapes[:, at]
             means[:, at] = shapes / (shapes @ np.ones(shapes.shape[1]))[:, None]
         # Questions share a pass unless one must keep the draws of a block that another averages.
-        kept, patterns = self.used & ~self.averaged, {}
-        for question in mixed:
+        kept, patterns = self.used & ~self.averaged, dict[bytes, list[int]]()
+        for question in mixed.tolist():
             patterns.setdefault(kept[question].tobytes(), []).append(question)
         for group in patterns.values():
             inputs = np.where(kept[group[0], self.feature_owner], drawn, means)

@@ -49,7 +49,7 @@ class Pool:
         return np.column_stack([*naturals, totals]) @ statistics
 
     def _mixture(self, logs: Floats) -> Floats:
-        """The pool's density, with each anchor's evidence for the shared data found by iteration."""
+        """The pool's density, with each anchor's evidence found by iteration."""
         top = logs.max(axis=0)
         densities, shares = np.exp(logs - top), np.ones(len(logs))
         for _ in range(300 if self._problem.parts else 0):

@@ -71,7 +71,7 @@ class Scanner:
         return means, np.where(far.min(axis=1) <= SERVED, ess, 0.0)
 
     def weak_points(self, most: int) -> Floats:
-        """Further anchors, where shared data leave the weights too uneven though priors are near."""
+        """Further anchors, where shared data leave the weights too uneven."""
         grid = self._plan.grid
         probes = spread(np.arange(grid.size), _PROBES)
         ess = self._reweighted(probes, self._features[:, :1])[1]

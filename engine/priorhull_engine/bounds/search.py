@@ -1,5 +1,6 @@
 """The search for extreme priors between the points of a grid, and in the limits at its edges."""
 
+import itertools
 from collections import OrderedDict
 from dataclasses import dataclass
 
@@ -9,10 +10,11 @@ from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.envelope import SIGNS
 from priorhull_engine.bounds.gradients import Look
 from priorhull_engine.bounds.plan import SCOUT, Plan
-from priorhull_engine.bounds.questions import MEAN, QUANTILE, Statistic
+from priorhull_engine.bounds.questions import HIGHEST, LOWEST, MEAN, QUANTILE, Statistic
 
 _MOST_STEPS = 12
 _WORTHWHILE = 0.004  # of the quantity's spread
+_DISTINCT = 0.1
 _LADDER = (1e-40, 1e-20, 1e-10, 1e-3, 0.05)
 _FEW_AXES = 16
 _CACHE_BYTES = 600e6
@@ -60,36 +62,60 @@ class _Search:
         self._axes, self._relevant = priors.free_axes(relevant), relevant[priors.owner]
         self._statistics = [s for s in plan.questions.statistics if s.question == question]
         self._coupled = bool((relevant & plan.problem.sampled).any())
+        self._costly = not plan.sampler.independent(plan.settings.emcee)
         self._seen: dict[bytes, tuple[Floats, dict[Statistic, tuple[float, float]]]] = {}
 
-    def run(self, starts: Floats | None) -> Floats:
-        centre, winners = self._problem.priors.centre, []
-        rng, corners = np.random.default_rng(0), []
-        for _ in range(3 if self._coupled else 1):
-            corners.append(self._towards(centre, rng.standard_normal(len(centre))))
+    def _corners(self) -> list[Floats]:
+        priors, rng = self._problem.priors, np.random.default_rng(0)
+        slopes = list(rng.standard_normal((3 if self._coupled else 1, len(priors.centre))))
         if len(self._axes) > _FEW_AXES:  # every part at its worst, and at its best
-            worse = np.concatenate(
-                [-np.arange(len(a.widths)) + 1.0 for a in self._problem.priors.axes]
+            worse = np.concatenate([1.0 - np.arange(len(axis.widths)) for axis in priors.axes])
+            slopes[1:] = [-worse, worse]
+        return [self._towards(priors.centre, slope) for slope in slopes]
+
+    def run(self, starts: Floats | None) -> Floats:
+        """The reported bounds come first. The other quantiles serve only the CDF band."""
+        centre, corners, winners = (
+            self._problem.priors.centre,
+            self._corners(),
+            dict[bytes, Floats](),
+        )
+        tails = (self._tail, 1 - self._tail)
+        targets = [
+            (each.kind != QUANTILE or each.at == tails[side], place, side)
+            for place, each in enumerate(self._statistics)
+            for side in (LOWEST, HIGHEST)
+        ]
+        for reported, place, side in sorted(targets, key=lambda each: not each[0]):
+            statistic, sign = self._statistics[place], SIGNS[side]
+            seen = [self._at(h, statistic, sign) for h, _ in list(self._seen.values())]
+            begin = [max(seen, key=lambda each: each.value).h] if seen else []
+            if starts is not None and reported:
+                begin.insert(0, np.where(self._relevant, starts[place, side], centre))
+            if statistic.kind == MEAN or (reported and len(self._axes) <= _FEW_AXES):
+                begin += [centre, *corners]
+            ends = sorted(
+                (self._climb(h, statistic, sign) for h in begin), key=lambda each: -each.value
             )
-            corners[1:] = [self._towards(centre, sign * worse) for sign in SIGNS]
-        for place, statistic in enumerate(self._statistics):
-            for side, sign in enumerate(SIGNS):
-                tails = (self._tail, 1 - self._tail)
-                reported = statistic.kind != QUANTILE or statistic.at == tails[side]
-                known = [self._at(h, statistic, sign) for h, _ in list(self._seen.values())]
-                begin = [max(known, key=lambda each: each.value).h] if known else []
-                if starts is not None and reported:
-                    begin.insert(0, np.where(self._relevant, starts[place, side], centre))
-                if statistic.kind == MEAN or (reported and len(self._axes) <= _FEW_AXES):
-                    begin += [centre, *corners]
-                ends = {
-                    end.h.tobytes(): end for end in (self._climb(h, statistic, sign) for h in begin)
-                }
-                ranked = sorted(ends.values(), key=lambda each: -each.value)
-                ranked[0] = self._down_the_edges(ranked[0], statistic, sign)
-                close = [each for each in ranked[: 1 + reported] if not ranked[0].beats(each)]
-                winners += [each.h for each in close]
-        return np.array(list({h.tobytes(): h for h in winners}.values()))
+            best = self._down_the_edges(ends[0], statistic, sign)
+            held = [self._at(h, statistic, sign) for h in winners.values()]
+            if reported or not self._costly or all(best.beats(each) for each in held):
+                winners[best.h.tobytes()] = best.h
+            # Another peak, as high as far as short runs can tell, is left to the full runs to judge.
+            rivals = (
+                e
+                for e in ends
+                if reported and not best.beats(e) and self._apart(best, e, statistic)
+            )
+            winners |= {each.h.tobytes(): each.h for each in itertools.islice(rivals, 1)}
+        return np.array(list(winners.values()))
+
+    def _apart(self, best: _Found, other: _Found, statistic: Statistic) -> bool:
+        """Where runs are costly, ends that differ only in axes that hardly matter are one peak."""
+        if not self._costly or np.array_equal(best.h, other.h):
+            return not np.array_equal(best.h, other.h)
+        effect = self._look(best.h).gradient(statistic) * (best.h - other.h)
+        return max(abs(effect[at].sum()) for _, at in self._axes) > _DISTINCT
 
     def _at(self, h: Floats, statistic: Statistic, sign: float) -> _Found:
         key = h.tobytes()

@@ -85,7 +85,7 @@ def summarise(
             found[:, 0, index] = estimate(
                 statistic, draws, values[:, k], ordered[:, k], steadied[:, k]
             )
-    for k in np.flatnonzero(usable):
+    for k in np.flatnonzero(usable).tolist():
         curves[0, k] = quantiles(ordered[:, k], questions.levels)
     if (usable != wanted).any():
         health = Health(health.runs, health.runs, np.inf, 0.0)

@@ -4,6 +4,7 @@ A row of `code` is (operation, a, b, c, d). Its result goes to slot `len(v) - le
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -22,10 +23,12 @@ CONSTANT = 8
 INPUT = 9
 LANES = 32
 
-compiled = njit(cache=True, error_model="numpy", nogil=True)
+_OPTIONS: Any = {"cache": True, "error_model": "numpy", "nogil": True}
+compiled = njit(**_OPTIONS)
 # These allocate nothing. Without reference counts, passing a state costs next to nothing.
-kernel = njit(cache=True, error_model="numpy", nogil=True, _nrt=False)
-inlined = njit(cache=True, error_model="numpy", nogil=True, _nrt=False, forceinline=True)
+_BARE: Any = _OPTIONS | {"_nrt": False}
+kernel = njit(**_BARE)
+inlined = njit(forceinline=True, **_BARE)
 
 
 @compiled
@@ -127,9 +130,7 @@ def in_logs(code: Ints, blank: Floats, outputs: Ints, inputs: Floats, logs: Floa
                 v[at] = math.exp(w[at])
             elif operation == SURVIVE:
                 w[at] = -max(v[a], 0.0)
-            elif operation == FAIL and 0.0 <= v[a] < 1e-100:
-                w[at] = w[a]
-            elif operation == CAPPED and v[a] == 0.0:
+            elif operation in (FAIL, CAPPED) and 0.0 <= v[a] < 1e-100:
                 w[at] = w[a]
             elif operation == LOGISTIC:
                 w[at] = -np.logaddexp(0.0, -v[a])

@@ -39,7 +39,7 @@ class Program:
     def _run(self, inputs: Floats) -> tuple[Floats, Flags]:
         result = in_lanes(*self._packed, np.ascontiguousarray(inputs, dtype=float))
         count = len(self.outputs)
-        return result[:, :count], (result[:, count:] < _UNDERFLOW).any(axis=1)
+        return result[:, :count], np.asarray((result[:, count:] < _UNDERFLOW).any(axis=1))
 
     def _logs(self, inputs: Floats, logs: Floats | None, rows: Flags) -> Floats:
         with np.errstate(all="ignore"):
@@ -88,7 +88,7 @@ class Program:
         return slopes(self.code, self.blank, self.outputs, counts.astype(float), True, rows)
 
     def dependence(self, owner: Ints, owners: int) -> tuple[Flags, Flags, Flags]:
-        """For each output and each owner of inputs: is it used, not linearly, not as a polynomial?"""
+        """By output and owner of inputs: is it used, not linearly, not as a polynomial?"""
         shape = (len(self.outputs), owners)
         found = [np.zeros(shape, dtype=bool) for _ in range(3)]
         for first in range(0, owners, 64):

@@ -65,11 +65,11 @@ class Box:
         point = self.low.copy()
         for place, state in enumerate(order):
             point[state] = self.high[state]
-            if point.sum() >= 1 - 1e-15 or place == len(order) - 1:
-                if self.widths[state] > _SLACK:
-                    point[state] = 0.0
-                    point[state] = self._snapped(np.array([1 - point.sum()]), state)[0]
-                    break
+            full = point.sum() >= 1 - 1e-15 or place == len(order) - 1
+            if full and self.widths[state] > _SLACK:
+                point[state] = 0.0
+                point[state] = self._snapped(np.array([1 - point.sum()]), state)[0]
+                break
         return point
 
     def grid(self, levels: int) -> Floats:

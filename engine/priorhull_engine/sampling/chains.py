@@ -20,8 +20,8 @@ from priorhull_engine.sampling.jumps import THIN, copy, jump, renew, start_afres
 CHAINS = 4
 _RARE_TESTS = 6
 _ACCEPTANCE = 0.8
-# Many shared tests leave a thin ridge, along which Gibbs steps crawl. Where the mean squared step is
-# below this share of the variance, Hamiltonian steps join them.
+# Many shared tests leave a thin ridge, along which Gibbs steps crawl. Where the mean squared step
+# is below this share of the variance, Hamiltonian steps join them.
 _MANY_TESTS, _CRAWL = 200, 0.15
 
 

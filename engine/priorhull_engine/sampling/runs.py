@@ -57,7 +57,7 @@ class Sampler:
         return CHAINS, max(math.ceil(2 * ess / CHAINS), 200)
 
     def diagnose(self, x: Floats, chains: int) -> Diagnostics:
-        """Chains that agree on the quantities, but not on the likelihood, are in different modes."""
+        """Chains that agree on the quantities, but not on the likelihood, have not mixed."""
         found, likelihood = diagnose(self._watch(x), chains), self.problem.log_likelihood(x)
         if not np.isfinite(likelihood).all():
             return Diagnostics(np.inf, 0.0, 0.0)

@@ -21,8 +21,10 @@ from priorhull.clusters.local import DASK_SETTINGS, LOOPBACK
 from priorhull.errors import InputError, RunError
 from priorhull.reading.settings import WALLTIME
 
+log = logging.getLogger("priorhull")
 Settings = Mapping[str, Any]
 _ACCOUNT = {"slurm": "-A", "pbs": "-A", "lsf": "-P", "sge": "-P"}
+_JOB_ID = '"${SLURM_JOB_ID:-${PBS_JOBID:-${LSB_JOBID:-$JOB_ID}}}"'
 _ONE_THREAD = "export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1"
 
 
@@ -68,7 +70,7 @@ def _options(cluster: Settings, role: str, folder: str) -> dict[str, Any]:
         "job_extra_directives": directives + cluster["directives"],
         "job_script_prologue": [
             f"mkdir -p {shlex.quote(folder)}",
-            f'exec >>{shlex.quote(folder)}/{role}-"${{SLURM_JOB_ID:-${{PBS_JOBID:-${{LSB_JOBID:-$JOB_ID}}}}}}".log 2>&1',
+            f"exec >>{shlex.quote(folder)}/{role}-{_JOB_ID}.log 2>&1",
             _ONE_THREAD,
             *cluster["setup"],
         ],
@@ -144,7 +146,8 @@ def _cluster_class(base: Any, refusals: list[str]) -> Any:
                 await super().start()
             except RuntimeError as error:
                 refusals.append(str(error).rpartition("stderr:")[2].strip())
-                raise
+                if len(refusals) == 1:
+                    log.warning(f"a worker's job was refused: {refusals[0]}")
 
     class Cluster(JobQueueCluster):
         job_cls = QuotedJob
@@ -191,13 +194,10 @@ def batch_client(cluster: Settings, folder: str) -> Iterator[Any]:
         except (RuntimeError, ValueError) as error:
             raise RunError(f"the Dask scheduler did not start: {error}") from None
         client = stack.enter_context(Client(stack.enter_context(jobs), set_as_default=False))
-        try:
-            jobs.scale(1)
-            jobs.sync(jobs._correct_state)
-        except RuntimeError as error:
-            raise RunError(
-                f"{command} refused a worker's job: {(refusals or [error])[0]}"
-            ) from None
+        jobs.scale(1)
+        jobs.sync(jobs._correct_state)
+        if refusals:
+            raise RunError(f"{command} refused the first worker's job. Check the cluster settings.")
         # Unlike scale, adapt replaces the workers that are lost.
         jobs.adapt(minimum=cluster["workers"], maximum=cluster["workers"], interval="1s")
         yield client

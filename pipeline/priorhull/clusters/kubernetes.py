@@ -97,7 +97,8 @@ def manifests(cluster: Mapping[str, Any], title: str, bundle: bytes, store: str)
     pieces = [bundle[first : first + _PIECE_BYTES] for first in range(0, len(bundle), _PIECE_BYTES)]
     if len(pieces) > _MOST_PIECES:
         raise InputError(
-            f"the experiment's files pack to over {_PIECE_BYTES * _MOST_PIECES // 10**6} MB, too much for a DaskJob."
+            f"the experiment's files pack to over {_PIECE_BYTES * _MOST_PIECES // 10**6} MB, "
+            "too much for a DaskJob."
         )
     maps = [
         resource(
@@ -124,7 +125,7 @@ def manifests(cluster: Mapping[str, Any], title: str, bundle: bytes, store: str)
     )
     # Kubernetes expands $(NAME) in arguments, and reads $$ as one $.
     arguments = ["priorhull.carried", MOUNT, store.replace("$", "$$"), "$(DASK_SCHEDULER_ADDRESS)"]
-    driver = _pod(cluster, "driver", arguments, mount) | {"restartPolicy": "Never"}
+    driver: Manifest = _pod(cluster, "driver", arguments, mount) | {"restartPolicy": "Never"}
     sources = [{"configMap": {"name": each["metadata"]["name"]}} for each in maps]
     driver["volumes"].append({"name": "experiment", "projected": {"sources": sources}})
     driver["containers"][0]["volumeMounts"].append(

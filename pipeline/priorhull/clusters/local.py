@@ -38,7 +38,7 @@ def cores() -> int:
 def _main_hidden() -> Iterator[None]:
     """Spawned workers would run the caller's script again, unless it has a __main__ guard."""
     names = vars(sys.modules["__main__"])
-    held = {key: names[key] for key in ("__file__", "__spec__") if key in names}
+    held: dict[str, Any] = {key: names[key] for key in ("__file__", "__spec__") if key in names}
     names.pop("__file__", None)
     names["__spec__"] = None
     try:

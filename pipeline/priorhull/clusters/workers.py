@@ -105,12 +105,14 @@ class Workers(AbstractContextManager["Workers"]):
             waited = time.monotonic() - start
             if waited > patience:
                 raise RunError(
-                    f"no worker came in {duration(waited)} (cluster.patience). Check the queue, the "
+                    f"no worker came in {duration(waited)} (cluster.patience). "
+                    "Check the queue, the "
                     f"account and the set-up lines, then run again.{hint}"
                 )
             if waited > due:
                 log.warning(
-                    f"no worker yet after {duration(waited)}. Still waiting for the {self.name} cluster."
+                    f"no worker yet after {duration(waited)}. "
+                    f"Still waiting for the {self.name} cluster."
                 )
                 due = 2 * waited
             time.sleep(0.2)
@@ -143,7 +145,7 @@ class Workers(AbstractContextManager["Workers"]):
             window = 4 * max(self._await_workers(), self.count)
             self._check(job)
             while True:
-                # Only a few tasks are in flight, so the scheduler's memory does not grow with the grid.
+                # Only a few tasks are in flight, which bounds the scheduler's memory.
                 while len(flying) < window and (index := next(waiting, None)) is not None:
                     future = client.submit(on_worker, task, job, *each[index], pure=False)
                     flying[future] = index
@@ -158,7 +160,8 @@ class Workers(AbstractContextManager["Workers"]):
                     yield flying.pop(future), future.result()
         except KilledWorker:
             raise RunError(
-                "one task kept losing its worker. Give the workers more memory or wall time, then run again."
+                "one task kept losing its worker. "
+                "Give the workers more memory or wall time, then run again."
             ) from None
         except (CancelledError, ConnectionError) as error:
             raise RunError(

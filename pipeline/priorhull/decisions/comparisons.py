@@ -19,7 +19,7 @@ def _bounds(analysis: Analysis) -> dict[str, Any]:
 
 
 def history_points(analysis: Analysis) -> list[tuple[int, int]]:
-    """How many rows, and how many records in them. A tally does not say its order, so is not split."""
+    """How many rows, and how many records in them. A tally has no order, so is not split."""
     data, step = analysis.experiment.data, analysis.experiment.outputs.history or 1
     totals = np.append(
         0, np.array([row.size for row in data.rows], dtype=np.int64)[data.order].cumsum()

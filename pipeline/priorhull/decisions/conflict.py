@@ -25,7 +25,10 @@ _Tallies = dict[tuple[Input, Seen, float], Counter[int]]
 def _flag(kind: str, subject: str, seen: str, chance: float) -> dict[str, Any]:
     against = "its prior" if kind == "prior" else "the other tests"
     size = f"of at most {chance:.2g}" if chance > 1e-4 else "below 0.0001"
-    message = f"{subject}: {seen} contradicts {against}. A result so extreme has a chance {size} under every prior."
+    message = (
+        f"{subject}: {seen} contradicts {against}. "
+        f"A result so extreme has a chance {size} under every prior."
+    )
     return {"kind": kind, "subject": subject, "probability": chance, "message": message}
 
 
@@ -87,7 +90,10 @@ def _against(
     if not checks:
         return []
     settings = replace(analysis.plan.settings, emcee=False, ess=10_000)
-    plan, found = Plan(problem, [Question(check[0]) for check in checks], settings), {}
+    plan, found = (
+        Plan(problem, [Question(check[0]) for check in checks], settings),
+        dict[str, Any](),
+    )
     searcher = Searcher(plan)
     central = plan.questions.values(plan.run(problem.priors.centre, SCOUT)[0].x)
     for index, (_, subject, state, hits, trials) in enumerate(checks):

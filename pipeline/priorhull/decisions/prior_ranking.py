@@ -20,7 +20,7 @@ MOST_RANKED = 12
 
 
 def candidates(analysis: Analysis, envelope: Envelope, quantity: Quantity) -> tuple[list[int], int]:
-    """The blocks to try, and how many more there are. Gradients at the hull's ends choose among many."""
+    """The blocks to try, and how many more there are. Among many, gradients choose."""
     plan, question = analysis.plan, analysis.question[quantity.name]
     priors, free = (
         plan.problem.priors,

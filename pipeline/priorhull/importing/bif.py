@@ -70,7 +70,11 @@ class _Tokens:
 
 
 def read_bif(text: str, file: str) -> dict[str, Entry]:
-    tokens, states, tables = _Tokens(text, file), dict[str, Entry](), dict[str, Any]()
+    tokens, states, tables = (
+        _Tokens(text, file),
+        dict[str, Entry](),
+        dict[str, tuple[Entry, list[Entry], Any]](),
+    )
     while tokens.next:
         if tokens.take("network"):
             tokens.words("{")

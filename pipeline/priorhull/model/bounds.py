@@ -82,19 +82,26 @@ def shortfalls(analysis: Analysis, envelope: Envelope) -> list[str]:
     if health.short:
         other = ", or use sampler=auto" if plan.settings.emcee else ""
         found.append(
-            f"{health.short} of {health.runs} runs did not converge (worst R-hat {health.r_hat:.3f}, "
-            f"lowest ESS {health.ess:,.0f} of {plan.settings.ess:,}), so the bounds may be too narrow. "
-            f"Raise sampler.max_thin above {plan.settings.most_thinning} or raise sampler.ess{other}."
+            f"{health.short} of {health.runs} runs did not converge (worst R-hat "
+            f"{health.r_hat:.3f}, "
+            f"lowest ESS {health.ess:,.0f} of {plan.settings.ess:,}), so the bounds may be "
+            "too narrow. "
+            f"Raise sampler.max_thin above {plan.settings.most_thinning} or raise "
+            f"sampler.ess{other}."
         )
     if plan.sampled.any() and plan.questions.tail * plan.settings.ess < FEWEST_HITS / 4:
         found.append(
-            f"too few draws lie beyond the ends of a {plan.settings.level:g} interval, so the hulls may be "
-            f"too narrow. Run with sampler.ess={math.ceil(FEWEST_HITS / plan.questions.tail)} or more."
+            f"too few draws lie beyond the ends of a {plan.settings.level:g} interval, so the "
+            "hulls may be "
+            "too narrow. "
+            f"Run with sampler.ess={math.ceil(FEWEST_HITS / plan.questions.tail)} or more."
         )
     if rare := [name for name, k in analysis.question.items() if envelope.rare[k]]:
         found.append(
-            f"the mean of {', '.join(rare[:5])} rests on values so rare that the draws may have missed "
-            f"them, and may be too low. Raise sampler.ess{', or use sampler=auto' * plan.settings.emcee}."
+            f"the mean of {', '.join(rare[:5])} rests on values so rare that the draws may "
+            "have missed "
+            "them, and may be too low. "
+            f"Raise sampler.ess{', or use sampler=auto' * plan.settings.emcee}."
         )
     return found
 

@@ -1,4 +1,4 @@
-"""A model as the engine's network: a variable for each node, at each age and step that is needed."""
+"""A model as the engine's network: a variable for each node, at each age and step."""
 
 import itertools
 from collections import defaultdict
@@ -136,7 +136,7 @@ class Circuit:
         if group.kind == "identical":
             return self._root(spread.nodes, spread)
         if (group.name, step) not in self._group_roots:
-            roots = self._group_roots[group.name, step] = defaultdict(list)
+            roots = self._group_roots.setdefault((group.name, step), defaultdict(list))
             if group.kind == "joint":
                 roots[""].append(self._root(spread.nodes))
             else:

@@ -1,4 +1,4 @@
-"""An alpha-factor group as independent events, one for each set of members that can fail together."""
+"""An alpha-factor group as independent events, one for each set of its members."""
 
 import itertools
 import math

@@ -54,7 +54,8 @@ def count_events(circuit: Circuit, rows: Iterable[tuple[Row, int]]) -> Counter[i
         for node, count, what in _events(circuit, row, repeats):
             if count and node == ZERO:
                 raise InputError(
-                    f"{row.place}: the model gives {what} no chance at all, yet this row records it. "
+                    f"{row.place}: "
+                    f"the model gives {what} no chance at all, yet this row records it. "
                     "Correct the row, or the known chances and gates that rule it out."
                 )
             for factor in circuit.tape.factors(node) if count else ():

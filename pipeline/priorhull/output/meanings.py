@@ -38,7 +38,8 @@ def _dirichlet(prior: Dirichlet, outcomes: Sequence[str], alpha: bool) -> str:
     text = f"The prior mean is {means}{', ...' * (len(outcomes) > 8)}. s = {_range(s)}: "
     if alpha:
         return text + (
-            f"{_counted(s.high, 'single failure')} would halve the upper chance of a multiple one, and "
+            f"{_counted(s.high, 'single failure')} would halve the upper chance of a "
+            "multiple one, and "
             f"{_counted(s.low, 'multiple failure')} would halve the lower chance of a single one."
         )
     return text + (
@@ -55,7 +56,10 @@ def meaning(prior: Prior, outcomes: Sequence[str], alpha: bool = False) -> str:
             f"{n}: {figure(a / sum(prior.shapes))}"
             for n, a in zip(outcomes, prior.shapes, strict=True)
         )
-        return f"t is itself unknown, with mean {means}. Given t, the prior weighs as much as {_range(prior.s)} tests."
+        return (
+            f"t is itself unknown, with mean {means}. "
+            f"Given t, the prior weighs as much as {_range(prior.s)} tests."
+        )
     if isinstance(prior, Gamma):
         start = (
             f"Gamma with shape {_range(prior.v)}"
@@ -63,7 +67,8 @@ def meaning(prior: Prior, outcomes: Sequence[str], alpha: bool = False) -> str:
             else f"The prior mean rate is {_range(prior.v)}"
         )
         return (
-            f"{start}. u = {_range(prior.u)}: an exposure of {figure(prior.u.high)} without a failure "
+            f"{start}. u = {_range(prior.u)}: "
+            f"an exposure of {figure(prior.u.high)} without a failure "
             "would halve the upper mean rate."
         )
     if isinstance(prior, Uniform):
@@ -71,7 +76,10 @@ def meaning(prior: Prior, outcomes: Sequence[str], alpha: bool = False) -> str:
     if isinstance(prior, Normal):
         return f"Normal, with mean {_range(prior.mean)} and standard deviation {prior.sd:g}."
     if isinstance(prior, Lognormal):
-        return f"Its logarithm is normal, with mean {_range(prior.log.mean)} and standard deviation {prior.log.sd:.4g}."
+        return (
+            f"Its logarithm is normal, with mean {_range(prior.log.mean)} and standard deviation "
+            f"{prior.log.sd:.4g}."
+        )
     return "Known." if isinstance(prior, Known) else f"The same unknown as {prior.name}."
 
 

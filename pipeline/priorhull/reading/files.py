@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from priorhull import limits
-from priorhull.errors import InputError, suggestion
+from priorhull.errors import COMMAND_LINE, InputError, suggestion
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -43,9 +43,15 @@ class Files:
         self._folder, self._held = folder, dict(held or {})
         self.used: dict[str, bytes] = {}
 
+    def _only_here(self, name: str) -> bool:
+        """A file named on the command line may lie in the current folder."""
+        return os.path.exists(name) and not (self._folder and os.path.exists(self._folder / name))
+
     def read(self, name: str, place: str, limit: int = limits.FILE_BYTES) -> bytes:
         if name in self._held:
             self.used[name] = self._held[name]
+        elif place.startswith(COMMAND_LINE) and self._only_here(name):
+            self.used[name] = read_bytes(Path(name), limit, place)
         elif self._folder is None or "\0" in name:
             raise InputError(f"{place}: the file {name!r} was not kept with the experiment.")
         else:
@@ -54,7 +60,7 @@ class Files:
 
 
 def decode(data: bytes, file: str, expected: Collection[str] = (), declared: str = "") -> str:
-    """Text with plain line ends. Of Windows code pages, the one that shows most `expected` words."""
+    """Text with plain line ends. The `expected` words choose among Windows code pages."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:400]
     if not encoding and head.count(0) > len(head) / 5:
@@ -73,7 +79,8 @@ def decode(data: bytes, file: str, expected: Collection[str] = (), declared: str
 
 
 def _from_code_page(data: bytes, file: str, expected: Collection[str], declared: str) -> str:
-    words, readings = [word.casefold() for word in expected if not word.isascii()][:200], []
+    words = [word.casefold() for word in expected if not word.isascii()][:200]
+    readings: list[tuple[int, int, str]] = []
     for page in filter(None, [declared, *_CODE_PAGES]):
         try:
             text = data.decode(page)

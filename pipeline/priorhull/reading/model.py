@@ -46,7 +46,8 @@ def read_model(entry: Entry) -> Model:
     stepping = _downstream(nodes, lambda node: any(each.previous for each in node.inputs))
     if ageing and stepping:
         raise entry.fail(
-            "'logistic' and previous() cannot be in one model: a time would be both an age and a step."
+            "'logistic' and previous() cannot be in one model: "
+            "a time would be both an age and a step."
         )
     model = Model(nodes, groups, ageing, stepping)
     _check_links(model)
@@ -132,8 +133,10 @@ def require_states(model: Model, name: str, place: str) -> None:
         events = sum(math.comb(len(unit.members), size) for size in unit.sizes)
         if events > limits.COMMON_CAUSE_EVENTS:
             raise InputError(
-                f"{place}: {events:,} different sets of the members of {unit.name} can fail together. "
-                f"The limit for {name} to have a state is {limits.COMMON_CAUSE_EVENTS:,}, or 12 members."
+                f"{place}: "
+                f"{events:,} different sets of the members of {unit.name} can fail together. "
+                f"The limit for {name} to have a state is {limits.COMMON_CAUSE_EVENTS:,}, "
+                "or 12 members."
             )
 
 

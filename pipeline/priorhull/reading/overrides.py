@@ -15,10 +15,9 @@ from hydra.core.override_parser.types import Override as HydraOverride
 from hydra.errors import HydraException
 
 from priorhull import limits
-from priorhull.errors import InputError, shortened, suggestion
+from priorhull.errors import COMMAND_LINE, InputError, shortened, suggestion
 from priorhull.reading.entries import Entry
 
-COMMAND_LINE = "command line"
 # Paths and quantities hold commas, spaces and brackets, and are taken as they were typed.
 _PATHS = ("store", "cluster.address")
 _QUANTITIES = re.compile(r"outputs\.(quantities|require|rank_priors|rank_tests)")
@@ -50,7 +49,8 @@ def _choices(text: str, sweeping: bool) -> list[Override]:
             items = [each.strip() for each in _ITEM.findall(value[1:-1])]
             return [Override(key, items if listed else value, mark)]
         raise InputError(
-            f"{COMMAND_LINE}: {key}: {shortened(value)} cannot be read ({str(error).splitlines()[0]}). "
+            f"{COMMAND_LINE}: {key}: "
+            f"{shortened(value)} cannot be read ({str(error).splitlines()[0]}). "
             f"Put text in quotes, as in \"{key}='some text'\"."
         ) from None
     if not parsed.is_sweep_override():

@@ -79,7 +79,8 @@ def _box(entry: Entry | None, states: Sequence[str]) -> Box:
         )
     if high.sum() < 1 - SUM_TOLERANCE:
         raise entry.fail(
-            f"the upper ends sum to {high.sum():.8g}, so no prior fits. They must sum to at least 1."
+            f"the upper ends sum to {high.sum():.8g}, so no prior fits. "
+            "They must sum to at least 1."
         )
     if low.sum() > 1 + 1e-13 or high.sum() < 1 - 1e-13:
         low = high = low / low.sum() if low.sum() > 1 else high / high.sum()
@@ -192,4 +193,4 @@ def read_rate(entry: Entry) -> Prior:
         one_of(entry, found, ("u", form))
         return _positive(form, found[form], 1e100)
     entry.mapping(RATE_KEYS, required=("u", "v"))
-    return Gamma(*(Interval(*found[key].interval(0, 1e30)) for key in "uv"))
+    return Gamma(Interval(*found["u"].interval(0, 1e30)), Interval(*found["v"].interval(0, 1e30)))

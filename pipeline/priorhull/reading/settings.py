@@ -10,9 +10,10 @@ from hydra import compose, initialize_config_dir
 from hydra.core.global_hydra import GlobalHydra
 from omegaconf import OmegaConf
 
+from priorhull.errors import COMMAND_LINE
 from priorhull.experiment import Placement, Sampling
 from priorhull.reading.entries import Entry
-from priorhull.reading.overrides import COMMAND_LINE, Override, apply
+from priorhull.reading.overrides import Override, apply
 from priorhull.shipped import CONF
 
 _GROUPS = ("sampler", "cluster")
@@ -63,7 +64,7 @@ def with_settings(root: Entry, overrides: Sequence[Override]) -> Entry:
                 apply(root, Override(f"{each.key}.{key}", value))
     settings = defaults(**names)
     given = root.mapping(["model", "data", *settings], required=["model"])
-    filled = {"model": given["model"], "data": given.get("data", [])}
+    filled: dict[str, Any] = {"model": given["model"], "data": given.get("data", [])}
     for key, default in settings.items():
         if isinstance(default, dict):
             own = given[key].mapping(default) if key in given else {}

@@ -149,7 +149,7 @@ def read_sheet(data: bytes, file: str, tab: str | None, model: Model, warnings: 
         max(columns.values()) + 1,
     )
     places: dict[tuple[str, ...], int] = {}
-    first_lines, order = [], array("q")
+    first_lines, order = list[int](), array("q")
     for line, row in lines:
         if len(row) != len(header):
             row = _evened(row, len(header), needed, cells, line)

@@ -61,7 +61,7 @@ class _Reader:
         if isinstance(event, yaml.ScalarEvent):
             entry.value, entry.null = event.value, event.implicit[0] and event.value in _NULLS
         elif isinstance(event, yaml.SequenceStartEvent):
-            entry.value = items = []
+            entry.value = items = list[Entry]()
             while not isinstance(inner := next(self._events), yaml.SequenceEndEvent):
                 items.append(self.entry(inner, entry.below(len(items)), depth + 1))
         else:

@@ -122,7 +122,10 @@ def _in_words(experiment: Experiment, name: str) -> str:
         )
         return f"The chance that {states(quantity.seen)}{when}{given}"
     if quantity.kind == "q":
-        return f"The {'rate at which' if model.groups[subject].rate else 'chance that'} a given {size} of {subject} fail together"
+        return (
+            f"The {'rate at which' if model.groups[subject].rate else 'chance that'} a given "
+            f"{size} of {subject} fail together"
+        )
     words = {
         "rate": f"The failure rate of {subject}",
         "alpha": f"The share of failure events in {subject} that take {size} members",
@@ -140,7 +143,8 @@ def _findings(experiment: Experiment, result: Found) -> Iterator[dict[str, str]]
             if hull == mean
             else (
                 f"has a posterior mean of {mean}{', depending on the prior' * (' to ' in mean)}. "
-                f"It lies in the range {hull} with at least {level} probability{' under every prior' * (' to ' in mean)}."
+                f"It lies in the range {hull} with at least {level} "
+                f"probability{' under every prior' * (' to ' in mean)}."
             )
         )
         yield {"words": _in_words(experiment, name), "name": name, "said": said}
@@ -151,12 +155,18 @@ def _verdicts(result: Found) -> Iterator[dict[str, str]]:
     reasons = {
         "met": f"Every prior gives it the {level} that is needed.",
         "not met": f"No prior gives it the {level} that is needed.",
-        "depends on the prior": f"Some priors give it the {level} that is needed and some do not, so the data cannot settle it.",
+        "depends on the prior": (
+            f"Some priors give it the {level} that is needed and some do not, so the data "
+            "cannot settle it."
+        ),
     }
     for name, found in result["requirements"].items():
         when = f" at the worst reported {result['time']}" if "at" in found else ""
         life = f" It is {text}." if (text := tables.lifetime_text(found)) else ""
-        said = f"The probability that it holds{when} is {span(found['probability'], found['error'])}. {reasons[found['verdict']]}{life}"
+        said = (
+            f"The probability that it holds{when} is "
+            f"{span(found['probability'], found['error'])}. {reasons[found['verdict']]}{life}"
+        )
         yield {"name": name, "verdict": found["verdict"], "said": said}
 
 

@@ -103,10 +103,12 @@ def intervals(ax: Any, result: Found, names: Sequence[str]) -> None:
         ax.plot(
             ends, [row + 0.3] * 2, color=GREY, linewidth=1.5, label=None if k else "own tests alone"
         )
-    for k, (row, limit) in enumerate(
+    for k, (place, limit) in enumerate(
         (r, v) for r, name in enumerate(names) for v in limits_on(result, name)
     ):
-        ax.plot([limit] * 2, [row - 0.4, row + 0.4], color=LIMIT, label=None if k else "required")
+        ax.plot(
+            [limit] * 2, [place - 0.4, place + 0.4], color=LIMIT, label=None if k else "required"
+        )
     ax.set_yticks(rows, [plain(name, 42) for name in names])
     ax.set_ylim(len(names) - 0.4, -0.6)
     _style(ax, "", "")

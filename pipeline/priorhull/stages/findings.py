@@ -87,7 +87,8 @@ def _requirements(runner: StoreRunner, envelope: Envelope, warnings: list[str]) 
             for p, e in zip(own["probability"], own["error"], strict=True)
         ):
             warnings.append(
-                f"the verdict on {each.name} is within Monte Carlo error of changing. Raise sampler.ess."
+                f"the verdict on {each.name} is within Monte Carlo error of changing. "
+                "Raise sampler.ess."
             )
     return found
 
@@ -124,20 +125,16 @@ def _side_studies(
         result["requirements"][outputs.requirements[index].name] |= found
     if quantity := outputs.rank_priors:
         chosen, others = prior_ranking.candidates(analysis, envelope, quantity)
-        found = done(
-            "ranking_priors", prior_ranking.with_one_fixed, [(k,) for k in (None, *chosen)]
-        )
-        result["prior_ranking"] = prior_ranking.ranking(quantity, found, others)
+        rows = done("ranking_priors", prior_ranking.with_one_fixed, [(k,) for k in (None, *chosen)])
+        result["prior_ranking"] = prior_ranking.ranking(quantity, rows, others)
     if quantity := outputs.rank_tests:
         priors, names = next_tests.candidates(analysis, envelope, quantity)
-        found = done(
-            "ranking_tests", next_tests.expected_widths, [(priors, each) for each in names]
-        )
-        result["test_ranking"] = next_tests.ranking(analysis, quantity, found)
+        rows = done("ranking_tests", next_tests.expected_widths, [(priors, each) for each in names])
+        result["test_ranking"] = next_tests.ranking(analysis, quantity, rows)
 
 
 def _headline(analysis: Analysis) -> list[str]:
-    """What is required, else the worst state of the top nodes, latest first, else the group's worst event."""
+    """What is required, and the top nodes' worst states at the last time; else a common cause."""
     model, outputs = analysis.experiment.model, analysis.experiment.outputs
     tops = {node.name for node in top_nodes(model)}
     worst = [

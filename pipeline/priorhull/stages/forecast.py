@@ -21,7 +21,10 @@ def volume(size: float) -> str:
 
 def _excess(found: Cost, hours: float, workers: int, free_disk: float) -> str | None:
     if found.seconds / workers > 3600 * hours:
-        return f"about {duration(found.seconds / workers)} on {workers} worker(s), over limits.hours={hours:g}"
+        return (
+            f"about {duration(found.seconds / workers)} on {workers} worker(s), over "
+            f"limits.hours={hours:g}"
+        )
     if found.memory > (memory := psutil.virtual_memory().total):
         return f"about {volume(found.memory)} of memory, and this machine has {volume(memory)}"
     if found.disk > free_disk:
@@ -44,7 +47,8 @@ def forecast(analysis: Analysis, location: Location | None, workers: int) -> Cos
     except TooLargeError as error:
         raise InputError(
             f"{name}: grid.levels={plan.settings.levels} cannot fit: {error}. "
-            f"grid.levels={max(plan.problem.priors.finest_levels(10**6, 10**6), 2)} would have at most "
+            f"grid.levels={max(plan.problem.priors.finest_levels(10**6, 10**6), 2)} would "
+            "have at most "
             "a million priors, or leave grid.levels out and let the search find the extremes."
         ) from None
     if points == 1 and plan.problem.priors.widths.any() and not plan.settings.refine:

@@ -32,7 +32,8 @@ def reopened(store: Arrays, overrides: Sequence[Override] = ()) -> tuple[Job, Be
     for each in overrides:
         if each.key.split(".")[0] not in ("outputs", "cluster"):
             raise InputError(
-                f"command line: {each.key}: only outputs and cluster can change for a finished store. "
+                f"command line: {each.key}: "
+                "only outputs and cluster can change for a finished store. "
                 f"For another experiment, use `priorhull run {store.location.url} {each.key}=...`."
             )
     levels, source = finished_result(store)["method"]["levels"], read_source(store)

@@ -24,7 +24,7 @@ Arguments = Sequence[tuple[Any, ...]]
 
 
 class StoreRunner:
-    """A job that asks new questions reads the store's runs, and makes in memory any that it lacks."""
+    """A job that asks new questions reads the stored runs, and makes any others in memory."""
 
     def __init__(self, job: Job, bench: Bench, workers: Workers) -> None:
         self._job, self.bench, self._workers = job, bench, workers
@@ -59,7 +59,9 @@ class StoreRunner:
             if len(self._store.location.keys(path)) > 1:
                 notes = ((k, self._store.note(path, k)) for k in range(len(each)))
                 found = {k: note for k, note in notes if note is not None and intact(k)}
-        left = [(path, k, task, *arguments) for k, arguments in enumerate(each) if k not in found]
+        left: Arguments = [
+            (path, k, task, *arguments) for k, arguments in enumerate(each) if k not in found
+        ]
         found |= {left[k][1]: answer for k, answer in self._map(label, tasks.noted, left, seconds)}
         return [found[k] for k in range(len(each))]
 
@@ -77,7 +79,9 @@ class StoreRunner:
             independent=plan.sampler.independent(emcee),
             shapes=not emcee,
         )
-        left = [(path, batch) for batch in sorted(set(range(held.batches)) - held.done())]
+        # Full runs are checked when they are reduced. An anchor may not be read again.
+        done = held.done() if purpose == BOUND else set()
+        left = [(path, batch) for batch in range(held.batches) if batch not in done]
         seconds = held.batch * cost.run_seconds(plan, purpose)
         for _ in self._map(label, tasks.sample_batch, left, seconds):
             pass

@@ -1,4 +1,4 @@
-"""The units of work. Each is a pure function of the store and its own index, and can be repeated."""
+"""The units of work. Each is a pure function of the store and its index, so can be repeated."""
 
 import json
 from collections import OrderedDict
@@ -119,7 +119,8 @@ def check_worker(job: Job) -> Arrays:
     except InputError:
         pass
     raise RunError(
-        f"a worker cannot see the store {job.url}. Put it on a file system that all workers share, or on S3."
+        f"a worker cannot see the store {job.url}. "
+        "Put it on a file system that all workers share, or on S3."
     )
 
 
@@ -141,7 +142,8 @@ def on_worker(task: Callable[..., Any], job: Job, *arguments: Any) -> Any:
 
 
 def sample_batch(bench: Bench, path: str, batch: int) -> None:
-    bench.sample(Round(bench.store, path), batch)
+    held = Round(bench.store, path)
+    (bench.runs if held.is_marked(batch) else bench.sample)(held, batch)
 
 
 def _by_name(bench: Bench, means: Floats) -> Floats:

@@ -191,7 +191,7 @@ class Bucket:
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        """S3 has no lock that dies with its holder. Two drivers write the same objects, each whole."""
+        """S3 has no lock that dies with its holder. Two drivers write the same objects."""
         yield
 
 

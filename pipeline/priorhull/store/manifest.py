@@ -16,7 +16,7 @@ def digest(data: bytes) -> str:
 
 
 def manifest_files(digests: Mapping[str, str]) -> dict[str, bytes]:
-    """The manifest's own files, its list last. The list covers their metadata, and has a checksum."""
+    """The manifest's own files, its list last. That covers their metadata, and has a checksum."""
 
     def drafted(listed: Mapping[str, str]) -> dict[str, bytes]:
         files: dict[str, bytes] = {}
