@@ -61,8 +61,8 @@ def _one_unknown(first, name, chance, log_prior, priors, values):
 
 MODELS = {
     "parallel pair, exact mixture": _pair((2, 0, 1), (2, 0, 1), [(3, 20), (5, 15)], (1, 25)),
-    "parallel pair with 400 tests, Gibbs": _pair(
-        (4, 0.1, 0.5), (4, 0.2, 0.4), [(6, 30), (9, 30)], (20, 400)
+    "parallel pair with 700 tests, Gibbs": _pair(
+        (4, 0.1, 0.5), (4, 0.2, 0.4), [(6, 30), (9, 30)], (35, 700)
     ),
     "ridge of 1,500 tests, Hamiltonian": _pair(
         (6, 0.4, 0.6), (8, 0.5, 0.5), [(0, 0), (0, 0)], (300, 1500)

@@ -59,6 +59,7 @@ def s3(monkeypatch):
         }
         for name, value in settings.items():
             monkeypatch.setenv(name, value)
+        monkeypatch.setattr("priorhull.store.location.OUTAGE_SECONDS", 20)
         relay.client = botocore.session.get_session().create_client("s3")
         relay.client.create_bucket(Bucket="bounds")
         yield relay

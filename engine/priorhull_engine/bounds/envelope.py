@@ -81,8 +81,9 @@ class Envelope:
         if not rivals[1:].any() or not errors[0]:
             return float(errors[0])
         noise = np.random.default_rng(0).standard_normal((4000, rivals.sum()))
-        best = (noise * (errors[rivals] / errors[0]) - gaps[rivals] / errors[0]).max(axis=1)
-        return float(errors[0] * max(np.sqrt(np.mean(best**2)), 1.0))
+        unit = errors[rivals].max()  # squares of the errors themselves may underflow
+        best = (noise * errors[rivals] - gaps[rivals]).max(axis=1) / unit
+        return float(max(unit * np.sqrt(np.mean(best**2)), errors[0]))
 
 
 def _best(values: Floats, errors: Floats) -> tuple[Floats, Floats]:

@@ -101,7 +101,7 @@ class _Search:
             held = [self._at(h, statistic, sign) for h in winners.values()]
             if reported or not self._costly or all(best.beats(each) for each in held):
                 winners[best.h.tobytes()] = best.h
-            # Another peak, as high as far as short runs can tell, is left to the full runs to judge.
+            # Another peak, which short runs cannot tell from the best, is left to the full runs.
             rivals = (
                 e
                 for e in ends

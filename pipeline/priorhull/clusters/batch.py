@@ -136,6 +136,7 @@ def _certificates(folder: str) -> Iterator[tuple[Any, list[str]]]:
 
 def _cluster_class(base: Any, refusals: list[str]) -> Any:
     from dask_jobqueue.core import JobQueueCluster
+    from distributed.core import Status
 
     class QuotedJob(base):
         def __init__(self, *arguments: Any, security: Any = None, **options: Any) -> None:
@@ -148,6 +149,11 @@ def _cluster_class(base: Any, refusals: list[str]) -> Any:
                 refusals.append(str(error).rpartition("stderr:")[2].strip())
                 if len(refusals) == 1:
                     log.warning(f"a worker's job was refused: {refusals[0]}")
+                self.status = Status.running  # an empty place, which closes like any job
+
+        async def close(self) -> None:
+            await super().close()
+            self.status = Status.closed
 
     class Cluster(JobQueueCluster):
         job_cls = QuotedJob

@@ -18,6 +18,8 @@ def figure(value: float | None, error: float | None = 0.0, rounding: str = ROUND
     )  # drops the noise of binary fractions, which would round outwards
     exact = Decimal(repr(value)) if exact == 1 else exact
     place = exact.adjusted() - _MOST_DIGITS + 1
+    if 0.999 < exact < 1:  # the digits that matter are those of the rest
+        place = (1 - exact).adjusted() - 1
     if error:
         place = min(max(place, math.floor(math.log10(error))), exact.adjusted())
     while (shown := exact.quantize(Decimal(1).scaleb(place), rounding)) == 1:
@@ -28,6 +30,10 @@ def figure(value: float | None, error: float | None = 0.0, rounding: str = ROUND
 
 def span(ends: Sequence[float | None], errors: Sequence[float | None] = (0.0, 0.0)) -> str:
     low, high = ends
+    # An outcome that no draw showed is not thereby impossible.
+    low = 1 - 3 * errors[0] if low == 1 and errors[0] else low
+    high = 3 * errors[1] if high == 0 and errors[1] else high
+    low = 0.0 if low and high and 0 < low < 1e-30 * high else low
     if low is not None and high is not None and math.isclose(low, high, rel_tol=1e-12):
         return figure(low, errors[0])
     return f"{figure(low, errors[0], ROUND_FLOOR)} to {figure(high, errors[1], ROUND_CEILING)}"

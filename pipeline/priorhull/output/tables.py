@@ -33,9 +33,13 @@ def _error(bounds: Found) -> str:
     return "?" if None in errors else f"{float(f'{max(errors):.1g}'):g}"
 
 
+def _extremes(bounds: Found) -> str:
+    return str(bounds["extremes"]) if bounds["attained_at"]["mean"][0] else "one prior"
+
+
 def bounds_table(result: Found) -> Table:
     found, hull = result["quantities"], f"{percent(result['level'])} interval"
-    rows = [[name, *ranges(each), _error(each), each["extremes"]] for name, each in found.items()]
+    rows = [[name, *ranges(each), _error(each), _extremes(each)] for name, each in found.items()]
     routes = ", ".join(
         f"{name} ({n})" for name, n in Counter(e["route"] for e in found.values()).most_common()
     )
@@ -44,7 +48,10 @@ def bounds_table(result: Found) -> Table:
         f"Route: {routes}."
         + f" Grid reweighted from {anchors} anchor run{'s' * (anchors > 1)}." * bool(anchors)
     )
-    count = f"{result['priors']:,} prior{'s' * (result['priors'] > 1)} on the grid"
+    count = f"{result['priors']:,} priors on the grid"
+    if result["priors"] == 1:
+        varies = any(each["attained_at"]["mean"][0] for each in found.values())
+        count = "a set of priors with too many corners for a grid" if varies else "one prior"
     return Table(
         f"{result['name']}: {count}", ["quantity", "mean", hull, "error", "extremes"], rows, note
     )

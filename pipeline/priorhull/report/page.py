@@ -124,7 +124,7 @@ def _in_words(experiment: Experiment, name: str) -> str:
     if quantity.kind == "q":
         return (
             f"The {'rate at which' if model.groups[subject].rate else 'chance that'} a given "
-            f"{size} of {subject} fail together"
+            f"set of {size} members of {subject} fail together"
         )
     words = {
         "rate": f"The failure rate of {subject}",
@@ -210,7 +210,7 @@ def _diagnostics(result: Found, ess: int) -> Table:
             "Grid",
             f"{result['priors']:,} priors, {method['levels']} levels"
             if result["priors"] > 1
-            else "one point",
+            else "none",
         ],
         ["Anchor runs", str(method["anchors"])],
         [
@@ -229,7 +229,7 @@ def _record(
     root, source = store.attributes(""), experiment.source
     made_with = ", ".join(f"{name} {version}" for name, version in root.get("versions", {}).items())
     rows = [["Store", url], ["Seed", str(experiment.sampling.seed)], ["Versions", made_with]]
-    rows += [["Experiment's SHA-256", str(root.get("identity"))]]
+    rows += [["Identity", str(root.get("identity"))]]
     rows += [
         [f"SHA-256 of {name}", hashlib.sha256(data).hexdigest()]
         for name, data in source.files.items()

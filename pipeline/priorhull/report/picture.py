@@ -39,7 +39,7 @@ def kind_of(model: Model, node: Node) -> str:
         return "table, in steps" if any(each.previous for each in node.inputs) else "table"
     if isinstance(known := node.rate or node.chance, Known):
         return f"{'rate' if node.rate else 'p'} = {known.values[0]:.3g}"
-    return "ages" if node.logistic else "unknown rate" if node.rate else "unknown"
+    return "logistic" if node.logistic else "unknown rate" if node.rate else "unknown"
 
 
 def tests_of(experiment: Experiment) -> Counter[str]:
@@ -95,9 +95,9 @@ def picture(experiment: Experiment) -> Picture:
     for depth, row in enumerate(rows):
         for place, name in enumerate(row):
             node, left_out = model.nodes[name], len(whole[name]) - len(causes[name])
-            notes = [f"{tested[name]:,} tests"] * bool(tested[name]) + [
-                f"+{left_out} inputs"
-            ] * bool(left_out)
+            notes = [f"{tested[name]:,} tests"] * bool(tested[name]) + [f"+{left_out} more"] * bool(
+                left_out
+            )
             x = (width - len(row) * (WIDTH + _GAP) + _GAP) / 2 + place * (WIDTH + _GAP)
             style = ("gate" if node.inputs else "part") + " tested" * bool(tested[name])
             boxes[name] = Box(

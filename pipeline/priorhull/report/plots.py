@@ -27,7 +27,17 @@ def _style(ax: Any, xlabel: str, ylabel: str, legend: bool = True) -> None:
     ax.grid(color="#e5e7eb", linewidth=0.6)
     ax.set_axisbelow(True)
     if legend:
-        ax.legend(frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
+        ax.legend(
+            frameon=False,
+            fontsize="small",
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=4,
+            handlelength=1.5,
+            columnspacing=0.9,
+            handletextpad=0.4,
+            borderaxespad=0,
+        )
 
 
 def limits_on(result: Found, name: str) -> list[float]:

@@ -1,7 +1,7 @@
 """The units of work. Each is a pure function of the store and its index, so can be repeated."""
 
 import json
-from collections import OrderedDict
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -106,7 +106,7 @@ class Bench:
         return self.runs(found[0], batch)[row]
 
 
-_BENCHES: OrderedDict[tuple[str, str, str | None], Bench] = OrderedDict()
+_HELD = threading.local()  # a bench is not for two threads at once
 
 
 def check_worker(job: Job) -> Arrays:
@@ -125,8 +125,8 @@ def check_worker(job: Job) -> Arrays:
 
 
 def on_worker(task: Callable[..., Any], job: Job, *arguments: Any) -> Any:
-    key, store = (job.url, job.identity, job.outputs), check_worker(job)
-    if (bench := _BENCHES.get(key)) is None:
+    store = check_worker(job)
+    if getattr(_HELD, "job", None) != job:
         source = read_source(store)
         if job.outputs:
             source = replace(
@@ -134,11 +134,10 @@ def on_worker(task: Callable[..., Any], job: Job, *arguments: Any) -> Any:
             )
         experiment = read_experiment(source)
         sampling = replace(experiment.sampling, levels=job.levels or experiment.sampling.levels)
-        bench = _BENCHES[key] = Bench(job, store, analyse(replace(experiment, sampling=sampling)))
-        while len(_BENCHES) > 2:
-            _BENCHES.popitem(last=False)
-    bench.store = store
-    return task(bench, *arguments)
+        _HELD.bench = Bench(job, store, analyse(replace(experiment, sampling=sampling)))
+        _HELD.job = job
+    _HELD.bench.store = store
+    return task(_HELD.bench, *arguments)
 
 
 def sample_batch(bench: Bench, path: str, batch: int) -> None:

@@ -133,10 +133,13 @@ class Bucket:
             import s3fs
         except ImportError:
             raise InputError(f"{url}: S3 needs the extra: pip install 'priorhull[s3]'.") from None
-        self._files = s3fs.S3FileSystem(use_listings_cache=False, skip_instance_cache=True)
+        # Connections are shared by their options, so the endpoint must be among them.
+        endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
+        self._options = {"use_listings_cache": False, "endpoint_url": endpoint}
+        self._files = s3fs.S3FileSystem(**self._options)
 
     def zarr(self) -> ZarrStore:
-        return FsspecStore.from_url(self.url, storage_options={"use_listings_cache": False})
+        return FsspecStore.from_url(self.url, storage_options=self._options)
 
     def patiently(self, action: Callable[[], T]) -> T:
         """Waits out an outage."""
