@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from priorhull.bench import Bench
 from priorhull.errors import InputError, suggestion
 from priorhull.output.spreadsheet import records
 from priorhull.output.tables import cautions, headline, result_text
 from priorhull.stages.revisit import reduce_store, reopened
-from priorhull.stages.tasks import Bench
 from priorhull.store.header import open_store
 from priorhull.store.location import locate
 from priorhull.store.results import bounds_arrays, read_grid

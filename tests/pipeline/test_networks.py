@@ -125,6 +125,7 @@ def test_other_priors_on_a_chance_are_cut_to_0_and_1(prior, spread):
         spread.ppf((np.arange(10**5) + 0.5) / 10**5).clip(0, 1),
     )
     assert found["P(X=failed)"]["mean"] == pytest.approx([p.mean()] * 2, rel=1e-4)
+    assert found["P(X=failed)"]["interval"] == pytest.approx(spread.ppf([0.05, 0.95]).clip(0, 1))
     assert found["P(X=working)"]["interval"] == pytest.approx(
         1 - spread.ppf([0.95, 0.05]).clip(0, 1)
     )

@@ -111,6 +111,7 @@ def test_another_code_page_is_told_by_the_names():
         (RECORDS.replace(",4\n", ",\n"), "the count is blank"),
         (RECORDS[:-10], "cut short"),
         ('Pümp,note\nfailed,"open\nfailed,x\n', "cannot be read as CSV"),
+        ("Pümp,Valve\nfailed,failed\n" + TALLIES, "lines 1 and 3 both look like a header"),
         ("x,y\n1,2\n", "no header was found"),
     ],
 )

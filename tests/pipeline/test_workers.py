@@ -59,10 +59,10 @@ def change(name, value):
     """Runs on the workers. None puts back what was there."""
 
     def act():
-        from priorhull.stages import tasks
+        from priorhull import bench
 
-        held = vars(tasks).setdefault("held", {}).setdefault(name, getattr(tasks, name))
-        setattr(tasks, name, value or held)
+        held = vars(bench).setdefault("held", {}).setdefault(name, getattr(bench, name))
+        setattr(bench, name, value or held)
 
     return act
 

@@ -76,7 +76,7 @@ def _beta(index: int, block: Simplex, values: Floats) -> ClosedForm | None:
 
 
 def _scalar(index: int, block: Block, function: Callable[[Floats], Floats]) -> ClosedForm:
-    ends = function(np.array([[0.0], [1.0]] if block.positive else [[-1.0], [0.0]]))[:, 0]
+    ends = function(np.array([[0.0], [1e100]] if block.positive else [[-400.0], [400.0]]))[:, 0]
     first, last = block.axes[0], block.axes[-1]
     assert isinstance(first, Interval)
     assert isinstance(last, Interval)

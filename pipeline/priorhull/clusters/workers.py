@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import Any, Self
 
+from priorhull.bench import Bench, Job, check_worker, on_worker
 from priorhull.clusters import local
 from priorhull.errors import InputError, RunError
 from priorhull.progress import duration, progress
-from priorhull.stages.tasks import Bench, Job, check_worker, on_worker
 
 SCHEDULERS = ("slurm", "pbs", "lsf", "sge")
 # About what it costs to start local workers and import the package in them.

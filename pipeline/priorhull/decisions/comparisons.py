@@ -1,15 +1,13 @@
 """The bounds from part of the data: the records so far, or one node's own tests."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from priorhull.bench import Bench
 from priorhull.experiment import Outputs, Row, Tests
 from priorhull.model.analysis import Analysis, rows_in
 from priorhull.model.bounds import numbers, shortfalls, side_analysis, solved
-
-if TYPE_CHECKING:
-    from priorhull.stages.tasks import Bench
 
 
 def _bounds(analysis: Analysis) -> dict[str, Any]:
@@ -28,7 +26,7 @@ def history_points(analysis: Analysis) -> list[tuple[int, int]]:
     return [(end, int(totals[end])) for end in sorted(ends)]
 
 
-def after_records(bench: "Bench", rows: int, records: int) -> dict[str, Any]:
+def after_records(bench: Bench, rows: int, records: int) -> dict[str, Any]:
     experiment = bench.analysis.experiment
     outputs = Outputs(experiment.outputs.level, experiment.outputs.quantities)
     so_far = rows_in(experiment, experiment.data.order[:rows])
@@ -49,7 +47,7 @@ def tested_alone(analysis: Analysis) -> list[tuple[str]]:
     return [(name,) for name in subjects if name in tested]
 
 
-def from_own_tests(bench: "Bench", name: str) -> dict[str, Any]:
+def from_own_tests(bench: Bench, name: str) -> dict[str, Any]:
     experiment = bench.analysis.experiment
     rows = [
         each for each in rows_in(experiment, experiment.data.order) if _subject(each[0]) == name

@@ -1,17 +1,15 @@
 """The age at which a requirement stops being met."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from priorhull.bench import Bench
 from priorhull.experiment import Outputs, Tests
 from priorhull.model.analysis import Analysis
 from priorhull.model.bounds import MET, shortfalls, side_analysis, solved, verdict
 from priorhull.reading.quantities import at_time
-
-if TYPE_CHECKING:
-    from priorhull.stages.tasks import Bench
 
 _HORIZON = 3  # times the greatest age that was tested or asked about
 
@@ -22,7 +20,7 @@ def ageing_requirements(analysis: Analysis) -> list[tuple[int]]:
     return [(k,) for k, each in requirements if ageing and each.quantities[0].when is not None]
 
 
-def met_until(bench: "Bench", index: int) -> dict[str, Any]:
+def met_until(bench: Bench, index: int) -> dict[str, Any]:
     """`met_until` is the last age at which it was found met: None if not even at age 0."""
     experiment, doubts = bench.analysis.experiment, list[str]()
     level, requirement = experiment.outputs.level, experiment.outputs.requirements[index]

@@ -1,19 +1,17 @@
 """Which node to test next: the width that a quantity's hull is expected to have afterwards."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from priorhull.bench import Bench
 from priorhull.experiment import Input, Quantity
 from priorhull.model.analysis import Analysis, within_limits
 from priorhull.model.bounds import places
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.envelope import Envelope
 from priorhull_engine.bounds.preposterior import Preposterior
-
-if TYPE_CHECKING:
-    from priorhull.stages.tasks import Bench
 
 _NODES_IN_A_TASK = 32
 _MOST_CORNERS = 16
@@ -36,7 +34,7 @@ def candidates(
     return np.array(list({h.tobytes(): h for h in chosen}.values())), groups
 
 
-def expected_widths(bench: "Bench", priors: Floats, names: Sequence[str]) -> dict[str, Any]:
+def expected_widths(bench: Bench, priors: Floats, names: Sequence[str]) -> dict[str, Any]:
     analysis = bench.analysis
     model, outputs = analysis.experiment.model, analysis.experiment.outputs
     assert outputs.rank_tests

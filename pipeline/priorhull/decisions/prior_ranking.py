@@ -1,10 +1,11 @@
 """Which set of priors a bound rests on: how much it narrows when one is fixed at its centre."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from priorhull.bench import Bench
 from priorhull.experiment import Outputs, Quantity
 from priorhull.model.analysis import Analysis
 from priorhull.model.bounds import numbers, places, shortfalls, side_analysis, solved
@@ -12,9 +13,6 @@ from priorhull_engine.bounds.envelope import Envelope
 from priorhull_engine.bounds.gradients import Look
 from priorhull_engine.bounds.plan import Plan
 from priorhull_engine.problem import Problem
-
-if TYPE_CHECKING:
-    from priorhull.stages.tasks import Bench
 
 MOST_RANKED = 12
 
@@ -37,7 +35,7 @@ def candidates(analysis: Analysis, envelope: Envelope, quantity: Quantity) -> tu
     return blocks[:MOST_RANKED].tolist(), max(len(blocks) - MOST_RANKED, 0)
 
 
-def with_one_fixed(bench: "Bench", fixed: int | None) -> dict[str, Any]:
+def with_one_fixed(bench: Bench, fixed: int | None) -> dict[str, Any]:
     """With None, the bounds to compare against, from the same random numbers."""
     outputs = bench.analysis.experiment.outputs
     assert outputs.rank_priors

@@ -65,13 +65,17 @@ def _resembles(heading: str, name: str) -> bool:
     return slips == 1 or worded or difflib.SequenceMatcher(None, a[:200], b).ratio() >= 0.75
 
 
+def _score(row: Sequence[str], known: _Names) -> int:
+    return len({name for cell in row for name in known.matches(cell)[:1]})
+
+
 def _header(cells: Cells, known: _Names) -> tuple[int, int]:
     """The most known headings in one of the first rows, and that row's line."""
     best = (0, 0)
     try:
         filled = ((line, row) for line, row in cells.lines() if "".join(row).strip())
         for line, row in itertools.islice(filled, _HEADER_ROWS):
-            score = len({name for cell in row for name in known.matches(cell)[:1]})
+            score = _score(row, known)
             best = (score, line) if score > best[0] else best
     except InputError:
         if cells.separator is None:
@@ -141,8 +145,14 @@ def read_sheet(data: bytes, file: str, tab: str | None, model: Model, warnings: 
         raise InputError(
             f"{cells.place} and {headed[1][1].place} both look like data. Give 'sheet'."
         )
-    lines = itertools.dropwhile(lambda each: each[0] < first, cells.lines())
-    header = next(lines)[1]
+    lines = cells.lines()
+    for line, header in lines:
+        if line == first:
+            break
+        if _score(header, known) > 1:
+            raise InputError(
+                f"{cells.place}: lines {line} and {first} both look like a header. Keep one table."
+            )
     columns = _columns(header, f"{cells.place}:{first}", records, warnings)
     pick, needed = (
         itemgetter(*columns.values(), next(iter(columns.values()))),

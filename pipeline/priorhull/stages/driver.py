@@ -5,13 +5,13 @@ import os
 import re
 from typing import Any
 
+from priorhull.bench import Bench, Job
 from priorhull.clusters.workers import Workers
 from priorhull.experiment import Experiment
 from priorhull.model.analysis import analyse
 from priorhull.stages.findings import findings
 from priorhull.stages.forecast import forecast
 from priorhull.stages.runner import StoreRunner
-from priorhull.stages.tasks import Bench, Job
 from priorhull.store import header, manifest
 from priorhull.store.arrays import Arrays
 from priorhull.store.location import Location, locate

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from priorhull.bench import Bench, Job
 from priorhull.clusters.workers import Workers
 from priorhull.errors import InputError, RunError
 from priorhull.model.analysis import analyse
@@ -13,7 +14,6 @@ from priorhull.reading.overrides import Override, parse
 from priorhull.stages.driver import jobs_folder
 from priorhull.stages.findings import findings
 from priorhull.stages.runner import StoreRunner
-from priorhull.stages.tasks import Bench, Job
 from priorhull.store.arrays import Arrays
 from priorhull.store.header import identity, open_store, read_source
 from priorhull.store.location import locate

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from priorhull.bench import Bench, Job
 from priorhull.clusters.workers import Workers
 from priorhull.errors import RunError
 from priorhull.stages import tasks
-from priorhull.stages.tasks import Bench, Job
 from priorhull.store.arrays import DamagedError
 from priorhull.store.results import GRID_ARRAYS, declare_grid
 from priorhull.store.rounds import ANCHORS, MAIN, REFINED, Round, anchor_rounds

@@ -1,0 +1,138 @@
+"""What a process needs to do a job's tasks: the store, and the plan rebuilt from it."""
+
+import json
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from priorhull.errors import InputError, MissingRunsError, RunError
+from priorhull.model.analysis import Analysis, analyse
+from priorhull.reading.experiment import read_experiment
+from priorhull.store.arrays import Arrays, DamagedError
+from priorhull.store.header import open_store, read_source
+from priorhull.store.location import locate
+from priorhull.store.rounds import ANCHORS, MAIN, REFINED, Round, Run
+from priorhull.versions import differences
+from priorhull_engine.arrays import Floats
+from priorhull_engine.bounds.plan import ANCHOR, BOUND
+from priorhull_engine.bounds.scan import Scanner
+from priorhull_engine.bounds.search import Searcher
+from priorhull_engine.sampling.draws import Diagnostics, Draws
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker is sent. With `outputs` it asks new questions, and writes nothing."""
+
+    url: str
+    identity: str
+    versions: dict[str, str]
+    outputs: str | None = None
+    levels: int | None = None  # of the stored grid
+
+
+class Bench:
+    """What one process keeps of a job between tasks."""
+
+    def __init__(self, job: Job, store: Arrays, analysis: Analysis) -> None:
+        self.store, self.analysis, self.plan = store, analysis, analysis.plan
+        self.writing = job.outputs is None
+        self._scanner: tuple[Sequence[str], Scanner] | None = None
+
+    @cached_property
+    def searcher(self) -> Searcher:
+        return Searcher(self.plan)
+
+    def scanner(self, paths: Sequence[str]) -> Scanner:
+        if not self._scanner or self._scanner[0] != paths:
+            rounds = [Round(self.store, path) for path in paths]
+            runs = [
+                run for each in rounds for k in range(each.batches) for run in self.runs(each, k)
+            ]
+            self._scanner = paths, Scanner(self.plan, [draws for draws, _ in runs])
+        return self._scanner[1]
+
+    def sample(self, held: Round, batch: int) -> list[Run]:
+        purpose = ANCHOR if held.path.startswith(ANCHORS) else BOUND
+        runs = [self.plan.run(h, purpose) for h in held.batch_priors(batch)]
+        if self.writing:
+            held.write(batch, runs)
+        return runs
+
+    def runs(self, held: Round, batch: int) -> list[Run]:
+        """What is missing or damaged is made again from its seed."""
+        try:
+            runs = held.read(batch)
+        except DamagedError:
+            if not self.writing and self.plan.settings.emcee:
+                raise MissingRunsError(
+                    f"{self.store.location.url}: the draws that this needs are missing or damaged. "
+                    f"Make them again with `priorhull run {self.store.location.url} store=NEW`."
+                ) from None
+            return self.sample(held, batch)
+        return runs if self.writing else [self._rejudged(*run) for run in runs]
+
+    def _rejudged(self, draws: Draws, found: Diagnostics) -> Run:
+        """A new quantity may have mixed worse than those that the run watched."""
+        if draws.independent:
+            return draws, found
+        new = self.plan.sampler.diagnose(draws.x, draws.chains)
+        return draws, replace(new, r_hat=max(new.r_hat, found.r_hat), acceptance=found.acceptance)
+
+    def stored_at(self, h: Floats) -> tuple[Round, int] | None:
+        for held, priors in self._stored:
+            if len(rows := np.flatnonzero(np.isclose(priors, h, rtol=1e-12, atol=0).all(axis=1))):
+                return held, int(rows[0])
+        return None
+
+    @cached_property
+    def _stored(self) -> list[tuple[Round, Floats]]:
+        rounds = (Round(self.store, path) for path in (MAIN, REFINED))
+        return [
+            (each, priors) for each in rounds if each.runs and (priors := each.priors()) is not None
+        ]
+
+    def run_at(self, h: Floats) -> Run:
+        """The full run at a prior: from the store if it is there."""
+        if not (found := self.stored_at(h)):
+            return self.plan.run(h, BOUND)
+        batch, row = divmod(found[1], found[0].batch)
+        return self.runs(found[0], batch)[row]
+
+
+_HELD = threading.local()  # a bench is not for two threads at once
+
+
+def check_worker(job: Job) -> Arrays:
+    if different := differences(job.versions):
+        raise RunError(f"a worker has other versions than the driver: {different}.")
+    try:
+        store = open_store(locate(job.url))
+        if store.attributes("").get("identity") == job.identity:
+            return store
+    except InputError:
+        pass
+    raise RunError(
+        f"a worker cannot see the store {job.url}. "
+        "Put it on a file system that all workers share, or on S3."
+    )
+
+
+def on_worker(task: Callable[..., Any], job: Job, *arguments: Any) -> Any:
+    store = check_worker(job)
+    if getattr(_HELD, "job", None) != job:
+        source = read_source(store)
+        if job.outputs:
+            source = replace(
+                source, document={**source.document, "outputs": json.loads(job.outputs)}
+            )
+        experiment = read_experiment(source)
+        sampling = replace(experiment.sampling, levels=job.levels or experiment.sampling.levels)
+        _HELD.bench = Bench(job, store, analyse(replace(experiment, sampling=sampling)))
+        _HELD.job = job
+    _HELD.bench.store = store
+    return task(_HELD.bench, *arguments)
