@@ -74,6 +74,19 @@ def refusal(text, *overrides):
         ("p: 0.1", "p: 0.1, prior: jeffreys", "cannot be combined"),
         ("p: 0.1", "p: !!python/object/apply:os.getcwd []", "is not allowed"),
         ("p: 0.1", "p: [0.1", "not valid YAML"),
+        (
+            "{p: 0.1}",
+            "{p: 0.1, states: [working, failed]}",
+            "list the state 'working' in different",
+        ),
+        ("{p: 0.1}", "{rate: {gamma: {shape: 0.5, rate: 0}}, mission_time: 1}", "no finite mean"),
+        ("{s: 2,", "{s:2,", "space after the colon"),
+        ("    Valve", "\tValve", "e.yaml:4: YAML is indented with spaces"),
+        (
+            "data:",
+            "  groups: {G: {members: [A, B], alpha: {s: 1, t: [0.9, 0.1]}}}\ndata:",
+            "by outcome",
+        ),
         ("gate: or", "gate: atleast", "'k' is missing"),
         ("gate: or", "gate: not", "'not' takes one input"),
         ("gate: or,", "table: [],", "no row for [failed, failed]"),
@@ -137,6 +150,20 @@ def test_selection_unknown_is_refused_where_a_test_leans_on_other_chances():
     text = GOOD.replace("[Pump, Valve]", "[Pump, A]").replace("node: Pump", "node: Top")
     group = "  groups: {G: {members: [A, B], joint: {s: 1}, selection: unknown}}\ndata:"
     assert "decided by the members of G alone" in refusal(text.replace("data:", group))
+
+
+def test_likely_slips_are_warned_of():
+    Path("d.csv").write_text("node,failures,trials\nPump,1,5\n")
+    Path("e.yaml").write_text(
+        GOOD.replace("[Pump, Valve]", "[Pump, Pump]") + 2 * "  - {file: d.csv}\n"
+    )
+    said = command("check", "e.yaml").err
+    for expected in (
+        "nothing depends on Valve",
+        "an input is listed twice",
+        "its tests count twice",
+    ):
+        assert expected in said
 
 
 def test_limits_give_a_clear_refusal(monkeypatch):

@@ -159,3 +159,38 @@ def test_a_mean_that_rests_on_unseen_draws_is_flagged():
     }
     with pytest.warns(UserWarning, match="may have missed"):
         assert not priorhull.run({"model": model}).accurate
+
+
+def test_a_lognormal_rate_over_a_long_mission():
+    model = {"mission_time": 1000, "nodes": {"A": {"rate": {"lognormal": {"mu": -9, "sigma": 1}}}}}
+    rates = np.exp(stats.norm.ppf([0.05, 0.95], -9))
+    assert bounds({"model": model})["P(A=failed)"]["interval"] == pytest.approx(
+        -np.expm1(-1000 * rates)
+    )
+
+
+def test_a_conditional_keeps_its_value_where_its_evidence_vanishes():
+    asked = ["P(C=failed|A=failed)", "P(B=failed|All=failed)"]
+    experiment = pair({"prior": {"s": 2}}, {"p": 0.2}, [], outputs={"quantities": asked})
+    either = {"gate": "or", "inputs": ["B", {"p": 0.5}]}
+    more = {
+        "D": {"prior": {"s": 1}},
+        "E": {"prior": {"s": 3}},
+        "All": {"gate": "and", "inputs": ["A", "D", either, "E"]},
+    }
+    experiment["model"]["nodes"] |= more
+    found = bounds(experiment, "grid.levels=2")
+    for name, value in zip(asked, (0.2, 1 / 3), strict=True):
+        assert found[name]["mean"] + found[name]["interval"] == pytest.approx([value] * 4)
+
+
+def test_an_earlier_state_follows_the_steps_asked_for():
+    nodes = {
+        "B": {"p": 0.2},
+        "X": {"inputs": ["B"], "initial": "working", "p": 0.3},
+        "Y": {"gate": "or", "inputs": ["previous(X)"]},
+    }
+    outputs = {"steps": [3], "quantities": ["P(previous(X)=failed|B=failed)"]}
+    assert known_values({"model": {"nodes": nodes}, "outputs": outputs})[
+        "P(previous(X)=failed|B=failed)@3"
+    ] == pytest.approx(0.3)

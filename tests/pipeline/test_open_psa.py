@@ -233,3 +233,38 @@ def test_entities_are_refused(declared):
     )
     with pytest.raises(InputError, match="entities and external references are refused"):
         compiled("t.xml")
+
+
+def test_amending_one_event_leaves_those_that_shared_its_deviate():
+    shared = (
+        "<model-data><define-parameter "
+        f'name="p">{floats("beta-deviate", 1, 3)}</define-parameter></model-data>'
+    )
+    path = tree(f"<and>{B}{C}</and>", shared, **dict.fromkeys("abc", '<parameter name="p"/>'))
+    found = bounds(path, "model.nodes.a.p=0")
+    assert found["P(a=failed)"]["mean"] == [0, 0]
+    assert_within(found["P(top=failed)"], "mean", 1 * 2 / (4 * 5))
+
+
+def test_widening_reaches_every_probability_and_keeps_the_model():
+    groups = {
+        "G": {"members": ["A", "B"], "alpha": {"p": {1: 0.9}}, "rate": 1, "mission_time": 1},
+        "J": {
+            "members": ["X", "Y"],
+            "joint": {"p": {"failed,failed": 0.2, "working,working": 0.8}},
+        },
+    }
+    nodes = {
+        "Both": {"gate": "and", "inputs": ["A", "B"]},
+        "Inner": {"gate": "or", "inputs": [{"p": 0.1}]},
+        "R": {"rate": 0.001, "mission_time": 100},
+    }
+    Path("m.yaml").write_text(str({"nodes": nodes, "groups": groups}))
+    model = {"file": "m.yaml", "widen": {"s": 1e6, "factor": 1.01}, "nodes": {"R": {"rate": 0.002}}}
+    plain, found = (
+        known_values({"model": {"file": "m.yaml"}}),
+        bounds({"model": model}, "grid.levels=2"),
+    )
+    for name in ("P(Both=failed)", "P(Inner=failed)", "P(X=failed)"):
+        assert found[name]["mean"][0] < plain[name] < found[name]["mean"][1]
+    assert found["P(R=failed)"]["mean"][0] == pytest.approx(-math.expm1(-0.2))

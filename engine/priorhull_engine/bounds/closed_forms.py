@@ -118,18 +118,21 @@ def _extreme(
     """The priors at which a statistic is lowest and highest, on a grid or (None) anywhere."""
     axis, found = form.first_axis, []
     for sign in SIGNS:
-        if levels is None and axis.low > 0:
-            ladder = np.geomspace(axis.low, axis.high, _LADDER if axis.widths.any() else 1)
-        else:
-            ladder = axis.grid(levels or _LADDER)[:, 0]
-        for _ in range(4):
+        ladder = axis.grid(levels or 2)[:, 0]
+        if levels is None and axis.low < axis.high and axis.high > 0:
+            ladder = np.union1d(
+                ladder, np.geomspace(max(axis.low, 1e-15 * axis.high), axis.high, 97)
+            )
+        for zoom in range(5):
             h = np.repeat(form.corners, len(ladder), axis=0)
             h[:, 0] = np.tile(ladder, len(form.corners))
             best = int(np.argmax(sign * _value(questions, form, statistic, h)))
             rung = best % len(ladder)
-            if levels or rung in (0, len(ladder) - 1):
+            if levels or len(ladder) == 1 or (zoom and rung in (0, len(ladder) - 1)):
                 break
-            ladder = np.linspace(ladder[rung - 1], ladder[rung + 1], _LADDER)
+            ladder = np.linspace(
+                *ladder[np.clip([rung - 1, rung + 1], 0, len(ladder) - 1)], _LADDER
+            )
         found.append(h[best])
     return found
 

@@ -33,6 +33,8 @@ def simplex_surprise(block: Simplex, state: int) -> float:
 
 def rate_surprise(block: Rate) -> float:
     """k or more failures occur exactly when rate x exposure exceeds a Gamma(k) variable."""
+    if block.by_shape and not block.u.low:
+        return 1.0  # an improper prior predicts nothing
     h = np.array([[u, v] for u in block.u.grid(9)[:, 0] for v in (block.v.low, block.v.high)])
     (shape, rate), failures = block.natural(h).T[..., None], block.counts[0]
     at_most = gammainc(shape, rate * gammaincinv(failures + 1, _LEVELS) / block.exposure) @ _WEIGHTS

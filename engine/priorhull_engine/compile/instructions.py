@@ -112,26 +112,39 @@ def slopes(
 
 @compiled
 def in_logs(code: Ints, blank: Floats, outputs: Ints, inputs: Floats, logs: Floats) -> Floats:
-    """The logarithms of the outputs, right even where the outputs underflow."""
-    v, w, result = blank.copy(), np.log(blank), np.empty((len(inputs), len(outputs)))
-    base = len(v) - len(code)
+    """The logarithms of the outputs, right even where the outputs underflow.
+
+    A logarithm near -1e30 would swallow all others. So each is held as `vast` + `w`, with few
+    enough bits in `vast` that its sums are exact, and cancel in a ratio.
+    """
+    v, w, vast = blank.copy(), np.log(blank), np.zeros(len(blank))
+    base, result = len(v) - len(code), np.empty((len(inputs), len(outputs)))
     for row in range(len(inputs)):
         for j in range(inputs.shape[1]):
-            v[j], w[j] = inputs[row, j], logs[row, j]
+            v[j], w[j], vast[j] = inputs[row, j], logs[row, j], 0.0
+            if 1e7 < abs(w[j]) < np.inf:
+                unit = 2.0 ** (math.floor(math.log2(abs(w[j]))) - 30)
+                vast[j], w[j] = np.rint(w[j] / unit) * unit, 0.0
         for i in range(len(code)):
-            operation, a, b, at = code[i, 0], code[i, 1], code[i, 2], base + i
+            operation, a, b, c, d = code[i, 0], code[i, 1], code[i, 2], code[i, 3], code[i, 4]
+            at = base + i
             if operation == MIX:
-                v[at] = v[a] * v[b] + v[code[i, 3]] * v[code[i, 4]]
-                w[at] = np.logaddexp(w[a] + w[b], w[code[i, 3]] + w[code[i, 4]])
+                v[at] = v[a] * v[b] + v[c] * v[d]
+                lead = (vast[a] + vast[b]) - (vast[c] + vast[d]) + (w[a] + w[b]) - (w[c] + w[d])
+                if lead < 0:
+                    a, b = c, d
+                vast[at], w[at] = vast[a] + vast[b], w[a] + w[b]
+                if abs(lead) < 40:
+                    w[at] += math.log1p(math.exp(-abs(lead)))
                 continue
-            v[at] = apply(operation, v[a], v[b])
+            v[at], vast[at] = apply(operation, v[a], v[b]), 0.0
             if operation == RATIO:
-                w[at] = w[a] - w[b]
-                v[at] = math.exp(w[at])
+                vast[at], w[at] = vast[a] - vast[b], w[a] - w[b]
+                v[at] = math.exp(vast[at] + w[at])
             elif operation == SURVIVE:
                 w[at] = -max(v[a], 0.0)
             elif operation in (FAIL, CAPPED) and 0.0 <= v[a] < 1e-100:
-                w[at] = w[a]
+                vast[at], w[at] = vast[a], w[a]
             elif operation == LOGISTIC:
                 w[at] = -np.logaddexp(0.0, -v[a])
             elif operation == EXP:
@@ -139,7 +152,7 @@ def in_logs(code: Ints, blank: Floats, outputs: Ints, inputs: Floats, logs: Floa
             else:
                 w[at] = np.log(v[at])
         for j in range(len(outputs)):
-            result[row, j] = w[outputs[j]]
+            result[row, j] = vast[outputs[j]] + w[outputs[j]]
     return result
 
 

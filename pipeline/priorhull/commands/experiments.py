@@ -71,7 +71,7 @@ def check_command(arguments: Namespace) -> int:
     rows = []
     for name, question in analysis.question.items():
         outer = outer_bounds(plan.questions, question)
-        rows.append([name, span(outer) if outer else "-", route(plan, question)])
+        rows.append([name, span(outer) if outer else "none known", route(plan, question)])
     print(
         "\n"
         + as_text(Table("", ["quantity", "guaranteed outer bounds on the mean", "route"], rows))

@@ -1,6 +1,5 @@
 """A model's files, widened into sets of priors and amended by the experiment's own nodes."""
 
-import math
 import posixpath
 from collections.abc import Sequence
 
@@ -9,12 +8,12 @@ from priorhull.errors import suggestion
 from priorhull.importing.bif import read_bif
 from priorhull.importing.elements import read_xml
 from priorhull.importing.open_psa import read_open_psa
+from priorhull.importing.widening import Widening
 from priorhull.reading.entries import Entry
 from priorhull.reading.files import Files, decode
 from priorhull.reading.groups import GROUP_KEYS
 from priorhull.reading.model import MODEL_KEYS
-from priorhull.reading.nodes import NODE_KEYS
-from priorhull.reading.priors import read_known
+from priorhull.reading.nodes import NODE_KEYS, TABLE_KEYS
 from priorhull.reading.yaml_text import read_yaml
 
 IMPORTED_SUFFIXES = (".xml", ".opsa", ".mef", ".bif")
@@ -32,27 +31,28 @@ def with_imports(
     imported = _read_files(found, files, warnings, within)
     settled = {k: each for k, each in (imported | found).items() if k not in ("file", "widen")}
     held = {key: dict(imported[key].mapping()) for key in ("nodes", "groups")}
-    if "widen" in found:
-        widening = _Widening(found["widen"], imported | found)
-        held = {
-            key: {n: widening.unit(each) for n, each in named.items()}
-            for key, named in held.items()
-        }
+    widened = Widening(found["widen"], imported | found).unit if "widen" in found else lambda e: e
+    own: dict[str, Named] = {key: found[key].mapping() if key in found else {} for key in held}
+    replaced = {
+        n for named in own.values() for n, e in named.items() if e.mapping().keys() & _CHANCES
+    }
+    members = (each.mapping().get("members") for each in own["groups"].values())
+    taken = {each.text() for listed in filter(None, members) for each in listed.items()}
+    _pass_on_unknowns(held, replaced | taken)
     for key, allowed in (("groups", GROUP_KEYS), ("nodes", NODE_KEYS)):
-        for name, each in found[key].mapping().items() if key in found else ():
-            if name in held[key]:
-                held[key][name] = _amended(held[key][name], each, allowed)
-                continue
-            if each.added:
-                hint = suggestion(
-                    name, [*held[key], *(n for n in found[key].mapping() if n != name)]
-                )
+        for name, old in held[key].items():
+            new = own[key].get(name)
+            old = old if new and "rate" in new.mapping() and key == "nodes" else widened(old)
+            held[key][name] = _amended(old, new, allowed) if new else old
+        for name, each in own[key].items():
+            if each.added and name not in held[key]:
+                hint = suggestion(name, [*held[key], *(n for n in own[key] if n != name)])
                 raise each.fail(
                     f"the model has no {name!r}.{hint} To add it, start the override with +."
                 )
-            held[key][name] = each
-            for member in each.mapping(allowed).get("members", each.holding([])).items():
-                held["nodes"].pop(member.text(), None)  # the group takes over from the file
+            held[key].setdefault(name, each)
+    for name in taken - own["nodes"].keys():
+        held["nodes"].pop(name, None)  # the group takes over from the file
     return entry.holding(settled | held)
 
 
@@ -103,6 +103,22 @@ def _read_files(found: Named, files: Files, warnings: list[str], within: Sequenc
     return settings | {"nodes": Entry(nodes, ""), "groups": Entry(groups, "")}
 
 
+def _pass_on_unknowns(held: dict[str, Named], changed: set[str]) -> None:
+    """What shares an unknown with a changed node keeps that unknown, and is not changed with it."""
+    units, heirs = {**held["nodes"], **held["groups"]}, dict[str, str]()
+    for named in held.values():
+        for name, unit in named.items():
+            for key in unit.mapping().keys() & {"prior", "rate"} if name not in changed else ():
+                prior = unit.mapping()[key]
+                shared = prior.value.get("same_as") if isinstance(prior.value, dict) else None
+                if shared and shared.text() in changed & units.keys():
+                    heir = heirs.setdefault(shared.text(), name)
+                    old = units[shared.text()].mapping().get(key, prior)
+                    named[name] = unit.holding(
+                        unit.mapping() | {key: old if heir == name else {"same_as": heir}}
+                    )
+
+
 def _amended(old: Entry, new: Entry, allowed: Sequence[str]) -> Entry:
     kept, changes = dict(old.mapping(allowed)), dict(new.mapping(allowed))
     if changes.keys() & _CHANCES:
@@ -121,47 +137,5 @@ def _amended(old: Entry, new: Entry, allowed: Sequence[str]) -> Entry:
 
 
 def _when(row: Entry) -> tuple[str, ...]:
-    when = row.mapping(["when", "p", "prior"], ["when"])["when"]
+    when = row.mapping(TABLE_KEYS, ["when"])["when"]
     return tuple(each.text() for each in when.items(lone=True))
-
-
-class _Widening:
-    def __init__(self, entry: Entry, model: Named) -> None:
-        found = entry.mapping(["s", "factor"], ["s", "factor"])
-        found["s"].interval(0)
-        self._s, self._factor, self._model = found["s"], found["factor"].number(1), model
-
-    def _prior(self, p: Entry, states: list[str]) -> Entry | None:
-        """None for a certainty, such as a house event, which stays one."""
-        values = read_known(p, states).values
-        if 1 in values and sum(map(bool, values)) == 1:
-            return None
-        t = {
-            n: [v / self._factor, min(v * self._factor, 1)]
-            for n, v in zip(states, values, strict=True)
-        }
-        return p.holding({"s": self._s, "t": t if isinstance(p.value, dict) else t[states[0]]})
-
-    def unit(self, entry: Entry, states: list[str] | None = None) -> Entry:
-        """A node, a group or a row of a table."""
-        found = dict(entry.mapping())
-        listed = (
-            found.get("states") or self._model.get("states") or entry.holding(["failed", "working"])
-        )
-        states = states or [each.text() for each in listed.items()]
-        time = found.get("mission_time") or self._model.get("mission_time")
-        if "rate" in found and isinstance(found["rate"].value, str) and time:
-            rate = found.pop("rate")
-            found.pop("mission_time", None)
-            found["p"] = rate.holding(-math.expm1(-rate.number(0) * time.number(0)))
-        if "p" in found and (prior := self._prior(found["p"], states)):
-            found = {key: each for key, each in found.items() if key != "p"} | {"prior": prior}
-        if "table" in found:
-            found["table"] = entry.holding(
-                [self.unit(row, states) for row in found["table"].items()]
-            )
-        alpha = found.get("alpha")
-        if alpha and isinstance(alpha.value, dict) and "p" in alpha.value and "members" in found:
-            sizes = [str(k + 1) for k in range(len(found["members"].items()))]
-            found["alpha"] = self._prior(alpha.value["p"], sizes) or alpha
-        return entry.holding(found)

@@ -79,7 +79,7 @@ def quantity_node(circuit: Circuit, quantity: Quantity) -> int:
     state, row = quantity.seen[0][1], table_row(circuit.model, quantity)
     if kind == "t":
         return (circuit.rows[name][row] if row else circuit.own[name]).means[state]
-    if row and not quantity.seen[0][0].previous:
+    if row:
         return circuit.rows[name][row].nodes[state]
     time = _time(circuit, quantity)
     joint = circuit.chance(quantity.seen + quantity.evidence, (), *time)

@@ -33,7 +33,7 @@ def _dirichlet(prior: Dirichlet, outcomes: Sequence[str], alpha: bool) -> str:
     s, t = prior.s, prior.t
     shown = range(1 if len(outcomes) == 2 and not alpha else min(len(outcomes), 8))
     means = ", ".join(
-        f"{'alpha ' * alpha}{outcomes[k]}: {span([t.low[k], t.high[k]])}" for k in shown
+        f"{span([t.low[k], t.high[k]])} for {'alpha ' * alpha}{outcomes[k]}" for k in shown
     )
     text = f"The prior mean is {means}{', ...' * (len(outcomes) > 8)}. s = {_range(s)}: "
     if alpha:
@@ -43,8 +43,8 @@ def _dirichlet(prior: Dirichlet, outcomes: Sequence[str], alpha: bool) -> str:
             f"{_counted(s.low, 'multiple failure')} would halve the lower chance of a single one."
         )
     return text + (
-        f"the prior weighs as much as {_range(s)} tests, so {_counted(s.high, 'test')} without "
-        f"{outcomes[0]} would halve its upper chance."
+        f"the prior weighs as much as {_range(s)} tests, so {_counted(s.high, 'test')} with no "
+        f"{outcomes[0]!r} would halve its upper chance."
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from priorhull.errors import InputError
-from priorhull.experiment import Data, Exposure, GroupCounts, Input, Model, Row, Seen, Tests
+from priorhull.experiment import Data, Exposure, Gamma, GroupCounts, Input, Model, Row, Seen, Tests
 from priorhull.reading.entries import Entry, one_of
 from priorhull.reading.files import Files
 from priorhull.reading.model import require_states
@@ -24,19 +24,39 @@ ROW_KEYS = tuple(dict.fromkeys(key for form, keys in _FORMS.items() for key in (
 
 def read_data(entry: Entry, model: Model, files: Files, warnings: list[str]) -> Data:
     rows: list[Row] = []
-    order = [np.zeros(0, dtype=int)]
+    order, sheets = [np.zeros(0, dtype=int)], set[tuple[str, str | None]]()
     for each in entry.items():
         found = each.mapping(ROW_KEYS)
         if "file" in found:
             each.mapping(["file", "sheet"])
             name, tab = found["file"].text(), found["sheet"].text() if "sheet" in found else None
+            if (name, tab) in sheets:
+                warnings.append(f"{each.place}: {name} is listed twice, so its tests count twice.")
+            sheets.add((name, tab))
             sheet = read_sheet(files.read(name, each.place), name, tab, model, warnings)
             order.append(sheet.order + len(rows))
             rows += [_read_row(row, model) for row in sheet.rows]
         else:
             order.append(np.array([len(rows)]))
             rows.append(_read_row(each, model))
+    _check_proper(model, rows)
     return Data(tuple(rows), np.concatenate(order))
+
+
+def _check_proper(model: Model, rows: list[Row]) -> None:
+    exposed = {row.name for row in rows if isinstance(row, Exposure) and row.time}
+    for name in (*model.nodes, *model.groups):
+        unit = model.unit(name)
+        improper = (
+            isinstance(prior := unit.rate or unit.chance, Gamma)
+            and prior.by_shape
+            and not prior.u.low
+        )
+        if improper and unit.name not in exposed:
+            raise InputError(
+                f"{unit.place}: a Gamma prior with rate 0 has no finite mean until the data give "
+                f"{unit.name} an exposure. Add one, or raise the prior's rate above 0."
+            )
 
 
 def read_seen(entry: Entry, model: Model) -> Seen:
@@ -51,7 +71,8 @@ def read_seen(entry: Entry, model: Model) -> Seen:
 
 
 def _counts(entry: Entry, states: tuple[str, ...]) -> tuple[int, ...]:
-    entry.mapping()
+    if not isinstance(entry.value, dict):
+        raise entry.fail(f"counts are a mapping, such as {{{states[0]}: 3, {states[1]}: 1}}.")
     given = by_state(entry, states)
     return tuple(given[k].whole() if k in given else 0 for k in range(len(states)))
 

@@ -93,7 +93,8 @@ class Entry:
             return found
         for key, each in found.items():
             if key not in allowed:
-                raise each.fail(f"unknown key {shortened(key)}.{suggestion(key, allowed)}")
+                hint = " Put a space after the colon." if ":" in key else suggestion(key, allowed)
+                raise each.fail(f"unknown key {shortened(key)}.{hint}")
         found = {key: each for key, each in found.items() if not each.null}
         for key in required:
             if key not in found:

@@ -12,7 +12,7 @@ from priorhull.importing.merge import IMPORTED_SUFFIXES, with_imports
 from priorhull.reading.data import read_data
 from priorhull.reading.entries import Entry
 from priorhull.reading.files import Files, decode, read_bytes
-from priorhull.reading.model import read_model
+from priorhull.reading.model import oddities, read_model
 from priorhull.reading.outputs import read_outputs
 from priorhull.reading.overrides import Override
 from priorhull.reading.settings import read_placement, read_sampling, with_settings
@@ -47,6 +47,7 @@ def read_experiment(given: Given, overrides: Sequence[Override] = ()) -> Experim
     top, warnings = root.mapping(), list[str]()
     sampling, placement = read_sampling(root), read_placement(root)
     model = read_model(with_imports(top["model"], files, warnings))
+    warnings += oddities(model)
     data = read_data(top["data"], model, files, warnings)
     outputs = read_outputs(top["outputs"], model, data)
     document = {key: each.plain() for key, each in top.items() if key not in _PLACEMENT}

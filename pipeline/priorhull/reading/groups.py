@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from priorhull import limits
 from priorhull.experiment import Dirichlet, Group, Hyperprior, Known, Prior
-from priorhull.reading.entries import Entry, one_of
+from priorhull.reading.entries import Entry, as_number, one_of
 from priorhull.reading.priors import read_chance, read_known, read_prior, read_rate
 
 _KINDS = {
@@ -37,6 +37,13 @@ def _spread(entry: Entry, outcomes: Sequence[str]) -> Prior:
     """A distribution over a group's outcomes, which may be known."""
     if isinstance(entry.value, dict) and "p" in entry.value:
         return read_known(entry.mapping(["p"], ["p"])["p"], outcomes)
+    t = entry.value.get("t", entry) if isinstance(entry.value, dict) else entry
+    if (
+        isinstance(t.value, list)
+        and sum(as_number(str(each.value)) or 0 for each in t.value) == 1
+        and t.value[0].value != "0"
+    ):
+        raise t.fail("a list is an interval. Give t by outcome, as in {1: 0.9, 2: 0.1}.")
     prior = read_prior(entry, outcomes)
     if not isinstance(prior, Dirichlet | Hyperprior | Known) and len(outcomes) != 2:
         raise entry.fail("this needs a Dirichlet prior, or known chances as {p: ...}.")

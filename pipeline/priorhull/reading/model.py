@@ -1,8 +1,9 @@
 """The model as a whole: its names, its order, and what depends on time."""
 
 import graphlib
+import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 from priorhull import limits
@@ -10,16 +11,18 @@ from priorhull.errors import InputError, suggestion
 from priorhull.experiment import Group, Model, Node, SameAs
 from priorhull.reading.entries import Entry
 from priorhull.reading.groups import checked_name, read_group, read_names
-from priorhull.reading.nodes import NODE_KEYS, as_input, read_node
+from priorhull.reading.nodes import NODE_KEYS, as_input, check_ranks, read_node
 
+TWO_STATES = ("failed", "working")
 MODEL_KEYS = ("states", "nodes", "groups", "mission_time", "file", "widen")
 
 
 def read_model(entry: Entry) -> Model:
     """From an entry whose files have been merged in."""
     found = entry.mapping(MODEL_KEYS)
-    default = ("failed", "working")
-    usual = read_names(found["states"], "states", limits.STATES) if "states" in found else default
+    usual = (
+        read_names(found["states"], "states", limits.STATES) if "states" in found else TWO_STATES
+    )
     time = found["mission_time"].number(0) if "mission_time" in found else None
     named, listed = (found[key].mapping() if key in found else {} for key in ("nodes", "groups"))
     written = _unnested(named)
@@ -119,6 +122,22 @@ def _downstream(nodes: Mapping[str, Node], starts: Callable[[Node], bool]) -> fr
     return frozenset(found)
 
 
+def oddities(model: Model) -> Iterator[str]:
+    """What is allowed, but is often a slip that changes the answer."""
+    fed = {each.name for node in model.nodes.values() for each in node.inputs}
+    loose = [
+        n
+        for n, node in model.nodes.items()
+        if not (node.inputs or node.group or n in fed) and model.has_states(n)
+    ]
+    if fed and loose:
+        more = f" and {len(loose) - 5} more" * (len(loose) > 5)
+        yield f"nothing depends on {', '.join(loose[:5])}{more}. Is an input missing from a gate?"
+    twice = (node for node in model.nodes.values() if len(set(node.inputs)) < len(node.inputs))
+    for node in itertools.islice(twice, 5):
+        yield f"{node.place}: an input is listed twice, and counts once."
+
+
 def require_states(model: Model, name: str, place: str) -> None:
     """Refuse a node that has no chance of failure."""
     unit = model.unit(name)
@@ -165,3 +184,4 @@ def _check_links(model: Model) -> None:
             if not theirs or isinstance(theirs, SameAs) or not alike:
                 what = "a rate" if unit.rate else "a prior over as many states, and no inputs,"
                 raise InputError(f"{shared.place}: {shared.name} must have {what} of its own.")
+            check_ranks({each.name: each.states for each in (other, unit)}, shared.place)

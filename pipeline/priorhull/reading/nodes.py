@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from priorhull import limits
-from priorhull.errors import shortened, suggestion
+from priorhull.errors import InputError, shortened, suggestion
 from priorhull.experiment import Input, Node, Prior, SameAs
 from priorhull.reading.entries import Entry, one_of
 from priorhull.reading.groups import read_mission_time
@@ -23,6 +23,7 @@ _KINDS = {
     "prior": (),
 }
 NODE_KEYS = (*_KINDS, "k", "table", "mission_time", "states", "initial")
+TABLE_KEYS = ("when", "p", "prior")
 States = Mapping[str, tuple[str, ...]]
 
 
@@ -42,6 +43,18 @@ def read_input(text: str, entry: Entry, names: Collection[str]) -> Input:
 
 def read_state(entry: Entry, name: str, states: tuple[str, ...]) -> int:
     return states.index(entry.choice(states, f"a state of {name}"))
+
+
+def check_ranks(states: States, place: str) -> None:
+    """States are matched by rank, so one name must not stand at two ranks."""
+    first: dict[str, tuple[int, str]] = {}
+    for name, own in states.items():
+        for rank, state in enumerate(own):
+            if (earlier := first.setdefault(state, (rank, name)))[0] != rank:
+                raise InputError(
+                    f"{place}: {earlier[1]} and {name} list the state {state!r} in different "
+                    "places. List the states of both worst first."
+                )
 
 
 def read_node(name: str, entry: Entry, states: States, time: float | None) -> Node:
@@ -93,10 +106,10 @@ def _gate(node: Node, entry: Entry, found: dict[str, Entry], states: States) -> 
                 f"{each.name} has {len(states[each.name])} states and the gate has "
                 f"{len(node.states)}. A gate passes on a state by its rank, so they must match."
             )
-        if states[each.name] != node.states and set(states[each.name]) == set(node.states):
-            raise found["inputs"].fail(
-                f"{each.name} lists the gate's states in another order. List both worst first."
-            )
+    check_ranks(
+        {name: states[name] for name in (node.name, *(e.name for e in node.inputs))},
+        found["inputs"].place,
+    )
     if gate in ("not", "xor") and len(node.states) != 2:
         raise found["gate"].fail(f"{gate!r} is for two-state nodes.")
     if gate == "not" and count != 1:
@@ -120,7 +133,7 @@ def _rows(
         raise found["inputs"].fail(f"the table would have more than {limits.TABLE_ROWS:,} rows.")
     rows: dict[tuple[int, ...], Prior] = {}
     for row in found["table"].items() if "table" in found else ():
-        keys = row.mapping(["when", "p", "prior"], ["when"])
+        keys = row.mapping(TABLE_KEYS, ["when"])
         when = keys["when"].items(lone=True)
         if len(when) != len(sizes):
             names = ", ".join(map(str, node.inputs))

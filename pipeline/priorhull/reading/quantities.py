@@ -55,6 +55,8 @@ def at_time(quantity: Quantity, when: float) -> Quantity:
 
 def table_row(model: Model, quantity: Quantity) -> tuple[int, ...] | None:
     """The row that a quantity names, if its evidence is exactly its node's inputs."""
+    if quantity.seen[0][0].previous:
+        return None
     node, evidence = model.nodes[quantity.subject], dict(quantity.evidence)
     if (
         len(quantity.seen) > 1
@@ -78,7 +80,10 @@ def _pairs(text: str, entry: Entry) -> tuple[list[tuple[str, str]], list[tuple[s
     at, end = 0, ","
     while end:
         if not (match := _PAIR.match(text, at)) or (match[3] == "|" and len(sides) > 1):
-            raise entry.fail(f"cannot read {shortened(text)}. Write it like P(A=failed|B=working).")
+            raise entry.fail(
+                f"cannot read {shortened(text)}. "
+                "Write it like P(A=failed) or P(A=failed|B=working)."
+            )
         sides[-1].append((match[1].strip(), _unquoted(match[2])))
         at, end = match.end(), match[3]
         sides += [[]] * (end == "|")

@@ -107,14 +107,18 @@ def _columns(
             )
         if is_tally and _folded(heading) in ("count", "given", "group"):
             raise InputError(
-                f"{place}: the column {heading!r} has no meaning in a table of tallies."
+                f"{place}: the column {heading!r} has no meaning in a table of tallies. "
+                "A group's name goes under 'node'."
             )
     if is_tally and not ({"node", "failures"} <= columns.keys() and columns.keys() & _TALLY[2:4]):
         raise InputError(
             f"{place}: tallies need the columns node, failures, and trials or exposure."
         )
     if columns.keys() <= {"count", "age"}:
-        raise InputError(f"{place}: no column is named after a node.")
+        raise InputError(
+            f"{place}: records need a column named after a node. "
+            "Tallies need node, failures, and trials or exposure."
+        )
     if extra:
         warnings.append(
             f"{place}: these columns are left out: {', '.join(map(shortened, extra[:20]))}."

@@ -23,6 +23,8 @@ def read_yaml(text: str, file: str) -> Entry:
         ]
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
+        if "".join(text.split("\n")[line - 1 : line]).lstrip(" ").startswith("\t"):
+            raise InputError(f"{file}:{line}: YAML is indented with spaces, not tabs.") from None
         mark = error.context_mark
         context = f" ({error.context} from line {mark.line + 1})" if mark else ""
         raise InputError(

@@ -48,6 +48,15 @@ def open_store(location: Location) -> Arrays:
     return store
 
 
+def _advice(store: Arrays, source: Source) -> str:
+    theirs = store.attributes("experiment").get("document") or {}
+    changed = [key for key, value in source.document.items() if theirs.get(key) != value]
+    if changed == ["outputs"]:
+        return "The outputs differ: ask it with `priorhull reduce`, or choose another store."
+    what = ", ".join(changed) or "a file's content, or the order of the nodes"
+    return f"What differs: {what}. Choose another store, or leave `store` out to get a new one."
+
+
 def check_ownership(location: Location, source: Source) -> None:
     """Refuse a place that holds anything but this experiment's own store."""
     if not location.writable:
@@ -67,7 +76,7 @@ def check_ownership(location: Location, source: Source) -> None:
     ):
         raise InputError(
             f"{location.url}: this store was made from another experiment, and is left as it is. "
-            "Choose another store, or use `priorhull reduce` to ask it new questions."
+            + _advice(store, source)
         )
 
 
