@@ -30,26 +30,25 @@ class Usage:
     output: str
 
 
+# A child's peak memory starts from its parent's, so a small process stands in between.
+_METER = """\
+import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:])
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print("\\n", status, used.ru_utime + used.ru_stime, used.ru_maxrss / 1000, file=sys.stderr)
+"""
+
+
 def used_by(*command, allowed=(0,)):
     """CPU time includes the command's own children. Memory is the peak of the largest process."""
-    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-        start = time.monotonic()
-        process = subprocess.Popen(
-            list(map(str, command)), stdout=output, stderr=errors, env=os.environ | ONE_THREAD
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        wall, process.returncode = time.monotonic() - start, os.waitstatus_to_exitcode(status)
-        output.seek(0)
-        errors.seek(0)
-        if process.returncode not in allowed:
-            raise RuntimeError(f"{command} gave {process.returncode}: {errors.read()[-2000:]}")
-        return Usage(
-            usage.ru_utime + usage.ru_stime,
-            wall,
-            usage.ru_maxrss / 1000,
-            process.returncode,
-            output.read(),
-        )
+    start, metered = time.monotonic(), [sys.executable, "-S", "-c", _METER, *map(str, command)]
+    done = subprocess.run(
+        metered, capture_output=True, text=True, env=os.environ | ONE_THREAD, check=True
+    )
+    status, cpu, megabytes = map(float, done.stderr.split()[-3:])
+    if status not in allowed:
+        raise RuntimeError(f"{command} gave {status:g}: {done.stderr[-2000:]}")
+    return Usage(cpu, time.monotonic() - start, megabytes, int(status), done.stdout)
 
 
 def whole_run(experiment, *overrides, allowed=(0,)):
