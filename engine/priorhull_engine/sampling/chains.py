@@ -109,10 +109,14 @@ class Chains:
             bool(moving.any()),
             np.array([-1.0, 1.0, 0.0, 0.0]),
         )
-        x = self.advance(60, 1)[0][:, 20:, chances & part.conjugate[owner] & (shapes >= THIN)]
-        crawls = np.square(np.diff(x, axis=1)).mean(axis=(0, 1)) < _CRAWL * x.var(axis=(0, 1))
-        if part.counts.sum() >= _MANY_TESTS and (crawls.any() or not x.size):
+        steady = chances & part.conjugate[owner] & (shapes >= THIN)
+        x = self.advance(60, 1)[0][:, 20:, steady]
+        with np.errstate(all="ignore"):
+            pace = np.square(np.diff(x, axis=1)).mean(axis=(0, 1)) / x.var(axis=(0, 1))
+        if part.counts.sum() >= _MANY_TESTS and ((pace < _CRAWL).any() or not x.size):
             self._moves = self._moves._replace(scales=0.3 * chances, hamiltonian=True)
+        # Where Hamiltonian steps are taken anyway, merely slow blocks ride along.
+        self._moves.scales[chances & np.isin(owner, owner[steady][pace < 5 * _CRAWL])] = 0.3
         if self._moves.hamiltonian:
             self._tune()
 

@@ -7,7 +7,7 @@ from priorhull_engine.priors.simplex import Hyperprior, Simplex
 from priorhull_engine.problem import Problem
 
 ENSEMBLES = 2
-_WALKERS = 128
+_WALKERS = 256
 _CANDIDATES = 8192
 
 
