@@ -96,7 +96,7 @@ def test_a_result_in_a_notebook():
     result = priorhull.run("parallel_independent", ["grid.levels=5", "outputs.history=30"])
     found = result.quantities["P(C=failed)"]
     assert "<td>P(C=failed)</td>" in result._repr_html_()
-    assert "P(C=failed)" in repr(result)
+    assert "outer bounds" in repr(result)
     assert result.to_dataframe().loc["P(C=failed)", "interval_upper"] == found["interval"][1]
     assert result.to_xarray()["mean"].sel(quantity="P(C=failed)", end="lower") == found["mean"][0]
     assert (

@@ -57,6 +57,21 @@ def bounds_table(result: Found) -> Table:
     )
 
 
+def outer_table(result: Found) -> Table:
+    """For the headline quantities whose extremes are not proven."""
+    found = ((name, result["quantities"][name]) for name in headline(result))
+    rows = [
+        [name, ranges(each)[0], span(each["outer_mean"])]
+        for name, each in found
+        if each["extremes"] != "exact" and "outer_mean" in each
+    ]
+    return Table(
+        "No prior can take the mean past its outer bounds",
+        ["quantity", "mean", "outer bounds"],
+        rows,
+    )
+
+
 def lifetime_text(found: Found) -> str:
     if "met_until" not in found:
         return ""
@@ -159,6 +174,7 @@ def test_ranking_table(result: Found) -> Table:
 def tables(result: Found) -> list[Table]:
     makers = (
         bounds_table,
+        outer_table,
         requirements_table,
         own_tests_table,
         history_table,
