@@ -76,7 +76,7 @@ def run_points(points: Sequence[Point], folder: str | None, client: Any = None) 
         for point in points:
             if experiment := point.experiment:
                 if folder:
-                    store = f"{folder.rstrip('/')}/{store_name(experiment)}"
+                    store = f"{folder.rstrip('/')}/{store_name(experiment, digits=12)}"
                     experiment = replace(
                         experiment, placement=replace(experiment.placement, store=store)
                     )

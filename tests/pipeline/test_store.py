@@ -149,6 +149,13 @@ def test_emcee_draws_that_an_archive_lacks_give_status_3():
     assert (done.status, "priorhull run" in done.err) == (3, True)
 
 
+def test_reduce_names_missing_priors():
+    command("run", *SMALL, "store=s.zarr")
+    Path("s.zarr/anchors/round_0/prior/c.0.0").unlink()
+    done = command("reduce", "s.zarr", "outputs.level=0.5")
+    assert (done.status, "priors of anchors/round_0 are missing" in done.err) == (1, True)
+
+
 def test_a_newer_format_is_refused_by_name():
     command("run", "diagnosis", "store=s.zarr")
     root = json.loads(Path("s.zarr/zarr.json").read_text())

@@ -22,9 +22,9 @@ RUNS = "results/runs"
 log = logging.getLogger("priorhull")
 
 
-def store_name(experiment: Experiment) -> str:
+def store_name(experiment: Experiment, digits: int = 6) -> str:
     name = re.sub(r"[^\w.-]+", "_", experiment.source.name)[:80].lstrip(".-")
-    return f"{name}-{header.identity(experiment.source)[:6]}.zarr"
+    return f"{name}-{header.identity(experiment.source)[:digits]}.zarr"
 
 
 def store_url(experiment: Experiment) -> str:

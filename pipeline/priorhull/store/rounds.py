@@ -86,7 +86,11 @@ class Round:
         return priors if _checksum(priors) == self._about.get("checksum") else None
 
     def batch_priors(self, batch: int) -> Floats:
-        return self.store.read(f"{self.path}/prior", self.rows(batch))
+        priors = self.store.read(f"{self.path}/prior", self.rows(batch))
+        if np.isnan(priors).any():
+            url = self.store.location.url
+            raise DamagedError(f"{url}: the priors of {self.path} are missing. Run it again.")
+        return priors
 
     def write(self, batch: int, runs: Sequence[Run]) -> None:
         for name, attribute in zip(
