@@ -27,7 +27,13 @@ class Point:
     error: Exception | None = None
 
 
-def open_experiment(given: Given, overrides: Sequence[grammar.Override]) -> Experiment:
+def _is_local_store(url: str) -> bool:
+    return os.path.isdir(url) and header.is_store(locate(url))
+
+
+def open_experiment(
+    given: Given, overrides: Sequence[grammar.Override], in_place: bool = True
+) -> Experiment:
     """`given` may also be a store or an archive. Left unchanged, a store goes on in place."""
     if not isinstance(given, str | os.PathLike):
         return read_experiment(given, overrides)
@@ -35,12 +41,12 @@ def open_experiment(given: Given, overrides: Sequence[grammar.Override]) -> Expe
     if not (url.startswith("s3://") or url.lower().endswith(".zip") or os.path.isdir(url)):
         return read_experiment(url, overrides)
     location = locate(url)
-    if os.path.isdir(url) and not header.is_store(location):
+    if os.path.isdir(url) and not _is_local_store(url):
         return read_experiment(url, overrides)
     source = header.read_source(header.open_store(location))
     experiment = read_experiment(source, overrides)
     same = header.identity(experiment.source) == header.identity(source)
-    if same and location.writable and not experiment.placement.store:
+    if in_place and same and location.writable and not experiment.placement.store:
         return replace(experiment, placement=replace(experiment.placement, store=url))
     return experiment
 
@@ -57,13 +63,16 @@ def read_points(given: Given, texts: Sequence[str], sweep: bool) -> tuple[list[P
                     f"command line: {each.key}: a sweep has one cluster and one folder."
                 )
         try:
-            points.append(Point(tuple(map(str, varied)), open_experiment(given, overrides)))
+            points.append(
+                Point(tuple(map(str, varied)), open_experiment(given, overrides, in_place=False))
+            )
         except InputError as error:
             points.append(Point(tuple(map(str, varied)), error=error))
     valid = [each.experiment for each in points if each.experiment]
     if not valid:
         raise points[0].error or InputError("the sweep is empty.")
-    stated = next((each.placement.store for each in valid if each.placement.store != given), None)
+    if (stated := valid[0].placement.store) and (os.path.isfile(stated) or _is_local_store(stated)):
+        raise InputError(f"{stated}: a sweep needs a folder for its stores, and this is not one.")
     mark = hashlib.sha256(store_name(valid[0]).encode()).hexdigest()[:6]
     return points, stated or f"{RUNS}/{store_name(valid[0]).rpartition('-')[0]}-sweep-{mark}"
 

@@ -201,6 +201,12 @@ def test_an_override_reaches_an_integer_key_and_one_use_of_an_anchor():
     assert [found[f"P({name}=failed)"] for name in "ABC"] == [0.1, 0.5, 0.1]
 
 
+def test_overrides_delete_and_add_rows():
+    assert known_values("power_lines", "~data.1")["rate(lines)"] == pytest.approx(0.35)
+    more = "+data.2={group:lines,failures:1,exposure:3}"
+    assert known_values("power_lines", more)["rate(lines)"] == pytest.approx(16.05 / 30)
+
+
 def test_an_ambiguous_name_goes_in_quotes():
     model = {"states": [">=7", "a,b"], "nodes": {"X|Y": {"p": 0.25}, "Z": {"p": 0.5}}}
     found = known_values(

@@ -94,7 +94,7 @@ def test_a_full_disk(monkeypatch):
 
     async def until_full(store, key, value):
         if len(finished_runs("s.zarr")) == 4:
-            (store.root / key).with_suffix(".0.partial").write_bytes(b"half")
+            (store.root / key).with_suffix(f".{0:032}.partial").write_bytes(b"half")
             raise OSError(errno.ENOSPC, "No space left on device")
         await write(store, key, value)
 

@@ -67,6 +67,21 @@ def test_another_experiment_s_store_or_folder_is_left_alone():
     assert files(".") == before
 
 
+def test_a_user_s_files_are_never_deleted():
+    command("run", "diagnosis", "store=s.zarr")
+    command("archive", "s.zarr", "s.zarr/backup")
+    Path("downloads").mkdir()
+    for name in ("s.zarr/c.csv", "s.zarr/notes.partial", "downloads/thesis.partial", "e.yaml"):
+        Path(name).write_text("keep")
+    before = files(".")
+    Path("s.zarr/bounds/mean/c.0.0").unlink()
+    assert command("run", "s.zarr").status == 0
+    assert command("run", "diagnosis", "store=downloads").status == 2
+    assert command("run", "diagnosis", "-m", "seed=1,2", "store=s.zarr").status == 2
+    assert command("report", "s.zarr", "-o", "e.yaml").status == 2
+    assert files(".") == before
+
+
 def test_verify_finds_any_damage_and_a_run_repairs_it():
     command("run", *SMALL, "store=s.zarr")
     whole, rng = files("s.zarr"), random.Random(0)

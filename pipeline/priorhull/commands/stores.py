@@ -60,6 +60,8 @@ def report_command(arguments: Namespace) -> int:
     path = Path(arguments.output or f"{stem.strip('.') or 'report'}.html")
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"{path}: the report needs a file name, in a folder that exists.")
+    if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: this exists and is not an HTML file, so is left as it is.")
     page, result = report(arguments.store, arguments.overrides)
     if path.exists() and not path.is_file():  # a device or a pipe must not be replaced
         path.write_text(page, encoding="utf-8")

@@ -35,7 +35,7 @@ class Override:
 
 
 def _choices(text: str, sweeping: bool) -> list[Override]:
-    match = re.fullmatch(r"(\+{0,2}|~)([^=]+)(?:=(.*))?", text, re.DOTALL)
+    match = re.fullmatch(r"(~|\+{0,2})([^=]+)(?:=(.*))?", text, re.DOTALL)
     if not match or (match[3] is None and match[1] != "~"):
         raise InputError(f"{COMMAND_LINE}: {shortened(text)} is not of the form KEY=VALUE.")
     mark, key, value = match[1][:1], match[2], match[3] or ""
@@ -118,7 +118,7 @@ def apply(root: Entry, override: Override) -> None:
             raise InputError(f"{start}: {entry.path} is one value, and has no {key!r}.")
         if isinstance(held, list):
             if not (
-                key.isascii() and key.isdigit() and int(key) < len(held) + (override.mark == "+")
+                re.fullmatch("[0-9]{1,9}", key) and int(key) < len(held) + (override.mark == "+")
             ):
                 raise InputError(f"{start}: {entry.path} has {len(held)} items, numbered from 0.")
             index = int(key)

@@ -49,6 +49,9 @@ def with_settings(root: Entry, overrides: Sequence[Override]) -> Entry:
             entry = entry.holding({} if entry.null else {"name": entry})
         name = entry.mapping().get("name") or entry.holding(default)
         for each in overrides:
+            if each.mark == "~" and each.key == group:
+                entry, name = entry.holding({}), entry.holding(default)
+                continue
             chosen = each.value.get("name") if isinstance(each.value, dict) else each.value
             if each.key in (group, f"{group}.name") and chosen is not None:
                 if group == "cluster" and chosen != name.value:

@@ -18,7 +18,8 @@ from zarr.storage import FsspecStore, LocalStore, ZipStore
 from priorhull.errors import InputError, RunError
 
 T = TypeVar("T")
-UNFINISHED = ".partial"  # Zarr's ending too, for a file that is renamed once it is whole
+# Zarr's ending too, for a file that is renamed once it is whole.
+UNFINISHED = re.compile(r"\.[0-9a-f]{32}\.partial$")
 OUTAGE_SECONDS = 300
 
 
@@ -45,7 +46,7 @@ class Folder:
 
     def is_empty(self) -> bool:
         if self._root.is_dir():
-            return all(name.endswith(UNFINISHED) for name in os.listdir(self._root))
+            return all(UNFINISHED.search(name) for name in os.listdir(self._root))
         return not self._root.exists()
 
     def read(self, key: str) -> bytes | None:
@@ -215,7 +216,7 @@ def locate(url: Any) -> Location:
 @contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
     """A path to write to, which takes the place of `path` only once it is complete."""
-    unfinished = path.with_name(f"{path.name[:100]}.{uuid.uuid4().hex}{UNFINISHED}")
+    unfinished = path.with_name(f"{path.name[:100]}.{uuid.uuid4().hex}.partial")
     try:
         yield unfinished
         unfinished.replace(path)

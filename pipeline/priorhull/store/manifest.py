@@ -2,11 +2,14 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Mapping
 
 from priorhull.store.arrays import Arrays, chunk_key
 from priorhull.store.location import UNFINISHED
 
+_GROUPS = "experiment|priors|posterior|refined|anchors|bounds|work|manifest"
+_OWN_FILE = re.compile(rf"zarr\.json|({_GROUPS})/(\w+/)*(zarr\.json|c(\.[0-9]+)+)")
 _LIST = "manifest/files"
 MANIFEST_KEY = chunk_key(_LIST, 0, 1)
 
@@ -32,7 +35,7 @@ def manifest_files(digests: Mapping[str, str]) -> dict[str, bytes]:
 def finish(store: Arrays) -> None:
     location, digests = store.location, {}
     for key in location.keys():  # noqa: SIM118
-        if key.endswith(UNFINISHED):
+        if UNFINISHED.search(key):
             location.delete(key)
         elif _belongs(key) and not key.startswith("manifest/"):
             digests[key] = digest(location.read(key) or b"")
@@ -41,9 +44,8 @@ def finish(store: Arrays) -> None:
 
 
 def _belongs(key: str) -> bool:
-    """Other files, such as a file manager leaves, are no part of the store."""
-    name = key.rpartition("/")[2]
-    return name == "zarr.json" or name.startswith("c.")
+    """Other files, such as a user's notes, are no part of the store."""
+    return bool(_OWN_FILE.fullmatch(key))
 
 
 def read_manifest(store: Arrays) -> dict[str, str] | None:
