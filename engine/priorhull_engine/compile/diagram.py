@@ -23,6 +23,7 @@ from priorhull_engine.compile.variables import Gate, Graph, Table
 # goes only to the order that came furthest.
 BUDGETS = (20_000, 400_000, 3_000_000, 14_000_000)
 _CAPACITY = 1 << 24
+_MOST_KEPT = 5_000_000  # writing one out takes about 500 bytes
 _BULK = 20_000
 
 _Step = tuple[int, list[int]]
@@ -154,6 +155,8 @@ class Diagrams:
                     best, budget = attempt, min(budget, 2 * attempt.made)
                     if best.size <= len(order) + 2:
                         break
+            if best and best.size > _MOST_KEPT:
+                raise TooLargeError(f"its decision diagram keeps more than {_MOST_KEPT:,} nodes")
             if best:
                 return best
             reached.sort(key=lambda each: -each[0])

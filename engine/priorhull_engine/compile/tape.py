@@ -10,7 +10,8 @@ from priorhull_engine.compile.instructions import CONSTANT, INPUT, MIX, RATIO, a
 from priorhull_engine.compile.program import Program
 
 ZERO, ONE = 0, 1
-MAX_NODES = 30_000_000
+# Nodes that are added one by one each take about 200 bytes, and those added in bulk 20.
+MAX_SINGLE_NODES, MAX_NODES = 10_000_000, 30_000_000
 
 
 class Tape:
@@ -28,8 +29,8 @@ class Tape:
 
     def _append(self, row: tuple[int, ...]) -> int:
         node = len(self._rows) // 5
-        if node >= MAX_NODES:
-            raise TooLargeError(f"it needs more than {MAX_NODES:,} arithmetic steps")
+        if len(self._known) >= MAX_SINGLE_NODES:
+            raise TooLargeError(f"it needs more than {MAX_SINGLE_NODES:,} arithmetic steps")
         self._rows.extend(row)
         return node
 

@@ -8,8 +8,8 @@ from priorhull.errors import InputError
 from priorhull.experiment import Data, Exposure, Gamma, GroupCounts, Input, Model, Row, Seen, Tests
 from priorhull.reading.entries import Entry, one_of
 from priorhull.reading.files import Files
-from priorhull.reading.model import require_states
-from priorhull.reading.nodes import read_input, read_state
+from priorhull.reading.model import in_state, require_states
+from priorhull.reading.nodes import read_input
 from priorhull.reading.priors import by_state
 from priorhull.reading.sheets import read_sheet
 
@@ -60,14 +60,8 @@ def _check_proper(model: Model, rows: list[Row]) -> None:
 
 
 def read_seen(entry: Entry, model: Model) -> Seen:
-    seen = []
-    for text, each in entry.mapping().items():
-        node = read_input(text, each, model.nodes)
-        require_states(model, node.name, each.place)
-        if node.previous and model.nodes[node.name].initial is None:
-            raise each.fail(f"{node} means nothing: {node.name} has no 'initial' state.")
-        seen.append((node, read_state(each, node.name, model.nodes[node.name].states)))
-    return tuple(seen)
+    pairs = entry.mapping().items()
+    return tuple(in_state(read_input(text, each, model.nodes), each, model) for text, each in pairs)
 
 
 def _counts(entry: Entry, states: tuple[str, ...]) -> tuple[int, ...]:

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 from priorhull import limits
 from priorhull.errors import InputError, suggestion
-from priorhull.experiment import Group, Model, Node, SameAs
+from priorhull.experiment import Group, Input, Model, Node, SameAs
 from priorhull.reading.entries import Entry
 from priorhull.reading.groups import checked_name, read_group, read_names
-from priorhull.reading.nodes import NODE_KEYS, as_input, check_ranks, read_node
+from priorhull.reading.nodes import NODE_KEYS, as_input, check_ranks, read_node, read_state
 
 TWO_STATES = ("failed", "working")
 MODEL_KEYS = ("states", "nodes", "groups", "mission_time", "file", "widen")
@@ -157,6 +157,14 @@ def require_states(model: Model, name: str, place: str) -> None:
                 f"The limit for {name} to have a state is {limits.COMMON_CAUSE_EVENTS:,}, "
                 "or 12 members."
             )
+
+
+def in_state(node: Input, state: Entry, model: Model) -> tuple[Input, int]:
+    """A node that data or a quantity speak of, with the number of its state."""
+    require_states(model, node.name, state.place)
+    if node.previous and model.nodes[node.name].initial is None:
+        raise state.fail(f"{node} means nothing: {node.name} has no 'initial' state.")
+    return node, read_state(state, node.name, model.nodes[node.name].states)
 
 
 def _check_links(model: Model) -> None:

@@ -8,7 +8,7 @@ from priorhull import limits
 from priorhull.errors import shortened, suggestion
 from priorhull.experiment import Group, Hyperprior, Input, Model, Quantity, Seen
 from priorhull.reading.entries import Entry, as_number
-from priorhull.reading.model import require_states
+from priorhull.reading.model import in_state
 
 _KINDS = ("P", "t", "rate", "alpha", "q", "intercept", "slope")
 _QUOTED = r'\s*"(?:[^"]|"")*"\s*'
@@ -97,12 +97,7 @@ def _seen(pairs: Sequence[tuple[str, str]], entry: Entry, model: Model) -> Seen:
         name = entry.holding(_unquoted(earlier[1] if earlier else text)).choice(
             model.nodes, "a node"
         )
-        require_states(model, name, entry.place)
-        node = model.nodes[name]
-        if earlier and node.initial is None:
-            raise entry.fail(f"{text} means nothing: {name} has no 'initial' state.")
-        chosen = entry.holding(state).choice(node.states, f"a state of {name}")
-        seen.append((Input(name, bool(earlier)), node.states.index(chosen)))
+        seen.append(in_state(Input(name, bool(earlier)), entry.holding(state), model))
     return tuple(seen)
 
 
