@@ -1,11 +1,13 @@
 """After each fault, running again gives exactly the numbers of an unbroken run."""
 
 import errno
+import os
 import random
 import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -36,8 +38,11 @@ def unbroken(tmp_path_factory):
 
 
 def workers_of(process):
-    children = psutil.Process(process.pid).children(recursive=True)
-    return [each for each in children if "spawn_main" in " ".join(each.cmdline())]
+    found = []
+    for each in psutil.Process(process.pid).children(recursive=True):
+        with suppress(psutil.NoSuchProcess):  # a helper process that has just ended
+            found += [each] * ("spawn_main" in " ".join(each.cmdline()))
+    return found
 
 
 @pytest.mark.parametrize("fault", ["worker killed", "driver killed", "Ctrl-C"])
@@ -49,14 +54,15 @@ def test_a_fault_on_the_local_cluster(unbroken, fault):
             stamps("s.zarr"),
         )
         listening = [
-            c.laddr.ip for each in everyone for c in each.net_connections() if c.status == "LISTEN"
+            c.laddr.ip
+            for c in psutil.net_connections()
+            if c.status == "LISTEN" and c.pid in {each.pid for each in everyone}
         ]
         assert set(listening) == {"127.0.0.1"}
         second = command("run", *LONG, "store=s.zarr")
         assert (second.status, "another run is writing" in second.err) == (1, True)
         if fault == "Ctrl-C":
-            for each in everyone:  # as a terminal does
-                each.send_signal(signal.SIGINT)
+            os.killpg(driver.pid, signal.SIGINT)  # as a terminal does
         else:
             (workers_of(driver)[0] if fault == "worker killed" else driver).kill()
         errors = driver.communicate(timeout=240)[1]

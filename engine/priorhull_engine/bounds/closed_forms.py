@@ -130,9 +130,8 @@ def _extreme(
             rung = best % len(ladder)
             if levels or len(ladder) == 1 or (zoom and rung in (0, len(ladder) - 1)):
                 break
-            ladder = np.linspace(
-                *ladder[np.clip([rung - 1, rung + 1], 0, len(ladder) - 1)], _LADDER
-            )
+            beside = ladder[max(rung - 1, 0) : rung + 2]
+            ladder = np.linspace(beside[0], beside[-1], _LADDER)
         found.append(h[best])
     return found
 

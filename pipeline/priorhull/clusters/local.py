@@ -3,9 +3,11 @@
 import importlib.util
 import logging
 import os
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +50,20 @@ def _main_hidden() -> Iterator[None]:
 
 
 @contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Workers started here inherit the mask, so Ctrl-C reaches only the driver."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it later would lift the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
 def local_client(workers: int, dashboard: int | None) -> Iterator[Any]:
     import dask
     from distributed import Client, LocalCluster
@@ -57,18 +73,20 @@ def local_client(workers: int, dashboard: int | None) -> Iterator[Any]:
     with ExitStack() as stack:
         stack.enter_context(_main_hidden())
         stack.enter_context(dask.config.set(DASK_SETTINGS))
-        cluster = LocalCluster(
-            host=LOOPBACK,
-            n_workers=workers,
-            threads_per_worker=1,
-            memory_limit=None,
-            dashboard_address=f"{LOOPBACK}:{dashboard or 0}",
-            worker_dashboard_address=f"{LOOPBACK}:0",
-            scheduler_kwargs={"dashboard": bool(dashboard)},
-            silence_logs=logging.CRITICAL,
-            **tls,
-        )
-        yield stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+        with _interrupts_held():
+            cluster = LocalCluster(
+                host=LOOPBACK,
+                n_workers=workers,
+                threads_per_worker=1,
+                memory_limit=None,
+                dashboard_address=f"{LOOPBACK}:{dashboard or 0}",
+                worker_dashboard_address=f"{LOOPBACK}:0",
+                scheduler_kwargs={"dashboard": bool(dashboard)},
+                silence_logs=logging.CRITICAL,
+                **tls,
+            )
+            stack.enter_context(cluster)
+        yield stack.enter_context(Client(cluster, set_as_default=False))
 
 
 @contextmanager
