@@ -14,6 +14,7 @@ from priorhull_engine.arrays import Floats, Ints
 from priorhull_engine.bounds.plan import SCOUT, Plan
 from priorhull_engine.bounds.questions import BELOW, MEAN, QUANTILE, Statistic
 from priorhull_engine.bounds.summary import estimate, quantiles
+from priorhull_engine.compile.instructions import compiled
 from priorhull_engine.priors.axes import Box
 
 _BATCHES = 16
@@ -28,6 +29,7 @@ class Look:
         self._values = np.nan_to_num(values).T.copy()
         self._ordered = np.sort(self._values, axis=1)
         self._known: dict[Statistic, tuple[float, float]] = {}
+        self._gradients: dict[tuple[Statistic, bool], Floats] = {}
 
     def value(self, statistic: Statistic) -> tuple[float, float]:
         """With its standard error."""
@@ -93,6 +95,11 @@ class Look:
 
     def gradient(self, statistic: Statistic, pooled: bool = False) -> Floats:
         """In units of the quantity's spread. `pooled` is for many axes that share data."""
+        if (statistic, pooled) not in self._gradients:
+            self._gradients[statistic, pooled] = self._gradient(statistic, pooled)
+        return self._gradients[statistic, pooled]
+
+    def _gradient(self, statistic: Statistic, pooled: bool) -> Floats:
         k, (scores, shifts) = statistic.question, self._scores
         priors, independent = self._problem.priors, self._draws.independent
         unit = float(np.ptp(self._ordered[k]))
@@ -142,13 +149,25 @@ class Look:
 def _covariance(response: Floats, scores: Floats, independent: bool) -> tuple[Floats, Floats]:
     """And the variance of its estimate, which for chains is taken from batch means."""
     count = len(response)
-    noise = np.square(response) @ np.square(scores) / count**2
+    sums, squares = _batch_sums(response, scores)
+    noise = squares / count**2
     if not independent:
-        batches = zip(*(np.array_split(each, _BATCHES) for each in (response, scores)), strict=True)
-        noise = np.maximum(noise, np.var([r @ s / len(r) for r, s in batches], axis=0) / _BATCHES)
-    return response @ scores / count, noise
+        noise = np.maximum(noise, _BATCHES * (sums / count).var(axis=0))
+    return sums.sum(axis=0) / count, noise
 
 
+@compiled
+def _batch_sums(response: Floats, scores: Floats) -> tuple[Floats, Floats]:
+    """Of the products in each batch, and of the squares of all."""
+    count, width = scores.shape
+    sums, squares = np.zeros((_BATCHES, width)), np.zeros(width)
+    for batch in range(_BATCHES):
+        for row in range(batch * count // _BATCHES, (batch + 1) * count // _BATCHES):
+            for k in range(width):
+                product = response[row] * scores[row, k]
+                sums[batch, k] += product
+                squares[k] += product * product
+    return sums, squares
 def _pooled(slopes: Floats, noise: Floats, trends: Floats, widths: Floats) -> Floats:
     """Each slope follows a fit to the `trends` over all axes, unless it plainly departs from it.
 

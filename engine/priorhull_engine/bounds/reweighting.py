@@ -22,6 +22,23 @@ def _unit_weights(logs: Floats) -> Floats:
     return weights
 
 
+def _weighted_sums(left: Floats, right: Floats, features: Floats) -> Floats:
+    """By row of `left`, row of `right` and feature. The first feature is 1 throughout.
+
+    A feature that marks a tail is 0, or 1, at nearly all draws. Only the others are summed.
+    """
+    total, sums = left @ right.T, []
+    for column in features.T.copy():
+        usual = np.float32(np.count_nonzero(column == 1) > len(column) / 2)
+        rest = np.flatnonzero(column != usual)
+        if len(rest) < len(column) / 4:
+            part = (left.take(rest, 1) * (column[rest] - usual)) @ right.take(rest, 1).T
+            sums.append(usual * total + part)
+        else:
+            sums.append((left * column) @ right.T)
+    return np.dstack(sums)
+
+
 class Pool:
     def __init__(self, problem: Problem, anchors: Sequence[Draws]) -> None:
         self._problem = problem
@@ -67,7 +84,7 @@ class Pool:
             _unit_weights(inner - shift),
         )
         if len(left) > 8:
-            sums = np.dstack([(left * column) @ right.T for column in features.T.copy()])
+            sums = _weighted_sums(left, right, features)
         else:
             sums = np.stack([right @ (row[:, None] * features) for row in left])
         squares = np.square(left) @ np.square(right).T

@@ -174,7 +174,7 @@ class Sampler:
         ess: int,
     ) -> tuple[list[Floats], Diagnostics]:
         """Keep `length` evenly spaced draws of a run that grows until they pass."""
-        thin = min(math.ceil(0.75 * time), self._most_thinning)
+        thin = min(math.ceil(0.58 * time), self._most_thinning)
         held = advance(length, thin)
         while True:
             made = held[0].shape[1]
