@@ -30,10 +30,8 @@ def comparison(table: dict) -> str:
     lines = ["| Quantity | Printed | priorhull | Error |", "|---|---|---|---|"]
     for name, printed in table["rows"].items():
         each = found[name]
-        ours, errors = (
-            each["mean"] + each["interval"],
-            each["error"]["mean"] + each["error"]["interval"],
-        )
+        ours = each["mean"] + each["interval"]
+        errors = each["error"]["mean"] + each["error"]["interval"]
         error = max(errors[k] for k in table["columns"])
         shown = ", ".join(
             f"{ours[k]:.{3 if error else 6 if len(printed) == 1 else 4}g}" for k in table["columns"]

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from priorhull.errors import InputError, MissingRunsError, RunError
-from priorhull.model.analysis import Analysis, analyse
+from priorhull.experiment import Experiment
+from priorhull.model.analysis import analyse
 from priorhull.reading.experiment import read_experiment
 from priorhull.store.arrays import Arrays, DamagedError
 from priorhull.store.header import open_store, read_source
@@ -38,9 +39,11 @@ class Job:
 class Bench:
     """What one process keeps of a job between tasks."""
 
-    def __init__(self, job: Job, store: Arrays, analysis: Analysis) -> None:
-        self.store, self.analysis, self.plan = store, analysis, analysis.plan
-        self.writing = job.outputs is None
+    def __init__(self, job: Job, store: Arrays, experiment: Experiment) -> None:
+        self.job, self.store, self.writing = job, store, job.outputs is None
+        sampling = replace(experiment.sampling, levels=job.levels or experiment.sampling.levels)
+        self.analysis = analyse(replace(experiment, sampling=sampling))
+        self.plan = self.analysis.plan
         self._scanner: tuple[Sequence[str], Scanner] | None = None
 
     @cached_property
@@ -123,16 +126,12 @@ def check_worker(job: Job) -> Arrays:
 
 
 def on_worker(task: Callable[..., Any], job: Job, *arguments: Any) -> Any:
+    """The store is checked for every task: it may have been deleted, or replaced by another."""
     store = check_worker(job)
-    if getattr(_HELD, "job", None) != job:
+    if not hasattr(_HELD, "bench") or _HELD.bench.job != job:
         source = read_source(store)
-        if job.outputs:
-            source = replace(
-                source, document={**source.document, "outputs": json.loads(job.outputs)}
-            )
-        experiment = read_experiment(source)
-        sampling = replace(experiment.sampling, levels=job.levels or experiment.sampling.levels)
-        _HELD.bench = Bench(job, store, analyse(replace(experiment, sampling=sampling)))
-        _HELD.job = job
+        outputs = {"outputs": json.loads(job.outputs)} if job.outputs else {}
+        experiment = read_experiment(replace(source, document={**source.document, **outputs}))
+        _HELD.bench = Bench(job, store, experiment)
     _HELD.bench.store = store
     return task(_HELD.bench, *arguments)

@@ -1,6 +1,7 @@
 """A validated experiment. States are numbered from the worst, 0."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -131,6 +132,11 @@ class Model:
             or self.groups.get(self.nodes[name].group or "")
             or self.nodes[name]
         )
+
+    def table(self, node: Node) -> Iterator[tuple[tuple[int, ...], Prior | None]]:
+        """Every combination of the inputs' states, with its prior. A root has one, the empty."""
+        sizes = (range(len(self.nodes[each.name].states)) for each in node.inputs)
+        return ((row, node.rows.get(row, node.chance)) for row in itertools.product(*sizes))
 
     def has_states(self, name: str) -> bool:
         """A rate with no mission time has none, and nor has a group with no total."""

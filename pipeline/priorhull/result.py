@@ -47,7 +47,7 @@ class Result:
 
     @cached_property
     def _bench(self) -> Bench:
-        return reopened(open_store(locate(self._url)))[1]
+        return reopened(open_store(locate(self._url)))
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

@@ -14,13 +14,13 @@ from tests.benchmarks import measure, peers
 from tests.benchmarks.measure import BEST_EMCEE, EDGE, MIDDLE, table, whole_run, worst_ess
 from tests.models import compiled
 
+MADE_UP = "cooling_system"  # the one example that is not a reference case
+
 
 def our_seconds(t, emcee):
     """For an ESS of 10,000. The emcee run includes its checks of convergence."""
-    plan, h = (
-        compiled("multistate_idm", f"sampler={'emcee' if emcee else 'auto'}").plan,
-        np.array([2, *t, 2, *t]),
-    )
+    plan = compiled("multistate_idm", f"sampler={'emcee' if emcee else 'auto'}").plan
+    h = np.array([2, *t, 2, *t])
     seconds = []
     for _ in range(4):  # the first loads the compiled code
         start = time.process_time()
@@ -42,6 +42,7 @@ def one_prior():
     costs = {name: [measure.peer_seconds(name, t) for t in (MIDDLE, EDGE)] for name in peers.PEERS}
     best, script = np.min(list(costs.values()), axis=0), costs[BEST_EMCEE]
     emcee, own = ([our_seconds(t, each) for t in (MIDDLE, EDGE)] for each in (True, False))
+    fastest = min(costs, key=lambda name: costs[name][0])
     costs |= {"priorhull, `sampler=emcee`": emcee, "priorhull, compiled sampler": own}
     rows = [
         [name, *(f"{each:,.3g}" if each < 1000 else f"{each:,.0f}" for each in found)]
@@ -52,27 +53,44 @@ def one_prior():
         "per second. "
         "`sampler=emcee` costs {:.2f} and {:.2f} times the faster emcee script."
     ).format(*best / own, *np.divide(emcee, script))
-    return best[0], script[0], [table(["CPU s for one prior", "Middle", "Edge"], rows), summary]
+    return fastest, script[0], [table(["CPU s for one prior", "Middle", "Edge"], rows), summary]
 
 
-def whole_commands(best, script):
-    for name in ("ageing", "multistate_idm"):  # fill the caches
-        whole_run(name)
-    fine = statistics.median(
-        whole_run("multistate_idm", "grid.levels=21", "cluster=inline").cpu for _ in range(3)
-    )
-    cases = {name: whole_run(name).cpu for name in examples()}
-    slowest, middle = max(cases, key=cases.get), statistics.median(cases.values())
-    return [
-        "All 53,361 priors of `multistate_idm grid.levels=21 cluster=inline` take "
-        f"**{fine:.1f} s** as a whole "
-        f"command. That is **{best * 53_361 / fine:,.0f}** times less than the best peer's "
-        "cost for one prior "
-        f"times 53,361 ({best * 53_361 / 3600:.0f} hours).",
-        f"With default settings, the median of the {len(cases)} examples takes {middle:.1f} s, or "
-        f"{middle / script:.1f} runs of the faster emcee script. The slowest, `{slowest}`, takes "
-        f"{cases[slowest]:.1f} s, or {cases[slowest] / script:.1f} runs.",
+def fine_grid(peer):
+    """The peer and the command take turns, since a machine's speed drifts."""
+    whole_run("multistate_idm")  # fills the caches
+    turns = [
+        (
+            measure.peer_seconds(peer, MIDDLE, repeats=1),
+            whole_run("multistate_idm", "grid.levels=21", "cluster=inline").cpu,
+        )
+        for _ in range(7)
     ]
+    one, ours = np.median(turns, axis=0)
+    ratios = [53_361 * theirs / own for theirs, own in turns]
+    return (
+        "All 53,361 priors of `multistate_idm grid.levels=21 cluster=inline` take "
+        f"**{ours:.1f} s** as a whole command. That is **{53_361 * one / ours:,.0f}** times less "
+        f"than the best peer's cost for one prior times 53,361 ({one * 53_361 / 3600:.0f} hours). "
+        f"These are medians of {len(turns)} turns each, whose ratios ran from {min(ratios):,.0f} "
+        f"to {max(ratios):,.0f}."
+    )
+
+
+def default_settings(script):
+    whole_run("ageing")
+    cases = {name: whole_run(name).cpu for name in examples()}
+    made_up = cases.pop(MADE_UP)
+    slowest, middle = max(cases, key=cases.get), statistics.median(cases.values())
+    rows = {
+        f"The median of the {len(cases)} reference cases": middle,
+        f"The slowest of them, `{slowest}`": cases[slowest],
+        f"`{MADE_UP}`, whose alpha factors need Hamiltonian steps": made_up,
+    }
+    return table(
+        ["Default settings, whole command", "CPU s", "In runs of the faster emcee script"],
+        [[name, f"{each:.1f}", f"{each / script:.1f}"] for name, each in rows.items()],
+    )
 
 
 def scaling(folder):
@@ -110,6 +128,6 @@ def scaling(folder):
 
 if __name__ == "__main__":
     best_peer, emcee_script, sections = one_prior()
-    sections += whole_commands(best_peer, emcee_script)
+    sections += [fine_grid(best_peer), default_settings(emcee_script)]
     with tempfile.TemporaryDirectory() as scratch:
         measure.publish("speed", *sections, scaling(Path(scratch)))

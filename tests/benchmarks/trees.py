@@ -77,10 +77,8 @@ def every_tree(folder, scratch):
             uncertain = scram.with_expressions(tree, scratch / "beta.xml", lambda: DEVIATE)
             ours, theirs = our_draws_per_second(uncertain), scram_draws_per_second(uncertain)
             ratios.append(ours / theirs)
-            gap, speeds = (
-                f"{max(gap, random):.0e}",
-                [f"{ours:,.0f}", f"{theirs:,.0f}", f"{ratios[-1]:.1f}"],
-            )
+            gap = f"{max(gap, random):.0e}"
+            speeds = [f"{ours:,.0f}", f"{theirs:,.0f}", f"{ratios[-1]:.1f}"]
         rows.append([tree.stem, gap, f"{used.cpu:.0f}", f"{used.megabytes:,.0f}", *speeds])
         print(*rows[-1], file=sys.stderr)
     headings = ["Tree", "Difference", "CPU s", "Peak MB", "Draws/s", "SCRAM's", "Ratio"]

@@ -15,7 +15,7 @@ from priorhull_engine.bounds.plan import Plan
 from priorhull_engine.sampling.draws import Diagnostics, Draws
 from tests.benchmarks import measure
 
-LONG = ("multistate_idm", "sampler=emcee", "grid.levels=4", "grid.refine=false")
+LONG = ("multistate_idm", "sampler=emcee", "grid.levels=5", "grid.refine=false")
 MANY = {
     "model": {"nodes": {"A": {"prior": {"s": 2}}, "B": {"prior": {"s": 2}}}},
     "grid": {"levels": 317, "refine": False},
@@ -68,19 +68,22 @@ def many_points(store):
 if __name__ == "__main__" and sys.argv[1:]:
     many_points(sys.argv[1])
 elif __name__ == "__main__":
-    one, two = (measure.whole_run(*LONG, f"cluster.workers={count}") for count in (1, 2))
-    runs = json.loads(one.output)["priors"]
+    # In this order, a steady drift in the machine's speed cancels.
+    turns = [measure.whole_run(*LONG, f"cluster.workers={count}") for count in (2, 1, 1, 2)]
+    one, two = (np.mean([each.wall for each in pair]) for pair in (turns[1:3], turns[::3]))
+    runs = json.loads(turns[0].output)["priors"]
     with tempfile.TemporaryDirectory() as folder:
         used = measure.used_by(
             sys.executable, "-m", "tests.benchmarks.workers", f"{folder}/many.zarr"
         )
     points, megabytes, files, tasks, overhead = json.loads(used.output)
-    run = one.cpu / runs
+    run = one / runs
     measure.publish(
         "workers",
-        f"On {runs} emcee runs, one worker takes {one.wall:.0f} s by the clock and two take "
-        f"{two.wall:.0f} s: "
-        f"**{one.wall / two.wall:.2f}** times as fast.",
+        f"On {runs} emcee runs, one worker takes {one:.0f} s by the clock and two take "
+        f"{two:.0f} s: **{one / two:.2f}** times as fast. One worker runs in the driver, without "
+        "Dask. The four turns, with 2, 1, 1 and 2 workers, took "
+        f"{', '.join(f'{each.wall:.0f}' for each in turns)} s.",
         f"With {points:,} grid points and a cheap stand-in for emcee, the driver and the "
         "scheduler together peak at "
         f"**{megabytes:,.0f} MB**, and the store has **{files:,} files**. "

@@ -34,10 +34,8 @@ def test_larger_trees_of_unknown_events_agree_with_enumeration(seed):
     nodes = oracle.random_network(rng, ["failed", "working"], roots=7, others=12, tables=False)
     means = {name: rng.uniform(0.1, 0.9) for name, node in nodes.items() if "p" in node}
     unknown = nodes | {name: beta(p, 1 - p) for name, p in means.items()}
-    found, chances = (
-        known_values({"model": {"nodes": unknown}}),
-        {n: (p, 1 - p) for n, p in means.items()},
-    )
+    found = known_values({"model": {"nodes": unknown}})
+    chances = {n: (p, 1 - p) for n, p in means.items()}
     for name in list(nodes)[-3:]:
         assert found[f"P({name}=failed)"] == pytest.approx(
             oracle.enumerated(nodes, "fw", {name: 0}, chances=chances)

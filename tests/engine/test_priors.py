@@ -20,10 +20,8 @@ def test_21_levels_give_231_points_on_a_simplex_and_53361_for_two():
 def test_a_grid_lies_in_its_box_and_holds_every_corner(seed, states, levels):
     rng = np.random.default_rng(seed)
     inside = rng.dirichlet(np.ones(states))
-    low, high = (
-        inside * rng.choice([0, 0.5, 1], states),
-        np.minimum(inside * rng.choice([1, 1.4, 9], states), 1),
-    )
+    low = inside * rng.choice([0, 0.5, 1], states)
+    high = np.minimum(inside * rng.choice([1, 1.4, 9], states), 1)
     box = Box.between(low, high)
     points = box.grid(levels)
     assert points.sum(axis=1) == pytest.approx(1)

@@ -145,10 +145,8 @@ def test_the_error_allows_for_the_largest_of_many_equal_estimates():
 
 def test_a_strength_that_starts_at_0_is_searched_on_every_scale():
     nodes = {"A": {"prior": {"s": [0, 1000], "t": 0.6}}, "R": {"rate": {"u": [0, 1e6], "v": 1}}}
-    found, s = (
-        bounds({"model": {"nodes": nodes}, "data": [tally("A", 1, 3)]}),
-        np.geomspace(1e-3, 1e3, 20_000),
-    )
+    found = bounds({"model": {"nodes": nodes}, "data": [tally("A", 1, 3)]})
+    s = np.geomspace(1e-3, 1e3, 20_000)
     assert found["P(A=failed)"]["interval"][1] == pytest.approx(
         stats.beta.ppf(0.95, 0.6 * s + 1, 0.4 * s + 2).max()
     )

@@ -1,4 +1,6 @@
 import json
+import os
+import signal
 import subprocess
 from pathlib import Path
 
@@ -6,7 +8,7 @@ import pytest
 
 from tests.conftest import command
 from tests.models import same_numbers
-from tests.processes import LONG, PRIORHULL, finished_runs, numbers_of, started, wait_until
+from tests.processes import LONG, PRIORHULL, finished_runs, numbers_of, stamps, started, wait_until
 from tests.slurm import output, running_slurm
 
 SLURM = ["cluster=slurm", "cluster.host=127.0.0.1", "cluster.workers=2", "cluster.memory=1GiB"]
@@ -62,6 +64,21 @@ def test_submit_gives_the_inline_numbers(slurm, unbroken):
     cancel_the_workers_on_the_way(store)
     assert_nothing_is_left()
     assert numbers_of("show", store) == unbroken
+
+
+def test_a_killed_or_interrupted_driver_leaves_no_job(slurm, unbroken):
+    for ending, status in ((signal.SIGKILL, -9), (signal.SIGINT, 1)):
+        enough = len(finished_runs("s.zarr")) + 2
+        with started(*PRIORHULL, "run", *LONG, *SLURM, "store=s.zarr") as driver:
+            wait_until(lambda: len(finished_runs("s.zarr")) >= enough)  # noqa: B023
+            kept = stamps("s.zarr")
+            os.killpg(driver.pid, ending)
+            errors = driver.communicate(timeout=120)[1]
+        assert (driver.returncode, "Traceback" in errors) == (status, False), errors
+        wait_until(lambda: not output("squeue", "-h"))
+    assert_nothing_is_left()
+    assert numbers_of("run", *LONG, "store=s.zarr", "cluster=inline") == unbroken
+    assert kept.items() <= stamps("s.zarr").items()
 
 
 def test_a_queue_that_gives_no_workers_is_reported(slurm):

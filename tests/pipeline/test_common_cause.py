@@ -139,10 +139,8 @@ def test_the_cooling_system_agrees_with_a_simulation_of_its_events():
             :, [len(each) - 1 for each in sets]
         ]
         logs = np.log(q + 1e-300) @ patterns.T + np.log1p(-q) @ (1 - patterns.T)
-        system, pump = (
-            1 - (1 - np.exp(logs) @ lost) * (1 - valve),
-            1 - np.prod(1 - q[:, hit[:, 0]], axis=1),
-        )
+        system = 1 - (1 - np.exp(logs) @ lost) * (1 - valve)
+        pump = 1 - np.prod(1 - q[:, hit[:, 0]], axis=1)
         weights = (
             pump**4
             * (1 - pump) ** 86

@@ -1,15 +1,18 @@
 """Verdicts and rankings against brute force."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
 import priorhull
+from priorhull.model.bounds import verdict
 from priorhull.shipped import examples
+from priorhull_engine.bounds.plan import BOUND
 from tests import oracle
-from tests.models import beta, pair, tally
+from tests.models import beta, compiled, pair, tally
 
 SETS = {"A": (3, (0.1, 0.8)), "B": (2, (0.3, 0.5))}
 COUNTS = {"A": (2, 6), "B": (9, 30), "C": (1, 8)}
@@ -45,9 +48,9 @@ def test_verdicts():
         "P(C=working) > 0.7": "met",
     }
     found = priorhull.run(PAIR | {"outputs": {"require": list(asked)}}).requirements
-    for (name, verdict), limit in zip(asked.items(), (0.3, 0.19, 0.05, 0.3), strict=True):
+    for (name, expected), limit in zip(asked.items(), (0.3, 0.19, 0.05, 0.3), strict=True):
         chances = [each.cdf("C", limit) for each in posteriors()]
-        assert found[name]["verdict"] == verdict
+        assert found[name]["verdict"] == expected
         assert (
             np.abs(np.subtract(found[name]["probability"], [min(chances), max(chances)]))
             < 4.5 * np.array(found[name]["error"])
@@ -191,3 +194,26 @@ def test_no_example_is_in_conflict():
         "parallel_independent",
     ):
         assert not conflicts(examples()[name]), name
+
+
+def test_a_requirement_with_no_estimate_is_not_called_met():
+    analysis = compiled(PAIR | {"outputs": {"require": ["P(C=failed) < 0.3"]}})
+    plan, (requirement,) = analysis.plan, analysis.experiment.outputs.requirements
+    draws, diagnostics = plan.run(plan.problem.priors.centre, BOUND)
+    for x, expected in ((draws.x, "met"), (draws.x * np.nan, "depends on the prior")):
+        envelope = plan.summarise(replace(draws, x=x), diagnostics)[0]
+        found = verdict(analysis, envelope, requirement, requirement.quantities)
+        assert found["verdict"] == expected
+    assert found["probability"] == [0, 1]
+
+
+def test_an_improper_prior_has_no_bounds_before_its_exposure():
+    experiment = {
+        "model": {"nodes": {"R": {"rate": {"gamma": {"shape": 0.5, "rate": [0, 10]}}}}},
+        "data": [{"node": "R", "failures": 1, "exposure": 30}],
+        "outputs": {"history": 1},
+    }
+    history = priorhull.run(experiment).to_dict()["history"]
+    before, after = (each["quantities"]["rate(R)"]["mean"] for each in history)
+    assert before == [pytest.approx(0.05), None]
+    assert after == pytest.approx([1.5 / 40, 1.5 / 30])

@@ -49,10 +49,11 @@ def workers_of(process):
 def test_a_fault_on_the_local_cluster(unbroken, fault):
     with started(*EAGER, "run", *LONG, "store=s.zarr", "cluster.workers=2") as driver:
         wait_until(lambda: len(workers_of(driver)) == 2 and len(finished_runs("s.zarr")) >= 3)
-        everyone, kept = (
-            [psutil.Process(driver.pid), *psutil.Process(driver.pid).children(recursive=True)],
-            stamps("s.zarr"),
-        )
+        everyone = [
+            psutil.Process(driver.pid),
+            *psutil.Process(driver.pid).children(recursive=True),
+        ]
+        kept = stamps("s.zarr")
         listening = [
             c.laddr.ip
             for c in psutil.net_connections()

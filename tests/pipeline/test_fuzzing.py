@@ -97,10 +97,10 @@ def test_damaged_files(kind):
         "csv": [TALLIES.encode(), RECORDS.encode("utf-16"), RECORDS.encode()],
         "xlsx": [Path("whole.xlsx").read_bytes()],
     }[kind]
-    experiment, refusals = (
-        {"model": MODEL, "data": [{"file": str(path)}]} if kind in ("csv", "xlsx") else path,
-        0,
+    experiment = (
+        {"model": MODEL, "data": [{"file": str(path)}]} if kind in ("csv", "xlsx") else path
     )
+    refusals = 0
     for _ in range(ROUNDS):
         path.write_bytes(damaged(rng.choice(samples), rng))
         refusals += refused(experiment)

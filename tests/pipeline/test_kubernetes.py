@@ -88,10 +88,8 @@ def test_names_and_quantities_that_kubernetes_would_refuse(wrong):
 def test_the_manifest_s_own_commands_give_the_right_bounds(tmp_path):
     Path("d.csv").write_text("node,failures,trials\nA,3,20\nC,1,25\n")
     experiment = ["parallel_independent", f"data=[{{file:{tmp_path}/d.csv}}]"]
-    found, expected = (
-        manifests(*experiment, *CLUSTER, "store=$(POD_IP) run.zarr"),
-        inline(*experiment),
-    )
+    found = manifests(*experiment, *CLUSTER, "store=$(POD_IP) run.zarr")
+    expected = inline(*experiment)
     Path("d.csv").unlink()
     Path("experiment").mkdir()
     for name, text in found["ConfigMap"]["binaryData"].items():

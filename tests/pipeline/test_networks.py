@@ -120,10 +120,8 @@ def test_a_lognormal_rate_learns_from_an_exposure():
     ],
 )
 def test_other_priors_on_a_chance_are_cut_to_0_and_1(prior, spread):
-    found, p = (
-        bounds({"model": {"nodes": {"X": {"prior": prior}}}}),
-        spread.ppf((np.arange(10**5) + 0.5) / 10**5).clip(0, 1),
-    )
+    found = bounds({"model": {"nodes": {"X": {"prior": prior}}}})
+    p = spread.ppf((np.arange(10**5) + 0.5) / 10**5).clip(0, 1)
     assert found["P(X=failed)"]["mean"] == pytest.approx([p.mean()] * 2, rel=1e-4)
     assert found["P(X=failed)"]["interval"] == pytest.approx(spread.ppf([0.05, 0.95]).clip(0, 1))
     assert found["P(X=working)"]["interval"] == pytest.approx(

@@ -141,10 +141,8 @@ def test_scram_s_own_examples(files):
     inputs = problem.own_means(problem.priors.centre)
     for block, label, at in zip(problem.blocks, analysis.labels, problem.columns, strict=True):
         inputs[at] += block.sd**2 / 2 if label.hyperparameters == ("mu",) else 0
-    values, theirs = (
-        analysis.plan.questions.program.once(inputs),
-        scram.scram_chances(paths, "--ccf", "true"),
-    )
+    values = analysis.plan.questions.program.once(inputs)
+    theirs = scram.scram_chances(paths, "--ccf", "true")
     assert theirs
     for top, chance in theirs.items():
         assert values[analysis.question[f"P({top}=failed)"]] == pytest.approx(chance, rel=1e-5)
@@ -261,10 +259,8 @@ def test_widening_reaches_every_probability_and_keeps_the_model():
     }
     Path("m.yaml").write_text(str({"nodes": nodes, "groups": groups}))
     model = {"file": "m.yaml", "widen": {"s": 1e6, "factor": 1.01}, "nodes": {"R": {"rate": 0.002}}}
-    plain, found = (
-        known_values({"model": {"file": "m.yaml"}}),
-        bounds({"model": model}, "grid.levels=2"),
-    )
+    plain = known_values({"model": {"file": "m.yaml"}})
+    found = bounds({"model": model}, "grid.levels=2")
     for name in ("P(Both=failed)", "P(Inner=failed)", "P(X=failed)"):
         assert found[name]["mean"][0] < plain[name] < found[name]["mean"][1]
     assert found["P(R=failed)"]["mean"][0] == pytest.approx(-math.expm1(-0.2))

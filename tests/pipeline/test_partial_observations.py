@@ -88,11 +88,9 @@ def test_the_limits_as_s_vanishes(s):
 def test_no_independence_eqs_22_to_27(counts):
     (na, a), (nb, b), (nc, c) = counts
     expected = {"P(C=failed)": [nc, na + nb + nc + S], "P(A=failed)": [na + nc, na + b + c + S]}
-    biased, fair, analysis = (
-        bounds(joint(counts, selection="unknown")),
-        bounds(joint(counts)),
-        compiled(joint(counts)),
-    )
+    biased = bounds(joint(counts, selection="unknown"))
+    fair = bounds(joint(counts))
+    analysis = compiled(joint(counts))
     for name, ends in expected.items():
         ends = np.array(ends) / (a + b + c + S)
         assert biased[name]["mean"] == pytest.approx(ends)

@@ -101,10 +101,8 @@ def test_verify_finds_any_damage_and_a_run_repairs_it():
 @pytest.mark.parametrize("experiment", [SMALL, EMCEE], ids=["auto", "emcee"])
 def test_reduce_answers_new_questions_like_a_fresh_run(experiment):
     stored = command("run", *experiment, "store=s.zarr", "cluster=inline", "--json").json
-    before, questions = (
-        files("s.zarr"),
-        ["outputs.level=0.8", "outputs.quantities=[P(A=failed|C=working)]"],
-    )
+    before = files("s.zarr")
+    questions = ["outputs.level=0.8", "outputs.quantities=[P(A=failed|C=working)]"]
     assert same_numbers(
         command("reduce", "s.zarr", "cluster=inline", "--json").json
     ) == same_numbers(stored)

@@ -141,9 +141,8 @@ class Look:
         """The smallest mean in each axis value's block. A shift far below it is rounding."""
         problem = self._problem
         means = np.abs(problem.own_means(self.h))
-        return np.minimum.reduceat(means, [at.start for at in problem.columns])[
-            problem.priors.owner
-        ]
+        smallest = np.minimum.reduceat(means, [at.start for at in problem.columns])
+        return smallest[problem.priors.owner]
 
 
 def _covariance(response: Floats, scores: Floats, independent: bool) -> tuple[Floats, Floats]:
@@ -168,6 +167,8 @@ def _batch_sums(response: Floats, scores: Floats) -> tuple[Floats, Floats]:
                 sums[batch, k] += product
                 squares[k] += product * product
     return sums, squares
+
+
 def _pooled(slopes: Floats, noise: Floats, trends: Floats, widths: Floats) -> Floats:
     """Each slope follows a fit to the `trends` over all axes, unless it plainly departs from it.
 

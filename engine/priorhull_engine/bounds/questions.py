@@ -74,10 +74,8 @@ class Questions:
 
     def watch(self, x: Floats) -> Floats:
         """The quantities whose draws must reach the ESS."""
-        watched = np.array([not each.mirror for each in self.asked], dtype=bool) & self.used.any(
-            axis=1
-        )
-        return self.values(x)[:, watched]
+        mirrors = np.array([each.mirror for each in self.asked], dtype=bool)
+        return self.values(x)[:, self.used.any(axis=1) & ~mirrors]
 
     def own_means(self, h: Floats) -> Floats:
         """The means of the inputs of `by_features`, under the own posteriors."""

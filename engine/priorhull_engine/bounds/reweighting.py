@@ -79,10 +79,8 @@ class Pool:
     def _averages(self, outer: Floats, inner: Floats, features: Floats) -> tuple[Floats, Floats]:
         """Means and ESS under the products of every `outer` with every `inner` log weight."""
         shift = inner.max(axis=0)
-        left, right = (
-            _unit_weights(outer + (shift - self._log_mixture)),
-            _unit_weights(inner - shift),
-        )
+        left = _unit_weights(outer + (shift - self._log_mixture))
+        right = _unit_weights(inner - shift)
         if len(left) > 8:
             sums = _weighted_sums(left, right, features)
         else:

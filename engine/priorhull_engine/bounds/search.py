@@ -75,11 +75,9 @@ class _Search:
 
     def run(self, starts: Floats | None) -> Floats:
         """The reported bounds come first. The other quantiles serve only the CDF band."""
-        centre, corners, winners = (
-            self._problem.priors.centre,
-            self._corners(),
-            dict[bytes, Floats](),
-        )
+        centre = self._problem.priors.centre
+        corners = self._corners()
+        winners = dict[bytes, Floats]()
         tails = (self._tail, 1 - self._tail)
         targets = [
             (each.kind != QUANTILE or each.at == tails[side], place, side)

@@ -53,10 +53,8 @@ def _rare(questions: Questions, draws: Draws, steadied: Floats, wanted: Flags) -
     for question in np.flatnonzero(wanted & drawn[:, problem.owner[thin]].any(axis=1)):
         # Could draws that the run has likely missed move the mean by more than its error?
         for column in np.flatnonzero(thin & drawn[question, problem.owner]):
-            block, at = (
-                problem.blocks[problem.owner[column]],
-                problem.columns[problem.owner[column]],
-            )
+            block = problem.blocks[problem.owner[column]]
+            at = problem.columns[problem.owner[column]]
             shapes, b = (each[at] for each in problem.posterior(draws.prior))
             shapes[column - at.start] += 1
             x = draws.x[:: max(len(draws.x) // 64, 1)].copy()

@@ -13,13 +13,14 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from priorhull.clusters.local import DASK_SETTINGS, LOOPBACK
 from priorhull.errors import InputError, RunError
 from priorhull.reading.settings import WALLTIME
+from priorhull.store.location import Folder
 
 log = logging.getLogger("priorhull")
 Settings = Mapping[str, Any]
@@ -86,9 +87,8 @@ def driver_script(cluster: Settings, folder: str, arguments: Sequence[str]) -> s
     job = _job_class(cluster["name"])(scheduler="", name="driver", **options)
     command = shlex.join([sys.executable, "-m", "priorhull", *arguments])
     # Workers are submitted from inside this job, and must not inherit its allocation.
-    fresh = ["unset $(compgen -e | grep -E '^SLURM_(MEM|CPU|NTASKS|NPROCS)')"] * (
-        cluster["name"] == "slurm"
-    )
+    unset = "unset $(compgen -e | grep -E '^SLURM_(MEM|CPU|NTASKS|NPROCS)')"
+    fresh = [unset] if cluster["name"] == "slurm" else []
     lines = [
         *options["job_script_prologue"],
         *fresh,
@@ -125,7 +125,10 @@ def _certificates(folder: str) -> Iterator[tuple[Any, list[str]]]:
         made = Security.temporary()
     except ImportError:
         raise InputError("cluster.tls needs the extra: pip install 'priorhull[hpc]'.") from None
-    with tempfile.TemporaryDirectory(prefix="tls-", dir=folder) as private:
+    for stale in Path(folder).glob("tls-*/key.pem"):
+        with suppress(RunError, OSError), Folder(str(stale.parent)).held():  # a killed driver's
+            shutil.rmtree(stale.parent)
+    with tempfile.TemporaryDirectory(prefix="tls-", dir=folder) as private, Folder(private).held():
         cert, key = Path(private, "cert.pem"), Path(private, "key.pem")
         for path, text in ((cert, made.tls_worker_cert), (key, made.tls_worker_key)):
             path.touch(0o600)
@@ -169,11 +172,9 @@ def batch_client(cluster: Settings, folder: str) -> Iterator[Any]:
     import dask
     from distributed import Client
 
-    options, command, refusals = (
-        _options(cluster, "worker", folder),
-        _submit_command(cluster),
-        list[str](),
-    )
+    options = _options(cluster, "worker", folder)
+    command = _submit_command(cluster)
+    refusals = list[str]()
     os.makedirs(folder, exist_ok=True)
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(DASK_SETTINGS))

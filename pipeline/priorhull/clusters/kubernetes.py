@@ -28,12 +28,9 @@ _FORMS = {
 
 def _check(cluster: Mapping[str, Any], store: str) -> None:
     for key, (form, wanted) in _FORMS.items():
-        if (cluster[key] or key == "image") and not re.fullmatch(
-            form, cluster[key] or "", re.ASCII
-        ):
-            raise InputError(
-                f"cluster.{key}: this must be {wanted}, not {cluster[key] or 'nothing'!r}."
-            )
+        value = cluster[key] or ""
+        if (value or key == "image") and not re.fullmatch(form, value, re.ASCII):
+            raise InputError(f"cluster.{key}: this must be {wanted}, not {value or 'nothing'!r}.")
     if not store.startswith("s3://") and not cluster["volume"]:
         raise InputError(
             "store: the pods need a store that they share. Give cluster.volume, or store=s3://..."

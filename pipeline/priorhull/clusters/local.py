@@ -15,13 +15,16 @@ from priorhull.errors import InputError, RunError
 
 LOOPBACK = "127.0.0.1"
 # A task is a pure function, so it can be tried on many workers. Compiled loops hold no lock, but
-# say nothing for long.
+# say nothing for long. Dask's default checks on itself take a twentieth of each core.
 DASK_SETTINGS = {
     "distributed.scheduler.allowed-failures": 10,
     "distributed.scheduler.worker-saturation": 1.0,
     "distributed.deploy.lost-worker-timeout": "2s",
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.limit": "1h",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
 
 

@@ -66,7 +66,6 @@ class Workers(AbstractContextManager["Workers"]):
     def map(
         self,
         label: str,
-        job: Job,
         bench: Bench,
         task: Callable[..., Any],
         each: Sequence[tuple[Any, ...]],
@@ -88,7 +87,7 @@ class Workers(AbstractContextManager["Workers"]):
                 done += 1
                 advance()
             if done < len(each):
-                for found in self._remotely(job, task, each, done):
+                for found in self._remotely(bench.job, task, each, done):
                     yield found
                     advance()
 
@@ -106,8 +105,7 @@ class Workers(AbstractContextManager["Workers"]):
             if waited > patience:
                 raise RunError(
                     f"no worker came in {duration(waited)} (cluster.patience). "
-                    "Check the queue, the "
-                    f"account and the set-up lines, then run again.{hint}"
+                    f"Check the queue, the account and the set-up lines, then run again.{hint}"
                 )
             if waited > due:
                 log.warning(

@@ -18,12 +18,13 @@ from priorhull.output.meanings import meanings
 from priorhull.output.side_by_side import list_table, summaries
 from priorhull.output.tables import Table, as_text
 from priorhull.progress import duration
+from priorhull.reading.overrides import parse
 from priorhull.stages.driver import jobs_folder, store_url
 from priorhull.stages.findings import route
 from priorhull.stages.forecast import forecast, volume
 from priorhull.store.header import check_ownership
 from priorhull.store.location import locate
-from priorhull.sweep import read_points, run_points, status
+from priorhull.sweep import open_experiment, read_points, run_points, status
 from priorhull_engine.bounds.monotone import outer_bounds
 
 _MOST_MEANINGS = 40
@@ -50,16 +51,11 @@ def run_command(arguments: Namespace) -> int:
 
 
 def check_command(arguments: Namespace) -> int:
-    experiment = read_points(arguments.experiment, arguments.overrides, sweep=False)[0][
-        0
-    ].experiment
-    assert experiment
+    experiment = open_experiment(arguments.experiment, parse(arguments.overrides))
     analysis, workers = analyse(experiment), planned_count(experiment.placement.cluster)
     plan, url = analysis.plan, store_url(experiment)
-    cost, said = (
-        forecast(analysis, None if url.startswith("s3://") else locate(url), workers),
-        list(meanings(experiment.model)),
-    )
+    cost = forecast(analysis, None if url.startswith("s3://") else locate(url), workers)
+    said = list(meanings(experiment.model))
     print(
         f"{experiment.source.name} is valid: {len(experiment.model.nodes):,} nodes, "
         f"{len(plan.problem.blocks):,} unknowns, {len(experiment.data.order):,} rows of data.\n"

@@ -47,10 +47,8 @@ def _against_conjugate_priors(analysis: Analysis, problem: Problem) -> list[dict
                 f"{block.counts[state]:.0f} x {label.outcomes[state]} in {block.counts.sum():.0f}"
             )
         elif isinstance(block, Rate) and block.exposure:
-            chance, seen = (
-                rate_surprise(block),
-                f"{block.counts[0]:.0f} failures in {block.exposure:g}",
-            )
+            chance = rate_surprise(block)
+            seen = f"{block.counts[0]:.0f} failures in {block.exposure:g}"
         else:
             continue
         if chance < THRESHOLD:
@@ -67,10 +65,9 @@ def _tallies(analysis: Analysis) -> tuple[_Tallies, _Tallies]:
             node = row.outcomes[0][0][0][0]
             age = (row.age or 0.0) if node.name in experiment.model.ageing else 0.0
             free = [i for i in experiment.model.nodes[node.name].inputs if i not in dict(row.given)]
+            tally = found[any(not i.previous for i in free)][node, row.given, age]
             for seen, count in row.outcomes:
-                found[any(not i.previous for i in free)][node, row.given, age][seen[0][1]] += (
-                    count * repeats
-                )
+                tally[seen[0][1]] += count * repeats
     return found
 
 
@@ -78,9 +75,8 @@ def _against(
     analysis: Analysis, problem: Problem, tallies: _Tallies, kind: str
 ) -> list[dict[str, Any]]:
     model, checks = analysis.experiment.model, []
-    for (node, given, age), counts in sorted(tallies.items(), key=lambda each: -each[1].total())[
-        :_MOST_TALLIES
-    ]:
+    largest = sorted(tallies.items(), key=lambda each: -each[1].total())[:_MOST_TALLIES]
+    for (node, given, age), counts in largest:
         states = model.nodes[node.name].states
         subject = node.name + (f"|{seen_text(model, given)}" if given else "")
         subject += f" at age {time_text(age)}" if node.name in model.ageing else ""
@@ -90,10 +86,8 @@ def _against(
     if not checks:
         return []
     settings = replace(analysis.plan.settings, emcee=False, ess=10_000)
-    plan, found = (
-        Plan(problem, [Question(check[0]) for check in checks], settings),
-        dict[str, Any](),
-    )
+    plan = Plan(problem, [Question(check[0]) for check in checks], settings)
+    found = dict[str, Any]()
     searcher = Searcher(plan)
     central = plan.questions.values(plan.run(problem.priors.centre, SCOUT)[0].x)
     for index, (_, subject, state, hits, trials) in enumerate(checks):

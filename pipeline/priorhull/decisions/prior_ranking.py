@@ -20,10 +20,8 @@ MOST_RANKED = 12
 def candidates(analysis: Analysis, envelope: Envelope, quantity: Quantity) -> tuple[list[int], int]:
     """The blocks to try, and how many more there are. Among many, gradients choose."""
     plan, question = analysis.plan, analysis.question[quantity.name]
-    priors, free = (
-        plan.problem.priors,
-        np.array([block.free for block in plan.problem.blocks], dtype=bool),
-    )
+    priors = plan.problem.priors
+    free = np.array([block.free for block in plan.problem.blocks], dtype=bool)
     blocks = np.flatnonzero(plan.questions.relevant[question] & free)
     if len(blocks) > MOST_RANKED:
         effect = np.zeros(len(free))

@@ -70,11 +70,9 @@ class _Tokens:
 
 
 def read_bif(text: str, file: str) -> dict[str, Entry]:
-    tokens, states, tables = (
-        _Tokens(text, file),
-        dict[str, Entry](),
-        dict[str, tuple[Entry, list[Entry], Any]](),
-    )
+    tokens = _Tokens(text, file)
+    states = dict[str, Entry]()
+    tables = dict[str, tuple[Entry, list[Entry], Any]]()
     while tokens.next:
         if tokens.take("network"):
             tokens.words("{")
@@ -122,10 +120,8 @@ def _statements(tokens: _Tokens) -> list[tuple[str | list[Entry], Entry]]:
     tokens.expect("{")
     found: list[tuple[str | list[Entry], Entry]] = []
     while tokens.statement_follows():
-        place, label = (
-            tokens.here(),
-            next((w for w in ("table", "default") if tokens.take(w)), None),
-        )
+        place = tokens.here()
+        label = next((w for w in ("table", "default") if tokens.take(w)), None)
         if not label:
             tokens.expect("(")
         found.append((label or tokens.words(")"), place.holding(tokens.words(";"))))

@@ -177,7 +177,5 @@ class Expressions:
 
 
 def truth(element: Element) -> bool:
-    return element.attribute("value").choice(["true", "false", "1", "0"], "true or false") in (
-        "true",
-        "1",
-    )
+    text = element.attribute("value").choice(["true", "false", "1", "0"], "true or false")
+    return text in ("true", "1")

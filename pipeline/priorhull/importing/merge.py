@@ -71,10 +71,8 @@ def _read_files(found: Named, files: Files, warnings: list[str], within: Sequenc
         name = posixpath.join(posixpath.dirname(within[-1]), each.text()) if within else each.text()
         if len(within) > 3:
             raise each.fail("model files name one another in a circle, or more than 4 deep.")
-        data, suffix = (
-            files.read(name, each.place, limits.MODEL_FILE_BYTES),
-            posixpath.splitext(name)[1],
-        )
+        data = files.read(name, each.place, limits.MODEL_FILE_BYTES)
+        suffix = posixpath.splitext(name)[1]
         if suffix.lower() == ".bif":
             add(nodes, read_bif(decode(data, name), name))
         elif suffix.lower() in IMPORTED_SUFFIXES:

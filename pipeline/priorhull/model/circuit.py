@@ -1,6 +1,5 @@
 """A model as the engine's network: a variable for each node, at each age and step."""
 
-import itertools
 from collections import defaultdict
 from dataclasses import replace
 
@@ -68,12 +67,8 @@ class Circuit:
             ]
         elif unit.inputs and not unit.gate:
             self.rows[name] = {}
-            sizes = (range(len(self.model.nodes[each.name].states)) for each in unit.inputs)
-            for row in itertools.product(*sizes):
-                prior, evidence = (
-                    unit.rows.get(row, unit.chance),
-                    zip(unit.inputs, row, strict=True),
-                )
+            for row, prior in self.model.table(unit):
+                evidence = zip(unit.inputs, row, strict=True)
                 assert prior
                 self.rows[name][row] = self._chances(prior, name, tuple(evidence))
         elif unit.chance and not isinstance(unit.chance, SameAs):

@@ -22,10 +22,8 @@ class CommonCause:
             each = 1 / math.comb(count - 1, j)
             if group.staggered:
                 rests = [tape.constant(1 - each * (k == j)) for k in range(count)]
-                part, rest = (
-                    tape.mix(alpha.nodes[j], tape.constant(each)),
-                    tape.dot(rests, alpha.nodes),
-                )
+                part = tape.mix(alpha.nodes[j], tape.constant(each))
+                rest = tape.dot(rests, alpha.nodes)
             else:
                 part = tape.mix(share.node, tape.constant(each))
                 rest = tape.apply(op.REST, part)

@@ -13,9 +13,7 @@ def figure(value: float | None, error: float | None = 0.0, rounding: str = ROUND
         return "?"
     if value in (0, 1):
         return f"{value:.0f}"
-    exact = Decimal(
-        f"{value:.13g}"
-    )  # drops the noise of binary fractions, which would round outwards
+    exact = Decimal(f"{value:.13g}")  # without binary noise, which would round outwards
     exact = Decimal(repr(value)) if exact == 1 else exact
     place = exact.adjusted() - _MOST_DIGITS + 1
     if 0.999 < exact < 1:  # the digits that matter are those of the rest

@@ -9,10 +9,12 @@ from collections.abc import Iterator, Sequence
 from priorhull.experiment import (
     Dirichlet,
     Gamma,
+    Group,
     Hyperprior,
     Known,
     Lognormal,
     Model,
+    Node,
     Normal,
     Prior,
     Uniform,
@@ -83,30 +85,25 @@ def meaning(prior: Prior, outcomes: Sequence[str], alpha: bool = False) -> str:
     return "Known." if isinstance(prior, Known) else f"The same unknown as {prior.name}."
 
 
+def _rate_label(unit: Node | Group) -> str:
+    time = "" if unit.mission_time is None else f" (mission time {unit.mission_time:g})"
+    return f"{unit.name}, rate{time}"
+
+
 def meanings(model: Model) -> Iterator[tuple[str, str]]:
     """Of everything that is not known."""
     found: list[tuple[str, Prior | None, Sequence[str], bool]] = []
     for name, group in model.groups.items():
         found.append((name, group.prior, group.outcomes, group.kind == "alpha"))
-        found.append(
-            (
-                f"{name}, {'rate' if group.rate else 'total'}",
-                group.rate or group.chance,
-                group.states,
-                False,
-            )
-        )
+        label = _rate_label(group) if group.rate else f"{name}, total"
+        found.append((label, group.rate or group.chance, group.states, False))
     for name, node in model.nodes.items():
         for row, prior in node.rows.items():
             when = ", ".join(
                 model.nodes[each.name].states[k] for each, k in zip(node.inputs, row, strict=True)
             )
             found.append((f"{name} when [{when}]", prior, node.states, False))
-        label = (
-            f"{name}, {'each other row' if node.inputs else 'rate'}"
-            if node.inputs or node.rate
-            else name
-        )
+        label = _rate_label(node) if node.rate else name + ", each other row" * bool(node.inputs)
         found.append((label, node.rate or node.chance, node.states, False))
         for term, normal in zip(("intercept", "slope"), node.logistic or (), strict=False):
             found.append((f"{name}, {term}", normal, (), False))

@@ -1,6 +1,5 @@
 """What is to be reported: the default quantities, the further ones, and the requirements."""
 
-import itertools
 import re
 from collections.abc import Iterator, Sequence
 
@@ -73,10 +72,8 @@ def _parameters(model: Model) -> Iterator[Quantity]:
         if node.logistic:
             yield from (parameter(kind, name) for kind in ("intercept", "slope"))
         if any(isinstance(prior, Hyperprior) for prior in (node.chance, *node.rows.values())):
-            for row in itertools.product(
-                *(range(len(model.nodes[i.name].states)) for i in node.inputs)
-            ):
-                if isinstance(node.rows.get(row, node.chance), Hyperprior):
+            for row, prior in model.table(node):
+                if isinstance(prior, Hyperprior):
                     evidence = tuple(zip(node.inputs, row, strict=True))
                     for state in range(len(node.states)):
                         yield chance(model, ((Input(name), state),), evidence, "t")

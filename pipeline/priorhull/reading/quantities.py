@@ -6,9 +6,10 @@ from dataclasses import replace
 
 from priorhull import limits
 from priorhull.errors import shortened, suggestion
-from priorhull.experiment import Group, Hyperprior, Input, Model, Quantity, Seen
+from priorhull.experiment import Group, Hyperprior, Model, Quantity, Seen
 from priorhull.reading.entries import Entry, as_number
 from priorhull.reading.model import in_state
+from priorhull.reading.nodes import as_input
 
 _KINDS = ("P", "t", "rate", "alpha", "q", "intercept", "slope")
 _QUOTED = r'\s*"(?:[^"]|"")*"\s*'
@@ -93,11 +94,9 @@ def _pairs(text: str, entry: Entry) -> tuple[list[tuple[str, str]], list[tuple[s
 def _seen(pairs: Sequence[tuple[str, str]], entry: Entry, model: Model) -> Seen:
     seen = []
     for text, state in pairs:
-        earlier = None if text in model.nodes else re.fullmatch(r"previous\((.+)\)", text)
-        name = entry.holding(_unquoted(earlier[1] if earlier else text)).choice(
-            model.nodes, "a node"
-        )
-        seen.append(in_state(Input(name, bool(earlier)), entry.holding(state), model))
+        node = as_input(text, model.nodes)
+        name = entry.holding(_unquoted(node.name)).choice(model.nodes, "a node")
+        seen.append(in_state(replace(node, name=name), entry.holding(state), model))
     return tuple(seen)
 
 

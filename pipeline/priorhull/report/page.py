@@ -5,7 +5,7 @@ import hashlib
 import io
 import shlex
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -16,12 +16,12 @@ from matplotlib.figure import Figure
 
 from priorhull.experiment import Experiment
 from priorhull.output import tables
-from priorhull.output.figures import figure, percent, span
+from priorhull.output.figures import figure, percent
 from priorhull.output.meanings import meanings
-from priorhull.output.tables import Table
+from priorhull.output.tables import Found, Table
 from priorhull.reading.experiment import read_experiment
 from priorhull.reading.overrides import parse
-from priorhull.report import plots
+from priorhull.report import plots, words
 from priorhull.report.picture import HEIGHT, WIDTH, kind_of, picture, tests_of
 from priorhull.report.templates import TEMPLATES
 from priorhull.stages.revisit import finished_result, reduce_store
@@ -31,7 +31,6 @@ from priorhull.store.location import locate
 from priorhull.store.results import read_grid
 from priorhull_engine.arrays import Floats
 
-Found = Mapping[str, Any]
 _MOST_CDFS, _MOST_CURVES, _MOST_ROWS = 12, 4, 2000
 _NARROW, _WIDE = 4.3, 8.6  # inches
 
@@ -101,73 +100,6 @@ def _plots(result: Found, grid: Mapping[str, Floats]) -> dict[str, list[dict[str
             "history", first[:_MOST_CURVES] if result.get("history") else [], "Learning curve of"
         ),
     }
-
-
-def _in_words(experiment: Experiment, name: str) -> str:
-    quantity, model = (
-        next(each for each in experiment.outputs.quantities if each.name == name),
-        experiment.model,
-    )
-
-    def states(seen: Any) -> str:
-        return " and ".join(f"{node} is {model.nodes[node.name].states[k]}" for node, k in seen)
-
-    subject, size = quantity.subject, quantity.size
-    if quantity.kind == "P":
-        given = f", given that {states(quantity.evidence)}" if quantity.evidence else ""
-        when = (
-            ""
-            if quantity.when is None
-            else f" at {'step' if model.stepping else 'age'} {quantity.when:g}"
-        )
-        return f"The chance that {states(quantity.seen)}{when}{given}"
-    if quantity.kind == "q":
-        return (
-            f"The {'rate at which' if model.groups[subject].rate else 'chance that'} a given "
-            f"set of {size} members of {subject} fail together"
-        )
-    words = {
-        "rate": f"The failure rate of {subject}",
-        "alpha": f"The share of failure events in {subject} that take {size} members",
-    }
-    return words.get(quantity.kind, "The quantity")
-
-
-def _findings(experiment: Experiment, result: Found) -> Iterator[dict[str, str]]:
-    level = percent(result["level"])
-    for name in tables.headline(result):
-        found = result["quantities"][name]
-        mean, hull = tables.ranges(found)
-        said = (
-            f"is {mean}, with no uncertainty."
-            if hull == mean
-            else (
-                f"has a posterior mean of {mean}{', depending on the prior' * (' to ' in mean)}. "
-                f"It lies in the range {hull} with at least {level} "
-                f"probability{' under every prior' * (' to ' in mean)}."
-            )
-        )
-        yield {"words": _in_words(experiment, name), "name": name, "said": said}
-
-
-def _verdicts(result: Found) -> Iterator[dict[str, str]]:
-    level = percent(result["level"])
-    reasons = {
-        "met": f"Every prior gives it the {level} that is needed.",
-        "not met": f"No prior gives it the {level} that is needed.",
-        "depends on the prior": (
-            f"Some priors give it the {level} that is needed and some do not, so the data "
-            "cannot settle it."
-        ),
-    }
-    for name, found in result["requirements"].items():
-        when = f" at the worst reported {result['time']}" if "at" in found else ""
-        life = f" It is {text}." if (text := tables.lifetime_text(found)) else ""
-        said = (
-            f"The probability that it holds{when} is "
-            f"{span(found['probability'], found['error'])}. {reasons[found['verdict']]}{life}"
-        )
-        yield {"name": name, "verdict": found["verdict"], "said": said}
 
 
 def _extreme_priors(result: Found) -> list[Table]:
@@ -260,10 +192,11 @@ def report(url: str, overrides: Sequence[str] = ()) -> tuple[str, Found]:
     page = TEMPLATES.get_template("report.html").render(
         result=result,
         level=percent(result["level"]),
-        verdicts=list(_verdicts(result)),
-        findings=list(_findings(experiment, result)),
+        verdicts=list(words.verdicts(result)),
+        findings=list(words.findings(experiment, result)),
         cautions=tables.cautions(result),
         searched=any(each["extremes"] == "best found" for each in result["quantities"].values()),
+        mirrored=any(each["mirror"] for each in result["quantities"].values()),
         tables=tables.tables(result),
         plots=_plots(result, read_grid(store) if result["priors"] > 1 else {}),
         extremes=_extreme_priors(result),

@@ -95,9 +95,8 @@ def picture(experiment: Experiment) -> Picture:
     for depth, row in enumerate(rows):
         for place, name in enumerate(row):
             node, left_out = model.nodes[name], len(whole[name]) - len(causes[name])
-            notes = [f"{tested[name]:,} tests"] * bool(tested[name]) + [f"+{left_out} more"] * bool(
-                left_out
-            )
+            notes = [f"{tested[name]:,} tests"] if tested[name] else []
+            notes += [f"+{left_out} more"] if left_out else []
             x = (width - len(row) * (WIDTH + _GAP) + _GAP) / 2 + place * (WIDTH + _GAP)
             style = ("gate" if node.inputs else "part") + " tested" * bool(tested[name])
             boxes[name] = Box(

@@ -7,9 +7,9 @@ import numpy as np
 
 from priorhull.errors import InputError
 from priorhull.output.figures import percent
+from priorhull.output.tables import Found
 from priorhull_engine.arrays import Floats
 
-Found = Mapping[str, Any]
 KINDS = ("cdf", "intervals", "grid", "ageing", "history")
 DARK, LIGHT, LIMIT, GREY = "#17456e", "#b9d3ea", "#b3401b", "#6b7280"
 MOST_INTERVALS = 30

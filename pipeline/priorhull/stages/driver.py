@@ -8,7 +8,6 @@ from typing import Any
 from priorhull.bench import Bench, Job
 from priorhull.clusters.workers import Workers
 from priorhull.experiment import Experiment
-from priorhull.model.analysis import analyse
 from priorhull.stages.findings import findings
 from priorhull.stages.forecast import forecast
 from priorhull.stages.runner import StoreRunner
@@ -58,17 +57,22 @@ def run_experiment(experiment: Experiment, workers: Workers) -> dict[str, Any]:
     url, source = store_url(experiment), experiment.source
     location = locate(url)
     header.check_ownership(location, source)
-    analysis = analyse(experiment)
+    job, bench = Job(location.url, header.identity(source), versions()), None
+    # Planning comes before the folder is made, so that a refusal leaves nothing behind.
     if location.is_empty() or location.read(manifest.MANIFEST_KEY) is None:
-        forecast(analysis, location, workers.size())
+        bench = Bench(job, Arrays(location), experiment)
+        forecast(bench.analysis, location, workers.size())
     with location.held():
         header.check_ownership(location, source)
-        if (result := _finished(location)) is None:
-            store = header.write_header(location, source)
-            if different := differences(store.attributes("").get("versions") or {}):
-                log.warning(f"{url} was begun with other versions: {different}.")
-            job = Job(location.url, header.identity(source), versions())
-            result = findings(StoreRunner(job, Bench(job, store, analysis), workers))
+        result, store = _finished(location), Arrays(location)
+        if different := differences(store.attributes("").get("versions") or versions()):
+            log.warning(
+                f"{url} was {'made' if result else 'begun'} with other versions: {different}. "
+                "For numbers from these versions alone, give another store."
+            )
+        if result is None:
+            header.write_header(store, source)
+            result = findings(StoreRunner(bench or Bench(job, store, experiment), workers))
             write_result(store, result)
             manifest.finish(store)
     return {**result, "store": url}

@@ -47,9 +47,9 @@ def forecast(analysis: Analysis, location: Location | None, workers: int) -> Cos
     except TooLargeError as error:
         raise InputError(
             f"{name}: grid.levels={plan.settings.levels} cannot fit: {error}. "
-            f"grid.levels={max(plan.problem.priors.finest_levels(10**6, 10**6), 2)} would "
-            "have at most "
-            "a million priors, or leave grid.levels out and let the search find the extremes."
+            f"grid.levels={max(plan.problem.priors.finest_levels(10**6, 10**6), 2)} would have "
+            "at most a million priors, or leave grid.levels out and let the search find the "
+            "extremes."
         ) from None
     if points == 1 and plan.problem.priors.widths.any() and not plan.settings.refine:
         raise InputError(
@@ -62,10 +62,9 @@ def forecast(analysis: Analysis, location: Location | None, workers: int) -> Cos
     if not (excess := _excess(found, *room)):
         return found
     fitting = points
-    while fitting and _excess(
-        cost(plan, fitting := min(fitting, 10**12) * 7 // 10, int(fitting * unserved)), *room
-    ):
-        pass
+    while fitting := min(fitting, 10**12) * 7 // 10:
+        if not _excess(cost(plan, fitting, int(fitting * unserved)), *room):
+            break
     levels = plan.problem.priors.finest_levels(fitting, plan.grid.levels)
     if levels > 1:
         advice = f"grid.levels={levels} would fit"

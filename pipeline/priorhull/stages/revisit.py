@@ -2,13 +2,11 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from priorhull.bench import Bench, Job
 from priorhull.clusters.workers import Workers
 from priorhull.errors import InputError, RunError
-from priorhull.model.analysis import analyse
 from priorhull.reading.experiment import read_experiment
 from priorhull.reading.overrides import Override, parse
 from priorhull.stages.driver import jobs_folder
@@ -28,7 +26,7 @@ def finished_result(store: Arrays) -> dict[str, Any]:
     return result
 
 
-def reopened(store: Arrays, overrides: Sequence[Override] = ()) -> tuple[Job, Bench]:
+def reopened(store: Arrays, overrides: Sequence[Override] = ()) -> Bench:
     for each in overrides:
         if each.key.split(".")[0] not in ("outputs", "cluster"):
             raise InputError(
@@ -40,11 +38,10 @@ def reopened(store: Arrays, overrides: Sequence[Override] = ()) -> tuple[Job, Be
     experiment = read_experiment(source, overrides)
     outputs = json.dumps(experiment.source.document["outputs"])
     job = Job(store.location.url, identity(source), versions(), outputs, levels)
-    experiment = replace(experiment, sampling=replace(experiment.sampling, levels=levels))
-    return job, Bench(job, store, analyse(experiment))
+    return Bench(job, store, experiment)
 
 
-def reduce_store(url: str, overrides: Sequence[str], client: Any = None) -> dict[str, Any]:
-    job, bench = reopened(open_store(locate(url)), parse(overrides))
-    with Workers(bench.analysis.experiment.placement.cluster, client, jobs_folder(url)) as workers:
-        return findings(StoreRunner(job, bench, workers)) | {"store": url}
+def reduce_store(url: str, overrides: Sequence[str]) -> dict[str, Any]:
+    bench = reopened(open_store(locate(url)), parse(overrides))
+    with Workers(bench.analysis.experiment.placement.cluster, None, jobs_folder(url)) as workers:
+        return findings(StoreRunner(bench, workers)) | {"store": url}

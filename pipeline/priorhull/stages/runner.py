@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from priorhull.bench import Bench, Job
+from priorhull.bench import Bench
 from priorhull.clusters.workers import Workers
 from priorhull.errors import RunError
 from priorhull.stages import tasks
@@ -26,8 +26,8 @@ Arguments = Sequence[tuple[Any, ...]]
 class StoreRunner:
     """A job that asks new questions reads the stored runs, and makes any others in memory."""
 
-    def __init__(self, job: Job, bench: Bench, workers: Workers) -> None:
-        self._job, self.bench, self._workers = job, bench, workers
+    def __init__(self, bench: Bench, workers: Workers) -> None:
+        self.bench, self._workers = bench, workers
         self._plan, self._store = bench.plan, bench.store
         held = [] if bench.writing else anchor_rounds(self._store)
         self._anchors = [each.path for each in held]
@@ -37,7 +37,7 @@ class StoreRunner:
     def _map(
         self, label: str, task: Callable[..., Any], each: Arguments, seconds: float
     ) -> Iterator[tuple[int, Any]]:
-        return self._workers.map(label, self._job, self.bench, task, each, seconds)
+        return self._workers.map(label, self.bench, task, each, seconds)
 
     def noted(
         self,
@@ -79,15 +79,17 @@ class StoreRunner:
             independent=plan.sampler.independent(emcee),
             shapes=not emcee,
         )
-        # Full runs are checked when they are reduced. An anchor may not be read again.
-        done = held.done() if purpose == BOUND else set()
+        done = held.done()
+        if purpose == ANCHOR:  # a full run is checked when it is reduced, but these may not be read
+            for batch in done:
+                self.bench.runs(held, batch)
         left = [(path, batch) for batch in range(held.batches) if batch not in done]
         seconds = held.batch * cost.run_seconds(plan, purpose)
         for _ in self._map(label, tasks.sample_batch, left, seconds):
             pass
         if len(held.done()) < held.batches:
             raise RunError(
-                f"the workers' draws did not reach {self._job.url}. Is it shared with them?"
+                f"the workers' draws did not reach {self.bench.job.url}. Is it shared with them?"
             )
         return held
 
@@ -119,7 +121,8 @@ class StoreRunner:
             )
             self._declare_grid(held.batch)
         elif held.runs != self._plan.grid.size:
-            raise DamagedError(f"{self._job.url}: its runs are damaged. Run it again to mend them.")
+            url = self.bench.job.url
+            raise DamagedError(f"{url}: its runs are damaged. Run it again to mend them.")
         return self._reduce(held)
 
     def add_anchors(self, priors: Floats) -> None:
@@ -150,10 +153,8 @@ class StoreRunner:
             except DamagedError:
                 return False
 
-        each, seconds = (
-            [(self._anchors, rows) for rows in parts],
-            len(parts[0]) * cost.point_seconds(self._plan),
-        )
+        each = [(self._anchors, rows) for rows in parts]
+        seconds = len(parts[0]) * cost.point_seconds(self._plan)
         found = self.noted("scan", "scanning the grid", tasks.scan_piece, each, seconds, intact)
         return reduce(Envelope.merge, (leaders(*map(np.array, note)) for note in found))
 

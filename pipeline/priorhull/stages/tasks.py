@@ -14,8 +14,7 @@ from priorhull_engine.bounds.envelope import Envelope
 
 
 def sample_batch(bench: Bench, path: str, batch: int) -> None:
-    held = Round(bench.store, path)
-    (bench.runs if held.is_marked(batch) else bench.sample)(held, batch)
+    bench.sample(Round(bench.store, path), batch)
 
 
 def _by_name(bench: Bench, means: Floats) -> Floats:
@@ -27,10 +26,8 @@ def reduce_batch(bench: Bench, path: str, batch: int) -> Envelope:
     runs = bench.runs(held, batch)
     envelopes, means = zip(*(bench.plan.summarise(*run) for run in runs), strict=True)
     if bench.writing and path == MAIN and bench.plan.everywhere:
-        priors, ess = (
-            np.array([d.prior for d, _ in runs]),
-            np.array([found.ess for _, found in runs]),
-        )
+        priors = np.array([d.prior for d, _ in runs])
+        ess = np.array([found.ess for _, found in runs])
         write_grid(bench.store, held.rows(batch), priors, _by_name(bench, np.array(means)), ess)
     return reduce(Envelope.merge, envelopes)
 

@@ -83,8 +83,7 @@ def verify(store: Arrays) -> tuple[int, dict[str, str]]:
             file.seek(-_SEAL_BYTES, io.SEEK_END)
             seal = file.read()
         # A zip from another tool has no seal. One flipped byte still leaves most of ours.
-        if sum(a == b for a, b in zip(seal, _SEAL, strict=False)) > 12 and seal != _zip_digest(
-            path
-        ):
+        sealed = sum(a == b for a, b in zip(seal, _SEAL, strict=False)) > 12
+        if sealed and seal != _zip_digest(path):
             found[path.name] = "the zip file itself has changed"
     return len(manifest) + 1, found

@@ -14,6 +14,7 @@ from priorhull.errors import RunError
 from priorhull.store.location import Location
 
 _CHUNK_BYTES = 32_000_000
+_CODECS = {"bytes", "vlen-utf8", "zstd", "crc32c"}
 
 
 class DamagedError(RunError):
@@ -53,10 +54,6 @@ class Layout:
             self.filled(name, [name], labels, str)
 
 
-def chunk_key(array: str, chunk: int, dimensions: int) -> str:
-    return f"{array}/c.{chunk}" + ".0" * (dimensions - 1)
-
-
 class Arrays:
     def __init__(self, location: Location) -> None:
         self.location = location
@@ -85,9 +82,8 @@ class Arrays:
     def attributes(self, path: str) -> dict[str, Any]:
         """Empty where the group is missing or damaged."""
         try:
-            found = json.loads(self.location.read(f"{path}/zarr.json".lstrip("/")) or "")[
-                "attributes"
-            ]
+            metadata = self.location.read(f"{path}/zarr.json".lstrip("/"))
+            found = json.loads(metadata or "")["attributes"]
         except (ValueError, KeyError, TypeError, RecursionError):
             return {}
         return found if isinstance(found, dict) else {}
@@ -96,12 +92,7 @@ class Arrays:
         if path not in self._open:
             # Only the codecs that this package writes are run: others can unpickle.
             found = json.loads(self.location.read(f"{path}/zarr.json") or "")
-            if not {each["name"] for each in found["codecs"]} <= {
-                "bytes",
-                "vlen-utf8",
-                "zstd",
-                "crc32c",
-            }:
+            if not {each["name"] for each in found["codecs"]} <= _CODECS:
                 raise ValueError("unknown codec")
             mode: Any = "r+" if self.location.writable else "r"
             array = zarr.open_array(self.location.zarr(), path=path, mode=mode, zarr_format=3)

@@ -80,8 +80,8 @@ def check_ownership(location: Location, source: Source) -> None:
         )
 
 
-def write_header(location: Location, source: Source) -> Arrays:
-    store, own, files = Arrays(location), identity(source), dict[str, bytes]()
+def write_header(store: Arrays, source: Source) -> None:
+    location, own, files = store.location, identity(source), dict[str, bytes]()
     root = {
         "format_version": FORMAT_VERSION,
         "name": source.name,
@@ -103,7 +103,6 @@ def write_header(location: Location, source: Source) -> Arrays:
             group.filled(
                 f"file_{index}", [f"byte_{index}"], np.frombuffer(data, np.uint8), np.uint8
             )
-    return store
 
 
 def read_source(store: Arrays) -> Source:

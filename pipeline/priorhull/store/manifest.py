@@ -5,13 +5,13 @@ import json
 import re
 from collections.abc import Mapping
 
-from priorhull.store.arrays import Arrays, chunk_key
+from priorhull.store.arrays import Arrays
 from priorhull.store.location import UNFINISHED
 
 _GROUPS = "experiment|priors|posterior|refined|anchors|bounds|work|manifest"
 _OWN_FILE = re.compile(rf"zarr\.json|({_GROUPS})/(\w+/)*(zarr\.json|c(\.[0-9]+)+)")
 _LIST = "manifest/files"
-MANIFEST_KEY = chunk_key(_LIST, 0, 1)
+MANIFEST_KEY = f"{_LIST}/c.0"
 
 
 def digest(data: bytes) -> str:

@@ -7,7 +7,7 @@ from dataclasses import astuple, fields
 
 import numpy as np
 
-from priorhull.store.arrays import Arrays, DamagedError, chunk_key
+from priorhull.store.arrays import Arrays, DamagedError
 from priorhull_engine.arrays import Floats
 from priorhull_engine.sampling.draws import Diagnostics, Draws
 
@@ -73,9 +73,6 @@ class Round:
             for key in self.store.location.keys(f"{self.path}/diagnostics")
         )
         return {int(each[1]) for each in names if each[0] == "c" and each[2:] == ["0"]}
-
-    def is_marked(self, batch: int) -> bool:
-        return self.store.location.read(chunk_key(f"{self.path}/diagnostics", batch, 2)) is not None
 
     def priors(self) -> Floats | None:
         """None unless they are all there."""

@@ -1,0 +1,74 @@
+"""The findings and verdicts that open the report, in plain words."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from priorhull.experiment import Experiment
+from priorhull.output import tables
+from priorhull.output.figures import percent, span
+from priorhull.output.tables import Found
+
+
+def _in_words(experiment: Experiment, name: str) -> str:
+    quantity = next(each for each in experiment.outputs.quantities if each.name == name)
+    model = experiment.model
+
+    def states(seen: Any) -> str:
+        return " and ".join(f"{node} is {model.nodes[node.name].states[k]}" for node, k in seen)
+
+    subject, size = quantity.subject, quantity.size
+    if quantity.kind == "P":
+        given = f", given that {states(quantity.evidence)}" if quantity.evidence else ""
+        when = (
+            ""
+            if quantity.when is None
+            else f" at {'step' if model.stepping else 'age'} {quantity.when:g}"
+        )
+        return f"The chance that {states(quantity.seen)}{when}{given}"
+    if quantity.kind == "q":
+        return (
+            f"The {'rate at which' if model.groups[subject].rate else 'chance that'} a given "
+            f"set of {size} members of {subject} fail together"
+        )
+    words = {
+        "rate": f"The failure rate of {subject}",
+        "alpha": f"The share of failure events in {subject} that take {size} members",
+    }
+    return words.get(quantity.kind, "The quantity")
+
+
+def findings(experiment: Experiment, result: Found) -> Iterator[dict[str, str]]:
+    level = percent(result["level"])
+    for name in tables.headline(result):
+        found = result["quantities"][name]
+        mean, hull = tables.ranges(found)
+        said = (
+            f"is {mean}, with no uncertainty."
+            if hull == mean
+            else (
+                f"has a posterior mean of {mean}{', depending on the prior' * (' to ' in mean)}. "
+                f"It lies in the range {hull} with at least {level} "
+                f"probability{' under every prior' * (' to ' in mean)}."
+            )
+        )
+        yield {"words": _in_words(experiment, name), "name": name, "said": said}
+
+
+def verdicts(result: Found) -> Iterator[dict[str, str]]:
+    level = percent(result["level"])
+    reasons = {
+        "met": f"Every prior gives it the {level} that is needed.",
+        "not met": f"No prior gives it the {level} that is needed.",
+        "depends on the prior": (
+            f"Some priors give it the {level} that is needed and some do not, so the data "
+            "cannot settle it."
+        ),
+    }
+    for name, found in result["requirements"].items():
+        when = f" at the worst reported {result['time']}" if "at" in found else ""
+        life = f" It is {text}." if (text := tables.lifetime_text(found)) else ""
+        said = (
+            f"The probability that it holds{when} is "
+            f"{span(found['probability'], found['error'])}. {reasons[found['verdict']]}{life}"
+        )
+        yield {"name": name, "verdict": found["verdict"], "said": said}
