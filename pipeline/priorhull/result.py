@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from priorhull.bench import Bench
 from priorhull.errors import InputError, suggestion
 from priorhull.output.spreadsheet import records
 from priorhull.output.tables import cautions, headline, result_text
+from priorhull.reading.overrides import parse
 from priorhull.stages.revisit import reduce_store, reopened
 from priorhull.store.header import open_store
 from priorhull.store.location import locate
@@ -21,8 +22,9 @@ from priorhull.store.results import bounds_arrays, read_grid
 class Result:
     """Bounds, with the store that they came from. Made by `run` and `load`."""
 
-    def __init__(self, found: dict[str, Any]) -> None:
+    def __init__(self, found: dict[str, Any], overrides: Sequence[str] = ()) -> None:
         self._found, self._url = found, locate(found["store"]).url
+        self._overrides = overrides  # of the `reduce` calls that led here
         self.store: str = found["store"]
         self.level: float = found["level"]
         self.priors: int = found["priors"]
@@ -47,7 +49,10 @@ class Result:
 
     @cached_property
     def _bench(self) -> Bench:
-        return reopened(open_store(locate(self._url)))
+        return reopened(open_store(locate(self._url)), parse(self._overrides))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: each for name, each in vars(self).items() if name != "_bench"}
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -106,9 +111,8 @@ class Result:
 
     def reduce(self, overrides: Iterable[str]) -> "Result":
         """New questions, such as ["outputs.level=0.99"]. The store is not changed."""
-        return Result(
-            reduce_store(self._url, [overrides] if isinstance(overrides, str) else list(overrides))
-        )
+        texts = [*self._overrides, *([overrides] if isinstance(overrides, str) else overrides)]
+        return Result(reduce_store(self._url, texts), texts)
 
     def plot(self, kind: str = "cdf", quantity: str | None = None, ax: Any = None) -> Any:
         """Draw one of the report's plots on matplotlib axes, which are returned.

@@ -92,6 +92,7 @@ def test_two_drivers_and_their_workers_write_through_an_outage(s3):
 
 def test_a_store_is_archived_to_s3_and_back(s3):
     expected = inline("power_lines")
+    s3.client.put_object(Bucket="bounds", Key="kept/lines/")  # a folder made in a console
     assert command("archive", "inline.zarr", "s3://bounds/kept/lines").status == 0
     assert (
         numbers_of("show", "s3://bounds/kept/lines")
@@ -99,6 +100,9 @@ def test_a_store_is_archived_to_s3_and_back(s3):
         == expected
     )
     assert "finished" in command("list", "s3://bounds/kept").out
+    assert command("archive", "inline.zarr", "s3://bounds/top", "--no-draws").status == 0
+    assert "finished" in command("list", "s3://bounds").out
+    assert command("run", "power_lines", "store=s3://bounds//x").status == 2
     s3.client.delete_object(Bucket="bounds", Key="kept/lines/posterior/draws/c.0.0.0.0")
     assert "missing" in command("verify", "s3://bounds/kept/lines").out
     assert numbers_of("run", "s3://bounds/kept/lines") == expected

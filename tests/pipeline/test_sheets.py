@@ -7,6 +7,7 @@ import pytest
 
 from priorhull import InputError
 from priorhull.reading.experiment import read_experiment
+from tests.conftest import command
 from tests.models import beta, known_values
 
 MODEL = {"nodes": {"Pümp": beta(1, 1), "Valve": beta(1, 1), "Line": {"rate": {"u": 1, "v": 1}}}}
@@ -79,6 +80,55 @@ def test_merged_cells_and_formulas_are_not_read_as_blanks():
         means("d.xlsx")
 
 
+@pytest.mark.parametrize(
+    ("text", "merged"),
+    [
+        ("node,failures,trials,note\nValve,0,20,a\n,,,b", "ABC"),
+        ("node,failures,trials\nValve,0,20\nPümp,1,", "C"),
+        ("Valve,note\nfailed,a\n,b", "A"),
+    ],
+)
+def test_a_merged_count_is_not_counted_in_each_row(text, merged):
+    book = workbook(Data=text)
+    for column in merged:
+        book["Data"].merge_cells(f"{column}2:{column}3")
+    book.save("d.xlsx")
+    with pytest.raises(InputError, match=r"\[Data\]:3: .* Unmerge it"):
+        means("d.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("Valve,,\nfailed,,Pümp\n", "2: 'Pümp' has no heading"),
+        ("Valve\nfailed,,Pümp\n", "2: 'Pümp' has no heading"),
+        ("Valve,note\nfailed,total loss\n", "2: 'total loss' may mark a row of totals"),
+    ],
+)
+def test_doubtful_cells_that_are_left_out_are_named(text, warning):
+    Path("d.csv").write_text(text)
+    workbook(Data=text).save("d.xlsx")
+    for name in ("d.xlsx", "d.csv")[: 1 + ("," in text.splitlines()[0])]:
+        assert means(name)[1] == pytest.approx(2 / 3)
+        found = read_experiment({"model": MODEL, "data": [{"file": name}]}).warnings
+        assert any(warning in each for each in found), found
+
+
+def test_a_file_on_the_command_line_is_never_taken_for_its_namesake():
+    Path("project").mkdir()
+    Path("project/e.yaml").write_text(
+        "model: {nodes: {A: {prior: jeffreys}}}\ndata: [{file: d.csv}]"
+    )
+    for path, failures in (("project/d.csv", 1), ("d.csv", 5)):
+        Path(path).write_text(f"node,failures,trials\nA,{failures},9\n")
+    assert command("run", "project/e.yaml", "store=s.zarr").status == 0
+    for given in ("project/e.yaml", "s.zarr"):
+        done = command("run", given, "data.0.file=d.csv")
+        assert (done.status, "the current folder has another" in done.err) == (2, True)
+        found = command("run", given, f"data.0.file='{Path('d.csv').resolve()}'", "--json").json
+        assert found["quantities"]["P(A=failed)"]["mean"][0] == pytest.approx(0.55)
+
+
 def test_another_code_page_is_told_by_the_names():
     Path("d.csv").write_bytes("Шлюз,Valve\nfailed,failed\n".encode("cp1251"))
     found = known_values(
@@ -112,6 +162,14 @@ def test_another_code_page_is_told_by_the_names():
         (RECORDS[:-10], "cut short"),
         ('Pümp,note\nfailed,"open\nfailed,x\n', "cannot be read as CSV"),
         ("Pümp,Valve\nfailed,failed\n" + TALLIES, "lines 1 and 3 both look like a header"),
+        (
+            "node,month,failures,trials\nValve,Jan,0,9\nValve,Total:,0,9\n",
+            "d.csv:3: 'Total:' marks",
+        ),
+        ("serial,Valve,count\nGrand total,failed,9\n", "marks a row of totals"),
+        ("node,failures,trials,\nValve,1,1,200\n", "d.csv:2: '200' has no heading"),
+        ('node,failures,exposure\nLine,1,1.200\nLine,0,"8.760,5"\n', "'1.200' is ambiguous"),
+        ("node,failures,exposure\nLine,1,1.200\nLine,0,1.208.760\n", "'1.200' is ambiguous"),
         ("x,y\n1,2\n", "no header was found"),
     ],
 )

@@ -1,4 +1,5 @@
 import json
+import pickle
 import random
 import shutil
 import zipfile
@@ -28,6 +29,7 @@ def test_plain_xarray_opens_a_store(experiment):
     tree = xarray.open_datatree("s.zarr", engine="zarr", consolidated=False).load()
     assert tree.attrs["format_version"] == 1
     assert tree["posterior"]["draws"].dims == ("run", "chain", "draw", "parameter")
+    assert all({"chain", "draw"} <= {*each.dims} for each in tree["posterior"].data_vars.values())
     assert tree["priors"].sizes["prior"] == result["priors"]
     assert not np.isnan(tree["priors"]["mean"]).any()
     assert (tree["posterior"]["diagnostics"].sel(diagnostic="ess_tail") >= 400).all()
@@ -71,7 +73,13 @@ def test_a_user_s_files_are_never_deleted():
     command("run", "diagnosis", "store=s.zarr")
     command("archive", "s.zarr", "s.zarr/backup")
     Path("downloads").mkdir()
-    for name in ("s.zarr/c.csv", "s.zarr/notes.partial", "downloads/thesis.partial", "e.yaml"):
+    for name in (
+        "s.zarr/c.csv",
+        "s.zarr/notes.partial",
+        "downloads/thesis.partial",
+        "e.yaml",
+        "s.html",
+    ):
         Path(name).write_text("keep")
     before = files(".")
     Path("s.zarr/bounds/mean/c.0.0").unlink()
@@ -79,6 +87,7 @@ def test_a_user_s_files_are_never_deleted():
     assert command("run", "diagnosis", "store=downloads").status == 2
     assert command("run", "diagnosis", "-m", "seed=1,2", "store=s.zarr").status == 2
     assert command("report", "s.zarr", "-o", "e.yaml").status == 2
+    assert command("report", "s.zarr").status == 2
     assert files(".") == before
 
 
@@ -201,3 +210,23 @@ def test_a_store_of_format_1_opens_whole():
     assert again.to_dict()["method"]["unconverged_runs"] == 0
     assert_within(again.quantities["P(C=failed)"], "mean", result.quantities["P(C=failed)"]["mean"])
     assert command("report", old).status == command("run", old).status == 0
+
+
+def test_a_store_of_format_1_is_repaired_in_place():
+    zipfile.ZipFile(Path(__file__).parents[1] / "data" / "format-1.zip").extractall("old.zarr")
+    before = priorhull.load("old.zarr")
+    for lost in ("zarr.json", "bounds/result/c.0", "posterior/draws/c.0.0.0.0"):
+        Path("old.zarr", lost).unlink()
+    after = priorhull.run("old.zarr")
+    assert (after.store, after.to_dict()["name"]) == ("old.zarr", before.to_dict()["name"])
+    assert_within(after.quantities["P(C=failed)"], "mean", before.quantities["P(C=failed)"]["mean"])
+    assert command("verify", "old.zarr").status == 0
+
+
+def test_reductions_build_on_one_another():
+    first = priorhull.run("power_lines").reduce("outputs.level=0.5")
+    second = first.reduce(["outputs.require=rate(lines)<0.3"])
+    assert (second.level, list(second.requirements)) == (0.5, ["rate(lines)<0.3"])
+    more = priorhull.run(SMALL[0], SMALL[1:]).reduce(["outputs.quantities=P(A=failed|C=working)"])
+    assert "P(A=failed|C=working)" in more.draws()
+    assert pickle.loads(pickle.dumps(more)).quantities == more.quantities

@@ -45,3 +45,18 @@ def test_a_sweep_shares_one_cluster(monkeypatch):
     assert [each["overrides"] for each in found] == [["seed=1"], ["seed=2"], ["seed=3"]]
     assert len({each["store"] for each in found}) == 3
     assert len(opened) == 1
+
+
+def test_a_sweep_over_requirements():
+    asked = ["P(A=failed)<0.3", "P(A=failed|C=working)<0.4"]
+    run = ["run", "parallel_independent", "sampler.ess=400", "--json"]
+    points = command(*run, "-m", f"outputs.require={','.join(asked)}").json
+    assert [list(each["requirements"]) for each in points] == [[each] for each in asked]
+    assert list(command(*run, f"+outputs.require.0={asked[0]}").json["requirements"]) == asked[:1]
+
+
+def test_stores_of_one_name_are_told_apart():
+    for year in ("y1", "y2"):
+        command("run", "diagnosis", f"store={year}/r.zarr")
+    headings = command("compare", "y1/r.zarr", "y2/r.zarr").out.splitlines()[0]
+    assert headings.split() == ["y1/r.zarr", "y2/r.zarr"]

@@ -12,6 +12,7 @@ from priorhull.errors import InputError, RunError
 Manifest = dict[str, Any]
 MOUNT, DATA = "/experiment", "/data"
 _PIECE_BYTES, _MOST_PIECES = 700_000, 64  # a ConfigMap holds 1 MiB
+_TAKEN = (MOUNT[1:], "bin", "dev", "etc", "lib", "proc", "sbin", "sys", "usr")  # in the pod
 _LABEL = r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?"
 _FORMS = {
     "image": (
@@ -44,7 +45,8 @@ def placed(store: str) -> tuple[str, str]:
     path = posixpath.normpath(posixpath.join(DATA, store))
     if path.startswith(DATA + "/"):
         return path, DATA
-    if not store.startswith("/") or posixpath.dirname(path) == "/" or ":" in path:
+    taken = path.split("/")[1] in _TAKEN or posixpath.dirname(path) == "/"
+    if not store.startswith("/") or taken or ":" in path:
         raise InputError(f"store: {store} is not on the volume, which is mounted at {DATA}.")
     return path, posixpath.dirname(path)
 

@@ -54,7 +54,10 @@ def check_command(arguments: Namespace) -> int:
     experiment = open_experiment(arguments.experiment, parse(arguments.overrides))
     analysis, workers = analyse(experiment), planned_count(experiment.placement.cluster)
     plan, url = analysis.plan, store_url(experiment)
-    cost = forecast(analysis, None if url.startswith("s3://") else locate(url), workers)
+    elsewhere = url.startswith("s3://") or experiment.placement.cluster["name"] == "kubernetes"
+    if location := None if elsewhere else locate(url):
+        check_ownership(location, experiment.source)
+    cost = forecast(analysis, location, workers)
     said = list(meanings(experiment.model))
     print(
         f"{experiment.source.name} is valid: {len(experiment.model.nodes):,} nodes, "

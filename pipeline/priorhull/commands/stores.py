@@ -1,7 +1,6 @@
 """`show`, `reduce`, `report`, `list`, `compare`, `archive` and `verify`."""
 
 import json
-import logging
 import re
 from argparse import Namespace
 from pathlib import Path
@@ -16,7 +15,7 @@ from priorhull.store.header import is_store, open_store
 from priorhull.store.location import locate, whole_file
 from priorhull.store.results import progress, read_result
 
-log = logging.getLogger("priorhull")
+_REPORT_MARK = b": priorhull report</title>"
 
 
 def show_command(arguments: Namespace) -> int:
@@ -62,6 +61,8 @@ def report_command(arguments: Namespace) -> int:
         raise InputError(f"{path}: the report needs a file name, in a folder that exists.")
     if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: this exists and is not an HTML file, so is left as it is.")
+    if not arguments.output and path.is_file() and _REPORT_MARK not in path.read_bytes():
+        raise InputError(f"{path}: this exists and is not a report. Name another file with -o.")
     page, result = report(arguments.store, arguments.overrides)
     if path.exists() and not path.is_file():  # a device or a pipe must not be replaced
         path.write_text(page, encoding="utf-8")

@@ -84,8 +84,11 @@ def _text(value: Any) -> str:
     return "-" if value is None else value if isinstance(value, str) else json.dumps(value)
 
 
-def _name(each: Found) -> str:
-    return str(each["store"].rstrip("/").rpartition("/")[2])
+def _names(found: Sequence[Found]) -> list[str]:
+    """The last parts of the paths, where those tell the stores apart."""
+    paths = [each["store"].rstrip("/") for each in found]
+    short = [path.rpartition("/")[2] for path in paths]
+    return short if len(set(short)) == len(set(paths)) else paths
 
 
 def _bounds(each: Found, name: str) -> list[str]:
@@ -101,13 +104,13 @@ def list_table(found: Sequence[Found], title: str) -> Table:
     )
     rows = [
         [
-            _name(each),
+            name,
             each["status"],
             *(_text(each["settings"][key]) for key in keys),
             first,
             *_bounds(each, first),
         ]
-        for each in found
+        for name, each in zip(_names(found), found, strict=True)
         for first in [[*each["headline"], "-"][0]]
     ]
     return Table(title, ["store", "status", *keys, "quantity", "mean", "interval"], rows, note)
@@ -130,4 +133,4 @@ def compare_table(found: Sequence[Found]) -> Table:
             [name, *(each["requirements"].get(name, {}).get("verdict", "-") for each in found)]
         )
     note = f"{len(keys)} settings differ. --json has them all." * (len(keys) > 4 * _MOST_SETTINGS)
-    return Table("", ["", *map(_name, found)], rows, note)
+    return Table("", ["", *_names(found)], rows, note)

@@ -6,6 +6,7 @@ import itertools
 import re
 import warnings
 import zipfile
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,10 @@ from priorhull.errors import InputError, suggestion
 from priorhull.reading.files import decode
 
 Lines = Iterator[tuple[int, Sequence[str]]]
+
+
+class Continued(str):
+    """The text of a merged cell, in one of its rows below the first."""
 
 
 @dataclass(frozen=True)
@@ -107,7 +112,10 @@ def _rows(sheet: Any) -> Iterator[Any]:
 
 def _sheet(place: str, sheet: Any, formulas: Any) -> Cells:
     def lines() -> Lines:
-        merged = getattr(getattr(sheet, "merged_cells", None), "ranges", ())
+        merged = defaultdict(list)
+        for block in getattr(getattr(sheet, "merged_cells", None), "ranges", ()):
+            for line in range(block.min_row, block.max_row + 1):
+                merged[line].append(block)
         written = _rows(formulas) if formulas else itertools.repeat(())
         try:
             for line, (row, raw) in enumerate(zip(_rows(sheet), written, strict=False), 1):
@@ -115,12 +123,11 @@ def _sheet(place: str, sheet: Any, formulas: Any) -> Cells:
                 for k, (cell, source) in enumerate(zip(row, raw, strict=False)):
                     if source.data_type == "f" and cell.value is None and cell.data_type != "str":
                         cells[k] = "(a formula that was never calculated)"
-                for block in merged:  # a merged cell shows its value in all of its rows
-                    if block.min_row < line <= block.max_row:
-                        cells[block.min_col - 1] = _text(
-                            sheet.cell(block.min_row, block.min_col).value
-                        )
-                    if block.min_row <= line <= block.max_row and line > 1:
+                for block in merged.get(line, ()):
+                    if line > block.min_row:
+                        shown = sheet.cell(block.min_row, block.min_col).value
+                        cells[block.min_col - 1] = Continued(_text(shown))
+                    if line > 1:
                         span = slice(block.min_col, block.max_col)
                         cells[span] = ["(merged with its neighbour)"] * len(cells[span])
                 yield line, cells

@@ -33,7 +33,7 @@ def read_data(entry: Entry, model: Model, files: Files, warnings: list[str]) -> 
             if (name, tab) in sheets:
                 warnings.append(f"{each.place}: {name} is listed twice, so its tests count twice.")
             sheets.add((name, tab))
-            sheet = read_sheet(files.read(name, each.place), name, tab, model, warnings)
+            sheet = read_sheet(files.read(name, found["file"].place), name, tab, model, warnings)
             order.append(sheet.order + len(rows))
             rows += [_read_row(row, model) for row in sheet.rows]
         else:

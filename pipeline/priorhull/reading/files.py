@@ -43,20 +43,28 @@ class Files:
         self._folder, self._held = folder, dict(held or {})
         self.used: dict[str, bytes] = {}
 
-    def _only_here(self, name: str) -> bool:
-        """A file named on the command line may lie in the current folder."""
-        return os.path.exists(name) and not (self._folder and os.path.exists(self._folder / name))
+    def _own(self, name: str, place: str, limit: int) -> bytes:
+        if name in self._held:
+            return self._held[name]
+        if self._folder is None or "\0" in name:
+            raise InputError(f"{place}: the file {name!r} was not kept with the experiment.")
+        return read_bytes(self._folder / os.path.expanduser(name), limit, place)
 
     def read(self, name: str, place: str, limit: int = limits.FILE_BYTES) -> bytes:
-        if name in self._held:
-            self.used[name] = self._held[name]
-        elif place.startswith(COMMAND_LINE) and self._only_here(name):
-            self.used[name] = read_bytes(Path(name), limit, place)
-        elif self._folder is None or "\0" in name:
-            raise InputError(f"{place}: the file {name!r} was not kept with the experiment.")
+        """A file named on the command line may also lie in the current folder."""
+        here = os.path.expanduser(name)
+        if not (place.startswith(COMMAND_LINE) and os.path.exists(here)):
+            data = self._own(name, place, limit)
         else:
-            self.used[name] = read_bytes(self._folder / os.path.expanduser(name), limit, place)
-        return self.used[name]
+            data = read_bytes(Path(here), limit, place)
+            own = name in self._held or (self._folder and os.path.exists(self._folder / here))
+            if own and self._own(name, place, limit) != data:
+                raise InputError(
+                    f"{place}: the experiment has a {name!r}, and the current folder has another. "
+                    "Name the one that you mean by another path, such as its absolute one."
+                )
+        self.used[name] = data
+        return data
 
 
 def decode(data: bytes, file: str, expected: Collection[str] = (), declared: str = "") -> str:

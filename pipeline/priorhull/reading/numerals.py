@@ -12,12 +12,21 @@ _GROUPED = re.compile(
 )
 
 
+def _decimal_mark(text: str) -> str | None:
+    """The one that a number shows, or that its thousands mark leaves."""
+    if _EITHER.fullmatch(text):
+        return None
+    if grouped := _GROUPED.fullmatch(text):
+        last = re.search(r"[.,]", text)
+        return {".": ",", ",": "."}.get(grouped[1], last[0] if last else None)
+    return match[1] if (match := _DECIMAL.fullmatch(text)) else None
+
+
 class Numerals:
     """1,200 may be 1.2 or 1200. It is read as a decimal only where the file shows that mark."""
 
     def __init__(self, texts: Iterable[str], separator: str | None) -> None:
-        clear = (_DECIMAL.fullmatch(text) for text in texts if not _EITHER.fullmatch(text))
-        marks = {match[1] for match in clear if match} if separator else set()
+        marks = set(filter(None, map(_decimal_mark, texts))) if separator else set()
         self._decimal = (
             marks.pop() if len(marks) == 1 else "." if separator == "," and not marks else None
         )

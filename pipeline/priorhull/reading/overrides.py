@@ -20,7 +20,8 @@ from priorhull.reading.entries import Entry
 
 # Paths and quantities hold commas, spaces and brackets, and are taken as they were typed.
 _PATHS = ("store", "cluster.address")
-_QUANTITIES = re.compile(r"outputs\.(quantities|require|rank_priors|rank_tests)")
+_LISTS = ("data", "outputs.quantities", "outputs.require")
+_QUANTITIES = re.compile(r"outputs\.(quantities|require|rank_priors|rank_tests)(\.[0-9]+)?")
 _ITEM = re.compile(r'(?:"[^"]*"|\((?:"[^"]*"|\([^()]*\)|[^()"])*\)|[^,])+')
 
 
@@ -45,9 +46,7 @@ def _choices(text: str, sweeping: bool) -> list[Override]:
         parsed = OverridesParser.create().parse_override(f"key={value}")
     except (HydraException, RecursionError) as error:
         if _QUANTITIES.fullmatch(key):
-            listed = value.startswith("[") and value.endswith("]")
-            items = [each.strip() for each in _ITEM.findall(value[1:-1])]
-            return [Override(key, items if listed else value, mark)]
+            return _one_or_swept(key, _quantities(value), mark, sweeping)
         raise InputError(
             f"{COMMAND_LINE}: {key}: "
             f"{shortened(value)} cannot be read ({str(error).splitlines()[0]}). "
@@ -55,12 +54,23 @@ def _choices(text: str, sweeping: bool) -> list[Override]:
         ) from None
     if not parsed.is_sweep_override():
         return [Override(key, _plain(parsed.value()), mark)]
-    if not sweeping:
+    return _one_or_swept(key, list(map(_plain, _swept(parsed, key))), mark, sweeping)
+
+
+def _quantities(value: str) -> list[Any]:
+    """One list in brackets, or texts with commas between them."""
+    listed = value.startswith("[") and value.endswith("]")
+    items = [each.strip() for each in _ITEM.findall(value[1:-1] if listed else value)]
+    return [items] if listed else items or [value]
+
+
+def _one_or_swept(key: str, values: list[Any], mark: str, sweeping: bool) -> list[Override]:
+    if len(values) > 1 and not sweeping:
         raise InputError(
-            f"{COMMAND_LINE}: {key}: {shortened(value)} is several values. "
-            "Add -m to sweep over them, or write [low,high] for an interval."
+            f"{COMMAND_LINE}: {key}: this is several values. "
+            "Add -m to sweep over them, or put them in [brackets] for an interval or a list."
         )
-    return [Override(key, _plain(each), mark) for each in _swept(parsed, key)]
+    return [Override(key, each, mark) for each in values]
 
 
 def _swept(parsed: HydraOverride, key: str) -> list[Any]:
@@ -110,8 +120,9 @@ def apply(root: Entry, override: Override) -> None:
     while words:
         key = _next_key(entry, words)
         words = words[key.count(".") + 1 :]
-        if entry.null:
-            entry.value, entry.null = {}, False
+        if entry.null or entry.value == {}:
+            listed = key == "0" and entry.path in _LISTS
+            entry.value, entry.null = [] if listed else {}, False
         held: Any = entry.value
         index: Any = key
         if isinstance(held, str):

@@ -1,5 +1,6 @@
 """Settings: composed by Hydra from conf/, then the experiment file, then the command line."""
 
+import os
 import re
 import threading
 from collections.abc import Sequence
@@ -118,4 +119,6 @@ def read_placement(root: Entry) -> Placement:
             "cluster=scheduler needs cluster.address, such as tls://host:8786."
         )
     store = None if top["store"].null else _line(top["store"])
+    if store and store.lower().endswith(".zip") and not os.path.isdir(store):
+        raise top["store"].fail("a run cannot write into a zip. Run, then `priorhull archive`.")
     return Placement(store, cluster, top["limits"].mapping()["hours"].number(0, strict=True))

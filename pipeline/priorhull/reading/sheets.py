@@ -1,15 +1,15 @@
 """Records and tallies in spreadsheets, rewritten as rows of data. What is ambiguous is refused."""
 
 from array import array
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from priorhull.errors import InputError, shortened, suggestion
 from priorhull.experiment import Model
+from priorhull.reading.body import Body
 from priorhull.reading.cells import Cells, readings
 from priorhull.reading.entries import Entry
 from priorhull.reading.headers import (
@@ -63,17 +63,10 @@ def read_sheet(data: bytes, file: str, tab: str | None, model: Model, warnings: 
                 f"{cells.place}: lines {line} and {first} both look like a header. Keep one table."
             )
     columns = read_columns(header, f"{cells.place}:{first}", records, warnings)
-    pick = itemgetter(*columns.values(), next(iter(columns.values())))
-    needed = max(columns.values()) + 1
     places: dict[tuple[str, ...], int] = {}
     first_lines, order = list[int](), array("q")
-    for line, row in lines:
-        if len(row) != len(header):
-            row = _evened(row, len(header), needed, cells, line)
-        key = pick(row)
+    for line, key in Body(cells, header, columns, warnings).rows(lines):
         if (index := places.get(key)) is None:
-            if not "".join(key).strip():
-                continue
             index = places[key] = len(first_lines)
             first_lines.append(line)
         order.append(index)
@@ -86,16 +79,6 @@ def read_sheet(data: bytes, file: str, tab: str | None, model: Model, warnings: 
     kept = np.array([each is not None for each in entries], dtype=bool)
     indices = np.array(order, dtype=int)
     return Sheet([each for each in entries if each], (kept.cumsum() - 1)[indices[kept[indices]]])
-
-
-def _evened(row: Sequence[str], width: int, needed: int, cells: Cells, line: int) -> list[str]:
-    short = len(row) < needed and "".join(row).strip()
-    if cells.separator and (short or "".join(row[width:]).strip()):
-        raise InputError(
-            f"{cells.place}:{line}: this row has {len(row)} cells, and the header has {width}. "
-            "Is the row cut short, or is there a separator inside a value?"
-        )
-    return [*row, *[""] * (width - len(row))]
 
 
 def _entries(

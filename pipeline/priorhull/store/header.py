@@ -15,13 +15,22 @@ from priorhull.versions import versions
 FORMAT_VERSION = 1
 
 
+def _stated(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _stated(each) for key, each in value.items() if each is not None}
+    return [_stated(each) for each in value] if isinstance(value, list) else value
+
+
 def identity(source: Source) -> str:
-    """The order of keys changes nothing, but for that of the nodes and groups."""
+    """The order of keys changes nothing, but for that of the nodes and groups.
+
+    Nor does a key that is null. A new setting must default to null, or old stores are disowned.
+    """
     model = source.document["model"]
     order = [list(model.get(key) or ()) for key in ("nodes", "groups")]
     files = {name: hashlib.sha256(data).hexdigest() for name, data in source.files.items()}
     return hashlib.sha256(
-        json.dumps([source.document, order, files], sort_keys=True).encode()
+        json.dumps([_stated(source.document), order, files], sort_keys=True).encode()
     ).hexdigest()
 
 
@@ -50,7 +59,9 @@ def open_store(location: Location) -> Arrays:
 
 def _advice(store: Arrays, source: Source) -> str:
     theirs = store.attributes("experiment").get("document") or {}
-    changed = [key for key, value in source.document.items() if theirs.get(key) != value]
+    changed = [
+        k for k, value in source.document.items() if _stated(theirs.get(k)) != _stated(value)
+    ]
     if changed == ["outputs"]:
         return "The outputs differ: ask it with `priorhull reduce`, or choose another store."
     what = ", ".join(changed) or "a file's content, or the order of the nodes"
@@ -59,10 +70,6 @@ def _advice(store: Arrays, source: Source) -> str:
 
 def check_ownership(location: Location, source: Source) -> None:
     """Refuse a place that holds anything but this experiment's own store."""
-    if not location.writable:
-        raise InputError(
-            f"{location.url}: a run cannot write into a zip. Run, then `priorhull archive`."
-        )
     if location.is_empty():
         return
     store = Arrays(location)
@@ -80,11 +87,16 @@ def check_ownership(location: Location, source: Source) -> None:
         )
 
 
+def _name(store: Arrays) -> str:
+    return str(store.attributes("").get("name") or store.attributes("experiment").get("name") or "")
+
+
 def write_header(store: Arrays, source: Source) -> None:
     location, own, files = store.location, identity(source), dict[str, bytes]()
+    name = _name(store) or source.name  # a store keeps the name that it began with
     root = {
         "format_version": FORMAT_VERSION,
-        "name": source.name,
+        "name": name,
         "identity": own,
         "seed": source.document["seed"],
         "versions": versions(),
@@ -97,7 +109,12 @@ def write_header(store: Arrays, source: Source) -> None:
         except FileExistsError:  # damaged, or another driver came first
             check_ownership(location, source)
             location.write("zarr.json", files["zarr.json"])
-    attributes = {"identity": own, "document": source.document, "files": list(source.files)}
+    attributes = {
+        "identity": own,
+        "name": name,
+        "document": source.document,
+        "files": list(source.files),
+    }
     with store.group("experiment", attributes) as group:
         for index, data in enumerate(source.files.values()):
             group.filled(
@@ -111,7 +128,7 @@ def read_source(store: Arrays) -> Source:
         files = {
             n: store.read(f"experiment/file_{k}").tobytes() for k, n in enumerate(held["files"])
         }
-        source = Source(str(root.get("name", "experiment")), held["document"], files)
+        source = Source(_name(store) or "experiment", held["document"], files)
         if identity(source) in (root.get("identity"), held.get("identity")):
             return source
     except (KeyError, TypeError, AttributeError):

@@ -1,5 +1,6 @@
 """Where a store lies: a folder, a zip file or an S3 prefix, as files and as a Zarr store."""
 
+import logging
 import os
 import re
 import time
@@ -20,7 +21,8 @@ from priorhull.errors import InputError, RunError
 T = TypeVar("T")
 # Zarr's ending too, for a file that is renamed once it is whole.
 UNFINISHED = re.compile(r"\.[0-9a-f]{32}\.partial$")
-OUTAGE_SECONDS = 300
+OUTAGE_SECONDS, _FIRST_PAUSE = 300, 0.25
+log = logging.getLogger("priorhull")
 
 
 class Folder:
@@ -125,9 +127,9 @@ class Bucket:
 
     def __init__(self, url: str) -> None:
         self.url, self._root = url.rstrip("/"), url.removeprefix("s3://").rstrip("/")
-        if not re.fullmatch(r"[a-z0-9][a-z0-9._-]+/[^?*\[\]]+", self._root):
+        if not re.fullmatch(r"[a-z0-9][a-z0-9._-]+(/[^/?*\[\]]+)*", self._root):
             raise InputError(
-                "store: an S3 store is written s3://BUCKET/PATH, with no ?, * or []. "
+                "store: an S3 store is written s3://BUCKET/PATH, with no //, ?, * or []. "
                 "Credentials go in the environment, never in the address."
             )
         try:
@@ -147,7 +149,7 @@ class Bucket:
         import aiohttp
         from botocore import exceptions
 
-        deadline, pause = time.monotonic() + OUTAGE_SECONDS, 0.25
+        deadline, pause = time.monotonic() + OUTAGE_SECONDS, _FIRST_PAUSE
         passing = (
             exceptions.ConnectionError,
             exceptions.HTTPClientError,
@@ -163,6 +165,9 @@ class Bucket:
                 lasting = isinstance(error, PermissionError) or not isinstance(error, passing)
                 if lasting or time.monotonic() > deadline:
                     raise RunError(f"{self.url}: S3 cannot be used: {error}") from None
+                if pause == _FIRST_PAUSE:
+                    wait = f"Trying again for up to {OUTAGE_SECONDS} s."
+                    log.warning(f"{self.url}: S3 does not answer ({error}). {wait}")
             time.sleep(pause := min(2 * pause, 10))
 
     def keys(self, prefix: str = "") -> list[str]:
@@ -170,11 +175,18 @@ class Bucket:
         return sorted(each.removeprefix(self._root + "/") for each in found if each[-1] != "/")
 
     def children(self) -> list[str]:
-        names = [] if self.is_empty() else self.patiently(lambda: self._files.ls(self._root))
-        return sorted(f"s3://{name}" for name in names if not name.lower().endswith(".zip"))
+        return sorted(f"s3://{name}" for name in self._names() if not name.lower().endswith(".zip"))
+
+    def _names(self) -> list[str]:
+        """A console's "create folder" leaves a marker that ends in a slash."""
+        try:
+            names = self.patiently(lambda: self._files.ls(self._root))
+        except FileNotFoundError:
+            return []
+        return [name for name in names if name != f"{self._root}/"]
 
     def is_empty(self) -> bool:
-        return not self.patiently(lambda: self._files.exists(self._root))
+        return not self._names()
 
     def read(self, key: str) -> bytes | None:
         try:

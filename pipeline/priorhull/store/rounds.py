@@ -49,10 +49,17 @@ class Round:
         runs, (parameters, hyperparameters) = len(priors), names
         fitting = _BATCH_BYTES // (8 * math.prod(sizes) * len(parameters) + 1)
         batch = max(min(math.ceil(runs / _MOST_BATCHES), fitting), 1)
-        about = {"runs": runs, "batch": batch, "independent": independent, "shapes": shapes}
+        about: dict[str, object] = {
+            "runs": runs,
+            "batch": batch,
+            "independent": independent,
+            "shapes": shapes,
+        }
         marks = [*(each.name for each in fields(Diagnostics)), "checksum"]
         layout = {"run": runs, "chain": sizes[0], "draw": sizes[1], "parameter": len(parameters)}
-        with store.group(path, about | {"checksum": _checksum(priors)}) as group:
+        # As coordinates, the arrays with no chain or draw are passed over by xarray and ArviZ.
+        about |= {"checksum": _checksum(priors), "coordinates": "prior diagnostics"}
+        with store.group(path, about) as group:
             group.labels(parameter=parameters, hyperparameter=hyperparameters, diagnostic=marks)
             group.filled("prior", ["run", "hyperparameter"], priors)
             for name in DRAW_ARRAYS[: 1 + shapes]:
