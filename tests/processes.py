@@ -1,5 +1,6 @@
 """The command as a process of its own."""
 
+import signal
 import subprocess
 import sys
 import time
@@ -27,6 +28,8 @@ LONG = [*EMCEE, "grid.levels=5", "grid.refine=false"]
 @contextmanager
 def started(*arguments, **options):
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    # A shell starts background jobs with Ctrl-C ignored, and their children would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen(list(map(str, arguments)), start_new_session=True, **options) as process:
         try:
             yield process

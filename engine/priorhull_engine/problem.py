@@ -85,6 +85,21 @@ class Problem:
             means[..., columns] = block.mean(h[..., at])
         return means
 
+    def pinned(self, h: Floats) -> Flags:
+        """The columns that are 0 in the limit that `h` stands for.
+
+        If the data can do without the vanished weights, no likelihood is large enough to wake one
+        in the limit, though it might wake a stand-in.
+        """
+        gone = (
+            np.concatenate([[], *(block.vanished(h[at]) for block, at, _ in self.laid_out())]) > 0
+        )
+        if gone.any():
+            means = np.where(gone, 0.0, self.own_means(h))
+            for part in self.parts:
+                gone[part.columns] &= (part.terms.once(means[part.columns]) > 0).all()
+        return gone
+
     def laid_out(self) -> list[tuple[Block, slice, slice]]:
         """Each block, with its place in a prior and its columns in a draw."""
         return list(zip(self.blocks, self.priors.block_spans, self.columns, strict=True))

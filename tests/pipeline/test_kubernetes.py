@@ -78,6 +78,8 @@ def test_manifests_fit_the_operator_s_schema(monkeypatch):
         "cluster.cpu=two",
         "cluster.image=null",
         "cluster.volume=null",
+        "store=/usr/run.zarr",
+        "store=run.zip",
     ],
 )
 def test_names_and_quantities_that_kubernetes_would_refuse(wrong):

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from priorhull_engine.arrays import Floats
+from priorhull_engine.arrays import Flags, Floats
 from priorhull_engine.priors.axes import Axis, Box, Interval
 
 # Stand-ins for the limits t -> 0 or v -> 0, and s -> 0 or u -> 0.
@@ -70,6 +70,10 @@ class Block(ABC):
     @abstractmethod
     def score(self, h: Floats, x: Floats) -> Floats:
         """The gradient in h of the prior's log density at each draw, up to a constant."""
+
+    def vanished(self, h: Floats) -> Flags:
+        """The nodes whose own posterior has no weight at all, but for its stand-in."""
+        return np.zeros(len(self.nodes), dtype=bool)
 
     @property
     def free(self) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln
 
-from priorhull_engine.arrays import Floats
+from priorhull_engine.arrays import Flags, Floats
 from priorhull_engine.priors.axes import Axis, Interval
 from priorhull_engine.priors.block import VANISHING, WEIGHTLESS, Block
 
@@ -41,6 +41,9 @@ class Rate(Block):
 
     def log_density(self, a: Floats, b: Floats, x: Floats) -> Floats:
         return x @ a - np.exp(x) @ b
+
+    def vanished(self, h: Floats) -> Flags:
+        return (self.counts == 0) & (h[1] == 0 or (h[0] == 0 and not self.by_shape))
 
     def statistics(self, x: Floats) -> Floats:
         return np.concatenate([x, -np.exp(x)], axis=-1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import digamma, gammaln
 
-from priorhull_engine.arrays import Floats
+from priorhull_engine.arrays import Flags, Floats
 from priorhull_engine.priors.axes import Axis, Box, Interval
 from priorhull_engine.priors.block import VANISHING, WEIGHTLESS, Block
 from priorhull_engine.priors.variates import log_dirichlet
@@ -54,6 +54,10 @@ class Simplex(Block):
 
     def log_density(self, a: Floats, b: Floats, x: Floats) -> Floats:
         return x @ a
+
+    def vanished(self, h: Floats) -> Flags:
+        unseen = self.posterior(h)[0] < 0.5
+        return unseen & ((h[1 : 1 + len(self.nodes)] == 0) | (h[0] == 0 and not unseen.all()))
 
     def statistics(self, x: Floats) -> Floats:
         return x

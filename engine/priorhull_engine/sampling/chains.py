@@ -13,9 +13,10 @@ from priorhull_engine.priors.rate import Rate
 from priorhull_engine.priors.simplex import Hyperprior
 from priorhull_engine.problem import Part, Problem
 from priorhull_engine.sampling import gibbs
-from priorhull_engine.sampling.gibbs import State, Target, gibbs_step
+from priorhull_engine.sampling.gibbs import State, Target, gibbs_step, log_likelihood
 from priorhull_engine.sampling.hamiltonian import ASLEEP, hamiltonian_step
 from priorhull_engine.sampling.jumps import THIN, copy, jump, renew, start_afresh
+from priorhull_engine.sampling.rivals import NO_PROPOSALS, Peaks, Proposals, change_peak, draw
 
 CHAINS = 4
 _RARE_TESTS = 6
@@ -28,6 +29,7 @@ _MANY_TESTS, _CRAWL = 200, 0.15
 class Moves(NamedTuple):
     renew_every: int
     jumpers: Floats
+    peaks: Proposals
     scales: Floats
     hamiltonian: bool
     tuning: Floats  # log step, rate of adaptation, sum of acceptance, moves made
@@ -43,6 +45,8 @@ def _advance(
     for sweep in range(out.shape[1] * thin):
         if moves.renew_every and sweep % moves.renew_every == 1:
             renew(target, state, rng)
+        if len(moves.peaks.blocks):
+            change_peak(target, state, moves.peaks, rng)
         for _ in range(min(len(moves.jumpers), 8)):
             jump(target, state, moves.jumpers[int(rng.random() * len(moves.jumpers))], rng)
         if moves.hamiltonian:
@@ -91,10 +95,12 @@ class Chains:
             a,
             b,
             _rare_tests(part, means),
+            problem.pinned(h)[part.columns],
         )
         owner = np.repeat(np.arange(len(blocks)), widths)
         self._normal = target.kinds[owner] == gibbs.NORMAL
-        self._states = [self._start(part, means) for _ in range(CHAINS)]
+        self.rivals = Peaks(part, target, self._at_means(part, means), rng).rivals()
+        self._states = [self._start(part, means, chain) for chain in range(CHAINS)]
         shapes = np.where(self._normal, 1.0, self._states[0].a)
         thin = (np.minimum.reduceat(shapes, starts) < THIN) | hyper
         chances = np.arange(len(a)) < target.stops[owner]
@@ -105,6 +111,7 @@ class Chains:
         self._moves = Moves(
             (4 if needed else 32) if thin.any() else 0,
             np.flatnonzero(thin & ~part.conjugate),
+            self.rivals.moves if self.rivals else NO_PROPOSALS,
             0.3 * moving,
             bool(moving.any()),
             np.array([-1.0, 1.0, 0.0, 0.0]),
@@ -120,9 +127,8 @@ class Chains:
         if self._moves.hamiltonian:
             self._tune()
 
-    def _start(self, part: Part, means: Floats) -> State:
-        """A state that the data allow: one test of every outcome is explained first."""
-        target, width = self._target._replace(rare=part.terms.outputs), len(means)
+    def _at_means(self, part: Part, means: Floats) -> State:
+        target, width = self._target, len(means)
         v = part.terms.blank.copy()
         v[:width] = means
         state = State(
@@ -138,6 +144,15 @@ class Chains:
         for block in np.flatnonzero(target.strength):
             start, stop = target.starts[block], target.stops[block]
             state.a[start:stop] += target.strength[block] * means[stop : 2 * stop - start]
+        return state
+
+    def _start(self, part: Part, means: Floats, chain: int) -> State:
+        """A state that the data allow: at a peak, or with one test of every outcome explained."""
+        target, state = self._target._replace(rare=part.terms.outputs), self._at_means(part, means)
+        if self.rivals:
+            draw(target, state, self.rivals.starts, chain % len(self.rivals.starts.a), self._rng)
+            if log_likelihood(target, state.v) > -np.inf:
+                return state
         for attempt in range(200):
             spread = np.where(self._normal, 0.9**attempt, 1.0)
             if start_afresh(target._replace(b=target.b * spread), state, self._rng) > -np.inf:

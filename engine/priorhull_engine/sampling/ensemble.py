@@ -1,10 +1,11 @@
-"""emcee on a whole model. It shares nothing with the compiled sampler but the likelihood."""
+"""emcee on a whole model. Its moves share nothing with the compiled sampler but the likelihood."""
 
 import numpy as np
 
 from priorhull_engine.arrays import Floats
 from priorhull_engine.priors.simplex import Hyperprior, Simplex
 from priorhull_engine.problem import Problem
+from priorhull_engine.sampling.chains import CHAINS, Chains
 
 ENSEMBLES = 2
 _WALKERS = 256
@@ -21,6 +22,7 @@ class _Coordinates:
     def __init__(self, problem: Problem, h: Floats) -> None:
         self.problem = problem
         self.a, self.b = problem.posterior(h)
+        self.pinned = problem.pinned(h) & problem.sampled[problem.owner]
         self.simplexes: list[slice] = []
         for block, _, at in problem.laid_out():
             if isinstance(block, Hyperprior):
@@ -60,6 +62,8 @@ class _Coordinates:
                 total += block.log_density(self.a[at], self.b[at], x[:, at])
             if len(self.squeezed):
                 total += np.log(np.cosh(z[:, self.squeezed])).sum(axis=1)
+            if self.pinned.any():
+                total[(x[:, self.pinned] > -700).any(axis=1)] = -np.inf
         return np.where(np.isfinite(total), total, -np.inf)
 
     def start(self, count: int, rng: np.random.Generator) -> Floats:
@@ -67,7 +71,7 @@ class _Coordinates:
         x, weight = np.empty((_CANDIDATES, len(self.a))), np.zeros(_CANDIDATES)
         for index, (block, _, at) in enumerate(self.problem.laid_out()):
             a, b = self.a[at], self.b[at]
-            thin = (a < 0.5) & self.problem.sampled[index] & block.positive
+            thin = (a < 0.5) & self.problem.sampled[index] & block.positive & ~self.pinned[at]
             if not thin.any() or isinstance(block, Hyperprior):
                 x[:, at] = block.draw(a, b, _CANDIDATES, rng)
                 continue
@@ -78,7 +82,7 @@ class _Coordinates:
             total = np.logaddexp.reduce(gammas, axis=1, keepdims=True)
             x[:, at] = gammas - (total if isinstance(block, Simplex) else np.log(b))
         weight += np.nan_to_num(self.problem.log_likelihood(x), nan=-np.inf)
-        return self.from_draws(x[np.argsort(-weight - rng.gumbel(size=_CANDIDATES))[:count]])
+        return x[np.argsort(-weight - rng.gumbel(size=_CANDIDATES))[:count]]
 
 
 class Ensembles:
@@ -93,6 +97,9 @@ class Ensembles:
         # Full-length differences carry a walker from one explanation of the data to another.
         moves = [(emcee.moves.DEMove(), 0.9), (emcee.moves.DEMove(gamma0=1.0), 0.1)]
         density = self._coordinates.log_density
+        # Walkers from the own posteriors would miss a distant peak. There, the chains place them.
+        guides = [(part, Chains(problem, part, h, rng)) for part in problem.parts]
+        guides = [(part, chains) for part, chains in guides if chains.rivals]
         self._samplers, self._states = [], []
         for _ in range(ENSEMBLES):
             sampler = emcee.EnsembleSampler(
@@ -100,8 +107,12 @@ class Ensembles:
             )
             seed = np.random.RandomState(rng.integers(1 << 32, size=4)).get_state()
             self._samplers.append(sampler)
-            start = self._coordinates.start(self.walkers, rng)
-            self._states.append(emcee.State(start, random_state=seed))
+            x = self._coordinates.start(self.walkers, rng)
+            for part, chains in guides:
+                x[:, part.columns] = chains.advance(self.walkers, 2)[0][:, ::CHAINS].reshape(
+                    -1, len(part.columns)
+                )[: self.walkers]
+            self._states.append(emcee.State(self._coordinates.from_draws(x), random_state=seed))
         self.acceptance = 0.0
 
     @staticmethod

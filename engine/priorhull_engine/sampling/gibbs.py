@@ -26,6 +26,7 @@ class Target(NamedTuple):
     own: Floats
     b: Floats
     rare: Ints  # the slots of the tests that most need an explanation
+    pinned: Flags  # `Problem.pinned`
 
 
 class State(NamedTuple):

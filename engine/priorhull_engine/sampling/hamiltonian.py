@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from priorhull_engine.arrays import Floats
+from priorhull_engine.arrays import Flags, Floats
 from priorhull_engine.compile.instructions import backward, kernel
 from priorhull_engine.priors.variates import log_gamma, normalise
 from priorhull_engine.sampling.gibbs import (
@@ -21,7 +21,7 @@ from priorhull_engine.sampling.jumps import THIN, keep, restore
 
 # A thin parameter below this is left to the other moves: there, any step would be too short.
 ASLEEP = -25.0
-_MOST_STEPS = 1000
+_MOST_STEPS, _MOST_ASCENTS, _LOOSE_SDS = 1000, 150, 12
 
 
 @kernel
@@ -120,3 +120,38 @@ def hamiltonian_step(
     if fell_asleep or not rng.random() < chance:
         restore(state)
     return chance
+
+
+@kernel
+def ascend(target: Target, state: State, loose: Flags, rng: np.random.Generator) -> None:
+    """Climb to the nearest peak. Each coordinate has its own step, which halves when it turns.
+
+    The normal columns that are `loose` follow the likelihood alone, but not without end.
+    """
+    y, gradient, signs, steps = state.spare[3], state.spare[4], state.spare[5], state.spare[6]
+    sound, width = state.spare[0], len(state.x)
+    _lift(target, state, y, rng)
+    for k in range(width):
+        sound[k], signs[k], steps[k], gradient[k] = y[k], 0.0, 0.1, 0.0
+    for _ in range(_MOST_ASCENTS):
+        total, longest = _log_density(target, state, y, gradient), 0.0
+        for k in range(width):
+            total += 0 * gradient[k]  # NaN unless it is finite
+            if loose[k] and abs(y[k]) < _LOOSE_SDS:
+                gradient[k] = state.spare[7, k]
+        for k in range(width):
+            if not total > -np.inf:  # a step too far
+                y[k], signs[k], steps[k] = sound[k], 0.0, steps[k] / 4
+            elif gradient[k] and not target.pinned[k]:
+                sign = 1.0 if gradient[k] > 0 else -1.0
+                turned = sign * signs[k] < 0
+                reach = 0.5 + 0.2 * max(-y[k] - 10, 0.0) * (state.a[k] < THIN)
+                steps[k] = min(steps[k] * (0.5 if turned else 1.3 if signs[k] else 1.0), reach)
+                sound[k], signs[k] = y[k], 0.0 if turned else sign
+                y[k] += signs[k] * steps[k]
+            else:
+                continue
+            longest = max(longest, steps[k])
+        if longest < 0.003:
+            break
+    _log_density(target, state, sound, gradient)

@@ -53,7 +53,8 @@ def propose(target: Target, state: State, block: int, rng: np.random.Generator) 
     for k in range(start, stop):
         state.shapes[k] = state.a[k]
     if _is_thin(target, state, block) and rng.random() < 0.5:
-        state.shapes[start + int(rng.random() * (stop - start))] += 1.0
+        k = start + int(rng.random() * (stop - start))
+        state.shapes[k] += not target.pinned[k]
     redraw(target, state, block, rng)
 
 
@@ -66,8 +67,10 @@ def _proposal_weight(target: Target, state: State, block: int) -> float:
     total, ratio = 0.0, 0.0
     for k in range(start, stop):
         total += state.a[k]
-        ratio += state.v[k] / state.a[k] / (stop - start)
-    return -math.log1p(ratio * (target.b[start] if target.kinds[block] == RATE else total))
+    scale = target.b[start] if target.kinds[block] == RATE else total
+    for k in range(start, stop):
+        ratio += 1.0 if target.pinned[k] else scale * state.v[k] / state.a[k]
+    return -math.log1p(ratio / (stop - start))
 
 
 @kernel

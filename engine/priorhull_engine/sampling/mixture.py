@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln
 
-from priorhull_engine.arrays import Floats, Ints
+from priorhull_engine.arrays import Flags, Floats, Ints
 from priorhull_engine.compile.polynomials import polynomials
 from priorhull_engine.priors.simplex import Simplex
 from priorhull_engine.priors.space import spans
@@ -36,8 +36,10 @@ class Mixture:
             logs -= rising(shapes[block].sum(), total)
         return logs
 
-    def draw_shapes(self, shapes: Floats, count: int, rng: np.random.Generator) -> Floats:
-        logs = self.log_weights(shapes)
+    def draw_shapes(
+        self, shapes: Floats, pinned: Flags, count: int, rng: np.random.Generator
+    ) -> Floats:
+        logs = np.where(self.powers[pinned].any(axis=0), -np.inf, self.log_weights(shapes))
         ladder = np.exp(logs - logs.max()).cumsum()
         chosen = np.searchsorted(ladder, rng.random(count) * ladder[-1], side="right")
         return shapes + self.powers[:, chosen].T

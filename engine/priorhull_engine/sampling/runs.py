@@ -73,6 +73,7 @@ class Sampler:
         a, b = self.problem.posterior(h)
         x, shapes = np.empty((count, len(a))), np.broadcast_to(a, (count, len(a)))
         shapes = shapes.copy() if self.problem.parts else shapes
+        pinned = self.problem.pinned(h) if any(self.mixtures) else a[:0]
         for index, (block, at, columns) in enumerate(self.problem.laid_out()):
             if not self.problem.sampled[index]:
                 rng = _generator(seed, index, h[at])
@@ -80,7 +81,9 @@ class Sampler:
         for part, mixture in zip(self.problem.parts, self.mixtures, strict=True):
             if mixture:
                 rng = self._part_generator(seed, part, h)
-                shapes[:, part.columns] = mixture.draw_shapes(a[part.columns], count, rng)
+                shapes[:, part.columns] = mixture.draw_shapes(
+                    a[part.columns], pinned[part.columns], count, rng
+                )
                 for index in part.blocks:
                     at = self.problem.columns[index]
                     x[:, at] = self.problem.blocks[index].draw(shapes[:, at], b[at], count, rng)

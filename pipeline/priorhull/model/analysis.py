@@ -2,14 +2,14 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
 from priorhull.errors import InputError
-from priorhull.experiment import Experiment, Quantity, Requirement, Row
+from priorhull.experiment import Experiment, Outputs, Quantity, Requirement, Row
 from priorhull.model.circuit import Circuit
 from priorhull.model.likelihood import count_events
 from priorhull.model.unknowns import Label
@@ -104,17 +104,18 @@ def _directions(circuit: Circuit, quantity: Quantity) -> dict[int, int] | None:
 
 
 def _questions(
-    circuit: Circuit, quantities: Sequence[Quantity], requirements: Sequence[Requirement]
+    circuit: Circuit, problem: Problem, outputs: Outputs, nodes: Mapping[str, int]
 ) -> tuple[list[Question], dict[str, int]]:
     """Quantities that are the same function are one question."""
-    nodes = {each.name: quantity_node(circuit, each) for each in quantities}
+    program = problem.tape.program(list(nodes.values()), problem.inputs)
+    central = dict(zip(nodes, program.once(problem.own_means(problem.priors.centre)), strict=True))
     limits: dict[int, dict[tuple[str, float], None]] = {node: {} for node in nodes.values()}
-    for requirement in requirements:
+    for requirement in outputs.requirements:
         for each in requirement.quantities:
             limits[nodes[each.name]][_limit(requirement)] = None
     asked: dict[int, Question] = {}
     searched = set()
-    for each in quantities:
+    for each in outputs.quantities:
         if (node := nodes[each.name]) in asked:
             continue
         two = (
@@ -123,9 +124,10 @@ def _questions(
             and len(circuit.model.nodes[each.subject].states) == 2
         )
         twin = (each.seen[0][0], each.evidence, each.when) if two else None
-        mirror = twin is not None and twin in searched and not limits[node]
+        # 1 minus a chance that rounds to 1 says nothing of a rare one.
+        mirror = two and twin in searched and not limits[node] and central[each.name] > 0.01
         searched.add(twin)
-        asked[node] = Question(node, _directions(circuit, each), tuple(limits[node]), mirror)
+        asked[node] = Question(node, _directions(circuit, each), tuple(limits[node]), bool(mirror))
     places = {node: place for place, node in enumerate(asked)}
     return list(asked.values()), {name: places[node] for name, node in nodes.items()}
 
@@ -155,8 +157,9 @@ def analyse(experiment: Experiment, rows: Iterable[tuple[Row, int]] | None = Non
         events = count_events(
             circuit, rows_in(experiment, experiment.data.order) if rows is None else rows
         )
-        asked, places = _questions(circuit, outputs.quantities, outputs.requirements)
+        nodes = {each.name: quantity_node(circuit, each) for each in outputs.quantities}
         problem = Problem(circuit.tape, circuit.unknowns.blocks, events)
+        asked, places = _questions(circuit, problem, outputs, nodes)
     settings = Settings(
         sampling.seed,
         sampling.ess,

@@ -12,6 +12,7 @@ from priorhull.experiment import Outputs, Quantity, Requirement, Row
 from priorhull.model.analysis import Analysis, analyse
 from priorhull_engine.arrays import Flags, Floats
 from priorhull_engine.bounds.envelope import Envelope
+from priorhull_engine.bounds.plan import Plan
 from priorhull_engine.bounds.questions import HIGHEST, LOWEST
 from priorhull_engine.bounds.study import InMemory, find_bounds
 from priorhull_engine.bounds.summary import FEWEST_HITS
@@ -93,6 +94,14 @@ def verdict(
     }
 
 
+def _rare(plan: Plan, envelope: Envelope, question: int) -> bool:
+    """A positive mean with so large an error rests on a few draws, and its error on fewer."""
+    first = plan.questions.first[question]
+    positive, highest = envelope.bounds(first + 1)[LOWEST] >= 0, envelope.bounds(first)[HIGHEST]
+    heavy = positive and envelope.error(first, HIGHEST) > highest / math.sqrt(2 * FEWEST_HITS)
+    return bool(envelope.rare[question] or heavy)
+
+
 def shortfalls(analysis: Analysis, envelope: Envelope) -> list[str]:
     """Why the accuracy that was asked for was not reached, and what to change."""
     plan, health, found = analysis.plan, envelope.health, []
@@ -110,7 +119,7 @@ def shortfalls(analysis: Analysis, envelope: Envelope) -> list[str]:
             "so the hulls may be too narrow. "
             f"Run with sampler.ess={math.ceil(FEWEST_HITS / plan.questions.tail)} or more."
         )
-    if rare := [name for name, k in analysis.question.items() if envelope.rare[k]]:
+    if rare := [name for name, k in analysis.question.items() if _rare(plan, envelope, k)]:
         found.append(
             f"the mean of {', '.join(rare[:5])} rests on values so rare that the draws may "
             "have missed them, and may be too low. "
