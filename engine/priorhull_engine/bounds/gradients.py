@@ -11,11 +11,13 @@ from functools import cached_property
 import numpy as np
 
 from priorhull_engine.arrays import Floats, Ints
+from priorhull_engine.bounds.exchanges import Exchanges
 from priorhull_engine.bounds.plan import SCOUT, Plan
 from priorhull_engine.bounds.questions import BELOW, MEAN, QUANTILE, Statistic
 from priorhull_engine.bounds.summary import estimate, quantiles
 from priorhull_engine.compile.instructions import compiled
 from priorhull_engine.priors.axes import Box
+from priorhull_engine.priors.simplex import Simplex
 
 _BATCHES = 16
 
@@ -89,7 +91,7 @@ class Look:
         level = float(np.clip(level, 0.01, 0.99))
         reach = min(level, 1 - level, 0.2) / 2
         low, middle, high = quantiles(ordered, np.array([level - reach, level, level + reach]))
-        ramp = np.clip((values - low) / (high - low), 0, 1) if high > low else 0 * values
+        ramp = (np.clip(values, low, high) - low) / (high - low) if high > low else 0 * values
         nearest = np.argpartition(np.abs(values - middle), len(rows) - 1)[: len(rows)]
         return (ramp - ramp.mean()) * (high - low) / (2 * reach), nearest
 
@@ -123,6 +125,25 @@ class Look:
             trends = np.column_stack([paths.mean(axis=0), *self._importances])
             result[among] = _pooled(*(e[among] for e in (result, noise, trends, priors.widths)))
         return -result if statistic.kind == BELOW else result
+
+    def exchanged(self, statistic: Statistic, sign: float) -> Floats:
+        """This prior, with each Dirichlet that shares data at a better corner if it has one."""
+        k, h, problem, draws = statistic.question, self.h.copy(), self._problem, self._draws
+        questions, mean = self._questions, statistic.kind == MEAN
+        response = self._steadied[k] if mean else self._response(statistic)[0]
+        slopes = np.zeros(draws.x.shape)
+        if mean:
+            slopes = _tamed(questions.program.gradient(k, problem.values(draws.x)))
+        sign = -sign if statistic.kind == BELOW else sign
+        known = questions.relevant[k] & (~questions.used[k] | (mean & questions.averaged[k]))
+        conjugate = {b for part in problem.parts for b in np.array(part.blocks)[part.conjugate]}
+        for index, (block, at, columns) in enumerate(problem.laid_out()):
+            if known[index] and index in conjugate and isinstance(block, Simplex) and block.free:
+                assert draws.shapes is not None
+                exchanges = Exchanges.of(block, h[at], draws.shapes[:, columns])
+                corner = exchanges.best(sign * response, sign * slopes[:, columns])
+                h[at] = h[at] if corner is None else corner
+        return h
 
     @cached_property
     def _importances(self) -> list[Floats]:

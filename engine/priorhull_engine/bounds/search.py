@@ -2,6 +2,7 @@
 
 import itertools
 from collections import OrderedDict
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,11 +13,11 @@ from priorhull_engine.bounds.gradients import Look
 from priorhull_engine.bounds.plan import SCOUT, Plan
 from priorhull_engine.bounds.questions import HIGHEST, LOWEST, MEAN, QUANTILE, Statistic
 
-_MOST_STEPS = 12
+_MOST_STEPS, _MOST_PASSES, _MOST_TRIED = 12, 3, 12
 _WORTHWHILE = 0.004  # of the quantity's spread
 _DISTINCT = 0.1
 _LADDER = (1e-40, 1e-20, 1e-10, 1e-3, 0.05)
-_FEW_AXES = 16
+_FEW_AXES, _SOME_AXES = 16, 64
 _CACHE_BYTES = 600e6
 
 
@@ -63,6 +64,8 @@ class _Search:
         self._statistics = [s for s in plan.questions.statistics if s.question == question]
         self._coupled = bool((relevant & plan.problem.sampled).any())
         self._costly = not plan.sampler.independent(plan.settings.emcee)
+        firsts = (at.start for block, at, _ in plan.problem.laid_out() if block.positive)
+        self._strengths = [k for k in firsts if self._relevant[k] and priors.widths[k]]  # s and u
         self._seen: dict[bytes, tuple[Floats, dict[Statistic, tuple[float, float]]]] = {}
 
     def _corners(self) -> list[Floats]:
@@ -95,6 +98,10 @@ class _Search:
             ends = sorted(
                 (self._climb(h, statistic, sign) for h in begin), key=lambda each: -each.value
             )
+            if starts is None and reported and self._strengths:
+                ends.insert(0, self._across_strengths(ends[0], statistic, sign))
+            if starts is None and reported and self._coupled and len(self._axes) <= _SOME_AXES:
+                ends.insert(0, self._exchanged(ends[0], statistic, sign))
             best = self._down_the_edges(ends[0], statistic, sign)
             held = [self._at(h, statistic, sign) for h in winners.values()]
             if reported or not self._costly or all(best.beats(each) for each in held):
@@ -150,6 +157,42 @@ class _Search:
             if many and not here.beats(before):
                 return best
         return best if best.beats(here) else here
+
+    def _across_strengths(self, best: _Found, statistic: Statistic, sign: float) -> _Found:
+        """A weak prior and a strong one can each be a peak, with no slope from one to the other."""
+        priors = self._problem.priors
+
+        def better(h: Floats, climb: bool) -> _Found:
+            found = (self._climb if climb else self._at)(h, statistic, sign)
+            return found if found.value > best.value else best
+
+        def moved(places: Iterable[int], direction: float) -> Floats:
+            slope = np.zeros(len(best.h))
+            slope[list(places)] = direction
+            return self._towards(best.h, slope)
+
+        for direction in SIGNS:
+            best = better(moved(self._strengths, direction), climb=True)
+        for _ in range(_MOST_PASSES):
+            before, effects = best, np.abs(self._look(best.h).gradient(statistic)) * priors.widths
+            effects = np.bincount(priors.owner, effects)[priors.owner]
+            for place in sorted(self._strengths, key=lambda k: -effects[k])[:_MOST_TRIED]:
+                for direction in SIGNS:
+                    best = better(moved([place], direction), climb=False)
+            if best is not before:
+                best = better(best.h, climb=True)
+            if not best.beats(before):
+                break
+        return best
+
+    def _exchanged(self, best: _Found, statistic: Statistic, sign: float) -> _Found:
+        """Exchanges see gains that are far below the noise between two runs."""
+        for _ in range(_MOST_PASSES):
+            found = self._at(self._look(best.h).exchanged(statistic, sign), statistic, sign)
+            if best.beats(found) or np.array_equal(best.h, found.h):
+                break
+            best = found
+        return best
 
     def _contested(self, h: Floats) -> bool:
         """Do the data need a state whose prior weight has vanished?"""
