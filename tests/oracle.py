@@ -112,3 +112,38 @@ class ParallelPair:
 
     def quantile(self, node, level):
         return optimize.brentq(lambda x: self.cdf(node, x) - level, 1e-12, 1 - 1e-9, xtol=1e-12)
+
+
+def series_bounds(choices, failures, trials):
+    """The extreme means of a series system and of its first part, over all choices of Betas.
+
+    The likelihood is a polynomial in the chance that all parts work, whose moments factorise.
+    """
+    j = np.arange(failures + 1)
+    powers, signed = trials - failures + j, special.comb(failures, j) * (-1.0) ** j
+
+    def expected(more):
+        product = np.ones((1, len(j)))
+        for shapes, extra in zip(choices, more, strict=True):
+            a, b = np.array(shapes).T[:, :, None]
+            moments = np.exp(special.betaln(a, b + powers + extra) - special.betaln(a, b))
+            product = (product[:, None] * moments).reshape(-1, len(j))
+        return product @ signed
+
+    count = len(choices)
+    means = (1 - expected(more) / expected([0] * count) for more in ([1] * count, np.eye(count)[0]))
+    return [[each.min(), each.max()] for each in means]
+
+
+def two_in_series(first, second, failures, trials):
+    """The posterior means of two parts, from the log survival functions of their chances."""
+    edges = np.concatenate([[0], np.geomspace(1e-9, 5e-3, 400)[:-1], np.linspace(5e-3, 0.6, 1200)])
+    p = (edges[1:] + edges[:-1]) / 2
+    a, b = (
+        s[:-1] + np.log(-np.expm1(np.minimum(np.diff(s), -1e-300)))
+        for s in (first(edges), second(edges))
+    )
+    works = np.outer(1 - p, 1 - p)
+    likelihood = failures * np.log1p(-works) + (trials - failures) * np.log(works)
+    weights = special.softmax(a[:, None] + b + likelihood)
+    return weights.sum(axis=1) @ p, weights.sum(axis=0) @ p

@@ -82,6 +82,14 @@ def test_a_zero_count_at_t_0_collapses_unless_other_data_need_it(route):
     assert_within(needed["P(A=failed)"], "mean", (1 / 8 - 1 / 72) / (1 - 1 / 16))
 
 
+def test_no_surprise_wakes_a_part_whose_t_is_0(route):
+    """The data favour it by a factor far above 1e30, but can do without it."""
+    data = [tally("C", 40, 60)]
+    found = bounds(pair({"prior": {"s": 2, "t": 0}}, beta(1, 2000), data, "or"), *route)
+    assert found["P(A=failed)"]["interval"] == [0, 0]
+    assert_within(found["P(B=failed)"], "mean", 41 / 2061, slack=1e-12)
+
+
 def test_a_million_system_tests():
     """They fix AB at 0.06, which leaves one integral along the ridge."""
     found = bounds(pair(beta(4, 8), beta(3, 9), [tally("C", 60_000, 10**6)]), "sampler.ess=2000")

@@ -58,6 +58,40 @@ def test_bounds_on_means_match_brute_force_inside_the_outer_bounds(seed):
         assert low - 1e-12 <= min(means) <= max(means) <= high + 1e-12
 
 
+def series_system(seed):
+    """Too many parts for a grid of corners, each with an interval of s."""
+    rng, nodes, data, choices = np.random.default_rng(seed), {}, [], []
+    for k in range(rng.integers(5, 8)):
+        s, t = [1, int(rng.choice([10, 50]))], np.sort(rng.uniform(0.01, 0.2, 2)).tolist()
+        trials = int(rng.integers(0, 15))
+        failures = int(rng.binomial(trials, 0.08))
+        nodes[f"N{k}"] = {"prior": {"s": s, "t": t}}
+        data.append(tally(f"N{k}", failures, trials))
+        choices.append([(e * m + failures, e * (1 - m) + trials - failures) for e in s for m in t])
+    system = int(rng.integers(0, 5)), int(rng.integers(5, 25))
+    experiment = {
+        "model": {"nodes": nodes | {"Top": {"gate": "or", "inputs": list(nodes)}}},
+        "data": [*data, tally("Top", *system)],
+        "outputs": {"quantities": ["P(Top=failed)", "P(N0=failed)"]},
+    }
+    return experiment, oracle.series_bounds(choices, *system)
+
+
+def test_without_a_grid_the_search_reaches_the_best_mix_of_weak_and_strong_priors():
+    experiment, exact = series_system(1)  # gradients alone stop 6% short here
+    found = bounds(experiment)
+    for name, ends in zip(experiment["outputs"]["quantities"], exact, strict=True):
+        assert_within(found[name], "mean", ends, slack=1e-9)
+
+
+def test_a_rare_second_state_gets_a_search_of_its_own():
+    for t, mirror in ((0.5, True), (0.999, False)):
+        part = {"prior": {"s": [1, 2], "t": t}}
+        asked = {"quantities": ["P(C=failed)", "P(C=working)"]}
+        analysis = compiled(pair(part, part, [], "or", outputs=asked))
+        assert analysis.plan.questions.asked[analysis.question["P(C=working)"]].mirror == mirror
+
+
 def test_an_extreme_between_the_corners_is_found():
     corners = bounds("parallel_dependent", "grid.levels=2", "grid.refine=false")["P(C=failed)"]
     assert_within(corners, "mean", [0.056, 0.17742], slack=5e-4)

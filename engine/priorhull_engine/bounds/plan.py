@@ -100,4 +100,5 @@ class Plan:
     def summarise(self, draws: Draws, diagnostics: Diagnostics) -> tuple[Envelope, Floats]:
         short = not converged(diagnostics, 0.8 * self.settings.ess)
         health = Health(1, int(short), diagnostics.r_hat, diagnostics.ess)
-        return summarise(self.questions, draws, self.sampled, health)
+        rivals = self.sampler.rivals(draws.prior)
+        return summarise(self.questions, draws, self.sampled, health, rivals)

@@ -5,8 +5,10 @@ import numpy as np
 from priorhull_engine.arrays import Flags, Floats
 from priorhull_engine.bounds.envelope import Envelope, Health
 from priorhull_engine.bounds.questions import BELOW, MEAN, QUANTILE, Questions, Statistic
+from priorhull_engine.problem import Part
 from priorhull_engine.sampling.diagnostics import effective_size
 from priorhull_engine.sampling.draws import Draws
+from priorhull_engine.sampling.rivals import Rivals
 
 # A mean needs about this many draws in which a thin parameter is away from 0.
 FEWEST_HITS = 20
@@ -67,8 +69,30 @@ def _rare(questions: Questions, draws: Draws, steadied: Floats, wanted: Flags) -
     return rare
 
 
+def _errors_from_peaks(
+    questions: Questions, draws: Draws, ess: float, rivals: list[tuple[Part, Rivals]]
+) -> Floats:
+    """What each mean may lack, from a peak too small to have had its share of the draws."""
+    errors, rows = np.zeros(len(questions)), draws.x[:: max(len(draws.x) // 64, 1)]
+    for part, found in rivals:
+        means = []
+        for place in found.places:
+            x = rows.copy()
+            x[:, part.columns] = place
+            means.append(questions.values(x).mean(axis=0))
+        for mean, share in zip(means[1:], found.shares[1:], strict=True):
+            # The share is a rough one, so it counts twice.
+            missing = min(2 * share, np.sqrt(2 * share / max(ess, 1))) * (share * ess < FEWEST_HITS)
+            errors = np.fmax(errors, missing * np.abs(mean - means[0]))
+    return errors
+
+
 def summarise(
-    questions: Questions, draws: Draws, wanted: Flags, health: Health
+    questions: Questions,
+    draws: Draws,
+    wanted: Flags,
+    health: Health,
+    rivals: list[tuple[Part, Rivals]],
 ) -> tuple[Envelope, Floats]:
     """The envelope of one run over the `wanted` questions, and the means of all."""
     values = questions.values(draws.x)
@@ -83,6 +107,8 @@ def summarise(
             found[:, 0, index] = estimate(
                 statistic, draws, values[:, k], ordered[:, k], steadied[:, k]
             )
+    least = _errors_from_peaks(questions, draws, health.ess, rivals)
+    found[1, 0, questions.first] = np.maximum(found[1, 0, questions.first], least)
     for k in np.flatnonzero(usable).tolist():
         curves[0, k] = quantiles(ordered[:, k], questions.levels)
     if (usable != wanted).any():

@@ -7,19 +7,15 @@ import numpy as np
 
 from priorhull_engine.arrays import Floats
 from priorhull_engine.compile.instructions import kernel
-from priorhull_engine.priors.block import Block
-from priorhull_engine.priors.normal import Normal
-from priorhull_engine.priors.rate import Rate
-from priorhull_engine.priors.simplex import Hyperprior
 from priorhull_engine.problem import Part, Problem
 from priorhull_engine.sampling import gibbs
 from priorhull_engine.sampling.gibbs import State, Target, gibbs_step, log_likelihood
 from priorhull_engine.sampling.hamiltonian import ASLEEP, hamiltonian_step
 from priorhull_engine.sampling.jumps import THIN, copy, jump, renew, start_afresh
+from priorhull_engine.sampling.layout import owners, state_at, target_of
 from priorhull_engine.sampling.rivals import NO_PROPOSALS, Peaks, Proposals, change_peak, draw
 
 CHAINS = 4
-_RARE_TESTS = 6
 _ACCEPTANCE = 0.8
 # Many shared tests leave a thin ridge, along which Gibbs steps crawl. Where the mean squared step
 # is below this share of the variance, Hamiltonian steps join them.
@@ -61,49 +57,22 @@ def _advance(
             copy(state.shapes, out[1, sweep // thin], len(state.x))
 
 
-def _kind(block: Block) -> int:
-    return {Normal: gibbs.NORMAL, Rate: gibbs.RATE}.get(type(block), gibbs.SIMPLEX)
-
-
-def _rare_tests(part: Part, means: Floats) -> Floats:
-    """A few tests of the outcomes that the blocks' own data make least likely, least first."""
-    expected = part.terms.once(means)
-    order = np.argsort(expected, kind="stable")
-    order = order[expected[order] < 0.2][:_RARE_TESTS]
-    turns = [j for turn in range(_RARE_TESTS) for j in order if turn < part.counts[j]]
-    return part.terms.outputs[np.array(turns[:_RARE_TESTS], dtype=int)]
-
-
 class Chains:
     def __init__(self, problem: Problem, part: Part, h: Floats, rng: np.random.Generator) -> None:
         self._rng = rng
-        blocks = [problem.blocks[b] for b in part.blocks]
-        a, b = (each[part.columns] for each in problem.posterior(h))
-        means = problem.own_means(h)[part.columns]
-        widths = np.array([len(block.nodes) for block in blocks])
-        hyper = np.array([isinstance(block, Hyperprior) for block in blocks])
-        starts = widths.cumsum() - widths
-        self._target = target = Target(
-            part.terms.code,
-            part.terms.outputs,
-            part.counts.astype(np.int64),
-            starts,
-            starts + widths // (1 + hyper),
-            np.array([_kind(block) for block in blocks]),
-            part.conjugate,
-            b[starts] * hyper,
-            a,
-            b,
-            _rare_tests(part, means),
-            problem.pinned(h)[part.columns],
+        self._target = target = target_of(problem, part, h)
+        means, starts, hyper = (
+            problem.own_means(h)[part.columns],
+            target.starts,
+            target.strength > 0,
         )
-        owner = np.repeat(np.arange(len(blocks)), widths)
+        owner = owners(target)
         self._normal = target.kinds[owner] == gibbs.NORMAL
-        self.rivals = Peaks(part, target, self._at_means(part, means), rng).rivals()
+        self.rivals = Peaks(problem, part, h, rng).rivals()
         self._states = [self._start(part, means, chain) for chain in range(CHAINS)]
         shapes = np.where(self._normal, 1.0, self._states[0].a)
         thin = (np.minimum.reduceat(shapes, starts) < THIN) | hyper
-        chances = np.arange(len(a)) < target.stops[owner]
+        chances = np.arange(len(owner)) < target.stops[owner]
         moving = chances & ~part.conjugate[owner]
         # Rival explanations are likeliest where the data lean on thin parameters.
         without = part.terms.once(np.where(shapes < THIN, 0.0, means))
@@ -127,28 +96,10 @@ class Chains:
         if self._moves.hamiltonian:
             self._tune()
 
-    def _at_means(self, part: Part, means: Floats) -> State:
-        target, width = self._target, len(means)
-        v = part.terms.blank.copy()
-        v[:width] = means
-        state = State(
-            np.where(self._normal, means, np.log(np.where(means > 0, means, 1))),
-            target.own.copy(),
-            v,
-            np.zeros(width),
-            np.zeros(len(v), dtype=np.int64),
-            np.zeros((max(len(target.terms), _RARE_TESTS), width), dtype=np.int64),
-            v.copy(),
-            np.zeros((8, len(v))),
-        )
-        for block in np.flatnonzero(target.strength):
-            start, stop = target.starts[block], target.stops[block]
-            state.a[start:stop] += target.strength[block] * means[stop : 2 * stop - start]
-        return state
-
     def _start(self, part: Part, means: Floats, chain: int) -> State:
         """A state that the data allow: at a peak, or with one test of every outcome explained."""
-        target, state = self._target._replace(rare=part.terms.outputs), self._at_means(part, means)
+        target = self._target._replace(rare=part.terms.outputs)
+        state = state_at(target, part, means)
         if self.rivals:
             draw(target, state, self.rivals.starts, chain % len(self.rivals.starts.a), self._rng)
             if log_likelihood(target, state.v) > -np.inf:

@@ -17,11 +17,13 @@ from priorhull_engine.sampling.gibbs import (
     Target,
     log_likelihood,
 )
-from priorhull_engine.sampling.jumps import THIN, keep, restore
+from priorhull_engine.sampling.jumps import THIN, copy, keep, restore
 
 # A thin parameter below this is left to the other moves: there, any step would be too short.
 ASLEEP = -25.0
 _MOST_STEPS, _MOST_ASCENTS, _LOOSE_SDS = 1000, 150, 12
+_ASTRAY, _CUT, _MOST_CUT = 6.0, 3, 27
+_START, _END, SPARE_ROWS = 8, 10, 12
 
 
 @kernel
@@ -85,41 +87,78 @@ def _lift(target: Target, state: State, y: Floats, rng: np.random.Generator) -> 
 
 
 @kernel
+def _travel(target: Target, state: State, start: int, steps: int, cut: int) -> float:
+    """Leapfrog from the position and momentum in the spare rows at `start`, each step `cut` short.
+
+    Returns the gain in log density, or NaN if it strayed. That verdict is the same both ways.
+    """
+    y, gradient, momentum, stride = state.spare[3], state.spare[4], state.spare[5], state.spare[6]
+    width, half = len(state.x), 0.5 / cut
+    copy(state.spare[start], y, width)
+    copy(state.spare[start + 1], momentum, width)
+    first = level = _log_density(target, state, y, gradient)
+    for k in range(width):
+        first -= 0.5 * momentum[k] ** 2
+    lowest = highest = first
+    for _ in range(steps * cut):
+        for k in range(width):
+            if stride[k]:
+                momentum[k] += half * stride[k] * gradient[k]
+                y[k] += 2 * half * stride[k] * momentum[k]
+        level = _log_density(target, state, y, gradient)
+        for k in range(width):
+            if stride[k]:
+                momentum[k] += half * stride[k] * gradient[k]
+                level -= 0.5 * momentum[k] ** 2
+        lowest, highest = min(lowest, level), max(highest, level)
+        if not (abs(level) < np.inf and highest - lowest < _ASTRAY):
+            return np.nan
+    return level - first
+
+
+@kernel
+def _needs_cut_back(target: Target, state: State, steps: int, cut: int) -> bool:
+    """Would the way back from the path just made stray with every longer step too?"""
+    y, momentum = state.spare[_END], state.spare[_END + 1]
+    for k in range(len(state.x)):
+        y[k], momentum[k] = state.spare[3, k], -state.spare[5, k]
+    while cut > 1:
+        cut //= _CUT
+        if not np.isnan(_travel(target, state, _END, steps, cut)):
+            return False
+    _log_density(target, state, y, state.spare[4])
+    return True
+
+
+@kernel
 def hamiltonian_step(
     target: Target, state: State, scales: Floats, step: float, rng: np.random.Generator
 ) -> float:
-    """Move the columns that have a scale. Returns the chance of acceptance."""
-    y, gradient, momentum, stride = state.spare[3], state.spare[4], state.spare[5], state.spare[6]
-    width = len(state.x)
+    """Move the columns that have a scale. Returns the chance of acceptance with whole steps.
+
+    A ridge can narrow into a tail that no one step suits. A path that strays is therefore made
+    again with shorter steps.
+    """
+    y, momentum, stride = state.spare[_START], state.spare[_START + 1], state.spare[6]
     keep(state)
     _lift(target, state, y, rng)
-    gain = -_log_density(target, state, y, gradient)
     step *= 0.7 + 0.6 * rng.random()
-    for k in range(width):
+    for k in range(len(state.x)):
         stride[k] = 0.0 if state.a[k] < THIN and y[k] < ASLEEP else step * scales[k]
         momentum[k] = rng.standard_normal() if stride[k] else 0.0
-        gain += 0.5 * momentum[k] ** 2
-    density = 0.0
-    for _ in range(1 + int(rng.random() * min(3.0 / step, _MOST_STEPS))):
-        for k in range(width):
-            if stride[k]:
-                momentum[k] += 0.5 * stride[k] * gradient[k]
-                y[k] += stride[k] * momentum[k]
-        density = _log_density(target, state, y, gradient)
-        if not density + gain > -1000.0:
-            break
-        for k in range(width):
-            if stride[k]:
-                momentum[k] += 0.5 * stride[k] * gradient[k]
-    gain += density
+    steps, cut = 1 + int(rng.random() * min(3.0 / step, _MOST_STEPS)), 1
+    gain = _travel(target, state, _START, steps, cut)
+    while np.isnan(gain) and cut < _MOST_CUT and steps * cut < _MOST_STEPS:
+        cut *= _CUT
+        gain = _travel(target, state, _START, steps, cut)
     fell_asleep = False
-    for k in range(width):
-        gain -= 0.5 * momentum[k] ** 2
-        fell_asleep |= stride[k] > 0 and state.a[k] < THIN and y[k] < ASLEEP
-    chance = math.exp(min(gain, 0.0)) if abs(gain) < np.inf else 0.0
-    if fell_asleep or not rng.random() < chance:
+    for k in range(len(state.x)):
+        fell_asleep |= stride[k] > 0 and state.a[k] < THIN and state.spare[3, k] < ASLEEP
+    chance = 0.0 if np.isnan(gain) else math.exp(min(gain, 0.0))
+    taken = not fell_asleep and rng.random() < chance
+    if not (taken and (cut == 1 or _needs_cut_back(target, state, steps, cut))):
         restore(state)
-    return chance
+    return chance * (cut == 1)
 
 
 @kernel

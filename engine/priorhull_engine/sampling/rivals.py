@@ -10,15 +10,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, softmax
 
 from priorhull_engine.arrays import Flags, Floats, Ints
 from priorhull_engine.compile.instructions import kernel
 from priorhull_engine.priors.variates import dirichlet, log_gamma
-from priorhull_engine.problem import Part
+from priorhull_engine.problem import Part, Problem
 from priorhull_engine.sampling.gibbs import NORMAL, RATE, SIMPLEX, State, Target, log_likelihood
 from priorhull_engine.sampling.hamiltonian import ascend
 from priorhull_engine.sampling.jumps import THIN, keep, restore
+from priorhull_engine.sampling.layout import owners, state_at, target_of
 
 # In units of log density.
 _SURPRISE, _DISTINCT, _MOVED, _LIKELY, _NEGLIGIBLE = 2.0, 4.0, 0.3, 8.0, 25.0
@@ -111,15 +112,17 @@ class _Peak:
 class Rivals:
     starts: Proposals  # a row for each peak that may hold much of the posterior
     moves: Proposals
+    places: Floats  # of the peaks, as draws
+    shares: Floats  # of the posterior, roughly
 
 
 class Peaks:
-    """`state` is at the means of the own posteriors, and is used up."""
-
-    def __init__(self, part: Part, target: Target, state: State, rng: np.random.Generator) -> None:
+    def __init__(self, problem: Problem, part: Part, h: Floats, rng: np.random.Generator) -> None:
+        target = target_of(problem, part, h)
+        state = state_at(target, part, problem.own_means(h)[part.columns])
         self._part, self._target, self._state, self._rng = part, target, state, rng
         self._x, self._own = state.x.copy(), (state.a.copy(), target.b)
-        self._owner = np.searchsorted(target.starts, np.arange(len(state.x)), side="right") - 1
+        self._owner = owners(target)
         self._kinds = target.kinds[self._owner]
         self._chances = np.arange(len(state.x)) < target.stops[self._owner]
         self._x[target.pinned] = -1e3
@@ -184,7 +187,7 @@ class Peaks:
             strength = self._by_block(a + share * np.abs(counts))[self._owner]
             shapes = np.where(simplex, strength * v, share * (b * v - counts + bend * v * v))
             shapes = np.where(simplex, shapes, np.maximum(shapes, a / 2))
-            asleep = (a < THIN) & (np.where(simplex, a + counts, b * v - counts) < THIN)
+            asleep = (a < THIN) & (np.where(simplex, a + counts, b * v) < THIN)
             kept = ~normal & (asleep | ~self._chances | ~(shapes > 0))
             sd = np.maximum(share * (b**-2 + bend), 0.5 * b**-2) ** -0.5
             first, second = np.where(normal, v, shapes), np.where(normal, sd, shapes / v)
@@ -233,4 +236,6 @@ class Peaks:
             return Rivals(
                 self._proposals(every, [e.near for e in found if e.log_mass > best - _LIKELY]),
                 self._proposals(gaps > _MOVED, [fit for e in found for fit in (e.near, e.wide)]),
+                np.array([each.x for each in found]),
+                softmax([each.log_mass for each in found]),
             )

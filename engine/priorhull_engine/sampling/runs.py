@@ -15,6 +15,7 @@ from priorhull_engine.sampling.diagnostics import R_HAT_LIMIT, diagnose, effecti
 from priorhull_engine.sampling.draws import Diagnostics, Draws
 from priorhull_engine.sampling.ensemble import ENSEMBLES, Ensembles
 from priorhull_engine.sampling.mixture import Mixture, expand
+from priorhull_engine.sampling.rivals import Peaks, Rivals
 
 Watch = Callable[[Floats], Floats]
 # Given a length and a thinning: arrays by stream (a chain or a walker), draw and column.
@@ -62,6 +63,12 @@ class Sampler:
         if not np.isfinite(likelihood).all():
             return Diagnostics(np.inf, 0.0, 0.0)
         return replace(found, r_hat=max(found.r_hat, r_hat(likelihood, chains)))
+
+    def rivals(self, h: Floats) -> list[tuple[Part, Rivals]]:
+        """Of the parts that need chains, those whose posteriors have several peaks."""
+        parts = (p for p, exact in zip(self.problem.parts, self.mixtures, strict=True) if not exact)
+        found = ((p, Peaks(self.problem, p, h, np.random.default_rng(0)).rivals()) for p in parts)
+        return [(part, rivals) for part, rivals in found if rivals]
 
     def _part_generator(self, seed: tuple[int, ...], part: Part, h: Floats) -> np.random.Generator:
         return _generator(seed, part.blocks[0], h[np.isin(self.problem.priors.owner, part.blocks)])
