@@ -9,6 +9,7 @@ import os
 import re
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -17,7 +18,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from priorhull.clusters.local import DASK_SETTINGS, LOOPBACK
+from priorhull.clusters.local import LOOPBACK, dask_settings
 from priorhull.errors import InputError, RunError
 from priorhull.reading.settings import WALLTIME
 from priorhull.store.location import Folder
@@ -30,10 +31,14 @@ _ONE_THREAD = "export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
 
 def _job_class(name: str) -> Any:
+    on_interrupt = signal.getsignal(signal.SIGINT)
     try:
         from dask_jobqueue import lsf, pbs, sge, slurm
     except ImportError:
         raise InputError(f"cluster={name} needs the extra: pip install 'priorhull[hpc]'.") from None
+    # The import makes Ctrl-C end the process with status 0.
+    if signal.getsignal(signal.SIGINT) is not on_interrupt:
+        signal.signal(signal.SIGINT, on_interrupt)
     return {"slurm": slurm.SLURMJob, "pbs": pbs.PBSJob, "lsf": lsf.LSFJob, "sge": sge.SGEJob}[name]
 
 
@@ -169,7 +174,6 @@ def _cluster_class(base: Any, refusals: list[str]) -> Any:
 
 @contextmanager
 def batch_client(cluster: Settings, folder: str) -> Iterator[Any]:
-    import dask
     from distributed import Client
 
     options = _options(cluster, "worker", folder)
@@ -177,7 +181,7 @@ def batch_client(cluster: Settings, folder: str) -> Iterator[Any]:
     refusals = list[str]()
     os.makedirs(folder, exist_ok=True)
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(DASK_SETTINGS))
+        stack.enter_context(dask_settings())
         security, flags = (
             stack.enter_context(_certificates(folder)) if cluster["tls"] else (None, [])
         )

@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,14 @@ DASK_SETTINGS = {
     "distributed.admin.system-monitor.interval": "10s",
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
+
+
+def dask_settings() -> AbstractContextManager[Any]:
+    import dask
+
+    # A closing cluster reports its closed connections, with tracebacks, after it lifts its silence.
+    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
+    return dask.config.set(DASK_SETTINGS)
 
 
 def cores() -> int:
@@ -68,14 +76,13 @@ def _interrupts_held() -> Iterator[None]:
 
 @contextmanager
 def local_client(workers: int, dashboard: int | None) -> Iterator[Any]:
-    import dask
     from distributed import Client, LocalCluster
 
     # Other users of this machine can reach loopback too.
     tls = {"security": True, "protocol": "tls"} if importlib.util.find_spec("cryptography") else {}
     with ExitStack() as stack:
         stack.enter_context(_main_hidden())
-        stack.enter_context(dask.config.set(DASK_SETTINGS))
+        stack.enter_context(dask_settings())
         with _interrupts_held():
             cluster = LocalCluster(
                 host=LOOPBACK,
