@@ -46,7 +46,7 @@ CASES = {
     "multistate_idm": (
         "multistate_idm",
         ["sampler.ess=1000", "outputs.require=[P(S=red) < 0.2]"],
-        ["Met: P(S=red) < 0.2", "Across the grid"],
+        ["Met: P(S=red) < 0.2", "Across the grid", "A search found these", "the two curves"],
     ),
     "power_lines": (
         "power_lines",
@@ -56,7 +56,7 @@ CASES = {
     "ageing": (
         "ageing",
         ["sampler.ess=1000", "outputs.require=[P(S=failed) < 0.3]"],
-        ["met up to age", "By age"],
+        ["met up to age", "By age", "Results for one prior"],
     ),
     "history": ("car_starter", ["outputs.history=5000"], ["Learning curves"]),
     "large": (large_tree(), [], ["The chance that Top is failed", "All nodes (501 rows)"]),

@@ -159,6 +159,7 @@ def test_another_code_page_is_told_by_the_names():
         (RECORDS.replace("count", "valve"), "two columns for 'Valve'"),
         (RECORDS.replace("working,,", "working,NA,"), "d.csv:3: column Valve: 'NA' is not a state"),
         (RECORDS.replace(",4\n", ",\n"), "the count is blank"),
+        (TALLIES.replace("Valve", ""), "d.csv:3: column node: the name is blank"),
         (RECORDS[:-10], "cut short"),
         ('Pümp,note\nfailed,"open\nfailed,x\n', "cannot be read as CSV"),
         ("Pümp,Valve\nfailed,failed\n" + TALLIES, "lines 1 and 3 both look like a header"),

@@ -37,6 +37,11 @@ def _extremes(bounds: Found) -> str:
     return str(bounds["extremes"]) if bounds["attained_at"]["mean"][0] else "one prior"
 
 
+def one_prior(result: Found) -> bool:
+    varies = any(each["attained_at"]["mean"][0] for each in result["quantities"].values())
+    return result["priors"] == 1 and not varies
+
+
 def bounds_table(result: Found) -> Table:
     found, hull = result["quantities"], f"{percent(result['level'])} interval"
     rows = [[name, *ranges(each), _error(each), _extremes(each)] for name, each in found.items()]
@@ -50,8 +55,8 @@ def bounds_table(result: Found) -> Table:
     )
     count = f"{result['priors']:,} priors on the grid"
     if result["priors"] == 1:
-        varies = any(each["attained_at"]["mean"][0] for each in found.values())
-        count = "a set of priors with too many corners for a grid" if varies else "one prior"
+        no_grid = "a set of priors with too many corners for a grid"
+        count = "one prior" if one_prior(result) else no_grid
     return Table(
         f"{result['name']}: {count}", ["quantity", "mean", hull, "error", "extremes"], rows, note
     )

@@ -98,6 +98,8 @@ def _entries(
             if not text:
                 if column == "count" and column in numeric:
                     raise cell.fail("the count is blank. Write 1 for a single record.")
+                if column == "node" and tallies:
+                    raise cell.fail("the name is blank. Each row needs the node that was tested.")
             elif column in numeric:
                 found[column] = cell.holding(
                     numerals.read(cell, whole=column not in ("age", "exposure"))

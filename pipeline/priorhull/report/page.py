@@ -196,6 +196,7 @@ def report(url: str, overrides: Sequence[str] = ()) -> tuple[str, Found]:
         findings=list(words.findings(experiment, result)),
         cautions=tables.cautions(result),
         searched=any(each["extremes"] == "best found" for each in result["quantities"].values()),
+        one_prior=tables.one_prior(result),
         mirrored=any(each["mirror"] for each in result["quantities"].values()),
         tables=tables.tables(result),
         plots=_plots(result, read_grid(store) if result["priors"] > 1 else {}),
