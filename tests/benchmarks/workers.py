@@ -5,6 +5,7 @@ import resource
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -65,11 +66,23 @@ def many_points(store):
     )
 
 
+def with_workers(count):
+    return measure.whole_run(*LONG, f"cluster.workers={count}")
+
+
+def twice_at_once():
+    """Two commands that share nothing but the machine: no division of one job can do better."""
+    with ThreadPoolExecutor(2) as pool:
+        return np.mean([each.wall for each in pool.map(with_workers, (1, 1))])
+
+
 if __name__ == "__main__" and sys.argv[1:]:
     many_points(sys.argv[1])
 elif __name__ == "__main__":
     # In this order, a steady drift in the machine's speed cancels.
-    turns = [measure.whole_run(*LONG, f"cluster.workers={count}") for count in (2, 1, 1, 2)]
+    turns = [with_workers(2), with_workers(1)]
+    both = twice_at_once()
+    turns += [with_workers(1), with_workers(2)]
     one, two = (np.mean([each.wall for each in pair]) for pair in (turns[1:3], turns[::3]))
     runs = json.loads(turns[0].output)["priors"]
     with tempfile.TemporaryDirectory() as folder:
@@ -83,7 +96,10 @@ elif __name__ == "__main__":
         f"On {runs} emcee runs, one worker takes {one:.0f} s by the clock and two take "
         f"{two:.0f} s: **{one / two:.2f}** times as fast. One worker runs in the driver, without "
         "Dask. The four turns, with 2, 1, 1 and 2 workers, took "
-        f"{', '.join(f'{each.wall:.0f}' for each in turns)} s.",
+        f"{', '.join(f'{each.wall:.0f}' for each in turns)} s. "
+        "Two separate one-worker commands, run at once between the middle turns, took "
+        f"{both:.0f} s, so this machine's two cores gave {2 * one / both:.2f} times "
+        "the work of one.",
         f"With {points:,} grid points and a cheap stand-in for emcee, the driver and the "
         "scheduler together peak at "
         f"**{megabytes:,.0f} MB**, and the store has **{files:,} files**. "
