@@ -61,9 +61,10 @@ def worst_ess(quantities):
     """ArviZ's bulk and tail ESS, over draws by chain, draw and quantity."""
     import arviz
 
-    columns = np.moveaxis(quantities, 2, 0)
     return min(
-        float(arviz.ess(each, method=method)) for each in columns for method in ("bulk", "tail")
+        float(arviz.ess(each, **kind))
+        for each in np.moveaxis(quantities, 2, 0)
+        for kind in ({"method": "bulk"}, {"method": "tail", "prob": (0.05, 0.95)})
     )
 
 

@@ -15,7 +15,8 @@ def test_the_figures_are_those_of_arviz(memory, offset):
     found = diagnose(np.exp(chains).reshape(-1, 1), 4)
     assert found.r_hat == pytest.approx(float(arviz.rhat(np.exp(chains))), abs=1e-4)
     assert found.ess_bulk == pytest.approx(float(arviz.ess(chains, method="bulk")), rel=0.03)
-    assert found.ess_tail == pytest.approx(float(arviz.ess(chains, method="tail")), rel=0.03)
+    tail = arviz.ess(chains, method="tail", prob=(0.05, 0.95))
+    assert found.ess_tail == pytest.approx(float(tail), rel=0.03)
 
 
 def test_chains_stuck_apart_or_broken_fail():
