@@ -33,18 +33,18 @@ def _error(bounds: Found) -> str:
     return "?" if None in errors else f"{float(f'{max(errors):.1g}'):g}"
 
 
-def _extremes(bounds: Found) -> str:
+def extremes(bounds: Found) -> str:
     return str(bounds["extremes"]) if bounds["attained_at"]["mean"][0] else "one prior"
 
 
 def one_prior(result: Found) -> bool:
-    varies = any(each["attained_at"]["mean"][0] for each in result["quantities"].values())
+    varies = any(extremes(each) != "one prior" for each in result["quantities"].values())
     return result["priors"] == 1 and not varies
 
 
 def bounds_table(result: Found) -> Table:
     found, hull = result["quantities"], f"{percent(result['level'])} interval"
-    rows = [[name, *ranges(each), _error(each), _extremes(each)] for name, each in found.items()]
+    rows = [[name, *ranges(each), _error(each), extremes(each)] for name, each in found.items()]
     routes = ", ".join(
         f"{name} ({n})" for name, n in Counter(e["route"] for e in found.values()).most_common()
     )

@@ -51,7 +51,7 @@ def findings(experiment: Experiment, result: Found) -> Iterator[dict[str, str]]:
                 f"probability{' under every prior' * (' to ' in mean)}."
             )
         )
-        if found["extremes"] == "best found" and found["attained_at"]["mean"][0]:
+        if tables.extremes(found) == "best found":
             said += " A search found these extremes, and cannot prove that no prior goes further."
         yield {"words": _in_words(experiment, name), "name": name, "said": said}
 
