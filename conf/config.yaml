@@ -24,3 +24,5 @@ outputs:
   rank_priors: null
   rank_tests: null
   further_tests: 10
+  importance: null
+  cut_sets: null

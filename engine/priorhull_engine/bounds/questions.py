@@ -107,23 +107,12 @@ class Questions:
         """
         if draws.shapes is None:
             return values
-        problem, result = self.problem, values.copy()
-        at_means = self.own_means(draws.prior[None])
-        result[:, self.exact_mean] = self.by_features(at_means)[:, self.exact_mean]
+        result = values.copy()
+        result[:, self.exact_mean] = self.exact_means(draws.prior[None])[:, self.exact_mean]
         mixed = np.flatnonzero(~self.exact_mean & self.averaged.any(axis=1))
         if not len(mixed):
             return result
-        drawn = problem.values(draws.x)
-        if self.features:
-            drawn = np.hstack([drawn, self._feature_values(drawn, draws.x)])
-        means = np.tile(at_means, (len(drawn), 1))
-        all_shapes = problem.limit(draws.prior, draws.shapes)
-        for index in np.flatnonzero(problem.sampled & self.averaged.any(axis=0)):
-            at = problem.columns[index]
-            means[:, at] = drawn[:, at]  # a hyperprior's t keeps its draws
-            at = slice(at.start, at.start + problem.blocks[index].simplexes[0].stop)
-            shapes = all_shapes[:, at]
-            means[:, at] = shapes / (shapes @ np.ones(shapes.shape[1]))[:, None]
+        drawn, means = self.drawn_and_averaged(draws)
         # Questions share a pass unless one must keep the draws of a block that another averages.
         kept, patterns = self.used & ~self.averaged, dict[bytes, list[int]]()
         for question in mixed.tolist():
@@ -133,3 +122,21 @@ class Questions:
             averaged = self.by_features(inputs)[:, group]
             result[:, group] = np.where(np.isfinite(averaged), averaged, values[:, group])
         return result
+
+    def drawn_and_averaged(self, draws: Draws) -> tuple[Floats, Floats]:
+        """The inputs of `by_features` at each draw, and their means given its unseen counts."""
+        problem = self.problem
+        drawn = problem.values(draws.x)
+        if self.features:
+            drawn = np.hstack([drawn, self._feature_values(drawn, draws.x)])
+        if draws.shapes is None:
+            return drawn, drawn
+        means = np.tile(self.own_means(draws.prior[None]), (len(drawn), 1))
+        all_shapes = problem.limit(draws.prior, draws.shapes)
+        for index in np.flatnonzero(problem.sampled & self.averaged.any(axis=0)):
+            at = problem.columns[index]
+            means[:, at] = drawn[:, at]  # a hyperprior's t keeps its draws
+            at = slice(at.start, at.start + problem.blocks[index].simplexes[0].stop)
+            shapes = all_shapes[:, at]
+            means[:, at] = shapes / (shapes @ np.ones(shapes.shape[1]))[:, None]
+        return drawn, means

@@ -72,7 +72,7 @@ def find_bounds(plan: Plan, runner: Runner) -> Envelope:
     elif not wanted:
         wanted = [(plan.problem.priors.centre, plan.problem.sampled)]
     if wanted:
-        found.append(runner.sample_extremes(_shared(plan, wanted)))
+        found.append(runner.sample_extremes(shared_priors(plan, wanted)))
     return reduce(Envelope.merge, found)
 
 
@@ -94,7 +94,7 @@ def _on_grid(plan: Plan, hyper: Floats, blocks: Flags) -> bool:
     )
 
 
-def _shared(plan: Plan, wanted: Iterable[tuple[Floats, Flags]]) -> Floats:
+def shared_priors(plan: Plan, wanted: Iterable[tuple[Floats, Flags]]) -> Floats:
     """Few priors that hold all the wanted ones, each of which matters only in some blocks."""
     space = plan.problem.priors
     priors: list[tuple[Floats, Flags]] = []

@@ -2,7 +2,7 @@
 
 import operator
 from collections import Counter
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import reduce
 
 from priorhull_engine.compile.variables import Graph
@@ -48,25 +48,31 @@ def find_modules(graph: Graph, ends: Iterable[int]) -> list[int]:
     return modules
 
 
-def orders(graph: Graph, ends: Sequence[int], leaves: Container[int]) -> Iterator[list[int]]:
+def orders(graph: Graph, ends: Sequence[int]) -> Iterator[list[int]]:
     """Depth-first orders, inputs first, that differ in which input of a gate is taken first."""
 
     def order(key: Callable[[int], float | tuple[float, ...]]) -> list[int]:
-        walk = _walk(ends, lambda i: () if i in leaves else sorted(graph[i].inputs, key=key))
+        walk = _walk(ends, lambda i: sorted(graph[i].inputs, key=key))
         return [index for index, leaving in walk if leaving]
 
     yield (written := order(lambda _: 0))
-    uses = Counter(i for index in written if index not in leaves for i in graph[index].inputs)
+    tried, leaves = [written], {index for index in written if not graph[index].inputs}
+    uses = Counter(i for index in written for i in graph[index].inputs)
     weight: dict[int, float] = {}
     support: dict[int, int] = {}
     for place, index in enumerate(written):
-        inputs = () if index in leaves else graph[index].inputs
+        inputs = graph[index].inputs
         weight[index] = sum(weight[i] for i in inputs) or 1.0
         support[index] = reduce(operator.or_, (support[i] for i in inputs), 0) or 1 << place
-    yield order(lambda i: (i in leaves, -uses[i] * (i in leaves)))
-    yield order(lambda i: (-weight[i], -uses[i]))
-    yield order(lambda i: (weight[i], -uses[i]))
-    yield order(lambda i: (-support[i].bit_count(), -uses[i]))
-    yield order(lambda i: -uses[i])
-    yield order(lambda i: (i in leaves, -uses[i], -i))
-    yield order(lambda i: -i)
+    for key in (
+        lambda i: (i in leaves, -uses[i] * (i in leaves)),
+        lambda i: (-weight[i], -uses[i]),
+        lambda i: (weight[i], -uses[i]),
+        lambda i: (-support[i].bit_count(), -uses[i]),
+        lambda i: -uses[i],
+        lambda i: (i in leaves, -uses[i], -i),
+        lambda i: -i,
+    ):
+        if (found := order(key)) not in tried:
+            tried.append(found)
+            yield found

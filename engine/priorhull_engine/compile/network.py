@@ -1,25 +1,31 @@
 """A network of variables, and the tape node of any event in it."""
 
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from priorhull_engine.arrays import Floats
-from priorhull_engine.compile.diagram import Diagrams
+from priorhull_engine.arrays import Floats, Ints
+from priorhull_engine.compile.diagram.building import UnfinishedError, build
+from priorhull_engine.compile.diagram.logic import Event, Logic
+from priorhull_engine.compile.diagram.pool import Diagram
+from priorhull_engine.compile.diagram.trends import trends
+from priorhull_engine.compile.diagram.truncation import enclosure
+from priorhull_engine.compile.diagram.writing import is_known, written
 from priorhull_engine.compile.elimination import eliminate, plan_elimination
+from priorhull_engine.compile.folding import folded
 from priorhull_engine.compile.modules import find_modules
 from priorhull_engine.compile.rewriting import rewritten
 from priorhull_engine.compile.tape import ONE, ZERO, Tape
-from priorhull_engine.compile.variables import Gate, Table, Variable, ancestry
+from priorhull_engine.compile.variables import Gate, Graph, Table, Variable, ancestry, certain
 from priorhull_engine.tolerances import ROUNDING
 
 # Table entries up to which variable elimination is used. Among gates, a diagram soon does better.
 _TABLES_LIMIT, _MIXED_LIMIT = 3_000_000, 20_000
-
-
-def certain(state: int, states: int) -> Table:
-    return Table((), np.where(np.arange(states) == state, ONE, ZERO))
+# A diagram that every draw will pass through is sifted from this size on, for a few seconds.
+_WORTH_SIFTING, _SIFTING_WORK = 1_000, 2e8
+_MOST_FOR_TRENDS = 50_000  # nodes, each of which takes an operation
 
 
 class Network:
@@ -29,10 +35,7 @@ class Network:
         self.tape = tape
         self.variables: list[Variable] = []
         self._solved: dict[frozenset[tuple[int, int]], dict[int, Table]] = {}
-
-    @cached_property
-    def _diagrams(self) -> Diagrams:
-        return Diagrams(self.tape)
+        self._copies: dict[frozenset[tuple[int, int]], dict[int, int]] = {}
 
     def add(self, variable: Variable) -> int:
         self.variables.append(variable)
@@ -41,42 +44,130 @@ class Network:
                 self.tape.pair(row)
         return len(self.variables) - 1
 
-    def chance(self, seen: Mapping[int, int], held: Mapping[int, int] | None = None) -> int:
+    def gate(self, inputs: Sequence[int], k: int) -> int:
+        """Fails if at least k of these variables of two states do."""
+        if not 0 < k <= len(inputs):
+            return self.add(certain(int(k > 0), 2))
+        return inputs[0] if len(inputs) == 1 else self.add(Gate(tuple(inputs), 2, "atleast", k))
+
+    def in_state(self, index: int, state: int) -> int:
+        """A variable of two states, which has the first when `index` has this one."""
+        if (states := self.variables[index].states) == 2:
+            return self.add(Gate((index,), 2, "not")) if state else index
+        rows = np.where((np.arange(states) == state)[:, None], [ONE, ZERO], [ZERO, ONE])
+        return self.add(Table((index,), rows))
+
+    def copy(self, end: int, held: Mapping[int, int]) -> int:
+        """What `end` would be with the variables in `held` cut from their causes."""
+        if not held:
+            return end
+        copies = self._copies.setdefault(frozenset(held.items()), {})
+        for index, variable in ancestry(self.variables, [end], {}).items():
+            if index in held and index not in copies:
+                copies[index] = self.add(certain(held[index], variable.states))
+            elif index not in copies:
+                inputs = tuple(copies[each] for each in variable.inputs)
+                changed = inputs != variable.inputs
+                copies[index] = self.add(replace(variable, inputs=inputs)) if changed else index
+        return copies[end]
+
+    def chance(self, seen: Event, held: Event | None = None) -> int:
         """The chance of the states `seen`, with the variables in `held` cut from their causes."""
-        held = held or {}
+        return self.chances([seen], held)[0]
+
+    def chances(self, events: Sequence[Event], held: Event | None = None) -> list[int]:
+        """Of several events, which share one diagram. Raises UnfinishedError."""
+        held, ends = held or {}, dict.fromkeys(index for event in events for index in event)
         solved = self._solved.setdefault(frozenset(held.items()), {})
-        if len(seen) == 1 and (end := min(seen)) in solved:
-            return int(solved[end].rows[seen[end]])
+        if all(len(event) == 1 and min(event) in solved for event in events):
+            return [int(solved[i].rows[state]) for event in events for i, state in event.items()]
         cut = {i: certain(state, self.variables[i].states) for i, state in held.items()}
-        graph = ancestry(self.variables, seen, cut)
+        graph = ancestry(self.variables, ends, cut)
         gates = [variable for variable in graph.values() if isinstance(variable, Gate)]
         if len(gates) < sum(bool(variable.inputs) for variable in graph.values()) or not gates:
-            known = {**{i: state for i, state in held.items() if i in graph}, **seen}
+            if len(events) > 1:
+                return [self.chance(event, held) for event in events]
+            known = {**{i: state for i, state in held.items() if i in graph}, **events[0]}
             order = plan_elimination(graph, known, _MIXED_LIMIT if gates else _TABLES_LIMIT)
             if order is not None:
-                return eliminate(self.tape, graph, known, order)
-        graph = rewritten(graph, seen)
-        leaves = {index for index, variable in graph.items() if not variable.inputs}
-        for index in find_modules(graph, seen):
-            if index not in leaves:
-                if index not in solved or index < 0:
-                    row = self._diagrams.distribution(graph, index, leaves)
-                    solved[index] = Table((), np.array(row))
-                    self.tape.pair(row)
-                graph[index] = solved[index]
-                leaves.add(index)
-        return self._diagrams.chance(graph, seen, leaves)
+                return [eliminate(self.tape, graph, known, order)]
+        graph = self._by_modules(graph, ends, solved)
+        return written(self.tape, *self._diagram(graph, events))
 
-    def directions(self, end: int) -> dict[int, int]:
-        """How `end` follows each of its roots: 1 with it, -1 against it, 0 not proven."""
-        graph = ancestry(self.variables, [end], {})
+    def _diagram(
+        self, graph: Graph, events: Sequence[Event], brief: bool = False
+    ) -> tuple[Logic, Diagram]:
+        logic, diagram = build(graph, events, brief)
+        if len(diagram) > _WORTH_SIFTING and not is_known(self.tape, logic):
+            diagram = diagram.sifted(logic.tied, _SIFTING_WORK)
+        return logic, diagram
+
+    def _by_modules(
+        self, graph: Graph, ends: Collection[int], solved: dict[int, Table], brief: bool = False
+    ) -> Graph:
+        """With each independent module solved, and turned into a root. If `brief`, large ones stay."""
+        graph = rewritten(folded(graph, ends), ends)
+        for index in [each for each in find_modules(graph, ends) if graph[each].inputs]:
+            if index not in solved or index < 0:
+                states = graph[index].states
+                events = [{index: state} for state in range(states if states > 2 else 1)]
+                try:
+                    found = self._diagram(graph, events, brief)
+                except UnfinishedError:
+                    if brief:
+                        continue
+                    raise
+                row = written(self.tape, *found)
+                row += written(self.tape, *found, holds=False) if states == 2 else []
+                solved[index] = Table((), np.array(row))
+                self.tape.pair(row)
+            graph[index] = solved[index]
+        return graph
+
+    def enclosures(self, ends: Sequence[int], guess: Callable[[list[int]], Floats]) -> Ints:
+        """For variables of two states whose diagram cannot be finished: [side, end, state].
+
+        Side 0 has the least chance of the first state. `guess` gives typical values of tape nodes.
+        """
+        graph = self._by_modules(ancestry(self.variables, ends, {}), ends, {}, brief=True)
+        logic, *sides = enclosure(graph, [{end: 0} for end in ends], guess)
+        rows = [[written(self.tape, logic, e, holds) for holds in (True, False)] for e in sides]
+        return np.swapaxes(rows, 1, 2)
+
+    def flat_diagram(
+        self, ends: Sequence[int], events: Collection[int] = (), brief: bool = False
+    ) -> tuple[Logic, Diagram]:
+        """That each of the `ends` has its first state, with no module solved apart.
+
+        The `events` count as uncertain roots of two states, whatever their causes.
+        """
+        cut = {index: Table((), np.array([ONE, ONE])) for index in events}
+        graph = rewritten(folded(ancestry(self.variables, ends, cut), ends), ends)
+        logic, diagram = build(graph, [{end: 0} for end in ends], brief)
+        if len(diagram) > _WORTH_SIFTING and not brief:
+            diagram = diagram.sifted(logic.tied, _SIFTING_WORK)
+        return logic, diagram
+
+    def directions(self, end: int, thorough: bool = False) -> dict[int, int]:
+        """How `end` follows each of its roots: 1 with it, -1 against it, 0 not proven.
+
+        If `thorough`, a diagram decides what the gates leave open, as they do for a success branch.
+        """
+        graph = folded(ancestry(self.variables, [end], {}), [end])
         found = {end: 1}
         for index in reversed(graph):
             variable = graph[index]
             for place, source in enumerate(variable.inputs):
                 direction = found[index] * self._direction(variable, place)
                 found[source] = direction if found.get(source, direction) == direction else 0
-        return {index: found[index] for index, variable in graph.items() if not variable.inputs}
+        found = {index: found[index] for index, variable in graph.items() if not variable.inputs}
+        if thorough and not all(found.values()):
+            with suppress(UnfinishedError):
+                logic, diagram = self.flat_diagram([end], brief=True)
+                if len(diagram) < _MOST_FOR_TRENDS and not any(logic.tied):
+                    shown = {logic.choices[x].owner: each for x, each in trends(diagram).items()}
+                    found = {index: each or shown.get(index, 1) for index, each in found.items()}
+        return found
 
     def _direction(self, variable: Variable, place: int) -> int:
         if isinstance(variable, Gate):

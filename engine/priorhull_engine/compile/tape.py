@@ -25,6 +25,7 @@ class Tape:
         self._rows = array("i")
         self._known: dict[tuple[int, ...] | float, int] = {}
         self.values: dict[int, float] = {}
+        self._defaults: dict[int, float] = {}
         self.pairs: dict[tuple[int, int], None] = {}  # of chances that sum to 1, in order
         self.constant(0.0)
         self.constant(1.0)
@@ -44,8 +45,12 @@ class Tape:
             self._known[row] = self._append(row)
         return self._known[row]
 
-    def input(self) -> int:
-        return self._append((INPUT, 0, 0, 0, 0))
+    def input(self, default: float | None = None) -> int:
+        """A program that does not take it as an input gives it the `default`."""
+        node = self._append((INPUT, 0, 0, 0, 0))
+        if default is not None:
+            self._defaults[node] = default
+        return node
 
     def constant(self, value: float) -> int:
         value = float(value)
@@ -135,7 +140,10 @@ class Tape:
         code = rows[steps].astype(np.uint32)
         code[:, 1:] = slot[code[:, 1:]]
         blank = np.zeros(len(order))
-        blank[slot[constants]] = [self.values[node] for node in constants.tolist()]
+        blank[slot[constants]] = [
+            self.values[node] if node in self.values else self._defaults[node]
+            for node in constants.tolist()
+        ]
         return Program(code, blank, slot[wanted].astype(np.int64), len(given), order)
 
 

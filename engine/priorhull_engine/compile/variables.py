@@ -3,7 +3,10 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from priorhull_engine.arrays import Ints
+from priorhull_engine.compile.tape import ONE, ZERO
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,15 @@ class Gate:
 
 Variable = Table | Gate
 Graph = Mapping[int, Variable]
+
+
+def certain(state: int, states: int) -> Table:
+    return Table((), np.where(np.arange(states) == state, ONE, ZERO))
+
+
+def certain_state(row: list[int]) -> int | None:
+    """A chance that rounds to 1 is not a certainty while another state has any chance at all."""
+    return row.index(ONE) if ONE in row and row.count(ZERO) == len(row) - 1 else None
 
 
 def ancestry(variables: Sequence[Variable], ends: Iterable[int], cut: Graph) -> dict[int, Variable]:

@@ -14,11 +14,12 @@ from priorhull.commands.printing import print_result, warn
 from priorhull.errors import InputError
 from priorhull.experiment import Experiment
 from priorhull.experiment.figures import percent, several, span
+from priorhull.findings.prominence import unused
 from priorhull.findings.weak_priors import prior_warnings
-from priorhull.model.analysis import analyse
+from priorhull.model.analysis import analyse, model_warnings
 from priorhull.output.meanings import meanings
 from priorhull.output.side_by_side import list_table, summaries
-from priorhull.output.tables import Table, as_text
+from priorhull.output.table import Table, as_text
 from priorhull.reading.text.overrides import parse
 from priorhull.running.driver import destination, jobs_folder, store_url
 from priorhull.running.forecast import forecast, volume
@@ -55,8 +56,10 @@ def check_command(arguments: Namespace) -> int:
     url = url if elsewhere else destination(url, experiment.source)
     cost = forecast(analysis, None if elsewhere else locate(url), workers)
     said = list(meanings(experiment.model))
+    model, hidden = experiment.model, set(unused(analysis))
+    sequences = f"{several(len(model.sequences), 'sequence')}, " * bool(model.sequences)
     print(
-        f"{experiment.source.name} is valid: {several(len(experiment.model.nodes), 'node')}, "
+        f"{experiment.source.name} is valid: {several(len(model.nodes), 'node')}, {sequences}"
         f"{several(len(plan.problem.blocks), 'unknown')}, "
         f"{several(len(experiment.data.order), 'row')} of data.\n"
     )
@@ -66,6 +69,8 @@ def check_command(arguments: Namespace) -> int:
         print(f"... and {len(said) - _MOST_MEANINGS:,} more.")
     rows = []
     for name, question in analysis.question.items():
+        if name in hidden:
+            continue
         outer = outer_bounds(plan.questions, question)
         rows.append([name, span(outer) if outer else "none known", plan.method(question)])
     headings = ["quantity", "outer bounds on the mean, before sampling", "route"]
@@ -81,7 +86,7 @@ def check_command(arguments: Namespace) -> int:
         print(
             f"Tightening the outer bounds to a gap of {gap} may add up to {duration(work / 1e9)}."
         )
-    for each in (*experiment.warnings, *prior_warnings(analysis)):
+    for each in (*experiment.warnings, *prior_warnings(analysis), *model_warnings(analysis)):
         log.warning(each)
     return 0
 

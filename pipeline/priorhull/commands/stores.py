@@ -11,7 +11,7 @@ from priorhull.commands.printing import print_result, warn
 from priorhull.errors import InputError, RunError
 from priorhull.output.side_by_side import Summary, compare_table, in_order, list_table, summaries
 from priorhull.output.spreadsheet import as_csv
-from priorhull.output.tables import Table, as_text
+from priorhull.output.table import Table, as_text
 from priorhull.store.archive import archive, verify
 from priorhull.store.header import is_store, open_store
 from priorhull.store.location import locate, whole_file

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from priorhull_engine.arrays import Ints
 from priorhull_engine.priors.block import Block
@@ -107,6 +107,7 @@ class Node:
     group: str | None = None
     nested: bool = False  # a gate written inside another's inputs
     deviate: DeviateName | None = None  # that `chance` or `rate` stands for
+    time_unit: str | None = None  # of its rate, its mission time and its slope
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,7 @@ class Group:
     phi: bool = False  # factor k is the part of the total that each set of k members takes
     splits_chance: bool = False  # the factors split the chance over the mission, not the rate
     deviate: DeviateName | None = None  # that `chance` or `rate` stands for
+    time_unit: str | None = None  # of its rate and its mission time
 
     @property
     def splits_rate(self) -> bool:
@@ -141,12 +143,38 @@ class Group:
         return [size for size, chance in enumerate(known, 1) if chance]
 
 
+class Condition(NamedTuple):
+    """A node is in a state, with the `held` house events set as they were on the way to it."""
+
+    node: str
+    state: int
+    held: tuple[tuple[str, int], ...] = ()
+
+
+Path = tuple[Condition, ...]  # which all hold
+Paths = tuple[Path, ...]  # of which any holds
+
+
+@dataclass(frozen=True)
+class EventSequence:
+    """Its chance is the sum of those of its `terms`. Only collected numbers make several."""
+
+    initiator: str
+    name: str
+    place: str
+    terms: tuple[Paths, ...]
+
+
 @dataclass(frozen=True)
 class Model:
     nodes: Mapping[str, Node]  # members of groups too
     groups: Mapping[str, Group]
     ageing: frozenset[str]  # the nodes that depend on age
     stepping: frozenset[str]  # the nodes that depend on an earlier step
+    sequences: Mapping[tuple[str, str], EventSequence] = field(default_factory=dict)
+    end_states: Mapping[str, tuple[EventSequence, ...]] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)  # by name
+    time_unit: str | None = None  # of every result
 
     @property
     def units(self) -> dict[str, Node | Group]:
@@ -156,6 +184,14 @@ class Model:
         """What holds the rate or the chance that goes by `name`."""
         group = name if name in self.groups else self.nodes[name].group
         return self.groups[group] if group else self.nodes[name]
+
+    def rate_unit(self, name: str) -> str | None:
+        """That in which the rate that goes by `name` is held. A shared rate has its owner's."""
+        rate = self.unit(name).rate
+        return self.unit(rate.name if isinstance(rate, SameAs) else name).time_unit
+
+    def has_frequency(self, initiator: str) -> bool:
+        return initiator in self.nodes and self.nodes[initiator].rate is not None
 
     def table(self, node: Node) -> Iterator[tuple[tuple[int, ...], Prior | None]]:
         """Every combination of the inputs' states, with its prior. A root has one, the empty."""
@@ -225,6 +261,7 @@ class Quantity:
     seen: Seen = ()
     evidence: Seen = ()
     when: float | None = None
+    sequence: str = ""  # of the initiator `subject`
 
 
 @dataclass(frozen=True)
@@ -247,6 +284,9 @@ class Outputs:
     rank_priors: Quantity | None = None
     rank_tests: Quantity | None = None
     further_tests: int = 10
+    importance: Quantity | None = None
+    cut_sets: Quantity | None = None
+    named: frozenset[str] = frozenset()  # the quantities that are not there by default alone
 
 
 @dataclass(frozen=True)

@@ -1,25 +1,30 @@
 """A whole result, put together from a study's envelope and the further studies."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from priorhull.experiment import Requirement
-from priorhull.findings import comparisons, conflict, lifetime, next_tests, prior_ranking, results
-from priorhull.findings.bounds import quantity, shortfalls, verdict
+from priorhull.findings import (
+    comparisons,
+    conflict,
+    lifetime,
+    next_tests,
+    prior_ranking,
+    prominence,
+    results,
+)
+from priorhull.findings.bounds import Arguments, HandOut, quantity, shortfalls, verdict
+from priorhull.findings.cut_sets import cut_sets
+from priorhull.findings.importance import importance
 from priorhull.findings.results import Findings, RequirementResult, Study, finite, without_nan
 from priorhull.findings.weak_priors import prior_warnings, weak_prior_warning
-from priorhull.model.analysis import Analysis
-from priorhull.reading.sections.model import top_nodes
+from priorhull.model.analysis import Analysis, model_warnings
 from priorhull.reading.sections.quantities import time_text
 from priorhull_engine.bounds.envelope import Envelope
 from priorhull_engine.bounds.proof import Effort, Runner, prove
 from priorhull_engine.bounds.results import Proof, Status
 
 Answer = TypeVar("Answer", bound=Study)
-Arguments = Sequence[tuple[Any, ...]]
-# Given a stage's name, a task and its arguments: task(posteriors, *each) for each, in order.
-HandOut = Callable[[str, Callable[..., Any], Arguments], list[Any]]
-_MOST_HEADLINES = 6  # what a reader takes in at a glance
 _CLOSE_ERRORS = 2  # another seed could well move a probability by this many standard errors
 
 
@@ -41,7 +46,7 @@ def _requirement(
 
 def _warnings(analysis: Analysis, result: Findings) -> list[str]:
     """Those that leave a result accurate."""
-    found = [*analysis.experiment.warnings, *prior_warnings(analysis)]
+    found = [*analysis.experiment.warnings, *prior_warnings(analysis), *model_warnings(analysis)]
     for name, each in result["requirements"].items():
         ends = zip(each["probability"], each["error"], strict=True)
         if any(abs(p - result["level"]) < _CLOSE_ERRORS * (error or 0) for p, error in ends):
@@ -52,24 +57,10 @@ def _warnings(analysis: Analysis, result: Findings) -> list[str]:
     return found
 
 
-def _headline(analysis: Analysis) -> list[str]:
-    """What is required, and the top nodes' worst states at the last time; else a common cause."""
-    model, outputs = analysis.experiment.model, analysis.experiment.outputs
-    tops = {node.name for node in top_nodes(model)}
-    chances = (q for q in outputs.quantities if q.kind == "P" and q.subject in tops)
-    worst = [q for q in chances if not q.evidence and not q.seen[0][1]]
-    worst.sort(key=lambda q: (not model.nodes[q.subject].inputs, -(q.when or 0)))
-    common = [q for q in reversed(outputs.quantities) if q.kind in ("q", "alpha") and q.size > 1]
-    chosen = [each.quantities[-1] for each in outputs.requirements]
-    chosen += [q for q in worst if q.when == worst[0].when]
-    names = dict.fromkeys(each.name for each in chosen or common[:1] or outputs.quantities)
-    return list(names)[:_MOST_HEADLINES]
-
-
 def proved(analysis: Analysis, envelope: Envelope, runner: Runner) -> tuple[Envelope, Proof]:
     sampling, first = (
         analysis.experiment.sampling,
-        map(analysis.question.__getitem__, _headline(analysis)),
+        map(analysis.question.__getitem__, prominence.headline(analysis)),
     )
     effort = Effort(sampling.proof_gap, sampling.proof_effort)
     return prove(analysis.plan, envelope, runner, effort, list(first))
@@ -121,6 +112,10 @@ def assemble(
         groups = next_tests.candidates(analysis, envelope, ranked)
         widths = study("ranking_tests", next_tests.expected_widths, groups)
         studies["test_ranking"] = next_tests.ranking(ranked, outputs.further_tests, widths)
+    if outputs.importance:
+        studies["importance"] = importance(analysis, envelope, hand_out, short)
+    if outputs.cut_sets:
+        studies["cut_sets"] = cut_sets(analysis, hand_out)
 
     result: Findings = {
         "name": experiment.source.name,
@@ -129,7 +124,7 @@ def assemble(
         "store": None,
         "finished": True,
         "time": "step" if experiment.model.stepping else "age" if experiment.model.ageing else None,
-        "headline": _headline(analysis),
+        "headline": prominence.headline(analysis),
         "quantities": quantities,
         "requirements": required,
         "conflicts": conflicts,
@@ -149,6 +144,12 @@ def assemble(
         "accurate": True,
         "warnings": [],
     }
+    if experiment.model.time_unit:
+        result["unit"] = experiment.model.time_unit
+    if labels := prominence.labels(analysis, result):
+        result["labels"] = labels
+    if unused := prominence.unused(analysis):
+        result["unused"] = unused
     result = without_nan(result, lost := list[str]())
     short += [f"{place} could not be estimated, and is left out." for place in lost[:1]]
     return result | {"accurate": not short, "warnings": short + _warnings(analysis, result)}

@@ -1,15 +1,23 @@
 """An envelope read out by name: the numbers of a result, and their shortfalls in accuracy."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from priorhull.experiment import Outputs, Quantity, Requirement, Row
 from priorhull.findings import results
-from priorhull.findings.results import DEPENDS, MET, NOT_MET, Numbers, QuantityResult, finite
+from priorhull.findings.results import (
+    DEPENDS,
+    ENCLOSED,
+    MET,
+    NOT_MET,
+    Numbers,
+    QuantityResult,
+    finite,
+)
 from priorhull.model.analysis import Analysis, analyse
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.envelope import Envelope
@@ -19,6 +27,7 @@ from priorhull_engine.bounds.results import (
     VERDICT_ERRORS,
     Bound,
     Proof,
+    Status,
     band,
     outer_band,
     probability_bounds,
@@ -31,6 +40,11 @@ from priorhull_engine.tolerances import FEWEST_HITS
 MOST_NAMED = 5  # in one warning
 # With fewer draws than this expected beyond an interval's end, its error cannot be trusted.
 _FEWEST_IN_A_TAIL = FEWEST_HITS / 4
+
+
+Arguments = Sequence[tuple[Any, ...]]
+# Given a stage's name, a task and its arguments: task(posteriors, *each) for each, in order.
+HandOut = Callable[[str, Callable[..., Any], Arguments], list[Any]]
 
 
 class Posteriors(Protocol):
@@ -74,11 +88,14 @@ def quantity(
     at = [{labels[k]: float(each.prior[k]) for k in varying} for each in bounds.ends]
     x, *cdf = attained = band(plan, envelope, question)
     outer = _as_numbers([each.outer for each in bounds.ends])
+    exact = bounds.mean[0].status == Status.EXACT
     return {
         **_as_numbers(bounds.ends),
         "cdf": _as_band(x, *cdf),
         "route": plan.method(question),
-        "extremes": bounds.mean[0].status.value,
+        "extremes": ENCLOSED
+        if exact and analysis.is_enclosed(name)
+        else bounds.mean[0].status.value,
         "mirror": plan.questions.asked[question].mirror,
         "outer": {
             **outer,
@@ -121,6 +138,8 @@ def verdict(
         NOT_MET: any(misses(most.outer) for _, most in ends),
         DEPENDS: any(misses(least) for least, _ in ends) and all(reaches(e) for _, e in ends),
     }
+    # An end that only encloses the truth is attained by no prior, so it shows nothing.
+    shown[DEPENDS] &= not any(analysis.is_enclosed(each.name) for each in quantities)
     outer = [min(each.outer for each in side) for side in zip(*ends, strict=True)]
     found["outer_probability"] = [float(np.clip(each.value, 0, 1)) for each in outer]
     found["outer_error"] = [each.error for each in outer]

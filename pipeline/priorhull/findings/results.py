@@ -6,6 +6,9 @@ from typing import Any, Literal, NotRequired, TypedDict
 Pair = list[float | None]  # the lower and the upper end. None could not be estimated
 Statistic = Literal["mean", "interval"]
 STATISTICS: tuple[Statistic, ...] = ("mean", "interval")
+Measure = Literal["birnbaum", "criticality", "raw", "rrw"]
+MEASURES: tuple[Measure, ...] = ("birnbaum", "criticality", "raw", "rrw")
+ENCLOSED = "enclosed"  # in place of "exact", where a diagram was too large to finish
 MET, NOT_MET, DEPENDS = "met", "not met", "depends on the prior"
 
 
@@ -105,10 +108,52 @@ class TestRanking(TypedDict):
     nodes: list[NextTest]
 
 
+class Measures(TypedDict):
+    birnbaum: Pair
+    criticality: Pair
+    raw: Pair
+    rrw: Pair
+
+
+class FirstTen(TypedDict):
+    """Events, by whether they rank among the first ten by criticality."""
+
+    always: list[str]  # under every prior, which is proved
+    unproved: list[str]  # under every prior that was tried
+    sometimes: list[str]
+
+
+class Importance(TypedDict):
+    target: str
+    events: dict[str, Measures]  # the most critical first
+    extremes: str
+    first_ten: FirstTen
+    outer: NotRequired[dict[str, Measures]]
+    error: NotRequired[dict[str, Measures]]
+    certain: list[str]  # events at 0 or 1, which are left out
+
+
+class CutSet(TypedDict):
+    events: list[str]
+    mean: Pair
+    error: Pair
+    extremes: str
+    initiator: NotRequired[str]
+
+
+class CutSets(TypedDict):
+    target: str
+    count: int
+    by_order: dict[str, int]
+    largest: list[CutSet]
+
+
 class Studies(TypedDict, total=False):
     history: list[Comparison]
     prior_ranking: PriorRanking
     test_ranking: TestRanking
+    importance: Importance
+    cut_sets: CutSets
 
 
 class Method(TypedDict):
@@ -135,6 +180,9 @@ class Findings(Studies):
     quantities: dict[str, QuantityResult]
     requirements: dict[str, RequirementResult]
     conflicts: list[Conflict]
+    unit: NotRequired[str]
+    labels: NotRequired[dict[str, str]]  # by the name of a quantity or an event
+    unused: NotRequired[list[str]]  # quantities of events that nothing uses
     method: Method
     accurate: bool
     warnings: list[str]

@@ -12,6 +12,7 @@ from priorhull.experiment import Experiment, Outputs, Quantity, Requirement, Row
 from priorhull.model.circuit import Circuit
 from priorhull.model.likelihood import count_events
 from priorhull.model.unknowns import Label
+from priorhull.reading.limits import NAMES_SHOWN
 from priorhull.reading.sections.kinds import KINDS
 from priorhull_engine.arrays import Ints, TooLargeError
 from priorhull_engine.bounds.plan import Plan, Settings
@@ -43,6 +44,11 @@ class Analysis:
     def hyperparameters(self) -> list[str]:
         return [f"{label.name}.{each}" for label in self.labels for each in label.hyperparameters]
 
+    def is_enclosed(self, name: str) -> bool:
+        """Does this quantity rest on a diagram that was too large to finish?"""
+        unsolved = list(self.circuit.unsolved.blocks.values())
+        return bool(self.plan.questions.used[self.question[name], unsolved].any())
+
     def statistic(self, requirement: Requirement, quantity: Quantity) -> int:
         questions, index = self.plan.questions, self.question[quantity.name]
         place = questions.asked[index].requirements.index(_limit(requirement))
@@ -55,6 +61,19 @@ def _limit(requirement: Requirement) -> tuple[str, float]:
         sign = 1 if below else -1
         limit = math.nextafter(limit + sign * abs(limit) * _ROUNDING, sign * math.inf)
     return BELOW if below else ABOVE, limit
+
+
+def model_warnings(analysis: Analysis) -> list[str]:
+    """What shows only when the model is solved."""
+    found = list(analysis.circuit.plant.overlaps())
+    if enclosed := [name for name in analysis.question if analysis.is_enclosed(name)]:
+        named = ", ".join(enclosed[:NAMES_SHOWN]) + ", ..." * (len(enclosed) > NAMES_SHOWN)
+        found.append(
+            f"the decision diagram of {named} is too large to finish. Its figures are lower and "
+            "upper bounds from truncated diagrams, which are guaranteed to enclose the true ones. "
+            "No prior need attain them."
+        )
+    return found
 
 
 def _questions(

@@ -1,35 +1,49 @@
 """A model as the engine's network: a variable for each node, at each age and step."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from priorhull.errors import InputError
 from priorhull.experiment import Formula, Group, Input, Model, Node, Prior, Quantity, SameAs, Seen
+from priorhull.experiment.time_units import converted
 from priorhull.model.common_cause import CommonCause
 from priorhull.model.formulas import Formulas
-from priorhull.model.unknowns import Unknown, Unknowns
+from priorhull.model.plant import Plant
+from priorhull.model.unknowns import Unknown, Unknowns, agreed
+from priorhull.model.unsolved import Unsolved
 from priorhull.reading.sections.quantities import chance, parameter, quoted, seen_text, table_row
+from priorhull_engine.compile.diagram.building import UnfinishedError
 from priorhull_engine.compile.instructions import LOGISTIC
-from priorhull_engine.compile.network import Network, certain
+from priorhull_engine.compile.network import Network
 from priorhull_engine.compile.tape import ONE, ZERO, Tape
-from priorhull_engine.compile.variables import Gate, Table
+from priorhull_engine.compile.variables import Gate, Table, certain, certain_state
+from priorhull_engine.importance.switches import Switch, switched
 
 _Key = tuple[str, float, int]  # a node, its age and its step
 
 
 class Circuit:
-    """Every unknown is made at once, so that its column does not depend on what is asked."""
+    """Every unknown is made at once, so that its column does not depend on what is asked.
 
-    def __init__(self, model: Model) -> None:
+    With `switched`, each event can be held failed or working through further inputs of the tape.
+    """
+
+    def __init__(self, model: Model, switched: bool = False) -> None:
         self.model, self.tape = model, Tape()
         self.network, self.unknowns = Network(self.tape), Unknowns(self.tape)
+        self.unsolved = Unsolved(self.network, self.unknowns)
         self.own: dict[str, Unknown] = {}  # the chances or the rate of a root, or a group's total
         self.spreads: dict[str, Unknown] = {}  # of each group, over its outcomes
         self.rows: dict[str, dict[tuple[int, ...], Unknown]] = {}
         self.coefficients: dict[str, dict[str, Unknown]] = {}  # by node, and then by term
         self.causes: dict[str, CommonCause] = {}
+        self.events: dict[int, str] = {}  # the name of each variable that is a basic event
+        self.switches: dict[int, Switch] | None = {} if switched else None  # by variable
+        self.plant = Plant(self)
         self._variables: dict[_Key, int] = {}
         self._group_roots: dict[tuple[str, int], dict[str, list[int]]] = {}
         self._trends: dict[int, list[tuple[int, int]]] = {}  # how each root follows its blocks
@@ -62,7 +76,8 @@ class Circuit:
             if unit.kind == "alpha":
                 columns = [parameter("alpha", name, k + 1).name for k in range(len(unit.members))]
                 alpha = unknowns.chances(unit.prior, f"{name}.alpha", unit.outcomes, columns)
-                self.spreads[name], self.causes[name] = alpha, CommonCause(unit, unknowns, alpha)
+                timed = replace(unit, mission_time=self._mission(unit))
+                self.spreads[name], self.causes[name] = alpha, CommonCause(timed, unknowns, alpha)
             else:
                 self.spreads[name] = self._of_group(unit.prior, name, unit.outcomes)
             if unit.chance and not isinstance(unit.chance, SameAs | Formula):
@@ -100,8 +115,32 @@ class Circuit:
                 self._variables[key] = self._make(key, tuple(self._variables[k] for k in inputs))
         return self._variables[wanted]
 
-    def _root(self, row: tuple[int, ...], *rising: Unknown) -> int:
-        index = self.network.add(Table((), np.array(row)))
+    def _mission(self, unit: Node | Group) -> float:
+        """In the unit of its rate."""
+        return converted(unit.mission_time or 0, unit.time_unit, self.model.rate_unit(unit.name))
+
+    def per_time(self, node: int, unit: str | None) -> int:
+        """A rate in the model's unit of time, from one in this `unit`."""
+        return self.tape.mix(node, self.tape.constant(converted(1, self.model.time_unit, unit)))
+
+    def rate(self, name: str) -> int:
+        own = self.own[self.model.unit(name).name]
+        return self.per_time(own.nodes[0], self.model.rate_unit(name))
+
+    def _event(self, name: str, step: int, table: Table) -> int:
+        switch = None
+        if self.switches is not None and (
+            table.inputs or certain_state(table.rows.tolist()) is None
+        ):
+            switch, table = switched(self.tape, table)
+        index = self.network.add(table)
+        self.events[index] = f"{name}@{step}" if self.model.stepping else name
+        if self.switches is not None and switch:
+            self.switches[index] = switch
+        return index
+
+    def _root(self, name: str, step: int, row: tuple[int, ...], *rising: Unknown) -> int:
+        index = self._event(name, step, Table((), np.array(row)))
         self._trends[index] = [pair for each in rising for pair in each.directions]
         return index
 
@@ -119,27 +158,28 @@ class Circuit:
             return self.network.add(Table(inputs, rows.reshape(*shape, -1)))
         if node.logistic:
             intercept, slope = self.coefficients[name].values()
+            age = converted(age, self.model.time_unit, node.time_unit)
             odds = tape.mix(slope.nodes[0], tape.constant(age), intercept.nodes[0], ONE)
             row = (tape.apply(LOGISTIC, each) for each in (odds, tape.mix(odds, tape.constant(-1))))
-            return self._root(tuple(row), intercept, slope)
+            return self._root(name, step, tuple(row), intercept, slope)
         if node.group:
             return self._member(node, self.model.groups[node.group], step)
         own = self.own[name]
-        own = self.unknowns.in_time(own, node.mission_time or 0) if node.rate else own
-        return self._root(own.nodes, own)
+        own = self.unknowns.in_time(own, self._mission(node)) if node.rate else own
+        return self._root(name, step, own.nodes, own)
 
     def _member(self, node: Node, group: Group, step: int) -> int:
         spread, states = self.spreads[group.name], len(node.states)
         if group.kind == "identical":
-            return self._root(spread.nodes, spread)
+            return self._root(node.name, step, spread.nodes, spread)
         if (group.name, step) not in self._group_roots:
             roots = self._group_roots.setdefault((group.name, step), defaultdict(list))
             if group.kind == "joint":
-                roots[""].append(self._root(spread.nodes))
+                roots[""].append(self.network.add(Table((), np.array(spread.nodes))))
             else:
                 total = self.own[group.name]
                 for members, row in self.causes[group.name].events(total):
-                    event = self._root(row, total)
+                    event = self._root(f"[{' '.join(members)}]", step, row, total)
                     for member in members:
                         roots[member].append(event)
         roots = self._group_roots[group.name, step]
@@ -147,7 +187,7 @@ class Circuit:
             return self.network.add(Gate(tuple(roots[node.name]), 2))
         joint = np.indices((states,) * len(group.members))[group.members.index(node.name)].ravel()
         rows = np.where(joint[:, None] == np.arange(states), ONE, ZERO)
-        return self.network.add(Table(tuple(roots[""]), rows))
+        return self._event(node.name, step, Table(tuple(roots[""]), rows))
 
     def chance(self, seen: Seen, given: Seen = (), age: float = 0.0, step: int = 1) -> int:
         states = ({self.variable(n, age, step): k for n, k in each} for each in (seen, given))
@@ -156,31 +196,51 @@ class Circuit:
     def _age_and_step(self, quantity: Quantity) -> tuple[float, int]:
         return (0.0, int(quantity.when or 1)) if self.model.stepping else (quantity.when or 0.0, 1)
 
+    def outcome(self, quantity: Quantity, seen: Seen) -> int:
+        """A variable that has its first state when all of `seen` hold, at the quantity's time."""
+        time, network = self._age_and_step(quantity), self.network
+        states = [network.in_state(self.variable(node, *time), state) for node, state in seen]
+        return network.gate(states, len(states))
+
+    def _enclosed(self, quantity: Quantity, seen: Seen) -> int:
+        """The chance of `seen`, or its bounds where its diagram cannot be finished."""
+        time = self._age_and_step(quantity)
+        variable, state = self.variable(seen[0][0], *time), seen[0][1]
+        whole = len(seen) == 1 and self.network.variables[variable].states == 2
+        if not (whole and variable in self.unsolved.rows):
+            with suppress(UnfinishedError):
+                return self.chance(seen, (), *time)
+            if not whole:
+                variable, state = self.outcome(quantity, seen), 0
+            self.unsolved.enclose({variable: seen_text(self.model, seen)})
+        return self.unsolved.rows[variable][state]
+
     def conditional(self, quantity: Quantity) -> int:
         """P(seen | evidence), which may be a row of a table."""
         if row := table_row(self.model, quantity):
             return self.rows[quantity.subject][row].nodes[quantity.seen[0][1]]
-        time = self._age_and_step(quantity)
-        joint = self.chance(quantity.seen + quantity.evidence, (), *time)
+        joint = self._enclosed(quantity, quantity.seen + quantity.evidence)
         if not quantity.evidence:
             return joint
-        if (evidence := self.chance(quantity.evidence, (), *time)) == ZERO:
+        if (evidence := self._enclosed(quantity, quantity.evidence)) == ZERO:
             cause = f"{quantity.name} has no value: the model rules out its evidence."
             raise InputError(f"outputs: {cause}")
         return self.tape.ratio(joint, evidence)
 
+    def trends(self, variable: int, thorough: bool = False) -> Iterator[tuple[int, int]]:
+        """Blocks, each with 1 if the first state's chance is proven to rise with it, -1, or 0."""
+        for root, direction in self.network.directions(variable, thorough).items():
+            yield from ((block, direction * trend) for block, trend in self._trends.get(root, ()))
+        if variable in self.unsolved.blocks:
+            yield self.unsolved.blocks[variable], 1
+
     def directions(self, quantity: Quantity) -> dict[int, int] | None:
-        """For each block: 1 if a state's chance is proven to rise with it, -1 to fall, else 0."""
         if len(quantity.seen) > 1 or quantity.evidence:
             return None
         ((node, state),) = quantity.seen
         side = {0: 1, len(self.model.nodes[node.name].states) - 1: -1}.get(state, 0)
-        variable, found = self.variable(node, *self._age_and_step(quantity)), dict[int, int]()
-        for root, direction in self.network.directions(variable).items():
-            for block, trend in self._trends.get(root, ()):
-                sign = side * direction * trend
-                found[block] = sign if found.get(block, sign) == sign else 0
-        return found
+        variable = self.variable(node, *self._age_and_step(quantity))
+        return agreed((block, side * trend) for block, trend in self.trends(variable))
 
     def amend(self, block: int, **changes: object) -> None:
         self.unknowns.blocks[block] = replace(self.unknowns.blocks[block], **changes)  # type: ignore[arg-type]

@@ -1,6 +1,6 @@
 """The blocks of a model's unknown parameters, with names for their columns and hyperparameters."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +24,14 @@ class Unknown:
     def directions(self) -> tuple[tuple[int, int], ...]:
         """Its blocks, each with 1 if the first node is proven to rise with it, -1 to fall, or 0."""
         return self.trends if self.block is None else ((self.block, 1),)
+
+
+def agreed(trends: Iterable[tuple[int, int]]) -> dict[int, int]:
+    """By block: its direction if all of its `trends` have the same one, and else 0."""
+    found: dict[int, int] = {}
+    for block, sign in trends:
+        found[block] = sign if found.get(block, sign) == sign else 0
+    return found
 
 
 @dataclass(frozen=True)

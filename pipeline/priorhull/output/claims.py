@@ -4,7 +4,7 @@ import math
 
 from priorhull.experiment.figures import percent, span
 from priorhull.findings import results
-from priorhull.findings.results import DEPENDS, MET, NOT_MET, STATISTICS, Findings
+from priorhull.findings.results import DEPENDS, ENCLOSED, MET, NOT_MET, STATISTICS, Findings
 
 _WIDEST_GAP, _HIDDEN_GAP = 10.0, 1e-3  # that is shown as a figure; tenths of a percent that are not
 _EFFORT_STEP = 4  # doubling seldom shows
@@ -42,7 +42,7 @@ def verdict_text(found: results.Verdict) -> str:
     return f"{found['verdict']}, {'proved' if found.get('proved') else 'not proved'}"
 
 
-def reason(result: Findings, found: results.Verdict) -> str:
+def reason(result: Findings, found: results.RequirementResult) -> str:
     """What was shown of a verdict, and for one that is not proved, what to raise."""
     needed, outer = percent(result["level"]), outer_probability(found)
     if found.get("proved"):
@@ -51,6 +51,9 @@ def reason(result: Findings, found: results.Verdict) -> str:
             NOT_MET: f"No prior gives it {needed}.",
             DEPENDS: f"Some priors give it {needed} and some do not, so the data cannot settle it.",
         }[found["verdict"]]
+    asked = (result["quantities"][name] for name in found["quantities"])
+    if found["verdict"] == DEPENDS and any(each["extremes"] == ENCLOSED for each in asked):
+        return "Its diagram was too large to finish, and the bounds on it do not settle this."
     if found["verdict"] == DEPENDS:
         sides = f"Priors were found on both sides of {needed}, but within sampling error of it."
         return f"{sides} Raise sampler.ess."

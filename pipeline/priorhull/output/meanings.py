@@ -18,7 +18,8 @@ def _alpha_factors(block: Dirichlet, sizes: tuple[str, ...]) -> str:
 
 def _rate_label(unit: Node | Group) -> str:
     time = "" if unit.mission_time is None else f" (mission time {unit.mission_time:g})"
-    return f"{unit.name}, rate{time}"
+    per = f" per {unit.time_unit.removesuffix('s')}" if unit.time_unit else ""
+    return f"{unit.name}, rate{per}{time}"
 
 
 def _priors(model: Model) -> Iterator[tuple[str, Prior | None]]:
@@ -42,6 +43,8 @@ def meanings(model: Model) -> Iterator[tuple[str, str]]:
     found += [(f"parameter({deviate.name})", prior) for deviate, prior in deviates.items()]
     for label, prior in found:
         group, block = model.groups.get(label), block_of(prior)
+        if (name := label.partition(", ")[0]) in model.labels:
+            label = f"{name} ({model.labels[name]}){label.removeprefix(name)}"
         if group and group.kind == "alpha" and type(block) is Dirichlet:
             yield label, _alpha_factors(block, group.outcomes)
         elif isinstance(prior, Uncertain):

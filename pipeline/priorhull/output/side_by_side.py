@@ -7,7 +7,8 @@ from typing import Any, TypedDict
 from priorhull.errors import InputError, RunError
 from priorhull.findings.results import STATISTICS, Numbers, RequirementResult
 from priorhull.output.claims import verdict_text
-from priorhull.output.tables import Table, headline, ranges
+from priorhull.output.table import Table
+from priorhull.output.tables import headline, ranges
 from priorhull.store.header import open_store, read_source
 from priorhull.store.location import locate
 from priorhull.store.manifest import digest

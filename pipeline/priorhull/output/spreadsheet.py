@@ -2,18 +2,23 @@
 
 import csv
 import io
+import itertools
 import re
+from collections.abc import Iterator
 from typing import Any
 
-from priorhull.findings.results import STATISTICS, Findings
+from priorhull.findings.results import MEASURES, STATISTICS, Findings, Pair
+from priorhull.reading.sections.quantities import quoted
 
+_FORMULA = re.compile(r"""(^|[;\t])(?=[\s"]*[-=+@])""")
 _SIDES = ("lower", "upper")
 _ENDS = [(f"{key}_{side}", key, k) for key in STATISTICS for k, side in enumerate(_SIDES)]
 
 
-def records(result: Findings) -> list[dict[str, Any]]:
-    return [
-        {
+def _of_quantities(result: Findings) -> Iterator[dict[str, Any]]:
+    for name, each in result["quantities"].items():
+        outer = each.get("outer")
+        yield {
             "quantity": name,
             **{column: each[key][k] for column, key, k in _ENDS},
             **{f"{column}_error": each["error"][key][k] for column, key, k in _ENDS},
@@ -21,26 +26,56 @@ def records(result: Findings) -> list[dict[str, Any]]:
             "route": each["route"],
             "extremes": each["extremes"],
             "accurate": result["accurate"],
-            **{
-                f"outer_{c}": each["outer"][key][k] if "outer" in each else None
-                for c, key, k in _ENDS
-            },
+            **{f"outer_{column}": outer[key][k] if outer else None for column, key, k in _ENDS},
             "gap": each.get("gap"),
+            "label": result.get("labels", {}).get(name, ""),
         }
-        for name, each in result["quantities"].items()
-    ]
+
+
+def _as_mean(ends: Pair, errors: Pair | None, outer: Pair | None) -> dict[str, Any]:
+    forms = (("mean_{}", ends), ("mean_{}_error", errors or [0.0, 0.0]), ("outer_mean_{}", outer))
+    return {form.format(side): e[k] for form, e in forms if e for k, side in enumerate(_SIDES)}
+
+
+def _of_drivers(result: Findings) -> Iterator[dict[str, Any]]:
+    """An importance measure, or a cut set, has its range in the columns of the mean."""
+    labels = result.get("labels", {})
+    if found := result.get("importance"):
+        for event, measure in itertools.product(found["events"], MEASURES):
+            error, outer = (
+                e and e[event][measure] for e in (found.get("error"), found.get("outer"))
+            )
+            row = {"quantity": f"{measure}({quoted(event)})", "label": labels.get(event, "")}
+            ends = _as_mean(found["events"][event][measure], error or None, outer or None)
+            yield row | ends | {"extremes": found["extremes"]}
+    for each in result["cut_sets"]["largest"] if "cut_sets" in result else ():
+        names = [each["initiator"], *each["events"]] if "initiator" in each else each["events"]
+        label = ", ".join(labels.get(e, e) for e in names) if labels.keys() & names else ""
+        row = {"quantity": f"cut_set({','.join(map(quoted, names))})", "label": label}
+        outer = each["mean"] if each["extremes"] == "exact" else None
+        yield row | _as_mean(each["mean"], each["error"], outer) | {"extremes": each["extremes"]}
+
+
+def records(result: Findings) -> list[dict[str, Any]]:
+    """A column of labels comes last, where the model has any."""
+    rows = list(_of_quantities(result))
+    empty = dict.fromkeys(rows[0] if rows else ()) | {"accurate": result["accurate"]}
+    rows += [empty | each for each in _of_drivers(result)]
+    for row in rows if "labels" not in result else ():
+        del row["label"]
+    return rows
 
 
 def as_csv(result: Findings) -> str:
-    """Users' text occurs only inside a quantity's name, which starts with a letter, and is quoted.
+    """Users' text is quoted, and a sign that could start a formula gets an apostrophe before it.
 
-    A spreadsheet that splits on semicolons ignores quotes that do not end a cell. So a sign that
-    could then start a formula gets an apostrophe before it.
+    A spreadsheet that splits on semicolons ignores quotes that do not end a cell. So that is done
+    after a semicolon too.
     """
     text, rows = io.StringIO(), records(result)
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(rows[0] if rows else ["quantity"])
     for row in rows:
-        safe = re.sub(r"""(^|[;\t])(?=[\s"]*[-=+@])""", r"\1'", row["quantity"])
-        writer.writerow((row | {"quantity": safe}).values())
+        safe = {key: _FORMULA.sub(r"\1'", row[key]) for key in row.keys() & {"quantity", "label"}}
+        writer.writerow((row | safe).values())
     return text.getvalue()

@@ -1,8 +1,6 @@
 """A result as titled tables of text, which the terminal, notebooks and the report all show."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
 
 from priorhull.experiment.figures import figure, percent, several, span
 from priorhull.findings import results
@@ -15,17 +13,17 @@ from priorhull.output.claims import (
     reason,
     verdict_text,
 )
+from priorhull.output.driver_tables import cut_set_tables, importance_tables
+from priorhull.output.table import Table, as_text
 
-_HISTORY_ROWS, _HISTORY_QUANTITIES, _RANKED_ROWS = 12, 2, 12  # what fits a terminal
+_HISTORY_ROWS, _HISTORY_QUANTITIES, _RANKED_ROWS, _DRIVER_ROWS = (
+    12,
+    2,
+    12,
+    15,
+)  # what fits a terminal
+_SETTLED = ("exact", results.ENCLOSED)  # extremes that are their own outer bounds
 _WIDTH_ERROR = 0.005  # relative. An expected width has no error estimate, so this sets its digits
-
-
-@dataclass(frozen=True)
-class Table:
-    title: str
-    headings: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    note: str = ""
 
 
 def ranges(bounds: results.Numbers) -> list[str]:
@@ -52,27 +50,33 @@ def one_prior(result: Findings) -> bool:
 
 
 def bounds_table(result: Findings) -> Table:
-    found, hull = result["quantities"], f"{percent(result['level'])} interval"
+    hull, unused = f"{percent(result['level'])} interval", set(result.get("unused", ()))
+    found = {name: each for name, each in result["quantities"].items() if name not in unused}
     rows = [[name, *ranges(each), _error(each), extremes(each)] for name, each in found.items()]
     routes = Counter(each["route"] for each in found.values()).most_common()
     note = f"Route: {', '.join(f'{name} ({count})' for name, count in routes)}."
     if (anchors := result["method"]["anchors"]) and dict(routes).keys() != {"closed form"}:
         note += f" Grid reweighted from {several(anchors, 'anchor run')}."
+    if "unit" in result:
+        note += f" Rates and frequencies are per {result['unit'].removesuffix('s')}."
+    if unused:
+        note += " Events that nothing uses are not shown."
     count = f"{result['priors']:,} priors on the grid"
     if result["priors"] == 1:
         no_grid = "a set of priors with too many corners for a grid"
         count = "one prior" if one_prior(result) else no_grid
     headings = ["quantity", "mean", hull, "error", "extremes"]
-    if any(each["extremes"] != "exact" and "gap" in each for each in found.values()):
+    if any(each["extremes"] not in _SETTLED and "gap" in each for each in found.values()):
         headings.append("gap")
         rows = [[*row, gap_text(each)] for row, each in zip(rows, found.values(), strict=True)]
-    return Table(f"{result['name']}: {count}", headings, rows, note)
+    labels = [result.get("labels", {}).get(name, "") for name in found]
+    return Table(f"{result['name']}: {count}", headings, rows, note).labelled(labels)
 
 
 def outer_table(result: Findings) -> Table:
     """For the headline quantities whose extremes are not proven."""
     found = {name: result["quantities"][name] for name in headline(result)}
-    searched = {name: each for name, each in found.items() if each["extremes"] != "exact"}
+    searched = {name: each for name, each in found.items() if each["extremes"] not in _SETTLED}
     title, headings = "No prior passes these outer bounds", ["quantity", "mean"]
     if "proof_gap" not in result["method"]:  # of the first release
         rows = [
@@ -163,37 +167,20 @@ def test_ranking_table(found: results.TestRanking) -> Table:
     return Table(title, ["node", "expected width", "narrows by"], rows, note)
 
 
-def tables(result: Findings) -> list[Table]:
+def tables(result: Findings, most: int = _DRIVER_ROWS) -> list[Table]:
+    """With at `most` so many events, and cut sets."""
     makers = bounds_table, outer_table, requirements_table, own_tests_table, history_table
     found = [make(result) for make in makers]
     if "prior_ranking" in result:
         found.append(prior_ranking_table(result["prior_ranking"]))
     if "test_ranking" in result:
         found.append(test_ranking_table(result["test_ranking"]))
+    found += [*importance_tables(result, most), *cut_set_tables(result, most)]
     return [table for table in found if table.rows]
 
 
 def cautions(result: Findings) -> list[str]:
     return [*result["warnings"], *(each["message"] for each in result["conflicts"])]
-
-
-def as_text(table: Table) -> str:
-    """Never wrapped or cut, so that a figure can be copied from a log."""
-    from rich.cells import cell_len
-
-    rows = [[_printable(cell) for cell in row] for row in (table.headings, *table.rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
-    lines = (
-        "  ".join(c + " " * (w - cell_len(c)) for c, w in zip(row, widths, strict=True)).rstrip()
-        for row in rows
-    )
-    notes = map(_printable, table.note.splitlines())
-    return "\n".join(filter(None, [_printable(table.title), *lines, *notes]))
-
-
-def _printable(text: str) -> str:
-    return "".join(each if each.isprintable() else " " for each in text)
 
 
 def result_text(result: Findings) -> str:

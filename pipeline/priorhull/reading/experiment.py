@@ -9,7 +9,7 @@ from priorhull.errors import InputError, suggestion
 from priorhull.experiment import Experiment, Model, Source
 from priorhull.reading import limits
 from priorhull.reading.formats.recognition import YAML, model_format
-from priorhull.reading.merge import with_imports
+from priorhull.reading.merge import merged_model
 from priorhull.reading.sections.data import read_data
 from priorhull.reading.sections.model import MODEL_KEYS, oddities, read_model
 from priorhull.reading.sections.outputs import read_outputs
@@ -67,9 +67,8 @@ def read_experiment(
         root = with_settings(root, overrides)
         top = root.mapping()
         sampling, placement = read_sampling(root), read_placement(root)
-        parts = with_imports(top["model"], files, warnings)
-        whole = {**parts.settings, "nodes": parts.nodes, "groups": parts.groups}
-        model = read_model(top["model"].holding(whole))
+        parts = merged_model(top["model"], files, warnings)
+        model = read_model(top["model"].holding(parts.as_model()), parts.labels, parts.inner)
         warnings += _near_imported_names(top["model"], model)
         warnings += oddities(model)
         data = read_data(top["data"], model, files, warnings)

@@ -16,6 +16,7 @@ JOINT_STATES = 1_024
 GROUP_MEMBERS = 64
 COMMON_CAUSE_EVENTS = 4_095  # the sets of 12 members
 STEPS = 10_000
+EVENT_TREE_STEPS = 200_000  # forks and instructions, over all paths from one initiator
 QUANTITIES = 5_000
 HISTORY_POINTS = 2_000
 SWEEP_POINTS = 10_000

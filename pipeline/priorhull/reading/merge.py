@@ -1,48 +1,82 @@
 """A model's files, widened into sets of priors and amended by the experiment's own nodes."""
 
 import posixpath
-from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from priorhull.errors import suggestion
+from priorhull.experiment.time_units import converted
 from priorhull.reading import limits
+from priorhull.reading.amendments import CHANCES, amended, amended_tree, pass_on_unknowns
 from priorhull.reading.formats import ModelFile, Named, Parts
 from priorhull.reading.formats.recognition import Format, endings_in_words, model_format
+from priorhull.reading.plant_parts import add_prior_sheet, drop_unreached
 from priorhull.reading.sections.groups import GROUP_KEYS
-from priorhull.reading.sections.imported import allowed_keys
-from priorhull.reading.sections.model import MODEL_KEYS
-from priorhull.reading.sections.nodes import NODE_KEYS, TABLE_KEYS
+from priorhull.reading.sections.imported import IN_HOURS, note_on
+from priorhull.reading.sections.model import MODEL_KEYS, SHEET_KEYS
+from priorhull.reading.sections.nodes import NODE_KEYS
+from priorhull.reading.sections.time_units import read_unit
 from priorhull.reading.text.entries import Entry, items_at
 from priorhull.reading.text.files import Files
 from priorhull.reading.widening import Widening
 
-_CHANCES = ("p", "prior", "rate", "logistic", "gate")
-_SHARED = ("states", "mission_time")  # the settings that a file passes on
+_SHARED = ("states", "mission_time", "unit")  # the settings that a file passes on
+_SECTIONS = ("nodes", "groups", "event_trees", "end_states")
 _Chain = tuple[str, ...]  # model files, each named by the one before
 
 
-def with_imports(entry: Entry, files: Files, warnings: list[str], chain: _Chain = ()) -> Parts:
-    """The model as if it had all been written in place. `chain` leads to the file that holds it."""
+def merged_model(entry: Entry, files: Files, warnings: list[str]) -> Parts:
+    """The model as if it had all been written in place."""
+    parts = _with_imports(entry, files, warnings)
+    units = [e.mapping().get("unit") for e in (*parts.nodes.values(), *parts.groups.values())]
+    if "unit" not in parts.settings and all(note_on(e) == IN_HOURS for e in units if e):
+        # With no unit stated, nothing says that the user's own numbers are in hours too.
+        for held in (parts.nodes, parts.groups):
+            for name in [name for name, each in held.items() if "unit" in each.mapping()]:
+                rest = {key: e for key, e in held[name].mapping().items() if key != "unit"}
+                held[name] = held[name].holding(rest)
+    if parts.event_trees:
+        warnings += drop_unreached(parts, entry)
+    return parts
+
+
+def _path(entry: Entry, chain: _Chain) -> str:
+    return posixpath.join(posixpath.dirname(chain[-1]), entry.text()) if chain else entry.text()
+
+
+def _with_imports(entry: Entry, files: Files, warnings: list[str], chain: _Chain = ()) -> Parts:
+    """`chain` leads to the file that holds it."""
     found = entry.mapping(MODEL_KEYS)
     if "widen" in found and "file" not in found:
         raise found["widen"].fail("'widen' is for the probabilities of a model.file.")
     imported = _read_files(found, files, warnings, chain)
+    if (unit := imported.settings.get("unit")) and read_unit(found) not in (None, unit.text()):
+        raise found["unit"].fail(f"this differs from {unit.place}, and would change its numbers.")
     settings = imported.settings | {key: each for key, each in found.items() if key in _SHARED}
     held = {"nodes": imported.nodes, "groups": imported.groups}
     widening = Widening(found["widen"], settings) if "widen" in found else None
-    own: dict[str, Named] = {key: found[key].mapping() if key in found else {} for key in held}
-    replaced = {n for key in own for n, e in own[key].items() if e.mapping().keys() & _CHANCES}
+    own = {key: dict(found[key].mapping()) if key in found else {} for key in _SECTIONS}
+    for name, tree in own.pop("event_trees").items():
+        old = imported.event_trees.get(name)
+        imported.event_trees[name] = amended_tree(old, tree) if old else tree
+    imported.end_states.update(own.pop("end_states"))
+    if "priors" in found:
+        sheet = found["priors"].mapping(SHEET_KEYS, ["file"])
+        name, tab = _path(sheet["file"], chain), sheet["sheet"].text() if "sheet" in sheet else None
+        add_prior_sheet(files.read(name, sheet["file"].place), name, tab, imported, own, warnings)
+    replaced = {n for key in own for n, e in own[key].items() if e.mapping().keys() & CHANCES}
     taken = {m.text() for e in own["groups"].values() for m in items_at(e.mapping(), "members")}
     changed = replaced | taken
-    _pass_on_unknowns(held, changed)
+    pass_on_unknowns(held, changed)
     for key, allowed in (("groups", GROUP_KEYS), ("nodes", NODE_KEYS)):
         for name, old in held[key].items():
             new = own[key].get(name)
-            if widening and not (new and "rate" in new.mapping() and key == "nodes"):
+            if widening and name in imported.inner and "p" in old.mapping():
+                widening.leave_collected(name)
+            elif widening and not (new and "rate" in new.mapping() and key == "nodes"):
                 old = widening.unit(old, None if name in changed else name)
-            held[key][name] = _amended(old, new, allowed) if new else old
+            held[key][name] = amended(old, new, allowed) if new else old
         for name, each in own[key].items():
             if each.added and name not in held[key]:
                 hint = suggestion(name, [*held[key], *(n for n in own[key] if n != name)])
@@ -59,22 +93,24 @@ def with_imports(entry: Entry, files: Files, warnings: list[str], chain: _Chain 
 def _read_files(found: Named, files: Files, warnings: list[str], chain: _Chain) -> Parts:
     whole, waiting = Parts({}), dict[Format, list[Any]]()
     for each in items_at(found, "file", lone=True):
-        name = posixpath.join(posixpath.dirname(chain[-1]), each.text()) if chain else each.text()
+        name = _path(each, chain)
         if len(chain) >= (most := limits.FILE_DEPTH):
             raise each.fail(f"model files name one another in a circle, or more than {most} deep.")
         data = files.read(name, each.place, limits.MODEL_FILE_BYTES)
         if not (form := model_format(name, data, each.place)):
             raise each.fail(f"a model file must end in {endings_in_words()}.")
-        merged = partial(with_imports, files=files, warnings=warnings, chain=(*chain, name))
+        merged = partial(_with_imports, files=files, warnings=warnings, chain=(*chain, name))
         read = form.read(ModelFile(name, data, each.place, files, warnings, merged))
         if form.join:
             waiting.setdefault(form, []).append(read)
         else:
             whole = _joined(whole, read)
     for form, pieces in waiting.items():
-        time = (whole.settings | found).get("mission_time")
+        settings = whole.settings | found
+        time = settings.get("mission_time")
+        hours = converted(time.number(0), read_unit(settings), "hours") if time else None
         assert form.join
-        whole = _joined(whole, form.join(pieces, time.number(0) if time else None, warnings))
+        whole = _joined(whole, form.join(pieces, hours, warnings))
     return whole
 
 
@@ -82,45 +118,16 @@ def _joined(old: Parts, new: Parts) -> Parts:
     for key in old.settings.keys() & new.settings.keys():
         if new.settings[key].plain() != old.settings[key].plain():
             raise new.settings[key].fail(f"this differs from {old.settings[key].place}.")
-    for held, more in ((old.nodes, new.nodes), (old.groups, new.groups)):
+    joined = {}
+    for key in _SECTIONS:
+        held, more = getattr(old, key), getattr(new, key)
         for name in held.keys() & more.keys():
             raise more[name].fail(f"{name} is defined twice, first at {held[name].place}.")
-    quantities, settings = [*old.quantities, *new.quantities], old.settings | new.settings
-    return Parts(old.nodes | new.nodes, old.groups | new.groups, quantities, settings)
-
-
-def _pass_on_unknowns(held: dict[str, Named], changed: set[str]) -> None:
-    """What shares an unknown with a changed node keeps that unknown, and is not changed with it."""
-    units, heirs = {**held["nodes"], **held["groups"]}, dict[str, str]()
-    for named in held.values():
-        for name, unit in named.items():
-            for key in unit.mapping().keys() & {"prior", "rate"} if name not in changed else ():
-                prior = unit.mapping()[key]
-                shared = prior.value.get("same_as") if isinstance(prior.value, dict) else None
-                if shared and shared.text() in changed & units.keys():
-                    heir = heirs.setdefault(shared.text(), name)
-                    old = units[shared.text()].mapping().get(key, prior)
-                    new = old if heir == name else {"same_as": heir}
-                    named[name] = unit.holding(unit.mapping() | {key: new})
-
-
-def _amended(old: Entry, new: Entry, allowed: Collection[str]) -> Entry:
-    kept, changes = dict(old.mapping(allowed_keys(old, allowed))), dict(new.mapping(allowed))
-    if changes.keys() & _CHANCES:
-        gone = {*_CHANCES, "k", "table"} - ({"table"} & changes.keys())
-        if ("gate" in kept or changes.keys() & {"rate", "logistic"}) and "gate" not in changes:
-            gone |= set() if "table" in changes else {"inputs"}
-        gone |= set() if "rate" in changes else {"mission_time"}
-        kept = {key: each for key, each in kept.items() if key not in gone}
-    if "table" in changes:
-        kept = {key: each for key, each in kept.items() if key not in ("gate", "k")}
-        if "table" in kept and "inputs" not in changes:
-            replaced = {_when(row) for row in changes["table"].items()}
-            rest = [row for row in kept["table"].items() if _when(row) not in replaced]
-            changes["table"] = changes["table"].holding([*rest, *changes["table"].items()])
-    return new.holding(kept | changes)
-
-
-def _when(row: Entry) -> tuple[str, ...]:
-    when = row.mapping(TABLE_KEYS, ["when"])["when"]
-    return tuple(each.text() for each in when.items(lone=True))
+        joined[key] = held | more
+    return Parts(
+        **joined,
+        quantities=[*old.quantities, *new.quantities],
+        settings=old.settings | new.settings,
+        labels={**old.labels, **new.labels},
+        inner=old.inner | new.inner,
+    )

@@ -41,7 +41,7 @@ def schema() -> Schema:
         **mapping_of(sections | settings, ["model"]),
         "definitions": {
             "prior": either({"const": JEFFREYS}, mapping_of(family_keys(TWO))),
-            "rate": either(keys.NUMBER, mapping_of(family_keys(RATE))),
+            "rate": either(keys.NUMBER, {"const": JEFFREYS}, mapping_of(family_keys(RATE))),
             # An empty one amends nothing in the model's file.
             "node": either(keys.NULL, mapping_of(NODE_KEYS)),
             "group": either(keys.NULL, mapping_of(GROUP_KEYS)),

@@ -10,9 +10,11 @@ from priorhull.reading import limits
 from priorhull.reading.formats.open_psa.chances import known_chance
 from priorhull.reading.formats.open_psa.failure_laws import exponential
 from priorhull.reading.sections.chances import read_known
+from priorhull.reading.sections.groups import read_mission_time
 from priorhull.reading.sections.imported import TWO_STATES, Imported, by_state_names, note_on
 from priorhull.reading.sections.model import WIDEN_KEYS
-from priorhull.reading.sections.priors import read_prior, read_rate
+from priorhull.reading.sections.priors import is_jeffreys, read_prior, read_rate
+from priorhull.reading.sections.time_units import read_unit
 from priorhull.reading.text.entries import Entry
 from priorhull.reading.wider_priors import around, wider
 from priorhull_engine.priors.uniform import Uniform
@@ -23,6 +25,7 @@ _CONSTRAINED_SHAPE = 0.5  # of the constrained non-informative prior, as of Jeff
 _DEVIATE = "with a deviate or another single prior, whose mean widen.deviates: true would widen"
 _CERTAIN = "with a chance of 0 or 1"
 _OTHER = "with a set of priors already, a logistic law, or a rate and no mission time"
+_COLLECTED = "that stand for a number which an event tree collects"
 # What else is to be said of it.
 _TOO_RARE = f"are so rare that their strength is cut to the limit, s = {limits.STRENGTH:g}"
 _UNIFORM = "have a uniform prior, for which a Beta or Gamma with its mean and variance stands in"
@@ -45,12 +48,17 @@ class Widening:
         self._events = events if name else []
         return self._widened(entry)
 
+    def leave_collected(self, name: str) -> None:
+        """The numbers at one fork sum to 1, and would not if each were widened alone."""
+        self._events = [name]
+        self._note(_COLLECTED)
+
     def warnings(self) -> Iterator[str]:
         def listed(why: str) -> str:
             names, most = list(self._noted[why]), limits.NAMES_SHOWN
             return ", ".join(names[:most]) + (", ..." if len(names) > most else "")
 
-        reasons = [why for why in (_DEVIATE, _CERTAIN, _OTHER) if self._noted.get(why)]
+        reasons = [why for why in (_DEVIATE, _CERTAIN, _OTHER, _COLLECTED) if self._noted.get(why)]
         if count := len({name for why in reasons for name in self._noted[why]}):
             parts = "; ".join(f"{len(self._noted[why])} {why} ({listed(why)})" for why in reasons)
             events = "1 event was" if count == 1 else f"{count} events were"
@@ -106,14 +114,16 @@ class Widening:
 
     def _known_rate(self, found: dict[str, Entry], states: Sequence[str]) -> None:
         """An event is widened by its chance over the mission. A group's rate stays a rate."""
-        mission = found.get("mission_time") or self._model.get("mission_time")
-        if not mission or len(states) != 2:
+        mission = self._model.get("mission_time")
+        time = read_mission_time(found, (mission and mission.number(0), read_unit(self._model)))
+        if time is None or len(states) != 2:
             self._note(_OTHER)
             return
-        rate, value, time = found["rate"], found["rate"].number(0), mission.number(0)
+        rate, value = found["rate"], found["rate"].number(0)
         if "members" not in found:
             found["p"] = known_chance(found.pop("rate"), exponential(value, time))
             found.pop("mission_time", None)
+            found.pop("unit", None)
         elif value and time:
             # A test is one mission. The constrained prior of a rate is a Gamma with shape 0.5.
             constrained = min(_CONSTRAINED_SHAPE / value, limits.EXPOSURE)
@@ -141,7 +151,11 @@ class Widening:
         states = states or [each.text() for each in listed.items()]
         if "prior" in found:
             found["prior"] = self._from_prior(found["prior"], states)
-        if "rate" in found and isinstance(found["rate"].value, str):
+        if (
+            "rate" in found
+            and isinstance(found["rate"].value, str)
+            and not is_jeffreys(found["rate"])
+        ):
             self._known_rate(found, states)
         elif "rate" in found:
             found["rate"] = self._from_prior(found["rate"], ())

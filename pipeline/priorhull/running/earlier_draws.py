@@ -50,6 +50,14 @@ def _has_today_s_layout(store: Arrays, analysis: Analysis) -> bool:
     )
 
 
+def has_same_unknowns(store: Arrays, analysis: Analysis) -> bool:
+    """True where the store does not say. Its runs are then missing, and are made again anyway."""
+    try:
+        return list(store.read(f"{MAIN}/parameter")) == analysis.parameters
+    except DamagedError:
+        return True
+
+
 def reason_to_discard(store: Arrays, analysis: Analysis) -> str | None:
     """Why the stored runs on the grid cannot be used, or None if they can."""
     experiment = analysis.experiment

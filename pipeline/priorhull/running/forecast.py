@@ -9,6 +9,7 @@ import psutil
 from priorhull.clusters.progress import duration
 from priorhull.errors import InputError
 from priorhull.model.analysis import Analysis
+from priorhull.model.drivers import check_targets
 from priorhull.store.location import Folder, Location
 from priorhull_engine.arrays import TooLargeError
 from priorhull_engine.bounds.cost import Cost, cost
@@ -39,6 +40,7 @@ def _free_disk(location: Location | None) -> float:
 
 def forecast(analysis: Analysis, location: Location | None, workers: int) -> Cost:
     plan, name = analysis.plan, analysis.experiment.source.name
+    check_targets(analysis)
     room = (analysis.experiment.placement.hours, workers, _free_disk(location))
     try:
         points = plan.grid.size

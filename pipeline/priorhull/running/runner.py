@@ -9,7 +9,7 @@ import numpy as np
 
 from priorhull.clusters.workers import Task, Workers
 from priorhull.errors import MissingRunsError, RunError
-from priorhull.findings.assembly import Arguments
+from priorhull.findings.bounds import Arguments
 from priorhull.running import tasks
 from priorhull.running.workspace import AnchorRound, Workspace, on_worker
 from priorhull.store.arrays import DamagedError
@@ -36,7 +36,7 @@ class StoreRunner:
     def __init__(self, workspace: Workspace, workers: Workers) -> None:
         self.workspace, self._workers = workspace, workers
         self._plan, self._store = workspace.plan, workspace.store
-        self._places_anchors = workspace.writing or workspace.superseded
+        self._places_anchors = workspace.writing or bool(workspace.unusable)
         stored = [] if self._places_anchors else anchor_rounds(self._store)
         self._anchors: list[AnchorRound] = [each.path for each in stored]
         self.anchors = sum(each.runs for each in stored)
@@ -134,7 +134,7 @@ class StoreRunner:
             path = f"{ANCHORS}/round_{len(self._anchors)}"
             self._anchors = [*self._anchors, path]
             self.anchors += self._sample("sampling anchors", path, priors, ANCHOR).runs
-        elif self.workspace.superseded:
+        elif self.workspace.unusable:
             self._anchors = [*self._anchors, tuple(map(tuple, priors.tolist()))]
             self.anchors += len(priors)
 

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from priorhull.clusters.workers import Workers
-from priorhull.findings.assembly import Arguments, assemble, proved
+from priorhull.findings.assembly import assemble, proved
+from priorhull.findings.bounds import Arguments
 from priorhull.findings.results import Findings
 from priorhull.running.runner import StoreRunner
 from priorhull.running.workspace import Workspace

@@ -13,7 +13,7 @@ from priorhull.errors import InputError, MissingRunsError, RunError
 from priorhull.experiment import Experiment
 from priorhull.model.analysis import analyse
 from priorhull.reading.experiment import read_experiment
-from priorhull.running.earlier_draws import reason_to_discard
+from priorhull.running.earlier_draws import has_same_unknowns, reason_to_discard
 from priorhull.store.arrays import Arrays, DamagedError
 from priorhull.store.header import from_first_release, open_store, read_source
 from priorhull.store.location import locate
@@ -58,6 +58,8 @@ class Workspace:
         # A run takes an earlier revision's store over first. New questions must leave it as it is.
         self.superseded = not self.writing and is_superseded(store)
         self.unusable = reason_to_discard(store, self.analysis) if self.superseded else None
+        if not (self.writing or self.unusable or has_same_unknowns(store, self.analysis)):
+            self.unusable = "they have other unknowns than these questions need"
         self._unstored_anchors: dict[AnchorRound, list[Draws]] = {}
         self._scanner: tuple[Sequence[AnchorRound], Scanner] | None = None
 

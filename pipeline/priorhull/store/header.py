@@ -25,12 +25,14 @@ def _stated(value: Any) -> Any:
 
 
 def identity(source: Source) -> str:
-    """The order of keys changes nothing, but for that of the nodes and groups.
+    """The order of keys changes nothing, but for that of the nodes, groups and sequences.
 
     Nor does a key that is null. A new setting must default to null, or old stores are disowned.
     """
     model = source.document["model"]
     order = [list(model.get(key) or ()) for key in ("nodes", "groups")]
+    order += [[name, *(tree or ())] for name, tree in (model.get("event_trees") or {}).items()]
+    order += [list(model["end_states"])] if model.get("end_states") else []
     files = {name: hashlib.sha256(data).hexdigest() for name, data in source.files.items()}
     text = json.dumps([_stated(source.document), order, files], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()

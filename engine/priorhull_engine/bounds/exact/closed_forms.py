@@ -97,7 +97,11 @@ def closed_form(questions: Questions, question: int) -> ClosedForm | None:
     if isinstance(block, Dirichlet):
         return _of_share(block, share) if (share := scaled_share(questions, question)) else None
     node = questions.asked[question].node
-    if node not in (*block.nodes, *(each.node for each in block.features)):
+    own, factors = (
+        (*block.nodes, *(each.node for each in block.features)),
+        problem.tape.factors(node),
+    )
+    if node not in own and not (len(factors) == 1 and factors[0] in own):  # nor a multiple of one
         return None
     assert isinstance(block, Scalar)
     if (corners := block.corners()) is None:

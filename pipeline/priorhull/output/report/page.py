@@ -13,7 +13,7 @@ import numpy as np
 import yaml
 from matplotlib.figure import Figure
 
-from priorhull.experiment import Experiment
+from priorhull.experiment import Condition, Experiment, Model
 from priorhull.experiment.figures import figure, percent
 from priorhull.findings.results import Findings
 from priorhull.output import tables
@@ -21,7 +21,7 @@ from priorhull.output.meanings import meanings
 from priorhull.output.report import plots, words
 from priorhull.output.report.picture import HEIGHT, WIDTH, kind_of, picture, tests_of
 from priorhull.output.report.templates import TEMPLATES
-from priorhull.output.tables import Table
+from priorhull.output.table import Table
 from priorhull.reading.experiment import read_experiment
 from priorhull.reading.text.overrides import parse
 from priorhull.running.revisit import finished_result, reduce_store
@@ -34,7 +34,7 @@ from priorhull.store.superseded import notice
 from priorhull_engine.arrays import Floats
 from priorhull_engine.sampling.diagnostics import R_HAT_LIMIT
 
-_MOST_CDFS, _MOST_CURVES, _MOST_ROWS = 12, 4, 2000
+_MOST_CDFS, _MOST_CURVES, _MOST_ROWS, _MOST_DRIVERS = 12, 4, 2000, 50
 _NARROW, _WIDE = 4.3, 8.6  # inches
 _NEAR_ZERO = 1e-9  # a smaller hyperparameter stands in for the limit at 0
 _Image = dict[str, Any]
@@ -54,7 +54,8 @@ def _image(draw: Callable[[Any], None], text: str, width: float, height: float =
 
 def _plots(result: Findings, grid: Mapping[str, Floats]) -> dict[str, list[_Image]]:
     found, first = result["quantities"], tables.headline(result)
-    uncertain = [n for n in dict.fromkeys([*first, *found]) if len({*found[n]["interval"]}) > 1]
+    shown = [n for n in dict.fromkeys([*first, *found]) if n not in result.get("unused", ())]
+    uncertain = [name for name in shown if len({*found[name]["interval"]}) > 1]
     # The second of two states only mirrors the first.
     names = [name for name in uncertain if name in first or not found[name]["mirror"]]
     families: dict[str, list[str]] = {}
@@ -113,6 +114,22 @@ def _diagnostics(result: Findings, ess: int) -> Table:
     return Table("", [], rows)
 
 
+def _sequences(model: Model) -> Table:
+    def said(each: Condition) -> str:
+        held = ", ".join(f"{name} {model.nodes[name].states[k]}" for name, k in each.held)
+        return (
+            f"{each.node} {model.nodes[each.node].states[each.state]}"
+            + f" (with {held})" * bool(held)
+        )
+
+    rows = []
+    for each in list(model.sequences.values())[:_MOST_ROWS]:
+        paths = [", ".join(map(said, path)) or "always" for term in each.terms for path in term]
+        ends = ", ".join(name for name, listed in model.end_states.items() if each in listed)
+        rows.append([each.initiator, each.name, "; or ".join(paths), ends])
+    return Table("The sequences", ["initiator", "sequence", "when", "end state"], rows)
+
+
 def _findings(experiment: Experiment, result: Findings) -> list[dict[str, str]]:
     """A superseded result may have quantities that today's reading of the model does not."""
     known = {each.name for each in experiment.outputs.quantities}
@@ -161,13 +178,16 @@ def report(url: str, overrides: Sequence[str] = ()) -> tuple[str, Findings]:
         searched=any(each["extremes"] == "best found" for each in result["quantities"].values()),
         one_prior=tables.one_prior(result),
         mirrored=any(each["mirror"] for each in result["quantities"].values()),
-        tables=tables.tables(result),
+        tables=tables.tables(result, _MOST_DRIVERS),
+        sequences=_sequences(model),
         plots=_plots(result, grid),
         extremes=list(_extreme_priors(result)),
         meanings=Table("What the priors say", ["unknown", "meaning"], said),
         picture=picture(experiment),
         box=(WIDTH, HEIGHT),
-        nodes=Table("All nodes", ["node", "kind", "inputs", "tests"], nodes[:_MOST_ROWS], cut),
+        nodes=Table(
+            "All nodes", ["node", "kind", "inputs", "tests"], nodes[:_MOST_ROWS], cut
+        ).labelled([model.labels.get(name, "") for name in list(model.nodes)[:_MOST_ROWS]]),
         diagnostics=_diagnostics(result, experiment.sampling.ess),
         record=_record(store, experiment, url, overrides),
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from priorhull.experiment import Experiment, Formula, Known, Model, Node, Tests
 from priorhull.model.analysis import rows_in
+from priorhull.reading.sections.model import top_nodes
 
 _MOST_BOXES, _IN_A_ROW = 48, 8
 WIDTH, HEIGHT, _GAP, _RISE = 104, 52, 10, 40
@@ -83,6 +84,10 @@ def _upper_part(causes: dict[str, list[str]]) -> dict[str, list[str]]:
 def picture(experiment: Experiment) -> Picture:
     model, tested = experiment.model, tests_of(experiment)
     whole = {n: [e.name for e in node.inputs if not e.previous] for n, node in model.nodes.items()}
+    if model.sequences or len(whole) > _MOST_BOXES:  # events that nothing uses are no top events
+        loose = {node.name for node in top_nodes(model) if not node.inputs}
+        shown = {name: inputs for name, inputs in whole.items() if name not in loose}
+        whole = shown if any(shown.values()) else whole
     causes = whole if len(whole) <= _MOST_BOXES else _upper_part(whole)
     levels = _levels(causes)
     rows = [level[k : k + _IN_A_ROW] for level in levels for k in range(0, len(level), _IN_A_ROW)]
@@ -99,4 +104,4 @@ def picture(experiment: Experiment) -> Picture:
     joined = ((boxes[name], boxes[each]) for name, inputs in causes.items() for each in inputs)
     lines = [(a.x + WIDTH / 2, a.y + HEIGHT, b.x + WIDTH / 2, b.y) for a, b in joined]
     height = len(rows) * (HEIGHT + _RISE) - _RISE + 4
-    return Picture(list(boxes.values()), lines, width, height, len(whole) - len(causes))
+    return Picture(list(boxes.values()), lines, width, height, len(model.nodes) - len(causes))

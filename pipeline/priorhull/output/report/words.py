@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from priorhull.experiment import Experiment
 from priorhull.experiment.figures import percent
-from priorhull.findings.results import Findings, QuantityResult
+from priorhull.findings.results import ENCLOSED, Findings, QuantityResult
 from priorhull.output import claims, tables
 from priorhull.reading.sections.kinds import in_words
 
@@ -30,7 +30,12 @@ def findings(experiment: Experiment, result: Findings) -> Iterator[dict[str, str
         )
         if hull == mean and exact:
             said = f"is {mean}, with no uncertainty."
-        if not exact:
+        if found["extremes"] == ENCLOSED:
+            said = (
+                f"could not be solved exactly. Its posterior mean is guaranteed to lie in {mean}, "
+                f"and it lies in the range {hull} with at least {level} probability."
+            )
+        elif not exact:
             said += f" {_proved(found)}"
         yield {"words": in_words(experiment.model, asked[name]), "name": name, "said": said}
 

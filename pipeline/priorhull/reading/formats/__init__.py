@@ -1,6 +1,6 @@
 """Model files, rewritten as nodes, groups and quantities. recognition.py lists the formats."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from priorhull.reading.text.entries import Entry
@@ -16,7 +16,15 @@ class Parts:
     nodes: Named
     groups: Named = field(default_factory=dict)
     quantities: Sequence[Entry] = ()  # to be reported beside the defaults
-    settings: Named = field(default_factory=dict)  # the model's `states` and `mission_time`
+    settings: Named = field(default_factory=dict)  # the model's `states`, `mission_time`, `unit`
+    event_trees: Named = field(default_factory=dict)  # by initiator
+    end_states: Named = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)  # by name
+    inner: frozenset[str] = frozenset()  # the nodes that stand for what an event tree collects
+
+    def as_model(self) -> dict[str, object]:
+        trees = {"event_trees": self.event_trees, "end_states": self.end_states}
+        return {**self.settings, "nodes": self.nodes, "groups": self.groups, **trees}
 
 
 @dataclass(frozen=True)

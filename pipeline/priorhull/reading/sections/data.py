@@ -16,22 +16,26 @@ from priorhull.experiment import (
     Tests,
     block_of,
 )
+from priorhull.experiment.time_units import converted
 from priorhull.reading import limits
 from priorhull.reading.sections.chances import by_state
-from priorhull.reading.sections.model import in_state, require_states
-from priorhull.reading.sections.nodes import read_input
-from priorhull.reading.sheets.rows import read_sheet
+from priorhull.reading.sections.model import in_state
+from priorhull.reading.sections.nodes import read_input, require_states
+from priorhull.reading.sections.time_units import read_unit, unit_key
+from priorhull.reading.sheets.rows import Sheet, read_sheet
 from priorhull.reading.text.entries import Entry, one_of
 from priorhull.reading.text.files import Files
 from priorhull.reading.text.keys import NAME, NUMBER, Key, by_name, kinds_of
 from priorhull.reading.text.notes import refuse_unless_tolerant
 from priorhull_engine.priors.gamma import Gamma
 
-_OF_GROUP = ("failures", "counts", "exposure", "age")
+_OF_GROUP = ("failures", "counts", "exposure", "age", "unit")
 ROW_KEYS = {
-    "file": Key(NAME, "A path, relative to this file", ("sheet",)),
+    "file": Key(NAME, "A path, relative to this file", ("sheet", "unit")),
     "sheet": Key(NAME, "Which sheet of a workbook"),
-    "observed": Key(by_name(NAME), "The states that one test saw", ("count", "given", "age")),
+    "observed": Key(
+        by_name(NAME), "The states that one test saw", ("count", "given", "age", "unit")
+    ),
     "count": Key(NUMBER, "How many such tests"),
     "given": Key(by_name(NAME), "The states in which the tester held other nodes"),
     "age": Key(NUMBER, "The age at the test"),
@@ -40,6 +44,7 @@ ROW_KEYS = {
     "trials": Key(NUMBER, "How many were tested"),
     "counts": Key(by_name(NUMBER), "Tests by state, or events by how many members failed"),
     "exposure": Key(NUMBER, "The total time at risk"),
+    "unit": unit_key("The unit of its exposure or its age"),
     "group": Key(NAME, "The group that was watched", _OF_GROUP),
 }
 _FORMS = kinds_of(ROW_KEYS)
@@ -53,7 +58,7 @@ def read_data(entry: Entry, model: Model, files: Files, warnings: list[str]) -> 
     for each in entry.items():
         found = each.mapping(ROW_KEYS)
         if "file" in found:
-            each.mapping(["file", "sheet"])
+            each.mapping(["file", "sheet", "unit"])
             name, tab = found["file"].text(), found["sheet"].text() if "sheet" in found else None
             if (name, tab) in sheets:
                 warnings.append(f"{each.place}: {name} is listed twice, so its tests count twice.")
@@ -61,7 +66,7 @@ def read_data(entry: Entry, model: Model, files: Files, warnings: list[str]) -> 
             data = files.read(name, found["file"].place)
             try:
                 sheet = read_sheet(data, name, tab, model, warnings)
-                read = [_read_row(row, model) for row in sheet.rows]
+                read = [_read_row(_in_unit(row, found, sheet, model), model) for row in sheet.rows]
             except InputError as error:
                 # If the first release took this file, it did so by reading none of its rows.
                 refuse_unless_tolerant(error)
@@ -73,12 +78,34 @@ def read_data(entry: Entry, model: Model, files: Files, warnings: list[str]) -> 
         else:
             order.append(np.array([len(rows)]))
             rows.append(_read_row(each, model))
-    if len(exposure_units) > 1:
+    if len(exposure_units) > 1 and not model.time_unit:
         stated = ", and ".join(f"{name} in {unit}" for unit, name in exposure_units.items())
-        rule = "They are not converted, so each must be in the unit of its node's rate."
+        rule = "They are not converted unless the model has a 'unit'."
         warnings.append(f"exposures are in different units: {stated}. {rule}")
     _check_proper(model, rows)
     return Data(tuple(rows), np.concatenate(order))
+
+
+def _in_unit(row: Entry, found: Mapping[str, Entry], sheet: Sheet, model: Model) -> Entry:
+    """A row of a sheet, in the unit that its own cell, its heading or the experiment states."""
+    cells = row.mapping()
+    headed = sheet.exposure_unit if "exposure" in cells else sheet.age_unit
+    stated = [*filter(None, [cells.get("unit"), found.get("unit")])]
+    stated += [row.holding(headed)] if headed and model.time_unit else []
+    if not (stated and cells.keys() & {"exposure", "age"}):
+        return row.holding({key: each for key, each in cells.items() if key != "unit"})
+    if len({each.text() for each in stated}) > 1:
+        units = " and in ".join(dict.fromkeys(each.text() for each in stated))
+        raise row.fail(f"this row's time is said to be in {units}. Leave one of them.")
+    return row.holding(cells | {"unit": stated[0]})
+
+
+def _time(entry: Entry, key: str, own: str | None, to: str | None, most: float) -> float:
+    """A row's exposure or age, in the unit `to`. A row with no unit has its node's `own`."""
+    found = entry.mapping(ROW_KEYS)
+    if (unit := read_unit(found)) and not to:
+        raise found["unit"].fail(f"there is nothing to convert {unit} to. Give model.unit.")
+    return converted(found[key].number(0, most), unit or own, to)
 
 
 def _check_proper(model: Model, rows: list[Row]) -> None:
@@ -112,6 +139,8 @@ def _read_row(entry: Entry, model: Model) -> Row:
         raise entry.fail("a row of data needs one of: node, group, observed, file.")
     for key in found.keys() - {form, *_FORMS[form]}:
         raise found[key].fail(f"{key!r} cannot be combined with {form!r}.")
+    if "unit" in found and not found.keys() & {"age", "exposure"}:
+        raise found["unit"].fail("a unit needs an 'exposure' or an 'age' beside it.")
     age = found["age"].number(0, limits.AGE) if "age" in found else None
     if form == "observed":
         if not (seen := read_seen(found[form], model)):
@@ -152,7 +181,8 @@ def _exposure(entry: Entry, found: Mapping[str, Entry], name: str, model: Model)
         raise found["exposure"].fail(f"an exposure needs a 'rate', and {name} has none.")
     if "given" in found:
         raise found["given"].fail("'given' cannot be combined with 'exposure'.")
-    failures, time = found["failures"].whole(), found["exposure"].number(0)
+    failures, unit = found["failures"].whole(), model.unit(name).time_unit
+    time = _time(entry, "exposure", unit, model.rate_unit(name), limits.NUMBER)
     if failures and not time:
         raise found["exposure"].fail("there can be no failure in an exposure of 0.")
     return Exposure(entry.place, model.unit(name).name, failures, time)
@@ -168,4 +198,9 @@ def _tests(entry: Entry, model: Model, outcomes: _Outcomes, age: float | None) -
             raise found["given"].fail(f"{node} is both tested and held in a state.")
         if age is None and node.name in model.ageing:
             raise entry.fail(f"{node} depends on age, so this row needs an 'age'.")
+    if age is not None:
+        units = {model.nodes[node.name].time_unit or model.time_unit for node, _ in outcomes[0][0]}
+        if len(units) > 1 and "unit" not in found:
+            raise entry.fail("these nodes have different units, so the row needs its own 'unit'.")
+        age = _time(entry, "age", units.pop(), model.time_unit, limits.AGE)
     return Tests(entry.place, outcomes, given, age)

@@ -3,15 +3,18 @@
 The reader, the editor schema, `check` and the report all come from FAMILIES.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from statistics import NormalDist
 
 from priorhull.experiment import Prior, SameAs, Uncertain
-from priorhull.experiment.figures import figure, span_of
+from priorhull.experiment.figures import figure, span, span_of
 from priorhull.reading import limits
 from priorhull.reading.sections import dirichlets
 from priorhull.reading.sections.dirichlets import Found, by_shapes
 from priorhull.reading.text import keys
+from priorhull.reading.text.entries import Entry, one_of
 from priorhull.reading.text.keys import NUMBER, RANGE, Key, all_of, by_name
 from priorhull_engine.priors.axes import Interval
 from priorhull_engine.priors.gamma import Gamma
@@ -23,6 +26,9 @@ from priorhull_engine.priors.uniform import Uniform
 TWO, MANY, RATE = "two states", "more states", "a rate"
 # These keep every draw, and its square, within double precision.
 _MOST_NORMAL, _LOG_RANGE, _MOST_SIGMA = 1e6, (-300, 100), 10
+_HALF = 0.5  # the shape of Jeffreys' prior for a rate
+_Z_95 = NormalDist().inv_cdf(0.95)  # an error factor is the 95th percentile over the median
+_BY_ERROR_FACTOR = {"mean": Key(RANGE), "median": Key(RANGE), "error_factor": Key(NUMBER)}
 
 
 @dataclass(frozen=True)
@@ -64,12 +70,37 @@ def normal(found: Found, states: Sequence[str]) -> Uncertain:
     return Uncertain(block, ("mean",), lambda: words, ("{}",))
 
 
+def _constrained(found: Found, states: Sequence[str]) -> Uncertain:
+    """For a rate, the Gamma with shape 0.5 and this mean (Atwood, 1996)."""
+    if states:
+        return dirichlets.constrained(found, states)
+    low, high = found["constrained"].interval(_HALF / limits.EXPOSURE)
+    return _gamma(Interval(_HALF / high, _HALF / low), Interval(_HALF, _HALF), by_shape=True)
+
+
+def _by_error_factor(entry: Entry) -> tuple[Interval, float]:
+    """The error factor is exp(z sigma), the median exp(mu), the mean exp(mu + sigma^2 / 2)."""
+    found = entry.mapping(_BY_ERROR_FACTOR, ["error_factor"])
+    most = math.exp(_Z_95 * _MOST_SIGMA)
+    sigma = math.log(found["error_factor"].number(1, most, strict=True)) / _Z_95
+    if not (key := one_of(entry, found, ("mean", "median"))):
+        raise entry.fail("an error factor needs a 'mean' or a 'median' beside it.")
+    ends = found[key].interval(*map(math.exp, _LOG_RANGE))
+    return Interval(*(math.log(each) - (key == "mean") * sigma**2 / 2 for each in ends)), sigma
+
+
 def _lognormal(found: Found, states: Sequence[str]) -> Uncertain:
-    mu, sigma = found["lognormal"].fields("mu", "sigma")
-    centre = Interval(*mu.interval(*_LOG_RANGE))
-    block = Lognormal(centre=centre, sd=sigma.number(0, _MOST_SIGMA, strict=True))
+    entry = found["lognormal"]
+    if entry.mapping([*_BY_ERROR_FACTOR, "mu", "sigma"]).keys() & _BY_ERROR_FACTOR.keys():
+        centre, sd = _by_error_factor(entry)
+    else:
+        mu, sigma = entry.fields("mu", "sigma")
+        centre, sd = Interval(*mu.interval(*_LOG_RANGE)), sigma.number(0, _MOST_SIGMA, strict=True)
+    block = Lognormal(centre=centre, sd=sd)
+    means = span([math.exp(each + sd * sd / 2) for each in (centre.low, centre.high)])
+    said = f"Its own mean is {means}, and its error factor {math.exp(_Z_95 * sd):.4g}."
     words = f"mean {span_of(centre)} and standard deviation {block.sd:.4g}"
-    return Uncertain(block, ("mu",), lambda: f"Its logarithm is normal, with {words}.")
+    return Uncertain(block, ("mu",), lambda: f"Its logarithm is normal, with {words}. {said}")
 
 
 def _uniform(found: Found, states: Sequence[str]) -> Uncertain:
@@ -88,6 +119,9 @@ _MEAN = Key(
     keys.either(RANGE, by_name(RANGE)), "The prior mean, by state. A state left out is free"
 )
 _HYPERPRIOR = Key(all_of(dirichlet=by_name(NUMBER)), "A distribution of t")
+_LOGNORMAL = keys.either(
+    all_of(mu=RANGE, sigma=NUMBER), keys.mapping_of(_BY_ERROR_FACTOR, ["error_factor"])
+)
 FAMILIES = {
     "s": Family(
         Key(RANGE, "The prior's strength, as a number of tests"),
@@ -113,9 +147,9 @@ FAMILIES = {
         ("confidence",),
     ),
     "constrained": Family(
-        Key(keys.CHANCES, "The constrained non-informative prior"),
-        dirichlets.constrained,
-        (TWO, MANY),
+        Key(keys.either(keys.CHANCES, RANGE), "The constrained non-informative prior, by its mean"),
+        _constrained,
+        (TWO, MANY, RATE),
     ),
     "v": Family(
         Key(RANGE, "The prior mean rate"),
@@ -127,7 +161,7 @@ FAMILIES = {
     "gamma": Family(Key(all_of(shape=RANGE, rate=RANGE), "A Gamma prior"), _gamma_by_shape),
     "uniform": Family(Key(RANGE, "Flat on a range"), _uniform),
     "normal": Family(Key(all_of(mean=RANGE, sd=NUMBER), "A normal prior, cut to range"), normal),
-    "lognormal": Family(Key(all_of(mu=RANGE, sigma=NUMBER), "A lognormal prior"), _lognormal),
+    "lognormal": Family(Key(_LOGNORMAL, "A lognormal prior"), _lognormal),
     "same_as": Family(
         Key(keys.NAME, "The very unknown of another node or group"),
         lambda found, _: SameAs(found["same_as"].text(), found["same_as"].place),

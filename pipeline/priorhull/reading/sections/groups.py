@@ -4,9 +4,11 @@ import itertools
 from collections.abc import Sequence
 
 from priorhull.experiment import Group, Prior, SameAs, block_of
+from priorhull.experiment.time_units import converted
 from priorhull.reading import limits
 from priorhull.reading.sections import imported, priors
 from priorhull.reading.sections.chances import read_known
+from priorhull.reading.sections.time_units import read_unit
 from priorhull.reading.text import keys
 from priorhull.reading.text.entries import Entry, one_of
 from priorhull.reading.text.keys import NAME, Key, defined, listed
@@ -15,7 +17,7 @@ from priorhull_engine.priors.dirichlet import Dirichlet
 
 _TESTING, _SELECTION = ["simultaneous", "staggered"], ["random", "unknown"]  # the default first
 _SPREAD = keys.either(defined("prior"), keys.all_of(p=keys.CHANCES))
-_OF_ALPHA = ("rate", "prior", "p", "testing", "mission_time")
+_OF_ALPHA = ("rate", "prior", "p", "testing", "mission_time", "unit")
 GROUP_KEYS = {
     "members": Key(listed(NAME, minItems=2), "The nodes of the group"),
     "states": priors.STATES,
@@ -27,9 +29,11 @@ GROUP_KEYS = {
     "p": priors.P,
     "testing": Key({"enum": _TESTING}, "Which formula gives q"),
     "mission_time": priors.MISSION_TIME,
+    "unit": priors.UNIT,
     "selection": Key({"enum": _SELECTION}, "Could the outcome have decided what was tested?"),
 }
 _KINDS = keys.kinds_of(GROUP_KEYS)
+MissionTime = tuple[float | None, str | None]  # that of the model, and the model's unit
 
 
 def read_names(entry: Entry, what: str, most: int) -> tuple[str, ...]:
@@ -68,7 +72,7 @@ def _spread(entry: Entry, outcomes: Sequence[str]) -> Prior:
     return prior
 
 
-def read_group(name: str, entry: Entry, states: tuple[str, ...], time: float | None) -> Group:
+def read_group(name: str, entry: Entry, states: tuple[str, ...], time: MissionTime) -> Group:
     found = entry.mapping(imported.allowed_keys(entry, GROUP_KEYS), ["members"])
     kind = one_of(entry, found, _KINDS)
     if kind is None:
@@ -108,12 +112,17 @@ def read_group(name: str, entry: Entry, states: tuple[str, ...], time: float | N
         phi=imported.note_on(testing) == imported.PHI,
         splits_chance=imported.SPLITS_CHANCE in found,
         deviate=imported.deviate_name(found),
+        time_unit=read_unit(found),
     )
 
 
-def read_mission_time(found: dict[str, Entry], default: float | None) -> float | None:
-    if "mission_time" not in found:
-        return default
-    if "rate" not in found:
-        raise found["mission_time"].fail("a mission time needs a 'rate' beside it.")
-    return found["mission_time"].number(0)
+def read_mission_time(found: dict[str, Entry], default: MissionTime) -> float | None:
+    """In the unit of its node or group."""
+    for key, what in (("mission_time", "a mission time"), ("unit", "a unit")):
+        if key in found and "rate" not in found:
+            raise found[key].fail(f"{what} needs a 'rate' beside it.")
+    (time, unit), own = default, read_unit(found) or default[1]
+    if "mission_time" in found:
+        time = found["mission_time"].number(0)
+        unit = "hours" if imported.note_on(found["mission_time"]) == imported.IN_HOURS else own
+    return time and converted(time, unit, own)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from priorhull.experiment import DeviateName, Formula, Prior
 from priorhull.reading.sections.priors import read_chance, read_prior, read_rate
@@ -19,6 +20,9 @@ class Imported(Entry):
     | p             | COMPLEMENT    | The value lists a chance and its complement             |
     | testing       | PHI           | The factors are phi factors                             |
     | SPLITS_CHANCE | none          | The group's factors split its chance, and not its rate  |
+    | mission_time  | IN_HOURS      | It is in hours, whatever the node's unit comes to be    |
+    | unit          | IN_HOURS      | It goes with the imported rate                          |
+    | when          | some Branches | They are the terms of a sequence                        |
     """
 
     __slots__ = ("note",)
@@ -29,6 +33,15 @@ class Imported(Entry):
 
 
 COMPLEMENT, PHI, SPLITS_CHANCE = "complement", "phi", "splits_chance"
+IN_HOURS = "in hours"
+
+
+class Branch(NamedTuple):
+    """A node that fails or works, with some house events failed (True) or working."""
+
+    node: Entry
+    fails: bool
+    held: tuple[tuple[str, bool], ...] = ()
 
 
 def note_on(entry: Entry | None) -> object:

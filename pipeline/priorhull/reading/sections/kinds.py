@@ -11,6 +11,7 @@ from typing import Any
 from priorhull.errors import shortened, suggestion
 from priorhull.experiment import Input, Model, Quantity, has_hyperprior
 from priorhull.reading.sections import quantities as names
+from priorhull.reading.sections.event_trees import without_frequency
 from priorhull.reading.sections.model import top_nodes
 from priorhull.reading.sections.quantities import at_time, chance, parameter, table_row, unquoted
 from priorhull.reading.text.entries import Entry
@@ -31,11 +32,19 @@ class Kind:
     timed: bool = False  # it may be asked at an age or a step
     # For each block: 1 if the quantity is proven to rise with it, -1 if to fall, or else 0.
     directions: Callable[[Circuit, Quantity], dict[int, int] | None] = lambda circuit, q: None
+    of_plant: bool = False  # it comes first, and a large plant reports little else unasked
+
+
+def is_large(model: Model) -> bool:
+    return sum(not node.nested for node in model.nodes.values()) > _SMALL_MODEL
 
 
 def _chances(kind: str, model: Model) -> Iterator[Quantity]:
     named = [node for node in model.nodes.values() if not node.nested]
-    for node in named if len(named) <= _SMALL_MODEL else top_nodes(model):
+    if model.sequences:  # events that nothing uses come with every converted plant
+        loose = {node.name for node in top_nodes(model) if not node.inputs}
+        named = [node for node in named if node.name not in loose]
+    for node in top_nodes(model) if is_large(model) else named:
         in_alpha_group = node.group and model.groups[node.group].kind == "alpha"
         if model.has_states(node.name) and not in_alpha_group:
             yield from (chance(model, ((Input(node.name), k),)) for k in range(len(node.states)))
@@ -115,6 +124,13 @@ def _by_size(kind: str, model: Model) -> Iterator[Quantity]:
             yield from (parameter(kind, name, k + 1) for k in range(len(group.members)))
 
 
+def _q_node(circuit: Circuit, quantity: Quantity) -> int:
+    name = quantity.subject
+    q = circuit.causes[name].q(circuit.own[name], quantity.size)
+    is_rate = circuit.model.groups[name].splits_rate
+    return circuit.per_time(q, circuit.model.rate_unit(name)) if is_rate else q
+
+
 def _q_in_words(model: Model, quantity: Quantity) -> str:
     name, size = quantity.subject, quantity.size
     measure = "rate at which" if model.groups[name].splits_rate else "chance that"
@@ -131,7 +147,45 @@ def _coefficients(kind: str, model: Model) -> list[Quantity]:
 
 
 def _coefficient_node(circuit: Circuit, quantity: Quantity) -> int:
-    return circuit.coefficients[quantity.subject][quantity.kind].nodes[0]
+    node = circuit.coefficients[quantity.subject][quantity.kind].nodes[0]
+    unit = circuit.model.nodes[quantity.subject].time_unit
+    return circuit.per_time(node, unit) if quantity.kind == "slope" else node
+
+
+def _read_sequence(kind: str, inside: str, entry: Entry, model: Model) -> Quantity:
+    first, *second = names.read_names(inside, entry)
+    if not model.sequences:
+        raise entry.fail(f"{kind}(...) is for a model with event trees, and this has none.")
+    if second:
+        initiators = dict.fromkeys(initiator for initiator, _ in model.sequences)
+        missing = [initiator := entry.holding(first).choice(initiators, "an initiator")]
+        own = [name for each, name in model.sequences if each == initiator]
+        name = entry.holding(second[0]).choice(own, f"a sequence of {initiator}")
+        quantity = names.of_sequence(kind, model.sequences[initiator, name])
+    elif kind == "sequence":
+        raise entry.fail("write it like sequence(INITIATOR,SEQUENCE).")
+    else:
+        quantity = parameter(kind, entry.holding(first).choice(model.end_states, "an end state"))
+        missing = without_frequency(model, quantity.subject)
+    if kind == "frequency" and missing and not model.has_frequency(missing[0]):
+        cause = f"{quantity.name} needs a node {missing[0]} with a 'rate', for that initiator."
+        raise entry.fail(cause)
+    return quantity
+
+
+def _sequences(kind: str, model: Model) -> Iterator[Quantity]:
+    for name in model.end_states if kind == "frequency" else ():
+        if not without_frequency(model, name):
+            yield parameter(kind, name)
+    for each in model.sequences.values():
+        if kind == "sequence" or model.has_frequency(each.initiator):
+            yield names.of_sequence(kind, each)
+
+
+def _frequency_in_words(model: Model, q: Quantity) -> str:
+    what = f"the sequence {q.sequence} of {q.subject}" if q.sequence else q.subject
+    per = f", per {model.time_unit.removesuffix('s')}" if model.time_unit else ""
+    return f"The frequency of {what}{per}"
 
 
 KINDS = {
@@ -145,12 +199,32 @@ KINDS = {
         timed=True,
         directions=lambda circuit, q: circuit.directions(q),
     ),
+    "frequency": Kind(
+        "END_STATE",
+        _read_sequence,
+        _sequences,
+        lambda circuit, q: circuit.plant.node(q),
+        _frequency_in_words,
+        directions=lambda circuit, q: circuit.plant.directions(q),
+        of_plant=True,
+    ),
+    "sequence": Kind(
+        "INITIATOR,SEQUENCE",
+        _read_sequence,
+        _sequences,
+        lambda circuit, q: circuit.plant.node(q),
+        lambda _, q: f"The chance that {q.subject} leads to the sequence {q.sequence}",
+        # Collected numbers need not sum to 1.
+        is_chance=lambda model, q: len(model.sequences[q.subject, q.sequence].terms) == 1,
+        directions=lambda circuit, q: circuit.plant.directions(q),
+        of_plant=True,
+    ),
     "t": Kind("A=failed", _read_prior_mean, _prior_means, _prior_mean_node, is_chance=True, rank=3),
     "rate": Kind(
         "NODE",
         _read_rate,
         _rates,
-        lambda circuit, q: circuit.own[circuit.model.unit(q.subject).name].nodes[0],
+        lambda circuit, q: circuit.rate(q.subject),
         lambda _, q: f"The failure rate of {q.subject}",
         rank=1,
     ),
@@ -166,7 +240,7 @@ KINDS = {
         "GROUP,2",
         _read_by_size,
         _by_size,
-        lambda circuit, q: circuit.causes[q.subject].q(circuit.own[q.subject], q.size),
+        _q_node,
         _q_in_words,
         is_chance=lambda model, q: not model.groups[q.subject].splits_rate,
         rank=2,
@@ -193,13 +267,18 @@ def read_quantity(text: str, entry: Entry, model: Model) -> Quantity:
 
 
 def default_quantities(model: Model, times: Sequence[float]) -> list[Quantity]:
-    """The timed kinds at each of the `times`, and then the others, by their node or group."""
+    """Frequencies and sequences, the timed kinds at each of the `times`, and then the others."""
     found = [each for name, kind in KINDS.items() for each in kind.defaults(name, model)]
+    plant = [each for each in found if KINDS[each.kind].of_plant]
+    found = [each for each in found if not KINDS[each.kind].of_plant]
+    if plant and is_large(model):
+        initiators = {initiator for initiator, _ in model.sequences}
+        found = [each for each in found if each.kind == "rate" and each.subject in initiators]
     timed = [each for each in found if KINDS[each.kind].timed]
     others = [each for each in found if not KINDS[each.kind].timed]
     place = {name: k for k, name in enumerate(model.units)}
     others.sort(key=lambda each: (place.get(each.subject, len(place)), KINDS[each.kind].rank))
-    return ([at_time(each, when) for each in timed for when in times] or timed) + others
+    return plant + ([at_time(each, when) for each in timed for when in times] or timed) + others
 
 
 def in_words(model: Model, quantity: Quantity) -> str:

@@ -1,18 +1,26 @@
 """The model as a whole: its names, its order, and what depends on time."""
 
 import graphlib
-import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import replace
 
 from priorhull.errors import InputError, suggestion
 from priorhull.experiment import Group, Input, Model, Node, SameAs
 from priorhull.reading import limits
 from priorhull.reading.limits import NAMES_SHOWN
+from priorhull.reading.sections.event_trees import END_STATES, EVENT_TREES, with_event_trees
 from priorhull.reading.sections.groups import checked_name, read_group, read_states
 from priorhull.reading.sections.imported import TWO_STATES
-from priorhull.reading.sections.nodes import NODE_KEYS, as_input, check_ranks, read_node, read_state
+from priorhull.reading.sections.nodes import (
+    NODE_KEYS,
+    as_input,
+    check_ranks,
+    read_node,
+    read_state,
+    require_states,
+)
 from priorhull.reading.sections.priors import MISSION_TIME, STATES
+from priorhull.reading.sections.time_units import in_common_units, read_unit, unit_key
 from priorhull.reading.text import keys
 from priorhull.reading.text.entries import Entry, items_at
 from priorhull.reading.text.keys import Key, by_name, defined
@@ -22,22 +30,31 @@ WIDEN_KEYS = {
     "factor": Key(keys.NUMBER, "Each prior mean runs from p / factor to p x factor"),
     "deviates": Key(keys.FLAG, "Whether to widen the means of deviates too"),
 }
+SHEET_KEYS = {
+    "file": Key(keys.NAME, "A path, relative to this file"),
+    "sheet": Key(keys.NAME, "Which sheet of a workbook"),
+}
 MODEL_KEYS = {
     "states": STATES,
     "nodes": Key(by_name(defined("node")), "The nodes, by name"),
     "groups": Key(by_name(defined("group")), "Common-cause, identical and joint groups, by name"),
+    "event_trees": EVENT_TREES,
+    "end_states": END_STATES,
     "mission_time": MISSION_TIME,
+    "unit": unit_key("The unit of time of every result"),
+    "priors": Key(keys.mapping_of(SHEET_KEYS, ["file"]), "A sheet with a prior in each row"),
     "file": Key(keys.NAMES, "A path, relative to this file"),
     "widen": Key(keys.mapping_of(WIDEN_KEYS, ["factor"]), "Turns imported chances into prior sets"),
 }
 _CYCLE_SHOWN = 9  # nodes, so that the message stays one line
 
 
-def read_model(entry: Entry) -> Model:
-    """From an entry whose files have been merged in."""
+def read_model(entry: Entry, labels: Mapping[str, str], inner: Container[str]) -> Model:
+    """From an entry whose files have been merged in. The `inner` nodes count as nested."""
     found = entry.mapping(MODEL_KEYS)
     usual = read_states(found, TWO_STATES)
-    time = found["mission_time"].number(0) if "mission_time" in found else None
+    unit = read_unit(found)
+    time = found["mission_time"].number(0) if "mission_time" in found else None, unit
     named, listed = (found[key].mapping() if key in found else {} for key in ("nodes", "groups"))
     written = _unnested(named)
     groups = {name: read_group(name, each, usual, time) for name, each in listed.items()}
@@ -56,15 +73,17 @@ def read_model(entry: Entry) -> Model:
         raise entry.fail(cause)
     states = _states(written, {name: node.states for name, node in nodes.items()}, usual)
     for name, each in written.items():
-        nodes[name] = replace(read_node(name, each, states, time), nested=name not in named)
+        nodes[name] = replace(
+            read_node(name, each, states, time), nested=name not in named or name in inner
+        )
     ageing = _downstream(nodes, lambda node: bool(node.logistic))
     stepping = _downstream(nodes, lambda node: any(each.previous for each in node.inputs))
     if ageing and stepping:
         rule = "'logistic' and previous() cannot be in one model"
         raise entry.fail(f"{rule}: a time would be both an age and a step.")
-    model = Model(nodes, groups, ageing, stepping)
+    model = Model(nodes, groups, ageing, stepping, labels=labels, time_unit=unit)
     _check_links(model)
-    return model
+    return with_event_trees(in_common_units(model), found)
 
 
 def _unnested(named: Mapping[str, Entry]) -> dict[str, Entry]:
@@ -127,9 +146,16 @@ def _downstream(nodes: Mapping[str, Node], starts: Callable[[Node], bool]) -> fr
     return frozenset(found)
 
 
+def _in_trees(model: Model) -> set[str]:
+    """The initiators, and the nodes that the sequences name."""
+    paths = (path for each in model.sequences.values() for term in each.terms for path in term)
+    named = {name for path in paths for each in path for name in (each.node, *dict(each.held))}
+    return named | {initiator for initiator, _ in model.sequences}
+
+
 def oddities(model: Model) -> Iterator[str]:
     """What is allowed, but is often a slip that changes the answer."""
-    fed = {each.name for node in model.nodes.values() for each in node.inputs}
+    fed = {each.name for node in model.nodes.values() for each in node.inputs} | _in_trees(model)
     roots = (name for name, node in model.nodes.items() if not (node.inputs or node.group))
     if fed and (loose := [name for name in roots if name not in fed and model.has_states(name)]):
         more = f" and {len(loose) - NAMES_SHOWN} more" if len(loose) > NAMES_SHOWN else ""
@@ -138,21 +164,6 @@ def oddities(model: Model) -> Iterator[str]:
     twice = [node for node in model.nodes.values() if len(set(node.inputs)) < len(node.inputs)]
     for node in twice[:NAMES_SHOWN]:
         yield f"{node.place}: an input is listed twice, and counts once."
-
-
-def require_states(model: Model, name: str, place: str) -> None:
-    """Refuse a node that has no chance of failure."""
-    unit = model.unit(name)
-    if not model.has_states(name):
-        timeless = "has a rate, and needs model.mission_time"
-        lack = timeless if unit.rate else "needs a 'rate', 'prior' or 'p'"
-        raise InputError(f"{place}: {name} has no chance of failure: {unit.name} {lack}.")
-    if isinstance(unit, Group) and unit.kind == "alpha":
-        events = sum(math.comb(len(unit.members), size) for size in unit.sizes)
-        if events > limits.COMMON_CAUSE_EVENTS:
-            cause = f"{events:,} different sets of the members of {unit.name} can fail together."
-            rule = f"The limit for {name} to have a state is {limits.COMMON_CAUSE_EVENTS:,}"
-            raise InputError(f"{place}: {cause} {rule}, or 12 members.")
 
 
 def in_state(node: Input, state: Entry, model: Model) -> tuple[Input, int]:
@@ -190,4 +201,5 @@ def _check_links(model: Model) -> None:
 
 def top_nodes(model: Model) -> list[Node]:
     fed = {each.name for node in model.nodes.values() for each in node.inputs if not each.previous}
+    fed |= _in_trees(model)
     return [e for name, e in model.nodes.items() if name not in fed and model.has_states(name)]

@@ -7,12 +7,13 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from priorhull.errors import InputError, shortened, suggestion
-from priorhull.experiment import Input, Node, Prior, SameAs
+from priorhull.experiment import Group, Input, Model, Node, Prior, SameAs
 from priorhull.reading import limits
 from priorhull.reading.sections import priors
 from priorhull.reading.sections.families import FAMILIES, normal
-from priorhull.reading.sections.groups import read_mission_time
+from priorhull.reading.sections.groups import MissionTime, read_mission_time
 from priorhull.reading.sections.imported import chance_or_formula, deviate_name
+from priorhull.reading.sections.time_units import read_unit
 from priorhull.reading.text import keys
 from priorhull.reading.text.entries import Entry, one_of
 from priorhull.reading.text.keys import NAME, Key, all_of, listed
@@ -29,14 +30,15 @@ _INPUTS = listed(keys.either(NAME, keys.defined("node")))
 # A node's kind is the first key here that it has.
 NODE_KEYS = {
     "gate": Key({"enum": list(GATES)}, _ABOUT_GATES, ("inputs", "k")),
-    "rate": priors.FAILURE_RATE._replace(takes=("mission_time",)),
-    "logistic": Key(all_of(intercept=_NORMAL, slope=_NORMAL), "Log-odds, linear in age", ()),
+    "rate": priors.FAILURE_RATE._replace(takes=("mission_time", "unit")),
+    "logistic": Key(all_of(intercept=_NORMAL, slope=_NORMAL), "Log-odds, linear in age", ("unit",)),
     "inputs": Key(_INPUTS, "Names, previous(NAME), or nodes in place", ("table", "p", "prior")),
     "p": priors.P._replace(takes=()),
     "prior": priors.PRIOR._replace(takes=()),
     "k": Key(keys.NUMBER, "For atleast"),
     "table": Key(listed(keys.mapping_of(TABLE_KEYS, ["when"])), "Rows by the states of the inputs"),
     "mission_time": priors.MISSION_TIME,
+    "unit": priors.UNIT,
     "states": priors.STATES,
     "initial": Key(NAME, "The state at step 0"),
 }
@@ -61,6 +63,21 @@ def read_state(entry: Entry, name: str, states: tuple[str, ...]) -> int:
     return states.index(entry.choice(states, f"a state of {name}"))
 
 
+def require_states(model: Model, name: str, place: str) -> None:
+    """Refuse a node that has no chance of failure."""
+    unit = model.unit(name)
+    if not model.has_states(name):
+        timeless = "has a rate, and needs model.mission_time"
+        lack = timeless if unit.rate else "needs a 'rate', 'prior' or 'p'"
+        raise InputError(f"{place}: {name} has no chance of failure: {unit.name} {lack}.")
+    if isinstance(unit, Group) and unit.kind == "alpha":
+        events = sum(math.comb(len(unit.members), size) for size in unit.sizes)
+        if events > limits.COMMON_CAUSE_EVENTS:
+            cause = f"{events:,} different sets of the members of {unit.name} can fail together."
+            rule = f"The limit for {name} to have a state is {limits.COMMON_CAUSE_EVENTS:,}"
+            raise InputError(f"{place}: {cause} {rule}, or 12 members.")
+
+
 def check_ranks(states: States, place: str) -> None:
     """States are matched by rank, so one name must not stand at two ranks."""
     first: dict[str, tuple[int, str]] = {}
@@ -71,14 +88,14 @@ def check_ranks(states: States, place: str) -> None:
                 raise InputError(f"{place}: {cause} List the states of both worst first.")
 
 
-def read_node(name: str, entry: Entry, states: States, time: float | None) -> Node:
+def read_node(name: str, entry: Entry, states: States, time: MissionTime) -> Node:
     found, own = entry.mapping(NODE_KEYS), states[name]
     kind = next((key for key in _KINDS if key in found), None)
     if kind is None:
         cause = "a node needs one of: p, prior, rate, gate, logistic, or inputs and table."
         raise entry.fail(cause)
     for key in found.keys() - {kind, "states", "initial", *_KINDS[kind]}:
-        needs = {"table": "inputs", "k": "gate", "mission_time": "rate"}.get(key)
+        needs = {"table": "inputs", "k": "gate", "mission_time": "rate", "unit": "rate"}.get(key)
         if needs and needs not in found:
             raise found[key].fail(f"{key!r} needs {needs!r}.")
         raise found[key].fail(f"{key!r} cannot be combined with {kind!r}.")
@@ -90,11 +107,13 @@ def read_node(name: str, entry: Entry, states: States, time: float | None) -> No
     node = Node(name, entry.place, own, chance=chance, initial=initial, deviate=deviate_name(found))
     if kind == "rate":
         rate = priors.read_rate(found[kind])
-        return replace(node, rate=rate, mission_time=read_mission_time(found, time))
+        return replace(
+            node, rate=rate, mission_time=read_mission_time(found, time), time_unit=read_unit(found)
+        )
     if kind == "logistic":
         terms = found[kind].fields("intercept", "slope")
         intercept, slope = (normal(each.mapping(["normal"], ["normal"]), ()) for each in terms)
-        return replace(node, logistic=(intercept, slope))
+        return replace(node, logistic=(intercept, slope), time_unit=read_unit(found))
     if kind in ("p", "prior"):
         return node
     inputs = entry.mapping(NODE_KEYS, ["inputs"])["inputs"]

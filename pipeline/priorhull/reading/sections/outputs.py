@@ -6,10 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from priorhull.errors import COMMAND_LINE
-from priorhull.experiment import Data, Model, Outputs, Quantity, Requirement, Tests
+from priorhull.experiment import Data, Input, Model, Outputs, Quantity, Requirement, Tests
 from priorhull.reading import limits
 from priorhull.reading.sections.kinds import KINDS, default_quantities, read_quantity
-from priorhull.reading.sections.quantities import at_time, changes_with_time, read_time
+from priorhull.reading.sections.quantities import (
+    at_time,
+    chance,
+    changes_with_time,
+    parameter,
+    read_time,
+)
 from priorhull.reading.text.entries import Entry
 
 _MOST_FURTHER_TESTS = 10**6  # more than any programme of tests has
@@ -43,9 +49,29 @@ def _requirement(entry: Entry, model: Model, times: Sequence[float]) -> Requirem
         raise entry.fail("a requirement is a quantity, < or >, and a number: P(S=failed) < 0.2.")
     quantities = _at_times(read_quantity(match[1].strip(), entry, model), model, times)
     relation = {"≤": "<=", "≥": ">="}.get(match[2], match[2])
-    bounds = (0, 1) if KINDS[quantities[0].kind].is_chance is True else ()
+    bounds = (
+        (0, 1)
+        if quantities[0].kind == "sequence" or KINDS[quantities[0].kind].is_chance is True
+        else ()
+    )
     limit = entry.holding(match[3].strip()).number(*bounds)
     return Requirement(entry.text().strip(), tuple(quantities), relation, limit)
+
+
+def _target(entry: Entry, model: Model, times: Sequence[float]) -> Quantity | None:
+    """Of importance or of cut sets. A bare node stands for its first state."""
+    if entry.null:
+        return None
+    if (text := entry.text().strip()) in model.end_states and text not in model.nodes:
+        text = parameter("frequency", text).name
+    elif text in model.nodes or "(" not in text:
+        name = entry.holding(text).choice([*model.nodes, *model.end_states], "a node")
+        text = chance(model, ((Input(name), 0),)).name
+    quantity = _at_times(read_quantity(text, entry, model), model, times)[-1]
+    if quantity.evidence or not (quantity.kind == "P" or KINDS[quantity.kind].of_plant):
+        forms = "P(Top=failed), sequence(...) or frequency(...)"
+        raise entry.fail(f"{quantity.name} cannot be the target. It must be like {forms}.")
+    return quantity
 
 
 def read_outputs(entry: Entry, model: Model, data: Data, imported: Sequence[Entry]) -> Outputs:
@@ -57,12 +83,14 @@ def read_outputs(entry: Entry, model: Model, data: Data, imported: Sequence[Entr
         return _at_times(read_quantity(each.text(), each, model), model, times)
 
     further = [*imported, *found["quantities"].items(lone=True)]
-    quantities = default_quantities(model, times) + [one for e in further for one in asked(e)]
+    quantities = [one for e in further for one in asked(e)]
     requirements = [_requirement(each, model, times) for each in found["require"].items(lone=True)]
     quantities += [one for each in requirements for one in each.quantities]
     targets = found["rank_priors"], found["rank_tests"]
     ranked = [None if each.null else asked(each)[-1] for each in targets]
-    unique = {each.name: each for each in (*quantities, *filter(None, ranked))}
+    explained = [_target(found[key], model, times) for key in ("importance", "cut_sets")]
+    quantities += filter(None, ranked + explained)
+    unique = {each.name: each for each in (*default_quantities(model, times), *quantities)}
     if len(unique) > limits.QUANTITIES:
         cause = f"{len(unique):,} quantities would be reported. The limit is {limits.QUANTITIES:,}."
         raise entry.fail(cause)
@@ -75,6 +103,8 @@ def read_outputs(entry: Entry, model: Model, data: Data, imported: Sequence[Entr
         ranked[0],
         ranked[1],
         found["further_tests"].whole(1, _MOST_FURTHER_TESTS),
+        *explained,
+        named=frozenset(each.name for each in quantities),
     )
 
 

@@ -6,6 +6,7 @@ from priorhull.experiment import Known, Prior
 from priorhull.reading.sections.chances import read_known
 from priorhull.reading.sections.dirichlets import single
 from priorhull.reading.sections.families import FAMILIES, MANY, RATE, TWO, family_keys
+from priorhull.reading.sections.time_units import unit_key
 from priorhull.reading.text.entries import Entry, one_of
 from priorhull.reading.text.keys import CHANCES, NAME, NUMBER, Key, defined, listed
 
@@ -14,6 +15,7 @@ JEFFREYS = "jeffreys"
 P, PRIOR = Key(CHANCES, "A known chance"), Key(defined("prior"), "An unknown chance")
 FAILURE_RATE = Key(defined("rate"), "A failure rate")
 MISSION_TIME = Key(NUMBER, "Turns a rate into a chance of failure")
+UNIT = unit_key("The unit of time in which this one's numbers are given")
 STATES = Key(listed(NAME, minItems=1), "The states, worst first")
 
 
@@ -23,7 +25,8 @@ def _read(entry: Entry, states: Sequence[str]) -> Prior:
     found, names = entry.mapping(keys), [name for name in FAMILIES if name in keys]
     if not (name := one_of(entry, found, names)):
         need = "a prior needs its strength s" if states else "a rate's prior needs 'u' and 'v'"
-        raise entry.fail(f"{need}, or one of: {', '.join(names[1:])}.")
+        others = ", ".join(each for each in names if each not in ("s", "v"))
+        raise entry.fail(f"{need}, or one of: {others}.")
     family = FAMILIES[name]
     for key in found.keys() - {name, *family.beside}:
         raise found[key].fail(f"{key!r} cannot be combined with {name!r}.")
@@ -48,7 +51,13 @@ def read_chance(entry: Entry, found: dict[str, Entry], states: Sequence[str]) ->
     return None
 
 
+def is_jeffreys(entry: Entry) -> bool:
+    return isinstance(entry.value, str) and entry.value.strip().lower() == JEFFREYS
+
+
 def read_rate(entry: Entry) -> Prior:
     if isinstance(entry.value, list):
         raise entry.fail("a known rate is one number. For a range, write {u, v: [low, high]}.")
+    if is_jeffreys(entry):
+        return _read(entry.holding({"gamma": {"shape": 0.5, "rate": 0}}), ())
     return Known((entry.number(0),)) if isinstance(entry.value, str) else _read(entry, ())

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from priorhull.errors import shortened
-from priorhull.experiment import Group, Model, Quantity, Seen
+from priorhull.experiment import EventSequence, Group, Model, Quantity, Seen
 from priorhull.reading import limits
 from priorhull.reading.sections.model import in_state
 from priorhull.reading.sections.nodes import as_input
@@ -41,6 +41,18 @@ def chance(model: Model, seen: Seen, evidence: Seen = (), kind: str = "P") -> Qu
 
 def parameter(kind: str, subject: str, size: int = 0) -> Quantity:
     return Quantity(f"{kind}({quoted(subject)}{f',{size}' if size else ''})", kind, subject, size)
+
+
+def of_sequence(kind: str, sequence: EventSequence) -> Quantity:
+    name = f"{kind}({quoted(sequence.initiator)},{quoted(sequence.name)})"
+    return Quantity(name, kind, sequence.initiator, sequence=sequence.name)
+
+
+def read_names(text: str, entry: Entry) -> list[str]:
+    """One name, or two with a comma between."""
+    if not (match := re.fullmatch(rf"({_NAME})(?:,({_NAME}))?", text)):
+        raise entry.fail(f'cannot read {shortened(text)}. Put a name with , or = inside "quotes".')
+    return [unquoted(each) for each in match.groups() if each]
 
 
 def group_mean(group: Group, outcome: int) -> Quantity:

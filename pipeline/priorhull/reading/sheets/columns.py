@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from priorhull.errors import shortened
 from priorhull.reading.sheets.headers import LAYOUTS, Header
 from priorhull.reading.sheets.headings import EXACT, TALLY, VAGUE, Meaning, folded, meaning
+from priorhull.reading.text.number_text import TIME_UNITS
 
 _NEARLY = 0.75  # in similarity, "cout" is nearer than this to "count", and "cost" is not
 _MOST_HEADINGS, _MOST_NAMES = 200, 2000  # searched for near misses, which compares every pair
+_UNIT = re.compile(r"((time|exposure|age)[ _])?units?")
 COLUMNS_SHOWN = 20  # in one message
 
 
@@ -25,7 +27,7 @@ class Columns:
         return [name for name in self.positions if name in words]
 
 
-def _resembles(heading: str, name: str) -> bool:
+def resembles(heading: str, name: str) -> bool:
     a, b = folded(heading), folded(name)
     slips = sum(x != y for x, y in zip(a, b, strict=True)) if len(a) == len(b) > 1 else 2
     worded = b in re.findall(r"\w+", a) or re.sub(r"[\W_]", "", a) == re.sub(r"[\W_]", "", b)
@@ -84,7 +86,13 @@ def _tally_columns(header: Header, warnings: list[str]) -> dict[str, int]:
         if said.sureness == VAGUE and role != "node":
             heading = shortened(header.row[k].strip())
             warnings.append(f"{header.place}: the column {heading} is read as {role!r}.")
-    return {role: k for role, (k, _) in sorted(found.items(), key=lambda each: each[1][0])}
+    places = {role: k for role, (k, _) in found.items()}
+    for k, heading in enumerate(header.row if header.names.model.time_unit else ()):
+        timed = any(folded(cell) in TIME_UNITS for cell in header.below(k))
+        if timed and _UNIT.fullmatch(folded(heading)) and k not in places.values():
+            if places.setdefault("unit", k) != k:
+                raise header.fail("there are two columns of units. Keep one.")
+    return dict(sorted(places.items(), key=lambda each: each[1]))
 
 
 def _record_columns(header: Header) -> dict[str, int]:
@@ -108,7 +116,7 @@ def read_columns(header: Header, warnings: list[str]) -> Columns:
     extra = [cell.strip() for k, cell in enumerate(header.row) if cell.strip() and k not in used]
     absent = [name for name in (TALLY if tallies else names.records.names) if name not in found]
     for heading in extra[:_MOST_HEADINGS]:
-        if near := next((name for name in absent[:_MOST_NAMES] if _resembles(heading, name)), None):
+        if near := next((name for name in absent[:_MOST_NAMES] if resembles(heading, name)), None):
             raise header.fail(
                 f"the column {shortened(heading)} is nearly {near!r}. Rename it to that "
                 "if it is meant, or to something unlike it if it is to be left out."

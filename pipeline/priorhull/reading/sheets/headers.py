@@ -14,7 +14,7 @@ from priorhull.reading.text.number_text import as_number
 LAYOUTS = (
     "Records need a column named after a node. Tallies need node, failures, and trials or exposure."
 )
-_HEADER_ROWS = 50  # room for a title and remarks above the header
+HEADER_ROWS = 50  # room for a title and remarks above the header
 _SAMPLE_ROWS = 50  # enough to see what a column holds
 _TALLY_HEADINGS = 3  # a name, its failures, and its trials or exposure
 
@@ -99,10 +99,10 @@ class Header:
         return bool(self.names.known_headings(self.row)) or any(named)
 
 
-def _first_rows(cells: Cells) -> Lines:
+def first_rows(cells: Cells) -> Lines:
     filled = ((line, row) for line, row in cells.lines() if "".join(row).strip())
     try:
-        yield from itertools.islice(filled, _HEADER_ROWS + _SAMPLE_ROWS)
+        yield from itertools.islice(filled, HEADER_ROWS + _SAMPLE_ROWS)
     except InputError:
         if cells.separator is None:  # text may only have been tried with the wrong separator
             raise
@@ -110,8 +110,8 @@ def _first_rows(cells: Cells) -> Lines:
 
 def _best_row(cells: Cells, names: ModelNames) -> tuple[int, Header | None]:
     """The first of the rows that have the most known headings, and how many that is."""
-    rows, best, found = list(_first_rows(cells)), 0, None
-    for k, (line, row) in enumerate(rows[:_HEADER_ROWS]):
+    rows, best, found = list(first_rows(cells)), 0, None
+    for k, (line, row) in enumerate(rows[:HEADER_ROWS]):
         sample = [each for _, each in rows[k + 1 : k + 1 + _SAMPLE_ROWS]]
         header, score = Header(cells, line, row, sample, names), names.known_headings(row)
         if header.has_tally_headings():
@@ -130,7 +130,7 @@ def find_header(readings: Sequence[Cells], file: str, names: ModelNames) -> Head
     found = [header for _, header in scored if header]
     found = [each for each in found if each.speaks_of_model()] or found
     if not found:
-        raise InputError(f"{file}: no header was found in the first {_HEADER_ROWS} rows. {LAYOUTS}")
+        raise InputError(f"{file}: no header was found in the first {HEADER_ROWS} rows. {LAYOUTS}")
     if found[0].cells.separator is None and len(found) > 1:
         first, second = (each.cells.place for each in found[:2])
         raise InputError(f"{first} and {second} both look like data. Give 'sheet'.")

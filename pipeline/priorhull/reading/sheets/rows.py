@@ -14,10 +14,10 @@ from priorhull.reading.sheets.body import Body
 from priorhull.reading.sheets.cells import Lines, readings
 from priorhull.reading.sheets.columns import COLUMNS_SHOWN, Columns, read_columns
 from priorhull.reading.sheets.headers import LAYOUTS, Header, ModelNames, find_header
-from priorhull.reading.sheets.headings import TIMES, is_plain_unit, is_scale, time_unit
+from priorhull.reading.sheets.headings import TIMES, folded, is_plain_unit, is_scale, time_unit
 from priorhull.reading.sheets.numerals import Numerals
 from priorhull.reading.text.entries import Entry
-from priorhull.reading.text.number_text import as_number
+from priorhull.reading.text.number_text import TIME_UNITS, as_number
 from priorhull_engine.arrays import Ints
 
 _Cells = dict[str, str]  # those of one row, by column
@@ -27,6 +27,7 @@ class Sheet(NamedTuple):
     rows: list[Entry]  # each different row once
     order: Ints
     exposure_unit: str | None  # where the heading or a row of units states it
+    age_unit: str | None
 
 
 def read_sheet(data: bytes, file: str, tab: str | None, model: Model, warnings: list[str]) -> Sheet:
@@ -56,10 +57,14 @@ def read_sheet(data: bytes, file: str, tab: str | None, model: Model, warnings: 
         warnings.append(f"{header.cells.place}: there are no rows of data below the header.")
     kept = np.array([each is not None for each in entries], dtype=bool)
     indices = np.array(order, dtype=int)
-    unit = None
-    if columns.tallies and (k := columns.positions.get("exposure")) is not None:
-        unit = time_unit(units.get("exposure", "")) or time_unit(header.row[k])
-    return Sheet(list(filter(None, entries)), (kept.cumsum() - 1)[indices[kept[indices]]], unit)
+    places_of = {name: k for name, k in columns.positions.items() if name in columns.numeric}
+    stated = (
+        time_unit(units.get(name, "")) or time_unit(header.row[places_of[name]])
+        if name in places_of
+        else None
+        for name in ("exposure", "age")
+    )
+    return Sheet(list(filter(None, entries)), (kept.cumsum() - 1)[indices[kept[indices]]], *stated)
 
 
 def _below_header(header: Header) -> Lines:
@@ -133,6 +138,8 @@ def _entries(rows: list[_Cells], lines: list[int], columns: Columns) -> Iterator
                     raise cell.fail("the name is blank. Each row needs the node that was tested.")
             elif column in numeric:
                 found[column] = cell.holding(numerals.read(cell, whole=column not in TIMES))
+            elif columns.tallies and column == "unit":
+                found[column] = cell.holding(TIME_UNITS.get(folded(text), text))
             elif columns.tallies:
                 name = names.subjects.find(text, cell.place) or text
                 found["group" if name in model.groups else "node"] = cell.holding(name)

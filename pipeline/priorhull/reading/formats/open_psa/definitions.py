@@ -1,8 +1,9 @@
 """What the Open-PSA files of one model define, and what each reference means."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from priorhull.errors import shortened, suggestion
+from priorhull.errors import InputError, shortened, suggestion
 from priorhull.reading.formats.open_psa.elements import Element
 from priorhull.reading.formats.open_psa.units import UNITS
 
@@ -11,7 +12,18 @@ EVENTS = ("gate", "basic-event", "house-event")
 # The kinds of definition, each with the space in which its name must be unique.
 _SPACES = {f"define-{each}": "event" for each in EVENTS}
 _SPACES |= {"define-parameter": "parameter", "define-CCF-group": "group"}
+_SPACES |= {f"define-{each}": each for each in ("initiating-event", "event-tree", "rule")}
+_REFUSED = {
+    "define-alignment": "alignments are not supported, but for one phase that changes nothing. "
+    "Run each phase with its house events set under model.nodes, and weigh the results.",
+    "define-substitution": "substitutions are not supported: they change cut sets, and not the "
+    "logic. Write the rule as gates, with <not> for events that exclude each other.",
+}
 Scope = tuple[str, ...]  # the containers around an element, the outermost first
+_OF_EVENT_TREES = [
+    *(f"{e}{tag}" for e in ("", "define-") for tag in ("event-tree", "sequence", "branch", "rule")),
+    *("define-functional-event", "define-alignment", "test-initiating-event"),
+]
 # The attributes that each element may have. One that is not read may be a slip.
 _ATTRIBUTES = {
     **{f"define-{each}": ("name", "role") for each in ("fault-tree", "component", *EVENTS)},
@@ -19,6 +31,13 @@ _ATTRIBUTES = {
     **dict.fromkeys(("constant", "bool", "int", "float"), ("value",)),
     "define-parameter": ("name", "role", "unit"),
     "define-CCF-group": ("name", "role", "model"),
+    **dict.fromkeys(_OF_EVENT_TREES, ("name",)),
+    "define-initiating-event": ("name", "event-tree"),
+    "define-phase": ("name", "time-fraction"),
+    "fork": ("functional-event",),
+    "path": ("state",),
+    "set-house-event": ("name", "direction"),
+    "test-functional-event": ("name", "state"),
     "event": ("name", "type"),
     "atleast": ("min",),
     "cardinality": ("min", "max"),
@@ -38,18 +57,42 @@ class Definition:
 
     @property
     def kind(self) -> str:
-        """gate, basic-event, house-event or parameter. A group's member is a basic event."""
+        """Such as gate, basic-event or parameter. A group's member is a basic event."""
         return self.element.tag.removeprefix("define-")
+
+    @property
+    def space(self) -> str:
+        """In which its name must be unique."""
+        return _SPACES[self.element.tag]
 
     def __str__(self) -> str:
         return f"{self.name} at {self.element.file}:{self.element.line}"
 
 
+def _changes_nothing(alignment: Element) -> bool:
+    phases = alignment.children
+    whole = len(phases) == 1 and phases[0].attribute("time-fraction").number(0, 1) == 1
+    return whole and not phases[0].children
+
+
+def twice(definition: Definition, earlier: Definition) -> InputError:
+    element, place = definition.element, f"{earlier.element.file}:{earlier.element.line}"
+    return element.fail(f"{element.name} is defined twice, first at {place}.")
+
+
+def _paths(name: str, scope: Scope) -> list[str]:
+    around = (scope[:depth] for depth in range(len(scope) - 1, 0, -1))
+    return [".".join((*container, name)) for container in (scope, (), *around)]
+
+
 class Definitions:
+    """The files of a plant may each define a name. A reference then means its own file's."""
+
     def __init__(self, roots: list[Element]) -> None:
         self.all: list[Definition] = []
-        self._known: dict[tuple[str, str], Definition] = {}
+        self._known: dict[tuple[str, str], dict[str, Definition]] = {}  # by key, and then by file
         self._roots = roots
+        self._is_plant = any(e.tag == "define-event-tree" for root in roots for e in root.children)
         for root in roots:
             if root.tag != "opsa-mef":
                 raise root.fail("an Open-PSA file starts with <opsa-mef>.")
@@ -67,22 +110,39 @@ class Definitions:
                 members = (m for e in each.children if e.tag == "members" for m in e.children)
                 for member in members:
                     self._define("event", member, scope, hidden)
-            else:
-                raise each.fail(
-                    "this is not supported, and leaving it out could change the answer. Remove it, "
-                    "or give only the files with fault trees, their data and common-cause groups."
-                )
+            elif not (each.tag == "define-alignment" and _changes_nothing(each)):
+                unknown = "this is not supported, and leaving it out could change the answer."
+                raise each.fail(_REFUSED.get(each.tag, unknown))
 
     def _define(self, space: str, element: Element, scope: Scope, private: bool) -> Definition:
         name = element.name
         path = ".".join((*scope, name))
         definition = Definition(path if private else name, element, scope)
         for key in {path, definition.name}:
-            if earlier := self._known.get((space, key)):
-                place = f"{earlier.element.file}:{earlier.element.line}"
-                raise element.fail(f"{name} is defined twice, first at {place}.")
-            self._known[space, key] = definition
+            by_file = self._known.setdefault((space, key), {})
+            if by_file and (element.file in by_file or not self._is_plant):
+                raise twice(definition, by_file.get(element.file) or next(iter(by_file.values())))
+            by_file[element.file] = definition
         return definition
+
+    def own(self, space: str, reference: Element, scope: Scope, name: str) -> Definition | None:
+        """What the file of the reference itself defines by this name."""
+        found = (self._known.get((space, e), {}).get(reference.file) for e in _paths(name, scope))
+        return next(filter(None, found), None)
+
+    def replace(self, new: Mapping[Definition, Definition]) -> None:
+        self.all = list(dict.fromkeys(new.get(each, each) for each in self.all))
+        for by_file in self._known.values():
+            by_file.update({file: new[each] for file, each in by_file.items() if each in new})
+
+    def named(self, space: str, path: str, reference: Element) -> Definition | None:
+        by_file = self._known.get((space, path), {})
+        if reference.file in by_file:
+            return by_file[reference.file]
+        first, *others = {each.name: each for each in by_file.values()}.values() or [None]
+        if others:
+            raise reference.fail(f"{path} may be {first}, or {others[0]}. The files differ on it.")
+        return first
 
     def lookup(self, space: str, reference: Element, scope: Scope) -> Definition | None:
         """As in SCRAM, a name means what its own container defines, and else the public one.
@@ -91,9 +151,7 @@ class Definitions:
         nothing, the containers around this one are searched, the nearest first.
         """
         name = reference.name
-        around = (scope[:depth] for depth in range(len(scope) - 1, 0, -1))
-        paths = [".".join((*container, name)) for container in (scope, (), *around)]
-        found = [self._known.get((space, path)) for path in paths]
+        found = [self.named(space, path, reference) for path in _paths(name, scope)]
         readings = list(dict.fromkeys(each for each in found if each))
         if not readings:
             return None
@@ -106,14 +164,20 @@ class Definitions:
 
     def member(self, element: Element, scope: Scope) -> Definition:
         """The event that a group defines by listing it."""
-        return self._known["event", ".".join((*scope, element.name))]
+        return self._known["event", ".".join((*scope, element.name))][element.file]
 
-    def parameter(self, reference: Element, scope: Scope) -> Definition:
-        if found := self.lookup("parameter", reference, scope):
-            return found
-        name = reference.name
-        names = (each.name for each in self.all if each.element.tag == "define-parameter")
-        raise reference.fail(f"the parameter {name} is not defined.{suggestion(name, names)}")
+    def required(
+        self, space: str, reference: Element, scope: Scope, key: str = "name"
+    ) -> Definition:
+        """A parameter, a rule or an event tree, which the attribute `key` names."""
+        name = reference.attribute(key).text()
+        found = (
+            self.lookup(space, reference, scope) if scope else self.named(space, name, reference)
+        )
+        if not found:
+            hint = suggestion(name, (each.name for each in self.all if each.kind == space))
+            raise reference.fail(f"the {space} {name} is not defined.{hint}")
+        return found
 
     def check_attributes(self) -> None:
         """An attribute with a prefix, such as xsi:schemaLocation, belongs to another namespace."""

@@ -30,6 +30,7 @@ class Element:
     file: str
     line: int
     children: list["Element"] = field(default_factory=list)
+    label: str = ""  # the text of its <label>
 
     @property
     def place(self) -> str:
@@ -87,6 +88,7 @@ class _Builder(ContentHandler):
     def __init__(self, file: str) -> None:
         super().__init__()
         self.open = [Element("", {}, file, 0)]
+        self._label: list[str] = []
         self.parser = create_parser()
         self.parser.setContentHandler(self)
 
@@ -98,8 +100,14 @@ class _Builder(ContentHandler):
             self.open[-1].children.append(element)
         self.open.append(element)
 
+    def characters(self, content: str) -> None:
+        if self.open[-1].tag == "label":
+            self._label.append(content)
+
     def endElement(self, name: str) -> None:
         self.open.pop()
+        if name == "label":
+            self.open[-1].label, self._label = " ".join("".join(self._label).split()), []
 
 
 def read_xml(data: bytes, file: str) -> Element:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from functools import reduce
@@ -28,9 +28,13 @@ class Expressions:
         self._definitions, self._mission_time = definitions, mission_time
         self._parameters: dict[Definition, Measure | None] = {}
         self._deviates: Counter[str] = Counter()  # how many each definition holds
+        self._tests: Mapping[Element, bool] = {}
 
-    def value(self, element: Element, owner: Definition) -> Value:
-        """Of a probability or a factor, which has no unit."""
+    def value(
+        self, element: Element, owner: Definition, tests: Mapping[Element, bool] | None = None
+    ) -> Value:
+        """Of a probability or a factor, which has no unit. `tests` are those on an event tree's path."""
+        self._tests = tests or {}
         return units.pure(self._measure(element, owner, 0), element)
 
     def _measure(self, element: Element, owner: Definition, depth: int) -> Measure:
@@ -41,10 +45,14 @@ class Expressions:
             return Measure(values.literal(element))
         if tag in ("bool", "constant"):
             return Measure(Decimal(truth(element)))
+        if element in self._tests:
+            return Measure(Decimal(self._tests[element]))
         if tag == "system-mission-time":
             return self._mission(element)
         if tag == "parameter":
-            measure = self._parameter(self._definitions.parameter(element, owner.scope), depth)
+            measure = self._parameter(
+                self._definitions.required("parameter", element, owner.scope), depth
+            )
             return units.referred(measure, element)
         if tag not in (*values.FUNCTIONS, *DEVIATES, *LAWS, "ite", "switch"):
             raise element.fail("this kind of expression is not supported.")
@@ -73,7 +81,7 @@ class Expressions:
         if unit.power != 1 or unit.in_hours:
             return time
         here = f"Here it is {hours / unit.size:g} {unit}."
-        element.warn("mission time", f"model.mission_time is always in hours. {here}")
+        element.warn("mission time", f"model.mission_time is in hours, or in model.unit. {here}")
         return units.in_unit(time, unit)
 
     def _parameter(self, definition: Definition, depth: int) -> Measure:

@@ -1,11 +1,16 @@
-"""Open-PSA fault trees. An event that occurs is in the state `failed`."""
+"""Open-PSA files as nodes, groups and sequences. An event that occurs is in the state `failed`."""
+
+from collections.abc import Mapping
 
 from priorhull.reading.formats import Parts
 from priorhull.reading.formats.open_psa.chances import Chances, Spec
 from priorhull.reading.formats.open_psa.definitions import EVENTS, Definition, Definitions
 from priorhull.reading.formats.open_psa.elements import Element, gathering_warnings
+from priorhull.reading.formats.open_psa.event_trees import EventTrees
 from priorhull.reading.formats.open_psa.expressions import Expressions, truth
 from priorhull.reading.formats.open_psa.factors import MODELS, read_factors
+from priorhull.reading.formats.open_psa.values import Value
+from priorhull.reading.formats.open_psa.versions import reconcile
 from priorhull.reading.sections.imported import PHI, SPLITS_CHANCE, Imported
 from priorhull.reading.text.entries import Entry
 
@@ -26,15 +31,22 @@ def _iff(element: Element, inputs: list[Entry]) -> Spec:
 def read_open_psa(roots: list[Element], mission_time: float | None, warnings: list[str]) -> Parts:
     with gathering_warnings(warnings):
         definitions = Definitions(roots)
+        reconcile(definitions)
         reader = _Reader(definitions, mission_time)
-        specs = {each: reader.spec(each) for each in definitions.all if each.kind != "parameter"}
+        specs = {e: reader.spec(e) for e in definitions.all if e.space in ("event", "group")}
+        trees = EventTrees(definitions, reader)
+        sequences = trees.by_initiator()
     # Last, so that an element which is not supported is named as that, and not by its attributes.
     definitions.check_attributes()
     reader.chances.finish()
-    parts = Parts({})
+    labels = trees.labels | {each.name: each.element.label for each in specs if each.element.label}
+    labels = {name: label for name, label in labels.items() if label not in ("", name)}
+    inner = {name: element.entry(spec, name) for name, (element, spec) in trees.inner.items()}
+    parts = Parts({}, event_trees=sequences, labels=labels, inner=frozenset(inner))
     for each, spec in specs.items():
         held = parts.groups if each.kind == "CCF-group" else parts.nodes
         held[each.name] = each.element.entry(spec, each.name)
+    parts.nodes.update(inner)
     return parts
 
 
@@ -61,12 +73,17 @@ class _Reader:
     def _add_chance(self, spec: Spec, expression: Element, owner: Definition) -> None:
         self.chances.add(spec, self._expressions.value(expression, owner), expression, owner.name)
 
+    def value(self, element: Element, owner: Definition, tests: Mapping[Element, bool]) -> Value:
+        return self._expressions.value(element, owner, tests)
+
+    def chance(self, value: Value, element: Element, name: str) -> Spec:
+        self.chances.add(spec := Spec(), value, element, name)
+        return spec
+
     def formula(self, element: Element, scope: tuple[str, ...]) -> Spec | Entry:
         tag = element.tag
-        if tag in (
-            "event",
-            *EVENTS,
-        ):  # a name that these files lack may yet be defined by the experiment
+        if tag in ("event", *EVENTS):
+            # A name that these files lack may yet be defined by the experiment
             found = self._definitions.lookup("event", element, scope)
             return element.entry(found.name) if found else element.attribute("name")
         if tag == "constant":

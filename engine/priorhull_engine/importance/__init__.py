@@ -1,0 +1,1 @@
+"""What drives a quantity: the importance of each event, and the minimal cut sets."""

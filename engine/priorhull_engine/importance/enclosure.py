@@ -1,0 +1,125 @@
+"""Outer bounds on importance measures, where the target's mean is that at its events' means.
+
+Each measure is a ratio N / D of two chances. No prior passes the value r if N - r D <= 0 under all.
+Two versions f and g of the target, such as with an event held failed and working, go into one
+diagram, whose four leaves say which of them hold. N - r D has a value at each leaf. Going up, each
+node takes the end of its event's range that makes it greatest:
+
+    value(node) = max over p of  p value(high) + (1 - p) value(low).
+
+A prior gives all nodes of an event the same p, so it can do no better. Dinkelbach's (1967)
+iteration finds the least r.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from priorhull_engine.arrays import Floats, Ints
+from priorhull_engine.bounds.envelope import SIGNS
+from priorhull_engine.compile.diagram.nodes import FALSE, HIGH, LOW, TRUE, VARIABLE
+from priorhull_engine.compile.diagram.pool import Diagram, FullError, Pool, single
+from priorhull_engine.compile.jit import compiled
+from priorhull_engine.importance.extremes import TIE
+from priorhull_engine.importance.measures import BIRNBAUM, CRITICALITY, MEASURES, RAW, RRW
+
+# At the leaves (neither, f alone, g alone, both): the chances of f, of g, and of anything.
+_F, _G, _ONE = np.array([[0.0, 1, 0, 1], [0, 0, 1, 1], [1, 1, 1, 1]])
+_ROOMS = (8, 64)  # times the target's nodes, for the diagram of a pair
+_MOST_STEPS, _SETTLED = 50, 1e-12  # of the iteration, which usually takes three
+_Hold = tuple[int, int] | None  # a variable, and the side of its nodes that is taken
+
+
+@compiled
+def _greatest(rows: Ints, ranges: Floats, leaves: Floats, ratio: float) -> Floats:
+    """N and D [node, 2] where N - ratio D is greatest. The last two variables tell the leaves apart.
+
+    `ranges` are [variable, end, (holds, does not)], and `leaves` [leaf, 2].
+    """
+    found, of_f = np.empty((len(rows), 2)), len(ranges)
+    for n in range(len(rows)):
+        x, low, high = rows[n, VARIABLE], rows[n, LOW], rows[n, HIGH]
+        if n <= TRUE or x >= of_f:
+            leaf = 0 if n <= TRUE else 2 if x > of_f else 1 if low == FALSE else 3
+            found[n, 0], found[n, 1] = leaves[leaf, 0], leaves[leaf, 1]
+        else:
+            end = int(found[high, 0] - found[low, 0] > ratio * (found[high, 1] - found[low, 1]))
+            for k in range(2):
+                found[n, k] = ranges[x, end, 0] * found[high, k] + ranges[x, end, 1] * found[low, k]
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Enclosure:
+    """The target is a sum over the roots of a diagram, each times a weight such as a rate."""
+
+    diagram: Diagram
+    ranges: Floats  # of the means, [variable, end, (holds, does not)]
+    weights: Floats  # [root, end]
+
+    def _pair(self, first: _Hold, second: _Hold) -> Diagram | None:
+        """(f and y) or (g and z), with two new variables y and z below all others."""
+        count = len(self.ranges)
+        for room in _ROOMS:
+            pool = Pool(
+                room * len(self.diagram) + room, np.append(self.diagram.order, [count, count + 1])
+            )
+            try:
+                sides = []
+                for hold, marker in ((first, count), (second, count + 1)):
+                    rows, mark = self.diagram.rows.copy(), int(pool.put(single(marker))[-1])
+                    if hold:
+                        own = rows[:, VARIABLE] == hold[0]
+                        rows[own, LOW] = rows[own, HIGH] = rows[own, hold[1]]
+                    roots = pool.put(rows)[self.diagram.roots].tolist()
+                    sides.append([pool.both(each, mark) for each in roots])
+                return pool.taken(list(map(pool.either, *sides)))
+            except FullError:
+                continue
+        return None
+
+    def _sums(self, pair: Diagram, above: Floats, below: Floats, ratio: float) -> Floats:
+        found = _greatest(pair.rows, self.ranges, np.column_stack([above, below]), ratio)[
+            pair.roots
+        ]
+        gains = found[:, 0] > ratio * found[:, 1]
+        return np.where(gains, self.weights[:, 1], self.weights[:, 0]) @ found
+
+    def _highest(self, pair: Diagram | None, above: Floats, below: Floats, start: float) -> float:
+        """A value that N / D never passes, from the attained one."""
+        for _ in range(_MOST_STEPS if pair and np.isfinite(start) else 0):
+            assert pair
+            top, bottom = self._sums(pair, above, below, start)
+            if top - start * bottom <= _SETTLED * abs(top):
+                return start
+            if not bottom > 0:
+                break
+            start = top / bottom
+        return np.inf
+
+    def bounds(self, variable: int, attained: Floats) -> Floats:
+        """Beyond the `attained` values [side, measure] of one event. Infinite where none is known."""
+        failed, working, found = (variable, HIGH), (variable, LOW), np.empty((2, len(MEASURES)))
+        rise, loss = self._pair(failed, working), self._pair(None, working)
+        ways = {
+            CRITICALITY: (loss, _F - _G, _F),
+            RRW: (loss, _F, _G),
+            RAW: (self._pair(failed, None), _F, _G),
+        }
+        for side, sign in enumerate(SIGNS):
+            found[side, BIRNBAUM] = (
+                self._sums(rise, sign * (_F - _G), _ONE, 0.0)[0] if rise else np.inf
+            )
+            for measure, (pair, above, below) in ways.items():
+                found[side, measure] = self._highest(
+                    pair, sign * above, below, sign * attained[side, measure]
+                )
+            found[side] = sign * np.fmax(found[side], sign * attained[side]) + 0.0
+        return found
+
+    def can_pass(self, other: int, variable: int) -> bool:
+        """Might `other` be the more critical under some prior? That is, might its P0 be less?"""
+        if not (pair := self._pair((variable, LOW), (other, LOW))):
+            return True
+        more, less = self._sums(pair, _F * (1 - _G), _G * (1 - _F), 1.0)
+        return bool(more > less * (1 + TIE))

@@ -1,0 +1,98 @@
+"""The least and the greatest of each importance measure over some priors, and the search for them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from priorhull_engine.arrays import Floats, Ints
+from priorhull_engine.bounds.envelope import SIGNS
+from priorhull_engine.importance.corners import Corners
+from priorhull_engine.importance.measures import BIRNBAUM, CRITICALITY, RAW, Held, ratios
+from priorhull_engine.importance.switches import HELD_FAILED, HELD_WORKING
+
+TIE = 1e-9  # criticalities that agree to this share rank together
+_SEARCHED = (BIRNBAUM, CRITICALITY, RAW)  # RRW is 1 / (1 - criticality), so has the same priors
+_MOST_STEPS = 40  # of an ascent, which usually takes three
+_CELLS = 2_000_000  # corners times events, held at once
+
+
+class Extremes(NamedTuple):
+    values: Floats  # [side, measure, event]. NaN where the target's mean is always 0
+    errors: Floats
+    ranks: Floats  # by criticality, from 1: [the best and the worst, event]
+
+    @classmethod
+    def of(cls, values: Floats, errors: Floats | None = None) -> "Extremes":
+        """From [prior, measure, event]."""
+        critical = values[~np.isnan(values[:, CRITICALITY]).any(axis=1), CRITICALITY]
+        ranks = [
+            1 + len(e) - np.sort(e).searchsorted(e + TIE * np.abs(e), "right") for e in critical
+        ]
+        ranks = np.reshape(ranks, critical.shape).astype(float)
+        ends = np.array([ranks.min(axis=0, initial=np.inf), ranks.max(axis=0, initial=0)])
+        errors = np.zeros(values.shape) if errors is None else errors
+        return cls(*_outermost(values, errors), ends)
+
+    def merge(self, other: "Extremes") -> "Extremes":
+        values, errors, ranks = (np.vstack(each) for each in zip(self, other, strict=True))
+        best, worst = ranks[::2].min(axis=0), ranks[1::2].max(axis=0)
+        return Extremes(*_outermost(values, errors), np.array([best, worst]))
+
+
+def _outermost(values: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    best = np.array([np.fmax(sign * values, -np.inf).argmax(axis=0) for sign in SIGNS])
+    return np.take_along_axis(values, best, axis=0), np.take_along_axis(errors, best, axis=0)
+
+
+def at_every_corner(held: Held, corners: Corners) -> Iterator[Floats]:
+    """The measures [corner, measure, event], a few corners at a time."""
+    step = max(_CELLS // held.program.width, 1)
+    for first in range(0, corners.size, step):
+        numbers = np.arange(first, min(first + step, corners.size))
+        yield ratios(held.means(corners.means(corners.numbered(numbers))))
+
+
+@np.errstate(all="ignore")
+def _objectives(held: Held, inputs: Floats, events: Ints, measures: Ints) -> tuple[Floats, Floats]:
+    """For each row, one measure of one event, and the direction of its slope in the inputs."""
+    alone = held.slopes(inputs)
+    width, rows = 1 + len(held.inputs), np.arange(len(inputs))
+    p1, p0 = (held.slopes(inputs, events, e)[:, :width] for e in (HELD_FAILED, HELD_WORKING))
+    keep, failed, working = (alone[rows, width + 3 * events + k] for k in range(3))
+    p = alone[:, :width]
+    values = failed - working, (keep - working) / p[:, 0], (failed - keep) / p[:, 0]
+    slopes = p1 - p0, p * p0[:, :1] - p0 * p[:, :1], p1 * p[:, :1] - p * p1[:, :1]
+    return np.choose(measures, values), np.choose(measures[:, None], slopes)[:, 1:]
+
+
+def ascents(held: Held, corners: Corners, events: Ints) -> Ints:
+    """Corners [event, measure and side, block] that no change of one block would improve.
+
+    All blocks move to their best choices at once. Where that overshoots, the better half of them
+    move, and so on down to one, which cannot overshoot.
+    """
+    goals = np.meshgrid(events, _SEARCHED, SIGNS, indexing="ij")
+    whose, measures, signs = (each.ravel() for each in goals)
+    count, blocks = len(whose), len(corners.blocks)
+    centre = held.questions.own_means(held.questions.problem.priors.centre[None])[:, held.inputs]
+    means, choices = np.tile(centre, (count, 1)), np.zeros((count, blocks), dtype=int)
+    values, slopes = np.full(count, -np.inf), _objectives(held, means, whose, measures)[1]
+    moving, rows = np.full(count, blocks), np.arange(count)
+    for step in range(_MOST_STEPS if blocks else 0):
+        gains = np.nan_to_num(corners.gains(signs[rows, None] * slopes[rows], means[rows]))
+        best = gains.max(axis=2)
+        moves = ((-best).argsort(axis=1).argsort(axis=1) < moving[rows, None]) & (best > 0)
+        if step:
+            rows, gains, moves = (each[moves.any(axis=1)] for each in (rows, gains, moves))
+        if not len(rows):
+            break
+        tried = np.where(moves | (not step), gains.argmax(axis=2), choices[rows])
+        found, directions = _objectives(held, corners.means(tried), whose[rows], measures[rows])
+        better = (signs[rows] * found > values[rows]) | (not step)
+        moving[rows] = np.where(better, blocks, moves.sum(axis=1) // 2)
+        kept = rows[better]
+        choices[kept], means[kept] = tried[better], corners.means(tried[better])
+        values[kept] = np.fmax(signs[kept] * found[better], -np.inf)
+        slopes[kept] = directions[better]
+    return choices.reshape(len(events), 2 * len(_SEARCHED), blocks)

@@ -1,0 +1,58 @@
+"""The ranges of the posterior means of many products of chances, such as those of cut sets."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from priorhull_engine.arrays import Floats
+from priorhull_engine.bounds.envelope import SIGNS
+from priorhull_engine.bounds.outer.ranges import Ranges
+from priorhull_engine.bounds.plan import Plan
+from priorhull_engine.bounds.questions import MEAN, Question, Questions, Statistic
+from priorhull_engine.bounds.study import shared_priors
+from priorhull_engine.bounds.summary import estimate
+from priorhull_engine.importance.corners import Corners, inputs_by_block, small_grid
+from priorhull_engine.problem import Problem
+from priorhull_engine.sampling.draws import Draws
+
+
+def own_ranges(problem: Problem, nodes: Sequence[int]) -> Floats | None:
+    """[side, node]: where the nodes can lie, with each block's inputs at its own posterior means."""
+    ranges = Ranges(problem, nodes)
+    means = {index: ranges.of_means(index, problem.blocks[index]) for index in ranges.blocks}
+    if not all(means.values()):
+        return None
+    return ranges({index: each for index, each in means.items() if each}, 1)[..., 0]
+
+
+class Means:
+    def __init__(self, plan: Plan, nodes: Sequence[int]) -> None:
+        self._plan, problem = plan, plan.problem
+        self._questions = Questions(problem, [Question(e) for e in nodes], plan.settings.level)
+        found = own_ranges(problem, nodes)
+        # Each block occurs once in such a product, so the range of its mean is exact.
+        self.exact = self._questions.exact_mean & (found is not None)
+        self.ranges = np.where(self.exact, np.nan if found is None else found, np.nan)
+
+    def priors(self) -> Floats:
+        """At which the others are to be estimated: a grid, or else the corners that favour each."""
+        questions, problem, drawn = self._questions, self._plan.problem, np.flatnonzero(~self.exact)
+        if not len(drawn):
+            return np.empty((0, len(problem.priors.centre)))
+        if (grid := small_grid(questions, questions.relevant[drawn].any(axis=0))) is not None:
+            return grid
+        nodes = [*problem.inputs, *(each.node for _, each in questions.features)]
+        used = questions.used[drawn].any(axis=0)[questions.feature_owner]
+        inputs = inputs_by_block(questions, nodes, np.array(nodes)[used])
+        corners, wanted = Corners(questions, inputs), []
+        centre = questions.own_means(problem.priors.centre[None])
+        for k in drawn.tolist():
+            slopes = np.array(SIGNS)[:, None] * questions.by_features.gradient(k, centre)[:, inputs]
+            choices = corners.gains(slopes, centre[:, inputs]).argmax(axis=2)
+            wanted += [(hyper, questions.used[k]) for hyper in corners.priors(choices)]
+        return shared_priors(self._plan, wanted)
+
+    def estimated(self, draws: Draws) -> Floats:
+        """[the mean and its error, node] under one prior."""
+        values = self._questions.rao_blackwellised(draws, self._questions.values(draws.x)).T
+        return np.transpose([estimate(Statistic(0, MEAN), draws, e, e, e) for e in values])

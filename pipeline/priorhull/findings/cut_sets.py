@@ -1,0 +1,82 @@
+"""The minimal cut sets of one quantity: their number by order, and the largest with bounds."""
+
+import itertools
+from functools import lru_cache, reduce
+
+import numpy as np
+
+from priorhull.findings.bounds import HandOut, Posteriors
+from priorhull.findings.results import CutSet, CutSets, finite
+from priorhull.model.analysis import Analysis
+from priorhull.model.drivers import cut_sets_of
+from priorhull_engine.arrays import Floats
+from priorhull_engine.bounds.results import Status
+from priorhull_engine.compile.diagram.cut_sets import count_by_order, largest
+from priorhull_engine.importance.means import Means, own_ranges
+from priorhull_engine.tolerances import SMALLEST
+
+LISTED = 100
+_CANDIDATES = 3  # times as many, where a cut set's mean is not the product of its events' means
+_Found = list[tuple[str | None, list[int]]]  # each with its initiator and its events' variables
+
+
+@lru_cache(1)
+def _candidates(analysis: Analysis) -> tuple[_Found, Means]:
+    """The cut sets with the greatest products of their events' highest own means."""
+    sets, circuit, problem = cut_sets_of(analysis), analysis.circuit, analysis.plan.problem
+    tape, network = circuit.tape, circuit.network
+    nodes = [network.chance({each: 0}) for each in sets.events[1:]]
+    nodes += [circuit.plant.weight(each) for each in sets.initiators]
+    central = tape.program(nodes, problem.inputs).once(problem.own_means(problem.priors.centre))
+    ends = own_ranges(problem, nodes)
+    highest = np.append(1.0, central if ends is None else ends[1])
+    logs = np.log(np.nan_to_num(highest).clip(SMALLEST))
+    found = largest(sets.diagram, *np.split(logs, [len(sets.events)]))
+
+    def node(initiator: str | None, events: list[int]) -> int:
+        if any(network.variables[each].inputs for each in events):  # members of a joint group
+            return tape.mix(
+                circuit.plant.weight(initiator), network.chance(dict.fromkeys(events, 0))
+            )
+        chances = (network.chance({each: 0}) for each in events)
+        return reduce(tape.mix, chances, circuit.plant.weight(initiator))
+
+    chosen: _Found = []
+    for count in (LISTED, (_CANDIDATES - 1) * LISTED):
+        for root, variables in itertools.islice(found, count):
+            chosen.append((sets.initiators[root], sorted(sets.events[x] for x in variables)))
+        means = Means(analysis.plan, [node(*each) for each in chosen])
+        if means.exact.all():
+            break
+    return chosen, means
+
+
+def means_at(main: Posteriors, hyper: Floats) -> list[list[float]]:
+    return _candidates(main.analysis)[1].estimated(main.run_at(hyper)[0]).tolist()
+
+
+def cut_sets(analysis: Analysis, hand_out: HandOut) -> CutSets:
+    target, (chosen, means) = analysis.experiment.outputs.cut_sets, _candidates(analysis)
+    assert target
+    ends, errors = means.ranges, np.zeros(means.ranges.shape)
+    if runs := hand_out("cut_sets", means_at, [*zip(means.priors())]):
+        values, noise = np.swapaxes(runs, 0, 1)
+        best = np.array([values.argmin(axis=0), values.argmax(axis=0)])
+        ends = np.where(means.exact, ends, np.take_along_axis(values, best, axis=0))
+        errors = np.where(means.exact, errors, np.take_along_axis(noise, best, axis=0))
+    listed = []
+    for k in np.argsort(-ends[1], kind="stable")[:LISTED].tolist():
+        each = CutSet(
+            events=[analysis.circuit.events[variable] for variable in chosen[k][1]],
+            mean=[finite(end) for end in ends[:, k]],
+            error=[finite(end) for end in errors[:, k]],
+            extremes=(Status.EXACT if means.exact[k] else Status.BEST_FOUND).value,
+        )
+        if initiator := chosen[k][0]:
+            each["initiator"] = initiator
+        listed.append(each)
+    counts = count_by_order(cut_sets_of(analysis).diagram)
+    by_order = {str(order): count for order, count in counts.items()}
+    return CutSets(
+        target=target.name, count=sum(counts.values()), by_order=by_order, largest=listed
+    )

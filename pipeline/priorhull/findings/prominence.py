@@ -1,0 +1,70 @@
+"""What a reader of a result should see first, what may be passed over, and the labels for names."""
+
+from priorhull.experiment import Quantity, Tests
+from priorhull.findings.results import Findings
+from priorhull.model.analysis import Analysis
+from priorhull.reading.sections.kinds import KINDS, is_large
+from priorhull.reading.sections.model import top_nodes
+
+_MOST_HEADLINES = 6  # what a reader takes in at a glance
+
+
+def unused(analysis: Analysis) -> list[str]:
+    """The chances of events that feed nothing, in a large model with gates, unless they are asked."""
+    experiment, model = analysis.experiment, analysis.experiment.model
+    if not (is_large(model) and any(node.inputs for node in model.nodes.values())):
+        return []
+    tests = (row for row in experiment.data.rows if isinstance(row, Tests))
+    tested = {node.name for row in tests for node, _ in row.outcomes[0][0]}
+    loose = {node.name for node in top_nodes(model) if not node.inputs} - tested
+    found = (q for q in experiment.outputs.quantities if q.kind == "P" and q.subject in loose)
+    return [q.name for q in found if q.name not in experiment.outputs.named]
+
+
+def _of_plant(analysis: Analysis) -> list[Quantity]:
+    """The end states' frequencies. Without any, the sequences with the greatest central means."""
+    found = [q for q in analysis.experiment.outputs.quantities if KINDS[q.kind].of_plant]
+    if ends := [q for q in found if not q.sequence]:
+        return ends
+    plan = analysis.plan
+    means = plan.questions.exact_means(plan.problem.priors.centre[None])[0]
+    found = [q for q in found if q.kind == "frequency"] or found
+    found.sort(key=lambda q: -means[analysis.question[q.name]])
+    return [q for q in found if means[analysis.question[q.name]]] or found[:1]
+
+
+def headline(analysis: Analysis) -> list[str]:
+    """What is required, and the top nodes' worst states at the last time; else a common cause."""
+    model, outputs, hidden = (
+        analysis.experiment.model,
+        analysis.experiment.outputs,
+        {*unused(analysis)},
+    )
+    tops = {node.name for node in top_nodes(model)}
+    chances = (q for q in outputs.quantities if q.kind == "P" and q.subject in tops)
+    worst = [q for q in chances if not q.evidence and not q.seen[0][1] and q.name not in hidden]
+    worst.sort(key=lambda q: (not model.nodes[q.subject].inputs, -(q.when or 0)))
+    common = [q for q in reversed(outputs.quantities) if q.kind in ("q", "alpha") and q.size > 1]
+    chosen = [each.quantities[-1] for each in outputs.requirements]
+    chosen += (
+        _of_plant(analysis) if model.sequences else [q for q in worst if q.when == worst[0].when]
+    )
+    names = dict.fromkeys(each.name for each in chosen or common[:1] or outputs.quantities)
+    return list(names)[:_MOST_HEADLINES]
+
+
+def labels(analysis: Analysis, result: Findings) -> dict[str, str]:
+    """Of the quantities and the events that the result names."""
+    known, found = analysis.experiment.model.labels, {}
+    for each in analysis.experiment.outputs.quantities:
+        names = [
+            each.subject,
+            each.sequence,
+            *(node.name for node, _ in each.seen[1:] + each.evidence),
+        ]
+        if said := [known[name] for name in names if name in known]:
+            found[each.name] = ", ".join(said)
+    events = list(result["importance"]["events"]) if "importance" in result else []
+    for cut_set in result["cut_sets"]["largest"] if "cut_sets" in result else ():
+        events += [*cut_set["events"], cut_set.get("initiator", "")]
+    return found | {name: known[name] for name in events if name in known}

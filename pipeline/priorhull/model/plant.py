@@ -1,0 +1,144 @@
+"""Sequences, end states and their frequencies on the tape.
+
+    frequency = sum over initiators I of rate(I) x sum over its sequences S of P(S).
+
+Sequences that exclude one another are joined into one event before they are solved. The sum is the
+same, but success branches then cancel, and the whole can be bounded far more tightly than its terms.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+from priorhull.experiment import Condition, EventSequence, Input, Path, Paths, Quantity
+from priorhull.model.unknowns import agreed
+from priorhull_engine.compile.diagram.building import UnfinishedError
+from priorhull_engine.compile.tape import ONE, ZERO
+
+Circuit = Any  # that of circuit.py, which holds this
+
+
+class Term(NamedTuple):
+    initiator: str | None  # whose rate multiplies the chance, if any does
+    variable: int  # of two states, the first of which is the event
+
+
+def _exclude(first: Paths, second: Paths) -> bool:
+    """Has each path of one a node in another state than each path of the other has it?"""
+    asked = [{(each.node, each.held): each.state for each in path} for path in second]
+    return all(
+        any(states.get((each.node, each.held), each.state) != each.state for each in path)
+        for path in first
+        for states in asked
+    )
+
+
+class Plant:
+    def __init__(self, circuit: Circuit) -> None:
+        self._circuit, self._model, self._network = circuit, circuit.model, circuit.network
+        self._condition, self._event = cache(self._make_condition), cache(self._make_event)
+        self._joined, self._chances = cache(self._join), cache(self._solve)
+        self._trends = cache(lambda variable: list(circuit.trends(variable, thorough=True)))
+
+    def _make_condition(self, condition: Condition) -> int:
+        variable = self._circuit.variable
+        held = {variable(Input(name)): state for name, state in condition.held}
+        copy = self._network.copy(variable(Input(condition.node)), held)
+        return self._network.in_state(copy, condition.state)
+
+    def _make_event(self, paths: Paths) -> int:
+        def all_of(path: Path) -> int:
+            conditions = list(dict.fromkeys(map(self._condition, path)))
+            return self._network.gate(conditions, len(conditions))
+
+        return self._network.gate(list(dict.fromkeys(map(all_of, paths))), 1)
+
+    def _join(self, sequences: tuple[EventSequence, ...]) -> list[int]:
+        """Few events, whose chances have the same sum as those of these sequences."""
+        groups: list[list[Paths]] = []
+        for paths in (paths for each in sequences for paths in each.terms):
+            fits = (group for group in groups if all(_exclude(paths, each) for each in group))
+            if group := next(fits, None):
+                group.append(paths)
+            else:
+                groups.append([paths])
+        return [self._network.gate(list(map(self._event, group)), 1) for group in groups]
+
+    def _of_end_state(self, name: str, initiator: str) -> list[int]:
+        own = tuple(each for each in self._model.end_states[name] if each.initiator == initiator)
+        return self._joined(own)
+
+    def _solve(self, initiator: str) -> dict[int, int]:
+        """The chances of all events of one tree, by variable. They share one diagram."""
+        own = [each for each in self._model.sequences.values() if each.initiator == initiator]
+        names = {v: f"{initiator},{each.name}" for each in own for v in self._joined((each,))}
+        for name in self._model.end_states:
+            names |= dict.fromkeys(self._of_end_state(name, initiator), f"{initiator},{name}")
+        try:
+            return dict(zip(names, self._network.chances([{e: 0} for e in names]), strict=True))
+        except UnfinishedError:
+            self._circuit.unsolved.enclose({v: f"{name},{v}" for v, name in names.items()})
+            return {each: self._circuit.unsolved.rows[each][0] for each in names}
+
+    def _by_initiator(self, quantity: Quantity) -> Iterator[tuple[str, list[int]]]:
+        if quantity.sequence:
+            sequence = self._model.sequences[quantity.subject, quantity.sequence]
+            yield quantity.subject, self._joined((sequence,))
+        else:
+            for each in dict.fromkeys(
+                e.initiator for e in self._model.end_states[quantity.subject]
+            ):
+                yield each, self._of_end_state(quantity.subject, each)
+
+    def terms(self, quantity: Quantity) -> list[Term]:
+        """Of a sequence, a frequency, or a chance with no evidence."""
+        if quantity.seen:
+            return [Term(None, self._circuit.outcome(quantity, quantity.seen))]
+        timed, found = quantity.kind == "frequency", self._by_initiator(quantity)
+        return [Term(name if timed else None, each) for name, events in found for each in events]
+
+    def weight(self, initiator: str | None) -> int:
+        return self._circuit.rate(initiator) if initiator else ONE
+
+    def node(self, quantity: Quantity) -> int:
+        tape, weights, sums = self._circuit.tape, [], []
+        for initiator, events in self._by_initiator(quantity):
+            weights.append(self.weight(initiator if quantity.kind == "frequency" else None))
+            sums.append(tape.dot(map(self._chances(initiator).get, events), [ONE] * len(events)))
+        return tape.dot(weights, sums)
+
+    def directions(self, quantity: Quantity) -> dict[int, int]:
+        if not any(block.free for block in self._circuit.unknowns.blocks):
+            return {}
+        trends: list[tuple[int, int]] = []
+        for initiator, events in self._by_initiator(quantity):
+            possible = (each for each in events if self._chances(initiator)[each] != ZERO)
+            trends += [pair for each in possible for pair in self._trends(each)]
+            trends += (
+                self._circuit.own[initiator].directions if quantity.kind == "frequency" else ()
+            )
+        return agreed(trends)
+
+    def overlaps(self) -> Iterator[str]:
+        """Warnings of end states in which one course of events counts twice."""
+        for name, sequences in self._model.end_states.items():
+            for initiator in dict.fromkeys(each.initiator for each in sequences):
+                events = self._of_end_state(name, initiator)
+                if len(events) > 1 and self._can_coincide(sequences, initiator, events):
+                    yield (
+                        f"sequences of {initiator} that end in {name} can happen together, so "
+                        "their sum counts that twice. Is a success branch missing from one?"
+                    )
+
+    def _can_coincide(
+        self, sequences: Sequence[EventSequence], initiator: str, events: list[int]
+    ) -> bool:
+        """Collected numbers stand for branches that exclude one another, whatever their nodes do."""
+        paths = (p for e in sequences if e.initiator == initiator for ps in e.terms for p in ps)
+        nodes = [self._model.nodes[each.node] for path in paths for each in path]
+        if self._circuit.unsolved.rows or any(each.nested and not each.inputs for each in nodes):
+            return False
+        try:
+            return self._network.chance({self._network.gate(events, 2): 0}) != ZERO
+        except UnfinishedError:
+            return False

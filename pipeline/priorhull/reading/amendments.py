@@ -1,0 +1,74 @@
+"""What an experiment says of a node, a group or a sequence that a file has defined already."""
+
+from collections.abc import Collection
+
+from priorhull.errors import suggestion
+from priorhull.experiment.time_units import converted
+from priorhull.reading.formats import Named
+from priorhull.reading.sections.event_trees import SEQUENCE_KEYS
+from priorhull.reading.sections.imported import IN_HOURS, Imported, allowed_keys, note_on
+from priorhull.reading.sections.nodes import TABLE_KEYS
+from priorhull.reading.sections.time_units import read_unit
+from priorhull.reading.text.entries import Entry
+
+CHANCES = ("p", "prior", "rate", "logistic", "gate")  # each of which replaces the others
+
+
+def pass_on_unknowns(held: dict[str, Named], changed: set[str]) -> None:
+    """What shares an unknown with a changed node keeps that unknown, and is not changed with it."""
+    units, heirs = {**held["nodes"], **held["groups"]}, dict[str, str]()
+    for named in held.values():
+        for name, unit in named.items():
+            for key in unit.mapping().keys() & {"prior", "rate"} if name not in changed else ():
+                prior = unit.mapping()[key]
+                shared = prior.value.get("same_as") if isinstance(prior.value, dict) else None
+                if shared and shared.text() in changed & units.keys():
+                    heir = heirs.setdefault(shared.text(), name)
+                    old = units[shared.text()].mapping().get(key, prior)
+                    new = old if heir == name else {"same_as": heir}
+                    named[name] = unit.holding(unit.mapping() | {key: new})
+
+
+def amended(old: Entry, new: Entry, allowed: Collection[str]) -> Entry:
+    kept, changes = dict(old.mapping(allowed_keys(old, allowed))), dict(new.mapping(allowed))
+    if changes.keys() & CHANCES:
+        gone = {*CHANCES, "k", "table"} - ({"table"} & changes.keys())
+        if ("gate" in kept or changes.keys() & {"rate", "logistic"}) and "gate" not in changes:
+            gone |= set() if "table" in changes else {"inputs"}
+        gone |= set() if "rate" in changes else {"mission_time"}
+        if "unit" in kept and "mission_time" in kept.keys() - gone - changes.keys():
+            kept["mission_time"] = _with_unit(kept["mission_time"], kept["unit"])
+        gone.add("unit")  # a new rate is in the model's unit, unless it says otherwise
+        kept = {key: each for key, each in kept.items() if key not in gone}
+    if "table" in changes:
+        kept = {key: each for key, each in kept.items() if key not in ("gate", "k")}
+        if "table" in kept and "inputs" not in changes:
+            replaced = {_when(row) for row in changes["table"].items()}
+            rest = [row for row in kept["table"].items() if _when(row) not in replaced]
+            changes["table"] = changes["table"].holding([*rest, *changes["table"].items()])
+    return new.holding(kept | changes)
+
+
+def _with_unit(time: Entry, unit: Entry) -> Entry:
+    """A mission time that keeps its length when its node's unit changes."""
+    if note_on(time) == IN_HOURS:
+        return time
+    return Imported(
+        time.holding(converted(time.number(0), read_unit({"unit": unit}), "hours")), IN_HOURS
+    )
+
+
+def amended_tree(old: Entry, new: Entry) -> Entry:
+    """An event tree with more sequences, or with other keys for some that it has."""
+    sequences = dict(old.mapping())
+    for name, each in new.mapping().items():
+        if name not in sequences and "when" not in each.mapping(SEQUENCE_KEYS):
+            raise each.fail(f"there is no such sequence.{suggestion(name, sequences)}")
+        kept = sequences[name].mapping() if name in sequences else {}
+        sequences[name] = each.holding(kept | each.mapping(SEQUENCE_KEYS))
+    return new.holding(sequences)
+
+
+def _when(row: Entry) -> tuple[str, ...]:
+    when = row.mapping(TABLE_KEYS, ["when"])["when"]
+    return tuple(each.text() for each in when.items(lone=True))

@@ -1,0 +1,251 @@
+"""Open-PSA event trees, walked from each initiating event to its sequences.
+
+As in SCRAM, a house event that is set on a path holds in the formulas collected after it. A
+sequence is reached by any of its paths. Collected numbers multiply along a path, and add over paths.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+from priorhull.errors import suggestion
+from priorhull.reading import limits
+from priorhull.reading.formats.open_psa.chances import Spec
+from priorhull.reading.formats.open_psa.definitions import Definition, Definitions
+from priorhull.reading.formats.open_psa.elements import Element
+from priorhull.reading.formats.open_psa.expressions import truth
+from priorhull.reading.formats.open_psa.values import Value, known
+from priorhull.reading.sections.imported import Branch, Imported
+from priorhull.reading.text.entries import Entry
+
+_PARTS = ("define-functional-event", "define-sequence", "define-branch", "initial-state")
+_ENDS = ("fork", "sequence", "branch")  # of a branch, after its instructions
+_TESTS = ("test-initiating-event", "test-functional-event")
+
+
+class Reader(Protocol):
+    """Of the formulas and the expressions that fault trees have too."""
+
+    def formula(self, element: Element, scope: tuple[str, ...]) -> Spec | Entry: ...
+
+    def value(
+        self, element: Element, owner: Definition, tests: Mapping[Element, bool]
+    ) -> Value: ...
+
+    def chance(self, value: Value, element: Element, name: str) -> Spec: ...
+
+
+@dataclass(frozen=True)
+class _Path:
+    """What has been collected so far, and what is still to be done."""
+
+    tree: Definition
+    ahead: tuple[Element, ...]
+    branches: tuple[Branch, ...] = ()
+    numbers: tuple[str, ...] = ()  # the nodes that stand for them
+    houses: Mapping[str, bool] = field(default_factory=dict)
+    states: Mapping[str, str] = field(default_factory=dict)  # of the functional events
+    sequence: Element | None = None
+    link: Definition | None = None
+    entered: tuple[Element, ...] = ()  # trees and named branches, to which it must not return
+
+
+class EventTrees:
+    def __init__(self, definitions: Definitions, reader: Reader) -> None:
+        self._definitions, self._reader = definitions, reader
+        self.inner: dict[
+            str, tuple[Element, Spec]
+        ] = {}  # the nodes that stand for what is collected
+        self.labels: dict[str, str] = {}
+        self._parts: dict[Definition, dict[tuple[str, str], Element]] = {}
+        self._made: dict[tuple[object, ...], str] = {}
+        self._values: dict[tuple[object, ...], Value] = {}
+        self._names = {each.name for each in definitions.all}
+        for tree in (each for each in definitions.all if each.kind == "event-tree"):
+            parts = self._parts[tree] = {}
+            for each in tree.element.children:
+                if each.tag not in _PARTS:
+                    raise each.fail("this is no part of an event tree.")
+                key = each.tag, "" if each.tag == "initial-state" else each.name
+                if parts.setdefault(key, each) is not each:
+                    raise each.fail(f"this is defined twice, first in line {parts[key].line}.")
+            if ("initial-state", "") not in parts:
+                raise tree.element.fail("an event tree needs an <initial-state>.")
+
+    def by_initiator(self) -> dict[str, Entry]:
+        found, entered = {}, set[Element]()
+        for each in (each for each in self._definitions.all if each.kind == "initiating-event"):
+            each.element.exactly(0)
+            if "event-tree" not in each.element.attributes:
+                each.element.warn("idle", f"{each.name} names no event tree, so it is left out.")
+                continue
+            tree = self._definitions.required("event-tree", each.element, (), "event-tree")
+            paths = list(self._paths(each, _Path(tree, (), link=tree)))
+            entered.update(element for path in paths for element in path.entered)
+            found[each.name] = each.element.entry(self._sequences(paths), each.name)
+            self.labels.setdefault(each.name, each.element.label or tree.element.label or tree.name)
+        for tree in (each for each in self._parts if each.element not in entered):
+            tree.element.warn(
+                "idle", f"no initiating event leads to {tree.name}, so it is left out."
+            )
+        return found
+
+    def _sequences(self, paths: list[_Path]) -> dict[str, Entry]:
+        """In the order of their definitions. Paths with the same numbers make one term."""
+        terms: dict[str, dict[object, list[tuple[Branch, ...]]]] = {}
+        defined = {path.sequence.name: path.sequence for path in paths if path.sequence}
+        for k, path in enumerate(paths):
+            assert path.sequence
+            key = k if path.numbers and not path.branches else frozenset(path.numbers)
+            numbers = (Branch(self.inner[e][0].entry(e), fails=True) for e in path.numbers)
+            listed = terms.setdefault(path.sequence.name, {}).setdefault(key, [])
+            listed.append((*path.branches, *numbers))
+        found = {}
+        for name, element in sorted(defined.items(), key=lambda each: (each[1].file, each[1].line)):
+            when = Imported(element.entry([], name), list(terms[name].values()))
+            found[name] = element.entry({"when": when}, name)
+            self.labels.setdefault(name, element.label)
+        return found
+
+    def _paths(self, initiator: Definition, start: _Path) -> Iterator[_Path]:
+        waiting = [start]
+        for _ in range(limits.EVENT_TREE_STEPS):
+            if not waiting:
+                return
+            if (path := waiting.pop()).ahead:
+                rest = replace(path, ahead=path.ahead[1:])
+                waiting += reversed(self._step(path.ahead[0], rest, initiator))
+            elif tree := path.link:
+                fresh = replace(path, tree=tree, link=None, sequence=None, states={})
+                waiting.append(
+                    self._enter(fresh, tree.element, self._parts[tree]["initial-state", ""])
+                )
+            else:
+                yield path
+        cause = f"its paths take over {limits.EVENT_TREE_STEPS:,} steps. Does a rule call itself?"
+        raise initiator.element.fail(cause)
+
+    def _enter(self, path: _Path, named: Element, branch: Element) -> _Path:
+        if named in path.entered:
+            raise named.fail(f"{named.name} leads back to itself.")
+        return replace(path, ahead=_branch(branch), entered=(*path.entered, named))
+
+    def _part(self, tree: Definition, kind: str, reference: Element, key: str = "name") -> Element:
+        """A sequence may be another tree's."""
+        tag, name = f"define-{kind}", reference.attribute(key).text()
+        for each in (tree, *(self._parts if kind == "sequence" else ())):
+            if (tag, name) in self._parts[each]:
+                return self._parts[each][tag, name]
+        hint = suggestion(name, (each for own, each in self._parts[tree] if own == tag))
+        raise reference.fail(f"{tree.name} defines no {kind} {name}.{hint}")
+
+    def _step(self, element: Element, path: _Path, initiator: Definition) -> list[_Path]:
+        """Where one element leads."""
+        if element.tag == "fork":
+            name = self._part(path.tree, "functional-event", element, "functional-event").name
+            ways = {each.attribute("state").text(): each for each in element.children}
+            if (
+                not ways
+                or len(ways) < len(element.children)
+                or {e.tag for e in ways.values()} != {"path"}
+            ):
+                raise element.fail("a fork holds <path> elements, each with a state of its own.")
+            return [
+                replace(path, ahead=_branch(way), states={**path.states, name: state})
+                for state, way in ways.items()
+            ]
+        if element.tag == "branch":
+            branch = self._part(path.tree, "branch", element)
+            return [self._enter(path, branch, branch)]
+        if element.tag == "sequence":
+            sequence = self._part(path.tree, "sequence", element)
+            return [replace(path, ahead=_instructions(sequence), sequence=sequence)]
+        return [self._instruction(element, path, initiator)]
+
+    def _instruction(self, element: Element, path: _Path, initiator: Definition) -> _Path:
+        tag, required = element.tag, self._definitions.required
+        if tag in ("block", "rule"):
+            body = element if tag == "block" else required("rule", element, ()).element
+            return replace(path, ahead=(*_instructions(body), *path.ahead))
+        if tag == "if":
+            test, *choices = element.exactly(2, 3)
+            holds = known(self._reader.value(test, path.tree, _tests(test, path, initiator)), test)
+            chosen = _instructions(element)[1:2] if holds else choices[1:]
+            return replace(path, ahead=(*chosen, *path.ahead))
+        if tag == "event-tree":
+            if not path.sequence or path.link:
+                raise element.fail("a link to an event tree belongs in a sequence, and only one.")
+            return replace(path, link=required("event-tree", element, ()))
+        if tag == "set-house-event":
+            house = self._definitions.lookup("event", element, ())
+            if not house or house.kind != "house-event":
+                raise element.fail(f"no house event {element.name} is defined.")
+            if element.attributes.get("direction", "forward").strip() != "forward":
+                raise element.fail('only direction="forward" is supported.')
+            return replace(path, houses={**path.houses, house.name: truth(element.exactly(1)[0])})
+        if tag == "collect-formula":
+            return replace(path, branches=(*path.branches, self._formula(element, path)))
+        if tag == "collect-expression":
+            return replace(path, numbers=(*path.numbers, self._number(element, path, initiator)))
+        raise element.fail("this is not supported, and leaving it out could change the answer.")
+
+    def _name(self, path: _Path) -> str:
+        """For a new node, after the last fork."""
+        fork = [*path.states.items()][-1:]
+        name = stem = ":".join([path.tree.name, *(word for each in fork for word in each)])
+        count = 1
+        while name in self._names:
+            name = f"{stem}#{(count := count + 1)}"
+        self._names.add(name)
+        return name
+
+    def _formula(self, collector: Element, path: _Path) -> Branch:
+        (element,), fails, held = collector.exactly(1), True, tuple(sorted(path.houses.items()))
+        while element.tag == "not":
+            (element,), fails = element.exactly(1), not fails
+        if isinstance(formula := self._reader.formula(element, ()), Entry):
+            return Branch(formula, fails, held)
+        if (element,) not in self._made:
+            name = self._made[element,] = self._name(path)
+            self.inner[name] = element, formula
+        return Branch(element.entry(self._made[element,]), fails, held)
+
+    def _number(self, collector: Element, path: _Path, initiator: Definition) -> str:
+        """An event with that chance. One that a path collects again is another event."""
+        (element,) = collector.exactly(1)
+        tests = _tests(element, path, initiator)
+        if (key := (element, *tests.values())) not in self._values:
+            self._values[key] = self._reader.value(element, path.tree, tests)
+        count = 0
+        while self._made.get((*key, "use", count)) in path.numbers:
+            count += 1
+        if (*key, "use", count) not in self._made:
+            name = self._made[*key, "use", count] = self._name(path)
+            self.inner[name] = element, self._reader.chance(self._values[key], element, name)
+        return self._made[*key, "use", count]
+
+
+def _tests(expression: Element, path: _Path, initiator: Definition) -> dict[Element, bool]:
+    def holds(test: Element) -> bool:
+        if test.tag == "test-initiating-event":
+            return test.name == initiator.element.name
+        return path.states.get(test.name) == test.attribute("state").text()
+
+    return {each: holds(each) for each in expression.walk() if each.tag in _TESTS}
+
+
+def _instructions(holder: Element) -> tuple[Element, ...]:
+    for each in (each for each in holder.children if each.tag in _ENDS):
+        raise each.fail(f"this cannot stand in <{holder.tag}>, which takes instructions.")
+    return tuple(holder.children)
+
+
+def _branch(holder: Element) -> tuple[Element, ...]:
+    if [each.tag in _ENDS for each in holder.children] != [
+        *[False] * len(holder.children[1:]),
+        True,
+    ]:
+        raise holder.fail(
+            "this takes any instructions, and then one <fork>, <sequence> or <branch>."
+        )
+    return tuple(holder.children)

@@ -1,0 +1,104 @@
+"""The parts of a whole plant before they are read: its sheet of priors, and gates it never reaches."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+
+from priorhull.errors import COMMAND_LINE
+from priorhull.reading.amendments import CHANCES, amended
+from priorhull.reading.formats import Named, Parts
+from priorhull.reading.limits import NAMES_SHOWN
+from priorhull.reading.sections.event_trees import named_in
+from priorhull.reading.sections.groups import GROUP_KEYS
+from priorhull.reading.sections.nodes import NODE_KEYS
+from priorhull.reading.sheets.priors import read_prior_sheet
+from priorhull.reading.text.entries import Entry, items_at
+from priorhull.reading.text.notes import note
+
+
+def _inputs(node: Entry) -> Iterator[str]:
+    """With those of the nodes that are written among them."""
+    inputs = node.mapping().get("inputs")
+    for each in inputs.items() if inputs else ():
+        yield from _inputs(each) if isinstance(each.value, dict) else [each.text()]
+
+
+def _members(groups: Iterable[Entry]) -> set[str]:
+    return {each.text() for group in groups for each in items_at(group.mapping(), "members")}
+
+
+def add_prior_sheet(
+    data: bytes,
+    file: str,
+    tab: str | None,
+    parts: Parts,
+    own: dict[str, Named],
+    warnings: list[str],
+) -> None:
+    """Its rows join the experiment's `own` nodes and groups, as if they were written there.
+
+    A row may name an event, a group, an initiator, or an input that nothing else defines.
+    """
+    units = parts.nodes | parts.groups
+    units |= {n: e for each in own.values() for n, e in each.items() if n not in units}
+    used = [name for each in units.values() for name in _inputs(each)]
+    used += [name for tree in parts.event_trees.values() for name in named_in(tree)]
+    members = _members([*parts.groups.values(), *own["groups"].values()])
+    names = {name: name for name in (*units, *used, *members, *parts.event_trees)}
+    uses = Counter(parts.labels.values())
+    names = {
+        label: name for name, label in parts.labels.items() if uses[label] == 1 and name in names
+    } | names
+    rates = {*parts.event_trees, *(name for name, e in units.items() if "rate" in e.mapping())}
+    for name, row in read_prior_sheet(data, file, tab, names, rates, warnings).items():
+        if name in members:
+            raise row.fail(f"{name} is a member of a group. Give the prior for its group.")
+        if name in units and "inputs" in units[name].mapping():
+            raise row.fail(f"{name} has inputs, so a row of the sheet cannot give its prior.")
+        is_group = name in parts.groups or name in own["groups"]
+        section = own["groups" if is_group else "nodes"]
+        if (written := section.get(name)) and _prevails(
+            written, name in parts.nodes or name in parts.groups
+        ):
+            cause = f"{name} has its prior from {written.place}, so this row is left out."
+            note("rows of priors that are left out", f"{row.place}: {cause}")
+        else:
+            allowed = GROUP_KEYS if is_group else NODE_KEYS
+            section[name] = amended(written, row, allowed) if written else row
+
+
+def _prevails(written: Entry, amends: bool) -> bool:
+    """A sheet replaces a plain known number, but not a prior, an amendment or an override."""
+    chances = [each for key, each in written.mapping().items() if key in CHANCES and not each.null]
+    plain = (isinstance(each.value, str) and each.file != COMMAND_LINE for each in chances)
+    return bool(chances) and (amends or not all(plain))
+
+
+def _closure(starts: Iterable[str], step: Callable[[str], Iterable[str]]) -> set[str]:
+    found, waiting = set[str](), list(starts)
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found.add(name)
+            waiting += step(name)
+    return found
+
+
+def drop_unreached(parts: Parts, model: Entry) -> Iterator[str]:
+    """Imported gates with an input that is never defined go, if nothing that is asked needs them."""
+    causes = {name: list(_inputs(each)) for name, each in parts.nodes.items()}
+    effects = defaultdict(list)
+    for name, inputs in causes.items():
+        for each in inputs:
+            effects[each].append(name)
+    written = model.mapping().get("nodes") or model.holding({})
+    starts = [*written.mapping(), *(n for e in parts.event_trees.values() for n in named_in(e))]
+    reached = _closure(starts, lambda name: causes.get(name, ()))
+    missing = sorted(effects.keys() - causes.keys() - _members(parts.groups.values()) - reached)
+    if missing:
+        dropped = _closure(missing, lambda name: effects.get(name, ())) - {*missing}
+        place, named = parts.nodes[effects[missing[0]][0]].place, ", ".join(missing[:NAMES_SHOWN])
+        for name in dropped:
+            del parts.nodes[name]
+        yield (
+            f"{place}: nothing defines {named}{', ...' * (len(missing) > NAMES_SHOWN)}. No sequence "
+            f"reaches the {len(dropped):,} gate(s) that depend on that, so they are left out."
+        )

@@ -1,0 +1,128 @@
+"""Event trees: the sequences of each initiator, and the end states that gather them."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from priorhull.errors import near_name, suggestion
+from priorhull.experiment import Condition, EventSequence, Model, Path, Paths
+from priorhull.reading import limits
+from priorhull.reading.sections.groups import checked_name
+from priorhull.reading.sections.imported import Branch, note_on
+from priorhull.reading.sections.nodes import read_input, read_state, require_states
+from priorhull.reading.text import keys
+from priorhull.reading.text.entries import Entry, items_at
+from priorhull.reading.text.keys import NAME, NAMES, Key, by_name
+from priorhull.reading.text.notes import note
+
+_PATH = by_name(NAME)
+SEQUENCE_KEYS = {
+    "when": Key(keys.either(_PATH, keys.listed(_PATH)), "The states on its path, or on each path"),
+    "end": Key(NAMES, "Its end state"),
+}
+EVENT_TREES = Key(by_name(by_name(keys.mapping_of(SEQUENCE_KEYS))), "Sequences, by initiator")
+END_STATES = Key(by_name(NAMES), "The names of each end state's sequences, with * for any text")
+
+
+def named_in(tree: Entry) -> Iterator[str]:
+    """The nodes that the sequences of one initiator name."""
+    for sequence in tree.mapping().values():
+        when = sequence.mapping(SEQUENCE_KEYS, ["when"])["when"]
+        if isinstance(terms := note_on(when), list):
+            yield from (each.node.text() for paths in terms for path in paths for each in path)
+        else:
+            yield from (name for path in when.items(lone=True) for name in path.mapping())
+
+
+def _node(text: str, entry: Entry, model: Model) -> str:
+    node = read_input(text, entry, model.nodes)
+    require_states(model, node.name, entry.place)
+    if node.previous or node.name in model.ageing or node.name in model.stepping:
+        raise entry.fail(f"{node} depends on an age or a step, which an event tree does not have.")
+    return node.name
+
+
+def _path(entry: Entry, model: Model) -> Path:
+    names = {_node(text, each, model): each for text, each in entry.mapping().items()}
+    return tuple(Condition(n, read_state(e, n, model.nodes[n].states)) for n, e in names.items())
+
+
+def _imported(branch: Branch, model: Model) -> Condition:
+    name = _node(branch.node.text(), branch.node, model)
+    for each in (name, *dict(branch.held)):
+        if len(model.nodes[_node(each, branch.node, model)].states) != 2:
+            raise branch.node.fail(f"an imported event tree needs {each} to have two states.")
+    return Condition(name, int(not branch.fails), tuple((n, int(not e)) for n, e in branch.held))
+
+
+def _terms(when: Entry, model: Model) -> tuple[Paths, ...]:
+    if isinstance(terms := note_on(when), list):
+        return tuple(
+            tuple(tuple(_imported(each, model) for each in path) for path in paths)
+            for paths in terms
+        )
+    if not when.items(lone=True):
+        raise when.fail("there must be at least one path, such as {Pump: failed}.")
+    return (tuple(_path(each, model) for each in when.items(lone=True)),)
+
+
+def _matching(pattern: Entry, sequences: list[EventSequence]) -> list[EventSequence]:
+    """A pattern fits a sequence's name, or INITIATOR,NAME. Only * is special in it."""
+    first, *others = map(re.escape, pattern.text().strip().split("*"))
+    # Each middle part is taken at its first place and kept, so no pattern takes long.
+    middle = "".join(f"(?>.*?{each})" for each in others[:-1])
+    fits = re.compile(first + middle + "".join(f".*{each}" for each in others[-1:])).fullmatch
+    with_initiator = "," in pattern.text()
+    found = [
+        e for e in sequences if fits(e.name) or (with_initiator and fits(f"{e.initiator},{e.name}"))
+    ]
+    if not found:
+        hint = suggestion(pattern.text(), [each.name for each in sequences])
+        raise pattern.fail(f"no sequence fits {pattern.text()!r}.{hint}")
+    return found
+
+
+def with_event_trees(model: Model, found: Mapping[str, Entry]) -> Model:
+    sequences, ends = list[EventSequence](), dict[str, list[EventSequence]]()
+    trees = found["event_trees"].mapping() if "event_trees" in found else {}
+    for initiator, tree in trees.items():
+        if not tree.mapping():
+            raise tree.fail("an event tree needs at least one sequence.")
+        for name, entry in tree.mapping().items():
+            given = entry.mapping(SEQUENCE_KEYS, ["when"])
+            names = checked_name(initiator, tree), checked_name(name, entry)
+            sequences.append(EventSequence(*names, entry.place, _terms(given["when"], model)))
+            for each in items_at(given, "end", lone=True):
+                ends.setdefault(checked_name(each.text(), each), []).append(sequences[-1])
+    for name, entry in found["end_states"].mapping().items() if "end_states" in found else ():
+        if not (patterns := entry.items(lone=True)):
+            raise entry.fail("an end state needs the name of at least one sequence.")
+        for pattern in patterns:
+            ends.setdefault(checked_name(name, entry), []).extend(_matching(pattern, sequences))
+    by_name = {(each.initiator, each.name): each for each in sequences}
+    once = {name: {(e.initiator, e.name): e for e in each} for name, each in ends.items()}
+    end_states = {name: tuple(each.values()) for name, each in once.items()}
+    model = replace(model, sequences=by_name, end_states=end_states)
+    for text in _missing_rates(model, trees):
+        note("initiators without a rate", text)
+    return model
+
+
+def without_frequency(model: Model, end_state: str) -> list[str]:
+    """Those of its initiators that have no rate."""
+    initiators = dict.fromkeys(each.initiator for each in model.end_states[end_state])
+    return [each for each in initiators if not model.has_frequency(each)]
+
+
+def _missing_rates(model: Model, trees: Mapping[str, Entry]) -> Iterator[str]:
+    spare = [name for name, node in model.nodes.items() if node.rate and name not in trees]
+    for name, tree in trees.items():
+        start = f"{tree.place}: the initiator {name} has no frequency"
+        if name in model.nodes and not model.has_frequency(name):
+            yield f"{start}, since its node has no 'rate'."
+        elif name not in model.nodes and (near := near_name(name, spare)):
+            yield f"{start}, since no node has its name. Is {near!r} meant?"
+    for name in model.end_states:
+        if missing := without_frequency(model, name):
+            named = ", ".join(missing[: limits.NAMES_SHOWN])
+            yield f"the end state {name} has no frequency until a node gives a rate to {named}."

@@ -1,0 +1,145 @@
+"""A sheet with a prior in each row, rewritten as nodes. What is ambiguous is refused."""
+
+import itertools
+import re
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+from priorhull.errors import InputError, shortened, suggestion
+from priorhull.reading.sheets.cells import Cells, readings
+from priorhull.reading.sheets.columns import COLUMNS_SHOWN, resembles
+from priorhull.reading.sheets.headers import HEADER_ROWS, Names, first_rows
+from priorhull.reading.sheets.headings import folded
+from priorhull.reading.sheets.numerals import Numerals
+from priorhull.reading.sheets.prior_columns import NUMBERS, WORDS, Column, as_node, column
+from priorhull.reading.text.entries import Entry
+from priorhull.reading.text.number_text import TIME_UNITS
+
+_LAYOUT = "It needs a column node, and those of a prior, such as s and t, or mean and error_factor."
+_BRACKETS = re.compile(r"\[(.*)\]")
+_PER = re.compile(r"(?:1 ?)?/ ?|per ")  # before the unit of a rate
+_NO_UNIT = ("demand", "demands", "-")  # what handbooks write beside a chance
+_SHORTEST_NEAR = 3  # letters. Every short heading is nearly `s` or `mu`
+_Row = tuple[int, Sequence[str]]
+
+
+def _header(ways: Sequence[Cells], file: str) -> tuple[Cells, _Row]:
+    """The first row with the most known headings, among sheets or separators."""
+    found = []
+    for cells in ways:
+        scored = []
+        for line, row in itertools.islice(first_rows(cells), HEADER_ROWS):
+            names = {each.name for each in map(column, row) if each}
+            if "node" in names and names & {*NUMBERS, "distribution"}:
+                scored.append((len(names), cells, (line, row)))
+        found += sorted(scored, key=lambda each: -each[0])[:1]
+    if not found:
+        raise InputError(f"{file}: no header was found in the first {HEADER_ROWS} rows. {_LAYOUT}")
+    if len(found) > 1 and ways[0].separator is None:
+        first, second = (each[1].place for each in found[:2])
+        raise InputError(f"{first} and {second} both look like priors. Give 'sheet'.")
+    return max(found, key=lambda each: each[0])[1:]
+
+
+def _columns(cells: Cells, header: _Row, warnings: list[str]) -> dict[int, Column]:
+    line, row = header
+    found = {k: each for k, each in enumerate(map(column, row)) if each}
+    if any(folded(each) == "node" for each in row):  # then a column "name" is a remark
+        found = {k: e for k, e in found.items() if e.name != "node" or folded(row[k]) == "node"}
+    for (j, first), (k, second) in itertools.combinations(found.items(), 2):
+        if first == second:
+            both = f"{shortened(row[j].strip())} and {shortened(row[k].strip())}"
+            raise cells.fail(line, f"there are two columns for {first.name!r}: {both}.")
+    extra = [each.strip() for k, each in enumerate(row) if each.strip() and k not in found]
+    for heading, name in itertools.product(extra[:COLUMNS_SHOWN], (*NUMBERS, *WORDS[1:])):
+        words = re.findall(r"[^\W_]+", folded(heading))
+        if resembles(heading, name) if len(name) >= _SHORTEST_NEAR else name == "".join(words[:1]):
+            cause = f"the column {shortened(heading)} is nearly {name!r}. Rename it to that if it"
+            raise cells.fail(line, f"{cause} is meant, or to something unlike it if it is not.")
+    if extra:
+        shown = ", ".join(map(shortened, extra[:COLUMNS_SHOWN]))
+        warnings.append(f"{cells.place}:{line}: these columns are left out: {shown}.")
+    return found
+
+
+def _body(cells: Cells, header: _Row, columns: Collection[int]) -> list[_Row]:
+    rows, width = [], len(header[1])
+    for line, row in cells.lines():
+        if line > header[0] and "".join(row).strip():
+            headed = itertools.chain(header[1], itertools.repeat(""))
+            stray = any(e.strip() and not h.strip() for e, h in zip(row, headed, strict=False))
+            if cells.separator and (len(row) <= max(columns) or stray):
+                cause = f"this row's {len(row)} cells do not fit the header's {width}."
+                hint = "Is the row cut short, or is there a separator inside a value?"
+                raise cells.fail(line, f"{cause} {hint}")
+            rows.append((line, [*(each.strip() for each in row), *[""] * (width - len(row))]))
+    return [(line, row) for line, row in rows if any(row[k] for k in columns)]
+
+
+def _parts(text: str) -> list[str]:
+    """A number, or the two in [low, high]. With decimal commas, a semicolon parts them."""
+    if not (inside := _BRACKETS.fullmatch(text)):
+        return [text]
+    mark = ";" if ";" in text else ", " if text.count(",") > 1 else ","
+    return [each.strip() for each in inside[1].split(mark)]
+
+
+def _values(filled: Sequence[tuple[Column, Entry]], numerals: Numerals) -> dict[str, Any]:
+    found, ends = dict[str, Any](), dict[str, dict[int, Entry]]()
+    for (name, end, _), cell in filled:
+        if name == "unit":
+            word = _PER.sub("", folded(cell.text()), count=1)
+            found |= {} if word in _NO_UNIT else {name: cell.holding(TIME_UNITS.get(word, word))}
+            continue
+        if name in NUMBERS:
+            parts = [numerals.read(cell.holding(e), whole=False) for e in _parts(cell.text())]
+            cell = cell.holding(parts if _BRACKETS.fullmatch(cell.text()) else parts[0])
+        elif name == "kind":
+            cell = cell.holding(folded(cell.text()))
+        if name in found or end in ends.get(name, ()) or (end is None and name in ends):
+            raise cell.fail(f"{name} is given twice in this row.")
+        if end is None:
+            found[name] = cell
+        else:
+            ends.setdefault(name, {})[end] = cell
+    for name, both in ends.items():
+        if len(both) < 2:
+            raise next(iter(both.values())).fail(f"an interval on {name} needs both of its ends.")
+        found[name] = both[0].holding([both[0], both[1]])
+    return found
+
+
+def read_prior_sheet(
+    data: bytes,
+    file: str,
+    tab: str | None,
+    names: Mapping[str, str],
+    rates: Collection[str],
+    warnings: list[str],
+) -> dict[str, Entry]:
+    """`names` leads from each word that may stand for a node to that node. `rates` have a rate."""
+    cells, header = _header(readings(data, file, tab, names), file)
+    columns, known = _columns(cells, header, warnings), Names(names)
+    rows = _body(cells, header, columns)
+    numeric = [k for k, each in columns.items() if each.name in NUMBERS]
+    texts = [part for _, row in rows for k in numeric for part in _parts(row[k])]
+    numerals, found = Numerals([], texts, cells.separator), dict[str, Entry]()
+    for line, row in rows:
+        filled = [
+            (each, Entry(row[k], cells.place, line, f"column {' '.join(header[1][k].split())}"))
+            for k, each in columns.items()
+            if row[k]
+        ]
+        values = _values(filled, numerals)
+        if not (cell := values.pop("node", None)):
+            raise cells.fail(line, "the name is blank. Each row needs its node.")
+        if not (word := known.find(cell.text(), cell.place)):
+            hint = suggestion(cell.text(), names)
+            raise cell.fail(f"the model has no event {shortened(cell.text())}.{hint}")
+        if (name := names[word]) in found:
+            raise cell.fail(f"{name} has a prior already, in line {found[name].line}.")
+        owners = {word for each, _ in filled for word in each.owners}
+        found[name] = as_node(Entry("", cells.place, line, name), values, owners, name in rates)
+    if not found:
+        warnings.append(f"{cells.place}: there are no priors below the header.")
+    return found
