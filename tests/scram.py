@@ -8,10 +8,20 @@ from pathlib import Path
 EXAMPLES = Path("/usr/share/scram/input")
 
 
-def scram_report(files, *options, timeout=None):
+def scram_report(files, *options, timeout=None, order=1):
     with tempfile.TemporaryDirectory() as folder:
         report = Path(folder, "report.xml")
-        command = ["scram", "--bdd", "--probability", "true", "-l", "1", *options, "-o", report]
+        command = [
+            "scram",
+            "--bdd",
+            "--probability",
+            "true",
+            "-l",
+            str(order),
+            *options,
+            "-o",
+            report,
+        ]
         subprocess.run([*command, *files], check=True, capture_output=True, timeout=timeout)
         return ET.parse(report).getroot()
 
@@ -20,6 +30,38 @@ def scram_chances(files, *options, timeout=None):
     """By top event."""
     tops = scram_report(files, *options, timeout=timeout).iter("sum-of-products")
     return {each.get("name"): float(each.get("probability")) for each in tops}
+
+
+def sequences(files, timeout=None):
+    """By the name of our quantity."""
+    initiators = scram_report(files, timeout=timeout).iter("initiating-event")
+    return {
+        f"sequence({each.get('name')},{sequence.get('name')})": float(sequence.get("value"))
+        for each in initiators
+        for sequence in each
+    }
+
+
+def drivers(tree, timeout=None):
+    """The top event, each event's measures, and the number of cut sets by order."""
+    report = scram_report([tree], "--importance", "true", timeout=timeout, order=1000)
+    (products,) = report.iter("sum-of-products")
+    keys = {"birnbaum": "MIF", "criticality": "CIF", "raw": "RAW", "rrw": "RRW"}
+    events = report.find(".//results/importance")
+    measures = {e.get("name"): {m: float(e.get(key)) for m, key in keys.items()} for e in events}
+    counts = enumerate(map(int, products.get("distribution").split()), 1)
+    return products.get("name"), measures, {str(order): count for order, count in counts if count}
+
+
+def worst_difference(ours, theirs):
+    """Relative. SCRAM finds P0 as a difference, so its RRW is compared only where that is sound."""
+    pairs = (
+        (ours[event][measure][0], value)
+        for event, measures in theirs.items()
+        for measure, value in measures.items()
+        if measure != "rrw" or 0 < value < 1e9
+    )
+    return max(abs(own / value - 1) if value else abs(own) for own, value in pairs)
 
 
 def with_expressions(tree, target, expression):

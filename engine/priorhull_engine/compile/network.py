@@ -82,7 +82,7 @@ class Network:
         if all(len(event) == 1 and min(event) in solved for event in events):
             return [int(solved[i].rows[state]) for event in events for i, state in event.items()]
         cut = {i: certain(state, self.variables[i].states) for i, state in held.items()}
-        graph = ancestry(self.variables, ends, cut)
+        graph: Graph = ancestry(self.variables, ends, cut)
         gates = [variable for variable in graph.values() if isinstance(variable, Gate)]
         if len(gates) < sum(bool(variable.inputs) for variable in graph.values()) or not gates:
             if len(events) > 1:
@@ -105,7 +105,7 @@ class Network:
     def _by_modules(
         self, graph: Graph, ends: Collection[int], solved: dict[int, Table], brief: bool = False
     ) -> Graph:
-        """With each independent module solved, and turned into a root. If `brief`, large ones stay."""
+        """With each independent module solved and made a root. If `brief`, large ones stay."""
         graph = rewritten(folded(graph, ends), ends)
         for index in [each for each in find_modules(graph, ends) if graph[each].inputs]:
             if index not in solved or index < 0:

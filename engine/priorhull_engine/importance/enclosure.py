@@ -32,7 +32,7 @@ _Hold = tuple[int, int] | None  # a variable, and the side of its nodes that is 
 
 @compiled
 def _greatest(rows: Ints, ranges: Floats, leaves: Floats, ratio: float) -> Floats:
-    """N and D [node, 2] where N - ratio D is greatest. The last two variables tell the leaves apart.
+    """N and D [node, 2] where N - ratio D is greatest. The last two variables mark the leaves.
 
     `ranges` are [variable, end, (holds, does not)], and `leaves` [leaf, 2].
     """
@@ -98,7 +98,7 @@ class Enclosure:
         return np.inf
 
     def bounds(self, variable: int, attained: Floats) -> Floats:
-        """Beyond the `attained` values [side, measure] of one event. Infinite where none is known."""
+        """Around the `attained` values [side, measure] of one event. Infinite if none is known."""
         failed, working, found = (variable, HIGH), (variable, LOW), np.empty((2, len(MEASURES)))
         rise, loss = self._pair(failed, working), self._pair(None, working)
         ways = {

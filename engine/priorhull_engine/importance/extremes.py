@@ -1,4 +1,4 @@
-"""The least and the greatest of each importance measure over some priors, and the search for them."""
+"""The range of each importance measure over some priors, and the search for its ends."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,13 +7,12 @@ import numpy as np
 
 from priorhull_engine.arrays import Floats, Ints
 from priorhull_engine.bounds.envelope import SIGNS
-from priorhull_engine.importance.corners import Corners
+from priorhull_engine.bounds.exact.corners import Corners, ascended
 from priorhull_engine.importance.measures import BIRNBAUM, CRITICALITY, RAW, Held, ratios
 from priorhull_engine.importance.switches import HELD_FAILED, HELD_WORKING
 
 TIE = 1e-9  # criticalities that agree to this share rank together
 _SEARCHED = (BIRNBAUM, CRITICALITY, RAW)  # RRW is 1 / (1 - criticality), so has the same priors
-_MOST_STEPS = 40  # of an ascent, which usually takes three
 _CELLS = 2_000_000  # corners times events, held at once
 
 
@@ -26,10 +25,10 @@ class Extremes(NamedTuple):
     def of(cls, values: Floats, errors: Floats | None = None) -> "Extremes":
         """From [prior, measure, event]."""
         critical = values[~np.isnan(values[:, CRITICALITY]).any(axis=1), CRITICALITY]
-        ranks = [
+        listed = [
             1 + len(e) - np.sort(e).searchsorted(e + TIE * np.abs(e), "right") for e in critical
         ]
-        ranks = np.reshape(ranks, critical.shape).astype(float)
+        ranks = np.reshape(listed, critical.shape).astype(float)
         ends = np.array([ranks.min(axis=0, initial=np.inf), ranks.max(axis=0, initial=0)])
         errors = np.zeros(values.shape) if errors is None else errors
         return cls(*_outermost(values, errors), ends)
@@ -67,32 +66,13 @@ def _objectives(held: Held, inputs: Floats, events: Ints, measures: Ints) -> tup
 
 
 def ascents(held: Held, corners: Corners, events: Ints) -> Ints:
-    """Corners [event, measure and side, block] that no change of one block would improve.
-
-    All blocks move to their best choices at once. Where that overshoots, the better half of them
-    move, and so on down to one, which cannot overshoot.
-    """
+    """Corners [event, measure and side, block] that no change of one block would improve."""
     goals = np.meshgrid(events, _SEARCHED, SIGNS, indexing="ij")
     whose, measures, signs = (each.ravel() for each in goals)
-    count, blocks = len(whose), len(corners.blocks)
-    centre = held.questions.own_means(held.questions.problem.priors.centre[None])[:, held.inputs]
-    means, choices = np.tile(centre, (count, 1)), np.zeros((count, blocks), dtype=int)
-    values, slopes = np.full(count, -np.inf), _objectives(held, means, whose, measures)[1]
-    moving, rows = np.full(count, blocks), np.arange(count)
-    for step in range(_MOST_STEPS if blocks else 0):
-        gains = np.nan_to_num(corners.gains(signs[rows, None] * slopes[rows], means[rows]))
-        best = gains.max(axis=2)
-        moves = ((-best).argsort(axis=1).argsort(axis=1) < moving[rows, None]) & (best > 0)
-        if step:
-            rows, gains, moves = (each[moves.any(axis=1)] for each in (rows, gains, moves))
-        if not len(rows):
-            break
-        tried = np.where(moves | (not step), gains.argmax(axis=2), choices[rows])
-        found, directions = _objectives(held, corners.means(tried), whose[rows], measures[rows])
-        better = (signs[rows] * found > values[rows]) | (not step)
-        moving[rows] = np.where(better, blocks, moves.sum(axis=1) // 2)
-        kept = rows[better]
-        choices[kept], means[kept] = tried[better], corners.means(tried[better])
-        values[kept] = np.fmax(signs[kept] * found[better], -np.inf)
-        slopes[kept] = directions[better]
-    return choices.reshape(len(events), 2 * len(_SEARCHED), blocks)
+
+    def signed(means: Floats, rows: Ints) -> tuple[Floats, Floats]:
+        values, slopes = _objectives(held, means, whose[rows], measures[rows])
+        return signs[rows] * values, signs[rows, None] * slopes
+
+    choices = ascended(corners, signed, np.tile(held.centre, (len(whose), 1)))[0]
+    return choices.reshape(len(events), 2 * len(_SEARCHED), len(corners.blocks))

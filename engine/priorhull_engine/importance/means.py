@@ -6,18 +6,18 @@ import numpy as np
 
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.envelope import SIGNS
+from priorhull_engine.bounds.exact.corners import Corners, inputs_of, small_grid
 from priorhull_engine.bounds.outer.ranges import Ranges
 from priorhull_engine.bounds.plan import Plan
 from priorhull_engine.bounds.questions import MEAN, Question, Questions, Statistic
 from priorhull_engine.bounds.study import shared_priors
 from priorhull_engine.bounds.summary import estimate
-from priorhull_engine.importance.corners import Corners, inputs_by_block, small_grid
 from priorhull_engine.problem import Problem
 from priorhull_engine.sampling.draws import Draws
 
 
 def own_ranges(problem: Problem, nodes: Sequence[int]) -> Floats | None:
-    """[side, node]: where the nodes can lie, with each block's inputs at its own posterior means."""
+    """The range [side, node] of the nodes, with each block at its own posterior's means."""
     ranges = Ranges(problem, nodes)
     means = {index: ranges.of_means(index, problem.blocks[index]) for index in ranges.blocks}
     if not all(means.values()):
@@ -39,11 +39,13 @@ class Means:
         questions, problem, drawn = self._questions, self._plan.problem, np.flatnonzero(~self.exact)
         if not len(drawn):
             return np.empty((0, len(problem.priors.centre)))
-        if (grid := small_grid(questions, questions.relevant[drawn].any(axis=0))) is not None:
+        if (
+            grid := small_grid(questions, np.asarray(questions.relevant[drawn].any(axis=0)))
+        ) is not None:
             return grid
-        nodes = [*problem.inputs, *(each.node for _, each in questions.features)]
-        used = questions.used[drawn].any(axis=0)[questions.feature_owner]
-        inputs = inputs_by_block(questions, nodes, np.array(nodes)[used])
+        inputs = inputs_of(
+            questions, np.asarray(questions.used[drawn].any(axis=0))[questions.feature_owner]
+        )
         corners, wanted = Corners(questions, inputs), []
         centre = questions.own_means(problem.priors.centre[None])
         for k in drawn.tolist():

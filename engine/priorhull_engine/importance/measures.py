@@ -14,10 +14,10 @@ from dataclasses import replace
 import numpy as np
 
 from priorhull_engine.arrays import Flags, Floats, Ints
+from priorhull_engine.bounds.exact.corners import inputs_of
 from priorhull_engine.bounds.questions import Question, Questions
 from priorhull_engine.compile.instructions import MIX, backward, forward
 from priorhull_engine.compile.jit import compiled
-from priorhull_engine.importance.corners import inputs_by_block
 from priorhull_engine.importance.switches import HELD_FAILED, HELD_WORKING, LEFT_ALONE, Switch
 from priorhull_engine.problem import Problem
 from priorhull_engine.sampling.draws import Draws
@@ -66,7 +66,7 @@ def ratios(means: Floats) -> Floats:
 
 
 class Held:
-    """A target on a tape with switches. Its `problem` has the blocks and the data of the plan's."""
+    """A target whose events have switches."""
 
     def __init__(self, problem: Problem, node: int, switches: Sequence[Switch]) -> None:
         tape, self.count = problem.tape, len(switches)
@@ -75,7 +75,8 @@ class Held:
         nodes = [*problem.inputs, *(each.node for _, each in self.questions.features)]
         whole = tape.program([node], [*nodes, *extra])
         used = whole.nodes[np.union1d(whole.code[:, 1:], whole.outputs)]
-        self.inputs = inputs_by_block(self.questions, nodes, used)
+        self.inputs = inputs_of(self.questions, np.isin(nodes, used))
+        self.centre = self.questions.own_means(problem.priors.centre[None])[:, self.inputs]
         self.exact = bool(self.questions.exact_mean[0])  # do the blocks' means give its mean?
         self.program = program = tape.program([node], [*np.array(nodes, int)[self.inputs], *extra])
         pairs = np.array(list(tape.pairs), dtype=np.int64).reshape(-1, 2) @ (len(tape), 1)

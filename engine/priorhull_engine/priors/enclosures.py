@@ -32,6 +32,10 @@ class Enclosure(NamedTuple):
     vertices: Floats
     convex: bool = False  # does their convex hull hold all the values as well?
 
+    @property
+    def nbytes(self) -> int:
+        return self.vertices.nbytes
+
 
 def ladder(strength: Interval | None, fixed: float = 0.0) -> Floats:
     """Strengths at which a range is tried. Those above 0 are evenly spaced in their logarithms."""

@@ -55,7 +55,7 @@ def check_command(arguments: Namespace) -> int:
     elsewhere = url.startswith("s3://") or experiment.placement.cluster["name"] == "kubernetes"
     url = url if elsewhere else destination(url, experiment.source)
     cost = forecast(analysis, None if elsewhere else locate(url), workers)
-    said = list(meanings(experiment.model))
+    said = list(meanings(analysis.circuit.model))
     model, hidden = experiment.model, set(unused(analysis))
     sequences = f"{several(len(model.sequences), 'sequence')}, " * bool(model.sequences)
     print(

@@ -188,7 +188,7 @@ def side_analysis(
     if experiment.sampling.refine:  # the search needs no more than the corners to start from
         levels = min(levels, main.plan.problem.priors.finest_levels(MOST_CORNERS, 2))
     sampling = replace(experiment.sampling, sampler="auto", levels=levels)
-    return analyse(replace(experiment, outputs=outputs, sampling=sampling), rows)
+    return analyse(replace(experiment, outputs=outputs, sampling=sampling), rows, main)
 
 
 def solved(analysis: Analysis) -> Envelope:

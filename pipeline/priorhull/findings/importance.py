@@ -19,9 +19,9 @@ from priorhull.model.drivers import Drivers, drivers
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds import cost
 from priorhull_engine.bounds.envelope import Envelope
+from priorhull_engine.bounds.exact.corners import small_grid
 from priorhull_engine.bounds.plan import BOUND
 from priorhull_engine.bounds.results import Status
-from priorhull_engine.importance.corners import small_grid
 from priorhull_engine.importance.extremes import TIE, Extremes, ascents, at_every_corner
 from priorhull_engine.importance.measures import CRITICALITY, ratios
 from priorhull_engine.sampling.runs import converged
@@ -83,7 +83,7 @@ def outer_bounds(main: Posteriors, events: Sequence[int], attained: Floats) -> l
 
 
 def count_rivals(main: Posteriors, event: int, others: Sequence[int]) -> int:
-    """How many of the `others` might be more critical than this event, under some prior or other."""
+    """How many of the `others` might pass this event in criticality, each under some prior."""
     found = drivers(main.analysis).enclosure
     assert found
     return sum(found[0].can_pass(found[1][each], found[1][event]) for each in others)
@@ -99,8 +99,7 @@ def _priors_for_runs(analysis: Analysis, envelope: Envelope, own: Drivers, name:
     priors = [np.array([envelope.priors[each] for each in ends])]
     if (grid := small_grid(plan.questions, plan.questions.relevant[question])) is not None:
         return np.unique(np.vstack([*priors, grid]), axis=0)
-    centre = own.held.questions.own_means(plan.problem.priors.centre[None])[:, own.held.inputs]
-    critical = np.nan_to_num(ratios(own.held.means(centre))[0, CRITICALITY])
+    critical = np.nan_to_num(ratios(own.held.means(own.held.centre))[0, CRITICALITY])
     affordable = int(_RUN_SECONDS / cost.run_seconds(plan, BOUND) / 6)  # each has six corners
     events = np.argsort(-np.abs(critical), kind="stable")[: max(affordable, FIRST // 2)]
     priors += map(own.corners.priors, ascents(own.held, own.corners, events))

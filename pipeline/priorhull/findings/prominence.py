@@ -10,7 +10,7 @@ _MOST_HEADLINES = 6  # what a reader takes in at a glance
 
 
 def unused(analysis: Analysis) -> list[str]:
-    """The chances of events that feed nothing, in a large model with gates, unless they are asked."""
+    """In a large model with gates, the chances of loose events that no one has asked for."""
     experiment, model = analysis.experiment, analysis.experiment.model
     if not (is_large(model) and any(node.inputs for node in model.nodes.values())):
         return []

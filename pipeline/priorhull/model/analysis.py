@@ -10,6 +10,7 @@ import numpy as np
 from priorhull.errors import InputError
 from priorhull.experiment import Experiment, Outputs, Quantity, Requirement, Row
 from priorhull.model.circuit import Circuit
+from priorhull.model.idle import without_idle_priors
 from priorhull.model.likelihood import count_events
 from priorhull.model.unknowns import Label
 from priorhull.reading.limits import NAMES_SHOWN
@@ -119,11 +120,15 @@ def within_limits(experiment: Experiment) -> Iterator[None]:
         raise InputError(f"{cause} Analyse its subsystems one at a time.") from None
 
 
-def analyse(experiment: Experiment, rows: Iterable[tuple[Row, int]] | None = None) -> Analysis:
-    """`rows` stand in for the experiment's data."""
+def analyse(
+    experiment: Experiment,
+    rows: Iterable[tuple[Row, int]] | None = None,
+    beside: Analysis | None = None,
+) -> Analysis:
+    """`rows` stand in for the experiment's data. It has the unknowns of the one `beside` it."""
     sampling, outputs = experiment.sampling, experiment.outputs
     with within_limits(experiment):
-        circuit = Circuit(experiment.model)
+        circuit = Circuit(beside.circuit.model if beside else without_idle_priors(experiment))
         rows = rows_in(experiment, experiment.data.order) if rows is None else rows
         events = count_events(circuit, rows)
         nodes = {each.name: KINDS[each.kind].node(circuit, each) for each in outputs.quantities}

@@ -1,5 +1,6 @@
 """A model as the engine's network: a variable for each node, at each age and step."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
@@ -27,26 +28,18 @@ _Key = tuple[str, float, int]  # a node, its age and its step
 
 
 class Circuit:
-    """Every unknown is made at once, so that its column does not depend on what is asked.
+    """Every unknown is made at once, so that its column does not depend on what is asked."""
 
-    With `switched`, each event can be held failed or working through further inputs of the tape.
-    """
-
-    def __init__(self, model: Model, switched: bool = False) -> None:
+    def __init__(self, model: Model) -> None:
         self.model, self.tape = model, Tape()
-        self.network, self.unknowns = Network(self.tape), Unknowns(self.tape)
-        self.unsolved = Unsolved(self.network, self.unknowns)
+        self.unknowns = Unknowns(self.tape)
         self.own: dict[str, Unknown] = {}  # the chances or the rate of a root, or a group's total
         self.spreads: dict[str, Unknown] = {}  # of each group, over its outcomes
         self.rows: dict[str, dict[tuple[int, ...], Unknown]] = {}
         self.coefficients: dict[str, dict[str, Unknown]] = {}  # by node, and then by term
         self.causes: dict[str, CommonCause] = {}
-        self.events: dict[int, str] = {}  # the name of each variable that is a basic event
-        self.switches: dict[int, Switch] | None = {} if switched else None  # by variable
-        self.plant = Plant(self)
-        self._variables: dict[_Key, int] = {}
-        self._group_roots: dict[tuple[str, int], dict[str, list[int]]] = {}
-        self._trends: dict[int, list[tuple[int, int]]] = {}  # how each root follows its blocks
+        self.switches: dict[int, Switch] | None = None  # by variable
+        self._begin_network()
         units: list[Node | Group] = [*model.groups.values(), *model.nodes.values()]
         for unit in units:
             self._declare(unit)
@@ -58,6 +51,21 @@ class Circuit:
         for unit in units:
             if isinstance(shared := unit.rate or unit.chance, SameAs):
                 self.own[unit.name] = self.own[shared.name]
+
+    def _begin_network(self) -> None:
+        self.network = Network(self.tape)
+        self.unsolved, self.plant = Unsolved(self.network, self.unknowns), Plant(self)
+        self.events: dict[int, str] = {}  # the name of each variable that is a basic event
+        self._variables: dict[_Key, int] = {}
+        self._group_roots: dict[tuple[str, int], dict[str, list[int]]] = {}
+        self._trends: dict[int, list[tuple[int, int]]] = {}  # how each root follows its blocks
+
+    def with_switches(self) -> "Circuit":
+        """On the same tape and unknowns, a network whose events can be held failed or working."""
+        other = copy.copy(self)
+        other.switches = {}
+        other._begin_network()
+        return other
 
     def _chances(self, prior: Prior, name: str, evidence: Seen = ()) -> Unknown:
         states = self.model.nodes[name].states

@@ -7,20 +7,17 @@ import numpy as np
 
 from priorhull.errors import InputError
 from priorhull.experiment import Quantity
-from priorhull.model.analysis import Analysis, rows_in, within_limits
-from priorhull.model.circuit import Circuit
-from priorhull.model.likelihood import count_events
+from priorhull.model.analysis import Analysis, within_limits
 from priorhull.reading.sections.kinds import KINDS
+from priorhull_engine.bounds.exact.corners import Corners
 from priorhull_engine.compile.diagram.building import UnfinishedError
 from priorhull_engine.compile.diagram.cut_sets import minimal_sets
 from priorhull_engine.compile.diagram.pool import Diagram
 from priorhull_engine.compile.folding import folded
 from priorhull_engine.compile.variables import Table, ancestry
-from priorhull_engine.importance.corners import Corners
 from priorhull_engine.importance.enclosure import Enclosure
 from priorhull_engine.importance.means import own_ranges
 from priorhull_engine.importance.measures import Held
-from priorhull_engine.problem import Problem
 
 _MOST_ENCLOSED = 1e8  # events times nodes. Outer bounds on that many take about a minute
 
@@ -36,8 +33,7 @@ class Drivers:
     def __init__(self, analysis: Analysis, target: Quantity) -> None:
         self._analysis, self._target, experiment = analysis, target, analysis.experiment
         _refuse_unsolved(analysis, target)
-        circuit = Circuit(experiment.model, switched=True)
-        weights = count_events(circuit, rows_in(experiment, experiment.data.order))
+        circuit = analysis.circuit.with_switches()
         node = KINDS[target.kind].node(circuit, target)
         if circuit.unsolved.blocks:
             raise UnfinishedError
@@ -51,8 +47,7 @@ class Drivers:
             for e in named
             if e not in experiment.model.nodes or not experiment.model.nodes[e].nested
         ]
-        problem = Problem(circuit.tape, circuit.unknowns.blocks, weights)
-        self.held = Held(problem, node, [switches[each] for each in needed])
+        self.held = Held(analysis.plan.problem, node, [switches[each] for each in needed])
 
     @cached_property
     def corners(self) -> Corners:
@@ -60,7 +55,7 @@ class Drivers:
 
     @cached_property
     def enclosure(self) -> tuple[Enclosure, list[int]] | None:
-        """With each event's variable in it, or 0. None unless the target is a tree of two states."""
+        """With each event's variable in it. None unless the target is a tree of two states."""
         circuit, terms = self._analysis.circuit, self._analysis.circuit.plant.terms(self._target)
         try:
             logic, diagram = circuit.network.flat_diagram([each.variable for each in terms])

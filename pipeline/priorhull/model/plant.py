@@ -3,7 +3,7 @@
     frequency = sum over initiators I of rate(I) x sum over its sequences S of P(S).
 
 Sequences that exclude one another are joined into one event before they are solved. The sum is the
-same, but success branches then cancel, and the whole can be bounded far more tightly than its terms.
+same, but success branches then cancel, and the whole gets far tighter bounds than its terms.
 """
 
 from collections.abc import Iterator, Sequence
@@ -63,6 +63,10 @@ class Plant:
             else:
                 groups.append([paths])
         return [self._network.gate(list(map(self._event, group)), 1) for group in groups]
+
+    def variables(self) -> list[int]:
+        """Of all sequences."""
+        return [e for each in self._model.sequences.values() for e in self._joined((each,))]
 
     def _of_end_state(self, name: str, initiator: str) -> list[int]:
         own = tuple(each for each in self._model.end_states[name] if each.initiator == initiator)
@@ -133,7 +137,7 @@ class Plant:
     def _can_coincide(
         self, sequences: Sequence[EventSequence], initiator: str, events: list[int]
     ) -> bool:
-        """Collected numbers stand for branches that exclude one another, whatever their nodes do."""
+        """False for collected numbers, whose branches exclude one another unlike their nodes."""
         paths = (p for e in sequences if e.initiator == initiator for ps in e.terms for p in ps)
         nodes = [self._model.nodes[each.node] for path in paths for each in path]
         if self._circuit.unsolved.rows or any(each.nested and not each.inputs for each in nodes):

@@ -1,4 +1,4 @@
-"""The parts of a whole plant before they are read: its sheet of priors, and gates it never reaches."""
+"""What a whole plant needs before it is read: its sheet of priors, and no broken gates."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
@@ -73,7 +73,8 @@ def _prevails(written: Entry, amends: bool) -> bool:
     return bool(chances) and (amends or not all(plain))
 
 
-def _closure(starts: Iterable[str], step: Callable[[str], Iterable[str]]) -> set[str]:
+def closure(starts: Iterable[str], step: Callable[[str], Iterable[str]]) -> set[str]:
+    """The `starts`, and all that steps from them lead to."""
     found, waiting = set[str](), list(starts)
     while waiting:
         if (name := waiting.pop()) not in found:
@@ -83,7 +84,7 @@ def _closure(starts: Iterable[str], step: Callable[[str], Iterable[str]]) -> set
 
 
 def drop_unreached(parts: Parts, model: Entry) -> Iterator[str]:
-    """Imported gates with an input that is never defined go, if nothing that is asked needs them."""
+    """Imported gates with an input that is never defined go, unless something needs them."""
     causes = {name: list(_inputs(each)) for name, each in parts.nodes.items()}
     effects = defaultdict(list)
     for name, inputs in causes.items():
@@ -91,14 +92,14 @@ def drop_unreached(parts: Parts, model: Entry) -> Iterator[str]:
             effects[each].append(name)
     written = model.mapping().get("nodes") or model.holding({})
     starts = [*written.mapping(), *(n for e in parts.event_trees.values() for n in named_in(e))]
-    reached = _closure(starts, lambda name: causes.get(name, ()))
+    reached = closure(starts, lambda name: causes.get(name, ()))
     missing = sorted(effects.keys() - causes.keys() - _members(parts.groups.values()) - reached)
     if missing:
-        dropped = _closure(missing, lambda name: effects.get(name, ())) - {*missing}
+        dropped = closure(missing, lambda name: effects.get(name, ())) - {*missing}
         place, named = parts.nodes[effects[missing[0]][0]].place, ", ".join(missing[:NAMES_SHOWN])
         for name in dropped:
             del parts.nodes[name]
         yield (
-            f"{place}: nothing defines {named}{', ...' * (len(missing) > NAMES_SHOWN)}. No sequence "
-            f"reaches the {len(dropped):,} gate(s) that depend on that, so they are left out."
+            f"{place}: nothing defines {named}{', ...' * (len(missing) > NAMES_SHOWN)}. "
+            f"No sequence reaches the {len(dropped):,} gate(s) above that, so they are left out."
         )

@@ -115,7 +115,9 @@ class Widening:
     def _known_rate(self, found: dict[str, Entry], states: Sequence[str]) -> None:
         """An event is widened by its chance over the mission. A group's rate stays a rate."""
         mission = self._model.get("mission_time")
-        time = read_mission_time(found, (mission and mission.number(0), read_unit(self._model)))
+        time = read_mission_time(
+            found, (mission.number(0) if mission else None, read_unit(self._model))
+        )
         if time is None or len(states) != 2:
             self._note(_OTHER)
             return

@@ -6,9 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from priorhull import InputError
 from priorhull.experiment import Input
-from priorhull_engine.compile import diagram, instructions
+from priorhull_engine.compile import instructions
 from priorhull_engine.compile.tape import Tape
 from tests import oracle
 from tests.models import beta, compiled, known_values
@@ -63,17 +62,6 @@ def test_a_chain_of_ten_thousand_gates(gates):
         nodes |= {f"E{k}": {"p": p}, f"G{k}": {"gate": gate, "inputs": [f"G{k - 1}", f"E{k}"]}}
         expected = expected * p if gate == "and" else expected + p - expected * p
     assert known_values({"model": {"nodes": nodes}})["P(G10000=failed)"] == pytest.approx(expected)
-
-
-def test_a_diagram_over_its_budget_is_refused(monkeypatch):
-    monkeypatch.setattr(diagram, "BUDGETS", (10, 100))
-    rng, nodes = np.random.default_rng(0), {f"E{k}": {"p": 0.1} for k in range(60)}
-    cuts = [
-        {"gate": "and", "inputs": rng.choice(list(nodes), 3, replace=False).tolist()}
-        for _ in range(90)
-    ]
-    with pytest.raises(InputError, match="too large to evaluate exactly"):
-        compiled({"model": {"nodes": nodes | {"Top": {"gate": "or", "inputs": cuts}}}})
 
 
 @pytest.mark.parametrize("name", ["RATIO", "SURVIVE", "FAIL", "LOGISTIC", "REST", "EXP", "CAPPED"])

@@ -12,7 +12,7 @@ rest, w, is enclosed alone.
 
 from collections import Counter
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import xlog1py, xlogy
@@ -29,6 +29,7 @@ from priorhull_engine.bounds.outer.tails import (
     tail_bounds,
 )
 from priorhull_engine.bounds.questions import Questions
+from priorhull_engine.kept import Kept
 from priorhull_engine.priors.block import Block
 from priorhull_engine.priors.enclosures import Enclosure
 from priorhull_engine.tolerances import FEWEST_HITS, SPARSE_SHAPE
@@ -143,10 +144,19 @@ class BoxDraws:
         return NOTHING
 
 
+def _plain_enclosure(seed: tuple[int, ...], index: int, block: Block, count: int) -> Enclosure:
+    found = block.enclose(normal_scores(seed, index, block, count))
+    assert found
+    return found
+
+
 class Boxes:
     """The enclosure of one question."""
 
-    def __init__(self, questions: Questions, question: int, seed: tuple[int, ...]) -> None:
+    def __init__(
+        self, questions: Questions, question: int, seed: tuple[int, ...], kept: Kept[Enclosure]
+    ) -> None:
+        self._kept = kept
         problem, node = questions.problem, questions.asked[question].node
         self._problem, self._seed, relevant = problem, seed, questions.relevant[question]
         shared = problem.tape.program(list(problem.shared), problem.inputs)
@@ -245,7 +255,7 @@ class Boxes:
         if not all(self._visible(*each, for_mean) for each in blocks.items()):
             return None
         columns = sum(block.width for block in blocks.values())
-        size = max(_BATCH_CELLS // (columns + 1), 1)
+        size = max(_BATCH_CELLS // (len(self._problem.inputs) + 1), 1)
         sizes = np.diff([*range(0, count, size), count]).tolist() if blocks else [1]
         wide = min(_WIDE_SHARE, 2 / (columns + 1)) * (for_mean or self._shared)
         seeds = [(*self._seed, count, batch) for batch in range(len(sizes))]
@@ -263,12 +273,15 @@ class Boxes:
     ) -> tuple[Floats, Floats]:
         enclosures, logs, rng = dict(means), np.zeros((2, count)), np.random.default_rng(seed)
         for index, block in blocks.items():
-            scores = normal_scores(seed, index, block, count)
             if wide:
+                scores = normal_scores(seed, index, block, count)
                 scores[rng.random(scores.shape) < wide] *= _WIDE_SD
                 ratio = np.exp(scores**2 * ((1 - _WIDE_SD**-2) / 2)) / _WIDE_SD
                 logs -= np.log(1 - wide + wide * ratio).sum(axis=0)
-            found = block.enclose(scores)
+                found = block.enclose(scores)
+            else:  # the same for every question, and for most pieces
+                make = partial(_plain_enclosure, seed, index, block, count)
+                found = self._kept.get((index, block, seed, count), make)
             assert found
             enclosures[index] = found._replace(vertices=self.ranges.inputs(index, found.vertices))
         values, *terms = self.ranges(enclosures, count).swapaxes(0, 1)

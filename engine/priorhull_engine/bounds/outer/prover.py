@@ -20,6 +20,8 @@ from priorhull_engine.bounds.outer.work import BLOCK_WORK, Work
 from priorhull_engine.bounds.plan import PROOF, Plan
 from priorhull_engine.bounds.questions import MEAN, QUANTILE
 from priorhull_engine.bounds.search.searcher import Searcher
+from priorhull_engine.kept import Kept
+from priorhull_engine.priors.enclosures import Enclosure
 
 # Combinations of controls. A mean's are passed over a few times, a tail's dozens of times, and a
 # band's for every value.
@@ -41,6 +43,7 @@ class Prover:
         self.fewest_draws = int(_FEWEST_BOXES * self.first_draws)
         self.likelihood = lru_cache(2)(lambda blocks: mixtures.likelihood(plan.problem, blocks))
         self.for_tails, self.weighted = lru_cache(2)(self._for_tails), lru_cache(3)(Weighted)
+        self.enclosures = Kept[Enclosure]()
         self.of = lru_cache(4)(lambda question: QuestionProver(self, question))
 
     def _for_tails(self, blocks: tuple[int, ...]) -> Mixture | None:
@@ -69,7 +72,7 @@ class QuestionProver:
 
     @cached_property
     def _boxes(self) -> Boxes:
-        return Boxes(self._questions, self._question, self._seed)
+        return Boxes(self._questions, self._question, self._seed, self._prover.enclosures)
 
     @cached_property
     def _drawn(self) -> DrawnTails:

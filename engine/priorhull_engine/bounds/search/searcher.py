@@ -9,6 +9,7 @@ import numpy as np
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.envelope import SIGNS
 from priorhull_engine.bounds.exact.ascent import extreme_priors
+from priorhull_engine.bounds.exact.corners import extreme_corners
 from priorhull_engine.bounds.plan import PILOT, Plan
 from priorhull_engine.bounds.questions import BELOW, HIGHEST, LOWEST, MEAN, QUANTILE, Statistic
 from priorhull_engine.bounds.search.band import explore, widening
@@ -80,6 +81,8 @@ class _Search(Climber):
         self._guides = [np.empty((0, len(self._priors.centre)))] * 2
         if objectives := list(plan.algebra.objectives(question)):
             self._guides = extreme_priors(objectives, self._priors.centre)
+        elif self.many and plan.questions.exact_mean[question]:
+            self._guides, self._exact_mean = extreme_corners(plan.questions, question), True
 
     def run(self, starts: Floats | None) -> Floats:
         """The reported bounds come first. The other quantiles serve only the CDF band."""

@@ -103,7 +103,9 @@ def count_by_order(sets: Diagram, exact: bool = False) -> dict[int, int]:
     """Over all roots. Doubles count first, and Python's integers where those would round."""
     counts = np.zeros(len(sets), dtype=object if exact else float)
     counts[_EMPTY_SET], found = 1, dict[int, int]()
-    for order in itertools.takewhile(lambda _: counts.any(), itertools.count()):
+    for order in range(len(sets.order) + 1):
+        if not counts.any():
+            break
         if not exact and counts.max() >= _WHOLE:
             return count_by_order(sets, exact=True)
         if total := sum(map(int, counts[sets.roots])):

@@ -133,7 +133,7 @@ def reached(nodes: Ints, roots: Ints) -> tuple[Ints, Ints]:
 
 @compiled
 def chances(rows: Ints, pairs: Floats, truth: float) -> Floats:
-    """That each node is true, or with a `truth` of 0 false. `pairs` are [variable, (true, false)]."""
+    """That each node has this `truth`, 1 or 0. `pairs` are [variable, (true, false)]."""
     found = np.empty(len(rows))
     found[FALSE], found[TRUE] = 1 - truth, truth
     for n in range(2, len(rows)):

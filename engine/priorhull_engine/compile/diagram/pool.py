@@ -31,7 +31,7 @@ class FullError(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Diagram:
-    """`rows` are nodes, children first. `order` lists the variables from the top, counted from 1."""
+    """`rows` are nodes, children first. `order` has the variables, from 1 up, topmost first."""
 
     rows: Ints
     roots: Ints

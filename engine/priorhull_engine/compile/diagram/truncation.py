@@ -124,7 +124,7 @@ def _without_xor(logic: Logic) -> tuple[list[Step], list[int]]:
 def enclosure(
     graph: Graph, events: Sequence[Event], guess: Callable[[list[int]], Floats]
 ) -> tuple[Logic, Diagram, Diagram]:
-    """The lower and the upper diagram, with a root for each event. `guess` gives typical values of tape nodes."""
+    """The lower and the upper diagram of each event. `guess` gives typical values of tape nodes."""
 
     def values(way: Truncation, diagram: Diagram) -> Floats:
         return chances(diagram.rows, way.pairs, 1.0)[diagram.roots]

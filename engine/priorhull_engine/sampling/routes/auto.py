@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from priorhull_engine.arrays import Flags, Floats
+from priorhull_engine.kept import Kept
 from priorhull_engine.problem import Part
 from priorhull_engine.sampling.draws import Diagnostics, Draws
 from priorhull_engine.sampling.mcmc.chains import CHAINS, Chains
@@ -30,6 +31,7 @@ class Sampler:
     cross_check = False
 
     def __init__(self, monitor: Monitor) -> None:
+        self._kept = Kept[Floats]()
         self._monitor, self._problem = monitor, monitor.problem
 
     @cached_property
@@ -71,6 +73,15 @@ class Sampler:
         own = np.isin(self._problem.priors.owner, part.blocks)
         return generator(seed, part.blocks[0], hyper[own])
 
+    def _own_draws(self, index: int, hyper: Floats, count: int, seed: tuple[int, ...]) -> Floats:
+        """Of a block that shares no data. Most corners of a large set agree on most blocks."""
+        block = self._problem.blocks[index]
+
+        def draw() -> Floats:
+            return block.draw(hyper, count, generator(seed, index, hyper))
+
+        return self._kept.get((index, hyper.tobytes(), count, seed), draw)
+
     def independent_draws(
         self, hyper: Floats, count: int, seed: tuple[int, ...]
     ) -> tuple[Floats, Floats]:
@@ -78,9 +89,9 @@ class Sampler:
         problem, own = self._problem, self._problem.posterior(hyper)[0]
         laid_out, x = problem.laid_out(), np.empty((count, len(own)))
         unseen = np.zeros((count if any(self.mixtures) else 1, len(own)), dtype=np.int32)
-        for index, (block, at, columns) in enumerate(laid_out):
+        for index, (_, at, columns) in enumerate(laid_out):
             if not problem.sampled[index]:
-                x[:, columns] = block.draw(hyper[at], count, generator(seed, index, hyper[at]))
+                x[:, columns] = self._own_draws(index, hyper[at], count, seed)
         for part, mixture in zip(problem.parts, self.mixtures, strict=True):
             if mixture:
                 rng = self._generator(seed, part, hyper)

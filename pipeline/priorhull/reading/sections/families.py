@@ -85,7 +85,7 @@ def _by_error_factor(entry: Entry) -> tuple[Interval, float]:
     sigma = math.log(found["error_factor"].number(1, most, strict=True)) / _Z_95
     if not (key := one_of(entry, found, ("mean", "median"))):
         raise entry.fail("an error factor needs a 'mean' or a 'median' beside it.")
-    ends = found[key].interval(*map(math.exp, _LOG_RANGE))
+    ends = found[key].interval(math.exp(_LOG_RANGE[0]), math.exp(_LOG_RANGE[1]))
     return Interval(*(math.log(each) - (key == "mean") * sigma**2 / 2 for each in ends)), sigma
 
 

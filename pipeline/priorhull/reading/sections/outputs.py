@@ -103,7 +103,8 @@ def read_outputs(entry: Entry, model: Model, data: Data, imported: Sequence[Entr
         ranked[0],
         ranked[1],
         found["further_tests"].whole(1, _MOST_FURTHER_TESTS),
-        *explained,
+        explained[0],
+        explained[1],
         named=frozenset(each.name for each in quantities),
     )
 

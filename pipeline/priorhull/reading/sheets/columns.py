@@ -79,8 +79,8 @@ def _tally_columns(header: Header, warnings: list[str]) -> dict[str, int]:
         # Beside "trials", a column "time" is more often a remark than an exposure.
         main, other = sorted(("trials", "exposure"), key=lambda role: found[role][1].sureness)
         less_sure = found[other][1].sureness > found[main][1].sureness
-        places = (found[role][0] for role in ("failures", main, other))
-        if less_sure and not _fills_gaps(header, *places):
+        columns = (found[role][0] for role in ("failures", main, other))
+        if less_sure and not _fills_gaps(header, *columns):
             del found[other]
     for role, (k, said) in found.items():
         if said.sureness == VAGUE and role != "node":
@@ -89,9 +89,9 @@ def _tally_columns(header: Header, warnings: list[str]) -> dict[str, int]:
     places = {role: k for role, (k, _) in found.items()}
     for k, heading in enumerate(header.row if header.names.model.time_unit else ()):
         timed = any(folded(cell) in TIME_UNITS for cell in header.below(k))
-        if timed and _UNIT.fullmatch(folded(heading)) and k not in places.values():
-            if places.setdefault("unit", k) != k:
-                raise header.fail("there are two columns of units. Keep one.")
+        headed = _UNIT.fullmatch(folded(heading)) and k not in places.values()
+        if timed and headed and places.setdefault("unit", k) != k:
+            raise header.fail("there are two columns of units. Keep one.")
     return dict(sorted(places.items(), key=lambda each: each[1]))
 
 

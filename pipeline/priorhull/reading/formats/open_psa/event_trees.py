@@ -1,7 +1,8 @@
 """Open-PSA event trees, walked from each initiating event to its sequences.
 
 As in SCRAM, a house event that is set on a path holds in the formulas collected after it. A
-sequence is reached by any of its paths. Collected numbers multiply along a path, and add over paths.
+sequence is reached by any of its paths. Collected numbers multiply along a path, and add
+over paths.
 """
 
 from collections.abc import Iterator, Mapping

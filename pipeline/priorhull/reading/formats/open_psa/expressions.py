@@ -33,7 +33,7 @@ class Expressions:
     def value(
         self, element: Element, owner: Definition, tests: Mapping[Element, bool] | None = None
     ) -> Value:
-        """Of a probability or a factor, which has no unit. `tests` are those on an event tree's path."""
+        """Of a probability or a factor, which has no unit. `tests` hold on a path of a tree."""
         self._tests = tests or {}
         return units.pure(self._measure(element, owner, 0), element)
 

@@ -48,7 +48,7 @@ def reconcile(definitions: Definitions) -> None:
     }
     files = {file: k for k, file in enumerate(dict.fromkeys(each.element.file for each in shared))}
     try:
-        ordered = [e for e in graphlib.TopologicalSorter(causes).static_order() if e in causes]  # type: ignore[misc]
+        ordered = [e for e in graphlib.TopologicalSorter(causes).static_order() if e in causes]
     except graphlib.CycleError as error:
         raise error.args[1][0].element.fail("this is defined by itself, in a cycle.") from None
     versions: dict[tuple[str, str], dict[tuple[Hashable, ...], Definition]] = {}

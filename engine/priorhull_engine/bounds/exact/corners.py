@@ -4,11 +4,13 @@ A mean that is linear in each block's mean is extreme at a corner. So is a ratio
 """
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 
 from priorhull_engine.arrays import Flags, Floats, Ints, TooLargeError
+from priorhull_engine.bounds.envelope import SIGNS
 from priorhull_engine.bounds.questions import Questions
 from priorhull_engine.priors.block import Block
 from priorhull_engine.priors.dirichlet import Dirichlet
@@ -17,6 +19,10 @@ from priorhull_engine.priors.space import PriorSet
 
 _MOST_FOR_A_BLOCK = 64  # corners. A block with more offers only those that favour one state
 _MOST_GRID_POINTS, _MOST_LEVELS = 130, 5  # where each point needs a run
+_MOST_STEPS = 40  # of an ascent, which usually takes three
+_RANDOM_STARTS = 7  # beside the centre. Success branches can make several peaks
+# From means [row, input] and the numbers of their rows: values, and the directions of their slopes.
+Objective = Callable[[Floats, Ints], tuple[Floats, Floats]]
 
 
 def _candidates(block: Block) -> tuple[Floats, bool]:
@@ -98,7 +104,59 @@ def small_grid(questions: Questions, blocks: Flags) -> Floats | None:
     return hyper
 
 
-def inputs_by_block(questions: Questions, nodes: list[int], used: Ints) -> Ints:
-    """The places among the inputs `nodes` of those that are `used`, sorted by their blocks."""
-    places = np.flatnonzero(np.isin(nodes, used))
+def inputs_of(questions: Questions, wanted: Flags) -> Ints:
+    """The places of the `wanted` among the inputs of `by_features`, sorted by their blocks."""
+    places = np.flatnonzero(wanted)
     return places[np.argsort(questions.feature_owner[places], kind="stable")]
+
+
+def ascended(corners: Corners, objective: Objective, start: Floats) -> tuple[Ints, Floats]:
+    """From means [row, input], corners that no change of one block would improve, and their values.
+
+    All blocks move to their best choices at once. Where that overshoots, the better half of them
+    move, and so on down to one, which cannot overshoot.
+    """
+    means, rows, blocks = start.copy(), np.arange(len(start)), len(corners.blocks)
+    choices, moving = np.zeros((len(rows), blocks), dtype=int), np.full(len(rows), blocks)
+    values, slopes = objective(means, rows)
+    for step in range(_MOST_STEPS if blocks else 0):
+        gains = np.nan_to_num(corners.gains(slopes[rows], means[rows]))
+        best = gains.max(axis=2)
+        moves = ((-best).argsort(axis=1).argsort(axis=1) < moving[rows, None]) & (best > 0)
+        moves |= not step  # the start may be no corner
+        rows, gains, moves = (each[moves.any(axis=1)] for each in (rows, gains, moves))
+        if not len(rows):
+            break
+        tried = np.where(moves, gains.argmax(axis=2), choices[rows])
+        found, directions = objective(corners.means(tried), rows)
+        better = (found > values[rows]) | (not step)
+        moving[rows] = np.where(better, blocks, moves.sum(axis=1) // 2)
+        kept = rows[better]
+        choices[kept], means[kept] = tried[better], corners.means(tried[better])
+        values[kept], slopes[kept] = np.fmax(found[better], -np.inf), directions[better]
+    return choices, values
+
+
+def extreme_corners(questions: Questions, question: int) -> list[Floats]:
+    """The best corner found [1, axis] on each side, for a question with an `exact_mean`."""
+    inputs = inputs_of(questions, questions.used[question, questions.feature_owner])
+    corners, centre = (
+        Corners(questions, inputs),
+        questions.own_means(questions.problem.priors.centre[None]),
+    )
+    choices = np.random.default_rng(0).integers(
+        corners.counts, size=(_RANDOM_STARTS, len(corners.counts))
+    )
+    starts, found = np.vstack([centre[:, inputs], corners.means(choices)]), []
+    for sign in SIGNS:
+
+        def signed(means: Floats, rows: Ints, sign: float = sign) -> tuple[Floats, Floats]:
+            whole = np.tile(centre, (len(rows), 1))
+            whole[:, inputs], program = means, questions.by_features
+            return sign * program(whole)[:, question], sign * program.gradient(question, whole)[
+                :, inputs
+            ]
+
+        ends, values = ascended(corners, signed, starts)
+        found.append(corners.priors(ends[[values.argmax()]]))
+    return found

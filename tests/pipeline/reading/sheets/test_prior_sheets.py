@@ -1,0 +1,126 @@
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+from priorhull import InputError
+from tests.models import compiled
+from tests.open_psa import A, B, C, tree, warned
+
+
+def with_sheet(text, **model):
+    Path("priors.csv").write_text(text, encoding="utf-8")
+    return {
+        "model": {"file": tree(f"<or>{A}{B}{C}</or>"), "priors": {"file": "priors.csv"}, **model}
+    }
+
+
+def described(experiment):
+    node = compiled(experiment).experiment.model.nodes["a"]
+    prior = node.rate or node.chance
+    said = prior.meaning() if hasattr(prior, "meaning") else prior
+    return said, bool(node.rate), node.time_unit, node.mission_time
+
+
+LOGNORMAL = {"lognormal": {"mean": [0.001, 0.002], "error_factor": 3}}
+
+
+@pytest.mark.parametrize(
+    ("text", "node"),
+    [
+        ("node,s,t\na,2,0.1", {"prior": {"s": 2, "t": 0.1}}),
+        ("node,s,t\na,2,", {"prior": {"s": 2}}),
+        ('node,s,t\na,"[2,4]","[0.1, 0.2]"', {"prior": {"s": [2, 4], "t": [0.1, 0.2]}}),
+        ("Node;S;t low;T_High\nA ;2;0,1;0,2", {"prior": {"s": 2, "t": [0.1, 0.2]}}),
+        ("node;s;t\na;2;[0,1; 0,2]", {"prior": {"s": 2, "t": [0.1, 0.2]}}),
+        (
+            "Priors of 2026\n\nevent\talpha\tbeta\na\t0.5\t90\n\n",
+            {"prior": {"beta": {"a": 0.5, "b": 90}}},
+        ),
+        ("node,mean_min,mean_max,EF\na,1e-3,2e-3,3", {"prior": LOGNORMAL}),
+        (
+            "node,lognormal.mean.low,lognormal.mean.high,lognormal.error_factor\na,1e-3,2e-3,3",
+            {"prior": LOGNORMAL},
+        ),
+        (
+            'node,mean,error factor,unit\na,"[1e-3,2e-3]",3,per hour',
+            {"rate": LOGNORMAL, "unit": "hours"},
+        ),
+        ('node,mean,error factor,unit\na,"[1e-3,2e-3]",3,/demand', {"prior": LOGNORMAL}),
+        ("node,u,v,mission_time\na,10,0.1,3", {"rate": {"u": 10, "v": 0.1}, "mission_time": 3}),
+        (
+            "node,distribution,alpha,beta\na,Gamma,2,300",
+            {"rate": {"gamma": {"shape": 2, "rate": 300}}},
+        ),
+        ("node,kind,constrained\na,Rate,0.01", {"rate": {"constrained": 0.01}}),
+        ("node,distribution\na,Jeffreys", {"prior": "jeffreys"}),
+        ("node,p,rate,s\nb,,,2\na,5%,,", {"p": 0.05}),
+        ("node,p,rate\na,,0.5", {"rate": 0.5}),
+    ],
+)
+def test_a_row_means_what_the_same_node_would(text, node):
+    experiment = with_sheet(text, mission_time=24)
+    written = {"file": "t.xml", "mission_time": 24, "nodes": {"a": node}}
+    assert described(experiment) == described({"model": written})
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("part of,prior\na,2", "no header was found"),
+        ("node,s\nd,2", r"csv:2: .*has no event 'd'"),
+        ("node,s\na,2\nA,3", "csv:3: .*a prior already, in line 2"),
+        ("node,s\ntop,2", "top has inputs"),
+        ("node,s\n,2", "the name is blank"),
+        ("node,s\na,", "gives no prior"),
+        ("node,s,mean\na,2,0.1", "s with mean is no form"),
+        ("node,s,t_low,t_high\na,2,0.1,", "needs both of its ends"),
+        ("node,s,t,t_low\na,2,0.1,0.1", "given twice"),
+        ("node,s,s\na,2,2", "two columns for 's'"),
+        ("node,s,t\na,2,0,1", "do not fit the header"),
+        ("node,s,t\na,2", "do not fit the header"),
+        ("node,s,t\na,2,1.5", "csv:2: column t: 1.5 is too large"),
+        ("node;s\na;1,540", "ambiguous"),
+        ("node,s,t (%)\na,2,1", "is nearly 't'"),
+        ("node,mean,eror_factor\na,0.1,3", "is nearly 'error_factor'"),
+        ("node,distribution,mean,ef\na,normal,0.1,3", "says 'normal'"),
+        ("node,s,unit\na,2,hours", "is for a chance"),
+    ],
+)
+def test_a_doubtful_sheet_is_refused(text, said):
+    with pytest.raises(InputError, match=said):
+        compiled(with_sheet(text))
+
+
+def test_the_sheet_comes_after_widening_and_before_the_experiment_s_own_nodes():
+    experiment = with_sheet(
+        "node,p,remark\na,0.5,x\nb,0.5,y", widen={"factor": 2}, nodes={"b": {"p": 0.7}}
+    )
+    nodes = compiled(experiment).experiment.model.nodes
+    assert (nodes["a"].chance.values[0], nodes["b"].chance.values[0]) == (0.5, 0.7)
+    assert nodes["c"].chance.block.t.high[0] == pytest.approx(0.6)
+    assert "so this row is left out" in warned(experiment) and "left out: 'remark'" in warned(
+        experiment
+    )
+
+
+def test_a_workbook_defines_inputs_and_initiators():
+    book = openpyxl.Workbook()
+    book.active.append(["remarks only"])
+    for row in (["node", "mean", "error_factor"], ["A", 0.001, 3], ["I", 0.125, 10]):
+        (book["priors"] if "priors" in book else book.create_sheet("priors")).append(row)
+    book.save("p.xlsx")
+    model = {"nodes": {"G": {"gate": "not", "inputs": ["A"]}}, "priors": {"file": "p.xlsx"}}
+    analysis = compiled(
+        {"model": model | {"event_trees": {"I": {"S": {"when": {"G": "working"}}}}}}
+    )
+    means = analysis.plan.questions.exact_means(analysis.plan.problem.priors.centre[None])[0]
+    assert means[analysis.question["frequency(I,S)"]] == pytest.approx(0.000125)
+
+
+def test_a_row_may_name_an_event_by_its_label():
+    experiment = with_sheet("node,p\nPUMP-1,0.5")
+    Path("t.xml").write_text(
+        Path("t.xml").read_text().replace('event name="b">', 'event name="b"><label>PUMP-1</label>')
+    )
+    assert compiled(experiment).experiment.model.nodes["b"].chance.values[0] == 0.5
