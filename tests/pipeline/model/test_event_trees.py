@@ -34,7 +34,7 @@ def test_sequences_and_end_states_agree_with_enumeration(seed):
         for name, each in tree.items():
             chance = truth.mean(truth.when(each["when"]), chances)
             assert found[f"sequence({initiator},{name})"] == pytest.approx(chance, rel=1e-12, abs=0)
-            assert found[f"frequency({initiator},{name})"] == pytest.approx(rate * chance, abs=0)
+            assert found[f"frequency({initiator},{name})"] == pytest.approx(rate * chance, rel=1e-12, abs=0)
     assert found["frequency(Bad)"] == pytest.approx(total, rel=1e-12, abs=0)
 
 

@@ -127,7 +127,7 @@ def test_random_event_trees_agree_with_scram(seed):
     "files",
     [
         "EventTrees/attack",
-        "EventTrees/attack_alignment",
+        "EventTrees/attack EventTrees/attack_alignment",
         "EventTrees/bcd",
         "EventTrees/gas_leak/gas_leak_reactive",
         "EventTrees/gas_leak/gas_leak EventTrees/gas_leak/gas_leak_reactive",

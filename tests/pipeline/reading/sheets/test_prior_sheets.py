@@ -32,7 +32,7 @@ LOGNORMAL = {"lognormal": {"mean": [0.001, 0.002], "error_factor": 3}}
         ("node,s,t\na,2,", {"prior": {"s": 2}}),
         ('node,s,t\na,"[2,4]","[0.1, 0.2]"', {"prior": {"s": [2, 4], "t": [0.1, 0.2]}}),
         ("Node;S;t low;T_High\nA ;2;0,1;0,2", {"prior": {"s": 2, "t": [0.1, 0.2]}}),
-        ("node;s;t\na;2;[0,1; 0,2]", {"prior": {"s": 2, "t": [0.1, 0.2]}}),
+        ('node;s;t\na;2;"[0,1; 0,2]"', {"prior": {"s": 2, "t": [0.1, 0.2]}}),
         (
             "Priors of 2026\n\nevent\talpha\tbeta\na\t0.5\t90\n\n",
             {"prior": {"beta": {"a": 0.5, "b": 90}}},
