@@ -43,16 +43,16 @@ def scram_draws_per_second(tree):
 
 def agreement(tree):
     """The relative difference from SCRAM, or a remark, and what the run used."""
-    used = measure.whole_run(tree, "cluster=inline", allowed=(0, 2))
-    if used.status:
-        return "refused", used
+    used = measure.whole_run(tree, "cluster=inline")
+    result = json.loads(used.output)
+    found = result["quantities"][result["headline"][0]]
+    if found["extremes"] == "enclosed":
+        return "enclosed: {:.5g} to {:.5g}".format(*found["mean"]), used
     try:
-        ((top, theirs),) = scram.scram_chances([tree], timeout=120).items()
+        (theirs,) = scram.scram_chances([tree], timeout=30).values()
     except (subprocess.CalledProcessError, subprocess.TimeoutExpired):
-        return "SCRAM has no answer", used
-    return abs(
-        json.loads(used.output)["quantities"][f"P({top}=failed)"]["mean"][0] / theirs - 1
-    ), used
+        return f"{found['mean'][0]:.6g}; none from SCRAM", used
+    return abs(found["mean"][0] / theirs - 1), used
 
 
 def every_tree(folder, scratch):

@@ -10,7 +10,16 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-MANUAL = ("first-analysis", "priors", "output", "experiment-file", "commands", "clusters", "store")
+MANUAL = (
+    "first-analysis",
+    "priors",
+    "output",
+    "experiment-file",
+    "plants",
+    "commands",
+    "clusters",
+    "store",
+)
 PAGES = ["README.md", *(f"docs/{name}.md" for name in MANUAL)]
 
 RULE = re.compile(r"^-+(  -+)+$", re.MULTILINE)

@@ -3,12 +3,10 @@
 from collections.abc import Collection
 
 from priorhull.errors import suggestion
-from priorhull.experiment.time_units import converted
 from priorhull.reading.formats import Named
 from priorhull.reading.sections.event_trees import SEQUENCE_KEYS
-from priorhull.reading.sections.imported import IN_HOURS, Imported, allowed_keys, note_on
+from priorhull.reading.sections.imported import Imported, allowed_keys, note_on
 from priorhull.reading.sections.nodes import TABLE_KEYS
-from priorhull.reading.sections.time_units import read_unit
 from priorhull.reading.text.entries import Entry
 
 CHANCES = ("p", "prior", "rate", "logistic", "gate")  # each of which replaces the others
@@ -37,7 +35,8 @@ def amended(old: Entry, new: Entry, allowed: Collection[str]) -> Entry:
             gone |= set() if "table" in changes else {"inputs"}
         gone |= set() if "rate" in changes else {"mission_time"}
         if "unit" in kept and "mission_time" in kept.keys() - gone - changes.keys():
-            kept["mission_time"] = _with_unit(kept["mission_time"], kept["unit"])
+            time = kept["mission_time"]  # which keeps its length
+            kept["mission_time"] = Imported(time, note_on(time) or kept["unit"].text())
         gone.add("unit")  # a new rate is in the model's unit, unless it says otherwise
         kept = {key: each for key, each in kept.items() if key not in gone}
     if "table" in changes:
@@ -47,15 +46,6 @@ def amended(old: Entry, new: Entry, allowed: Collection[str]) -> Entry:
             rest = [row for row in kept["table"].items() if _when(row) not in replaced]
             changes["table"] = changes["table"].holding([*rest, *changes["table"].items()])
     return new.holding(kept | changes)
-
-
-def _with_unit(time: Entry, unit: Entry) -> Entry:
-    """A mission time that keeps its length when its node's unit changes."""
-    if note_on(time) == IN_HOURS:
-        return time
-    return Imported(
-        time.holding(converted(time.number(0), read_unit({"unit": unit}), "hours")), IN_HOURS
-    )
 
 
 def amended_tree(old: Entry, new: Entry) -> Entry:

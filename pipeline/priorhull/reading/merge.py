@@ -13,7 +13,7 @@ from priorhull.reading.formats import ModelFile, Named, Parts
 from priorhull.reading.formats.recognition import Format, endings_in_words, model_format
 from priorhull.reading.plant_parts import add_prior_sheet, drop_unreached
 from priorhull.reading.sections.groups import GROUP_KEYS
-from priorhull.reading.sections.imported import IN_HOURS, note_on
+from priorhull.reading.sections.imported import IMPLIED, note_on
 from priorhull.reading.sections.model import MODEL_KEYS, SHEET_KEYS
 from priorhull.reading.sections.nodes import NODE_KEYS
 from priorhull.reading.sections.time_units import read_unit
@@ -30,8 +30,8 @@ def merged_model(entry: Entry, files: Files, warnings: list[str]) -> Parts:
     """The model as if it had all been written in place."""
     parts = _with_imports(entry, files, warnings)
     units = [e.mapping().get("unit") for e in (*parts.nodes.values(), *parts.groups.values())]
-    if "unit" not in parts.settings and all(note_on(e) == IN_HOURS for e in units if e):
-        # With no unit stated, nothing says that the user's own numbers are in hours too.
+    if "unit" not in parts.settings and all(note_on(e) == IMPLIED for e in units if e):
+        # With no unit stated, nothing says that the user's own numbers are in the file's.
         for held in (parts.nodes, parts.groups):
             for name in [name for name, each in held.items() if "unit" in each.mapping()]:
                 rest = {key: e for key, e in held[name].mapping().items() if key != "unit"}

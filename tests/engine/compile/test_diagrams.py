@@ -88,7 +88,8 @@ def test_an_unfinished_diagram_gives_bounds_and_says_so(monkeypatch, seed, negat
     found, rest = (result.quantities[f"P(Top={state})"] for state in ("failed", "working"))
     assert 0 < found["mean"][0] < exact < found["mean"][1] < 1
     assert rest["mean"] == pytest.approx(1 - np.array(found["mean"][::-1]))
-    assert found["extremes"] == "enclosed" and "guaranteed to enclose" in result.warnings[-1]
+    assert found["extremes"] == "enclosed"
+    assert "guaranteed to enclose" in result.warnings[-1]
     assert not any(each["proved"] for each in result.requirements.values())
 
 

@@ -100,12 +100,10 @@ def test_the_search_and_its_outer_bounds_enclose_the_truth(monkeypatch, first):
         values, expected = true_ranges(truth, corners, events)
         inner, outer = (np.array([ends(found[k][e]) for e in events]) for k in ("events", "outer"))
         slack = 1e-9 * np.abs(expected).clip(1e-4, 1e200)
-        assert (outer[:, 0] <= (expected + slack)[:, 0]).all() and (
-            outer[:, 1] >= (expected - slack)[:, 1]
-        ).all()
-        assert (inner[:, 0] >= (expected - slack)[:, 0]).all() and (
-            inner[:, 1] <= (expected + slack)[:, 1]
-        ).all()
+        assert (outer[:, 0] <= (expected + slack)[:, 0]).all()
+        assert (outer[:, 1] >= (expected - slack)[:, 1]).all()
+        assert (inner[:, 0] >= (expected - slack)[:, 0]).all()
+        assert (inner[:, 1] <= (expected + slack)[:, 1]).all()
         reached += np.isclose(inner, expected, rtol=1e-6).ravel().tolist()
         critical = values[..., 1]
         ranks = 1 + (critical[:, None, :] > critical[:, :, None] + 1e-9).sum(axis=2)
@@ -113,7 +111,8 @@ def test_the_search_and_its_outer_bounds_enclose_the_truth(monkeypatch, first):
         assert all(worst[each] <= first for each in found["first_ten"]["always"])
         assert all(worst[each] > first for each in found["first_ten"]["sometimes"])
         proved += len(found["first_ten"]["always"])
-    assert np.mean(reached) > 0.95 and proved >= 6
+    assert np.mean(reached) > 0.95
+    assert proved >= 6
 
 
 def test_an_event_that_the_prior_can_push_out_of_the_first_ten_is_not_always_there():
@@ -143,7 +142,8 @@ def test_tiny_measures_keep_their_precision_and_certainties_are_named():
     found = InProcess({"model": {"nodes": nodes}}, "Top").importance()
     assert found["events"]["C"]["birnbaum"] == pytest.approx([0.35e-20] * 2, rel=1e-12, abs=0)
     assert found["events"]["A"]["rrw"] == pytest.approx([0.3e30] * 2)
-    assert found["events"]["Key"]["rrw"] == [None, None] and found["certain"] == ["Off"]
+    assert found["events"]["Key"]["rrw"] == [None, None]
+    assert found["certain"] == ["Off"]
 
 
 @pytest.mark.slow
@@ -167,7 +167,8 @@ def test_system_tests_and_identical_parts_agree_with_quadrature():
     )
     assert (np.abs(ends(found["events"]["A"]) - expected) < 4.5 * errors).all()
     assert (errors < 0.02 * expected).all()
-    assert found["extremes"] == "best found" and "outer" not in found
+    assert found["extremes"] == "best found"
+    assert "outer" not in found
     both = next(each for each in sets["largest"] if each["events"] == ["A", "B"])
     assert (
         np.abs(np.array(both["mean"]) - [min(pairs), max(pairs)]) < 4.5 * np.array(both["error"])
@@ -188,7 +189,8 @@ def test_members_of_a_joint_group_are_held_one_at_a_time():
     study = InProcess(experiment, "Top")
     assert study.importance()["events"]["A"]["raw"] == pytest.approx([4, 4])
     (only,) = study.cut_sets()["largest"]
-    assert only["events"] == ["A", "B"] and only["mean"] == pytest.approx([0.1, 0.1])
+    assert only["events"] == ["A", "B"]
+    assert only["mean"] == pytest.approx([0.1, 0.1])
 
 
 def test_common_cause_events_are_named_by_their_members():
@@ -220,7 +222,8 @@ def test_cut_sets_agree_with_enumeration(seed):
             )
     found = InProcess({"model": model}, "frequency(Bad)").cut_sets()
     listed = {(e["initiator"], frozenset(e["events"])): e["mean"] for e in found["largest"]}
-    assert listed.keys() == expected.keys() and found["count"] == len(expected)
+    assert listed.keys() == expected.keys()
+    assert found["count"] == len(expected)
     assert found["by_order"] == Counter(str(len(each)) for _, each in expected)
     for key, mean in expected.items():
         assert listed[key] == pytest.approx(mean)

@@ -34,7 +34,9 @@ def test_sequences_and_end_states_agree_with_enumeration(seed):
         for name, each in tree.items():
             chance = truth.mean(truth.when(each["when"]), chances)
             assert found[f"sequence({initiator},{name})"] == pytest.approx(chance, rel=1e-12, abs=0)
-            assert found[f"frequency({initiator},{name})"] == pytest.approx(rate * chance, rel=1e-12, abs=0)
+            assert found[f"frequency({initiator},{name})"] == pytest.approx(
+                rate * chance, rel=1e-12, abs=0
+            )
     assert found["frequency(Bad)"] == pytest.approx(total, rel=1e-12, abs=0)
 
 
@@ -152,17 +154,18 @@ def test_a_large_plant_draws_only_what_it_needs_and_answers_new_questions():
 @pytest.mark.slow
 def test_the_example_goes_through_every_command():
     run = command("run", "station_blackout", "store=s.zarr", *INLINE, "--json").json
-    assert run["headline"] == ["frequency(CoreDamage)"] and run["unit"] == "years"
+    assert run["headline"] == ["frequency(CoreDamage)"]
+    assert run["unit"] == "years"
     assert "4 sequences" in command("check", "station_blackout").out
     assert same_numbers(
         command("reduce", "s.zarr", "cluster=inline", "--json").json
     ) == same_numbers(run)
     rows = command("show", "s.zarr", "--csv").out
-    assert '"criticality(Battery)"' in rows and '"cut_set(LossOfPower,Battery)"' in rows
+    assert '"criticality(Battery)"' in rows
+    assert '"cut_set(LossOfPower,Battery)"' in rows
     assert "5 minimal cut sets of frequency(CoreDamage)" in command("show", "s.zarr").out
     assert command("report", "s.zarr").status == 0
     with open("s.html") as page:
         text = page.read()
-    assert (
-        "Importance for frequency(CoreDamage)" in text and "Diesels failed, Turbine failed" in text
-    )
+    assert "Importance for frequency(CoreDamage)" in text
+    assert "Diesels failed, Turbine failed" in text

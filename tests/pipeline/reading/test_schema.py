@@ -13,7 +13,7 @@ from priorhull.reading.schema import schema
 from priorhull.reading.sections.data import ROW_KEYS
 from priorhull.reading.sections.families import FAMILIES, RATE, TWO, family_keys
 from priorhull.reading.sections.groups import GROUP_KEYS
-from priorhull.reading.sections.model import MODEL_KEYS, WIDEN_KEYS
+from priorhull.reading.sections.model import MODEL_KEYS, SHEET_KEYS, WIDEN_KEYS
 from priorhull.reading.sections.nodes import NODE_KEYS, TABLE_KEYS
 from priorhull.reading.shipped import examples
 
@@ -23,6 +23,7 @@ EITHER = [
     {"gamma": {"shape": [1, 2], "rate": 10}},
     {"uniform": [0.1, 0.2]},
     {"lognormal": {"mu": -3, "sigma": 1}},
+    {"lognormal": {"median": [0.01, 0.1], "error_factor": 3}},
 ]
 PRIORS = [
     {"s": [1, 2], "t": {"failed": [0.1, "20%"]}},
@@ -34,10 +35,13 @@ PRIORS = [
     {"same_as": "prior0"},
     *EITHER,
 ]
-RATES = [{"u": 1, "v": [0.1, 0.2]}, {"same_as": "rate0"}, *EITHER]
+RATES = [{"u": 1, "v": [0.1, 0.2]}, {"same_as": "rate0"}, {"constrained": [0.1, 0.2]}, *EITHER]
 NODES = {
     **{f"prior{k}": {"prior": each} for k, each in enumerate(PRIORS)},
-    **{f"rate{k}": {"rate": each, "mission_time": 2} for k, each in enumerate(RATES)},
+    **{
+        f"rate{k}": {"rate": each, "mission_time": 2, "unit": "days"}
+        for k, each in enumerate(RATES)
+    },
     "A": {"p": 0.1, "states": ["failed", "working"], "initial": "working"},
     "Old": {"logistic": {"intercept": NORMAL, "slope": NORMAL}},
     "Vote": {"gate": "atleast", "k": 1, "inputs": ["A", {"p": 0.5}]},
@@ -47,7 +51,13 @@ NODES = {
     },
 }
 GROUPS = {
-    "G": {"members": ["G1", "G2"], "alpha": {"s": 2}, "rate": 0.1, "mission_time": 1},
+    "G": {
+        "members": ["G1", "G2"],
+        "alpha": {"s": 2},
+        "rate": 0.1,
+        "mission_time": 1,
+        "unit": "days",
+    },
     "H": {"members": ["H1", "H2"], "alpha": {"p": {"1": 0.9}}, "p": 0.1, "testing": "staggered"},
     "I": {"members": ["I1", "I2"], "alpha": {"s": 2}, "prior": {"s": 2}},
     "J": {"members": ["J1", "J2"], "joint": {"s": 2}, "selection": "unknown"},
@@ -55,19 +65,23 @@ GROUPS = {
 }
 DATA = [
     {"node": "A", "failures": 1, "trials": 2, "age": 1},
-    {"node": "rate0", "failures": 1, "exposure": 2},
+    {"node": "rate0", "failures": 1, "exposure": 2, "unit": "years"},
     {"group": "G", "counts": {"1": 3}},
     {"observed": {"Table": "failed"}, "given": {"A": "failed"}, "count": 2},
     {"file": "tests.xlsx", "sheet": "Tests"},
 ]
 WIDEN = {"s": [1, 2], "factor": 2, "deviates": True}
 MODEL = {"states": ["failed", "working"], "mission_time": 1, "nodes": NODES, "groups": GROUPS}
+SEQUENCES = {"S": {"when": {"A": "failed"}, "end": "E"}, "T": {"when": [{"A": "working"}]}}
+MODEL |= {"unit": "hours", "event_trees": {"rate0": SEQUENCES}, "end_states": {"All": ["*"]}}
+MODEL["priors"] = {"file": "tests.xlsx", "sheet": "Priors"}
 # One experiment that uses every key.
 WHOLE = {"model": {**MODEL, "file": "more.yaml", "widen": WIDEN}, "data": DATA}
 # For each table of keys: its samples, the path to one of them, and the path to it in the schema.
 TABLES = {
     "model": (MODEL_KEYS, [WHOLE["model"]], ["model"], ["model"]),
     "widen": (WIDEN_KEYS, [WIDEN], ["model", "widen"], ["model", "widen"]),
+    "priors": (SHEET_KEYS, [MODEL["priors"]], ["model", "priors"], ["model", "priors"]),
     "node": (NODE_KEYS, NODES.values(), ["model", "nodes", "A"], ["node"]),
     "group": (GROUP_KEYS, GROUPS.values(), ["model", "groups", "G"], ["group"]),
     "row": (
@@ -96,6 +110,8 @@ def whole():
     book.active.title = "Tests"
     book.active.append(["node", "failures", "trials"])
     book.active.append(["A", 1, 2])
+    book.create_sheet("Priors").append(["node", "s"])
+    book["Priors"].append(["Z", 2])
     book.save("tests.xlsx")
     Path("more.yaml").write_text("nodes: {Z: {p: 0.1}}")
     return copy.deepcopy(WHOLE)

@@ -8,7 +8,7 @@ from scipy import stats
 
 from priorhull import InputError
 from tests.models import bounds, compiled, known_values
-from tests.open_psa import MISSION, A, floats, tree
+from tests.open_psa import MISSION, A, floats, parameters, ref, tree
 
 HOURLY = {"rate": {"gamma": {"shape": 2, "rate": 8760}}, "unit": "hours"}
 
@@ -104,7 +104,7 @@ def test_a_group_and_a_slope_are_converted():
 def test_units_that_cannot_be_converted_are_refused():
     with pytest.raises(InputError, match="nothing to convert days to"):
         compiled(one({"rate": 1}, [{"node": "A", "failures": 0, "exposure": 1, "unit": "days"}]))
-    with pytest.raises(InputError, match="Give model.unit"):
+    with pytest.raises(InputError, match=r"Give model\.unit"):
         compiled({"model": {"nodes": {"A": HOURLY, "B": {"rate": 1, "unit": "days"}}}})
 
 
@@ -142,3 +142,14 @@ def test_open_psa_stays_in_hours():
     assert amended["P(top=working)"] == pytest.approx(math.exp(-1.5))
     widened = known_values({"model": model | {"widen": {"factor": 1}}})
     assert widened["P(top=working)"] == pytest.approx(math.exp(-0.438))
+
+
+def test_open_psa_in_years_stays_in_years():
+    more = parameters(rate=(0.02, "years-1"), time=(2, "years"))
+    path = tree(A, more, a=floats("exponential", ref("rate"), ref("time")))
+    found = known_values({"model": {"file": path, "unit": "days"}})
+    assert (found["rate(a)"], found["P(top=working)"]) == pytest.approx(
+        (0.02 / 365, math.exp(-0.04))
+    )
+    amended = known_values({"model": {"file": path, "nodes": {"a": {"rate": 0.5}}}})
+    assert amended["P(top=working)"] == pytest.approx(math.exp(-1))

@@ -124,5 +124,5 @@ def read_mission_time(found: dict[str, Entry], default: MissionTime) -> float | 
     (time, unit), own = default, read_unit(found) or default[1]
     if "mission_time" in found:
         time = found["mission_time"].number(0)
-        unit = "hours" if imported.note_on(found["mission_time"]) == imported.IN_HOURS else own
+        unit = str(imported.note_on(found["mission_time"]) or "") or own
     return time and converted(time, unit, own)

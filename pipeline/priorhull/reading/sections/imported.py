@@ -20,8 +20,8 @@ class Imported(Entry):
     | p             | COMPLEMENT    | The value lists a chance and its complement             |
     | testing       | PHI           | The factors are phi factors                             |
     | SPLITS_CHANCE | none          | The group's factors split its chance, and not its rate  |
-    | mission_time  | IN_HOURS      | It is in hours, whatever the node's unit comes to be    |
-    | unit          | IN_HOURS      | It goes with the imported rate                          |
+    | mission_time  | a unit        | It is in that unit, whatever its node's is              |
+    | unit          | IMPLIED       | It counts only in a model that states a unit            |
     | when          | some Branches | They are the terms of a sequence                        |
     """
 
@@ -33,7 +33,7 @@ class Imported(Entry):
 
 
 COMPLEMENT, PHI, SPLITS_CHANCE = "complement", "phi", "splits_chance"
-IN_HOURS = "in hours"
+IMPLIED = "implied"
 
 
 class Branch(NamedTuple):

@@ -69,5 +69,5 @@ def advice(text: str) -> str:
         return " Write a point for the decimal mark, and no mark between thousands."
     timed = re.fullmatch(rf"({_DECIMAL})\s*(?:/|per\b)?\s*([a-z]+)", text, re.IGNORECASE)
     if timed and timed[2].lower() in TIME_UNITS:
-        return f" Write {timed[1]} alone. A time in other units than the rest needs a 'unit' key."
+        return f" Write {timed[1]} with no unit. A node or a row in other units needs a 'unit' key."
     return " Write it like 12, 0.25, 1e-5 or 1/3." if re.search("[0-9]", text) else ""

@@ -178,8 +178,8 @@ def test_a_not_gate_turns_the_extreme_prior_round_and_xor_needs_a_search():
     ("make", "expected"),
     [
         (
-            lambda: tree(A, '<define-event-tree name="E"/>'),
-            "t.xml:3: <define-event-tree>: this is not supported",
+            lambda: tree(A, '<define-consequence name="E"/>'),
+            "t.xml:3: <define-consequence>: this is not supported",
         ),
         (lambda: tree(A, "<define-substitution/>"), "t.xml:3: <define-substitution>"),
         (lambda: tree(A, a=floats("histogram", 0)), "t.xml:4: <histogram>"),

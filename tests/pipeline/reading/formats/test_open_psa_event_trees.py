@@ -30,7 +30,8 @@ def to(name):
 
 def plant(start, more="", parts="", name="p.xml", initiator="I", **chances):
     events = "".join(
-        f'<define-basic-event name="{n}"><label>the {n}</label><float value="{p}"/></define-basic-event>'
+        f'<define-basic-event name="{n}"><label>the {n}</label><float value="{p}"/>'
+        "</define-basic-event>"
         for n, p in ({"a": 0.1, "b": 0.2} | chances).items()
     )
     Path(name).write_text(
@@ -92,7 +93,8 @@ def random_file(rng):
 
     last = fork("AF2", yes=collect("G0", False) + to("AS1"), no=collect("G0") + to("AS0"))
     events = "".join(
-        f'<define-basic-event name="e{k}"><float value="{rng.uniform(0.05, 0.5)}"/></define-basic-event>'
+        f'<define-basic-event name="e{k}"><float value="{rng.uniform(0.05, 0.5)}"/>'
+        "</define-basic-event>"
         for k in range(6)
     )
     houses = "".join(
@@ -103,7 +105,8 @@ def random_file(rng):
         '<opsa-mef><define-initiating-event name="I" event-tree="A"/>'
         + tree("A", '<event-tree name="B"/>', f'<define-branch name="Named">{last}</define-branch>')
         + tree("B")
-        + '<define-rule name="R"><set-house-event name="H0"><constant value="true"/></set-house-event></define-rule>'
+        + '<define-rule name="R"><set-house-event name="H0"><constant value="true"/>'
+        + "</set-house-event></define-rule>"
         + gates(**{f"G{k}": formula() for k in range(4)})
         + f"<model-data>{events}{houses}</model-data></opsa-mef>"
     )
@@ -113,7 +116,8 @@ def random_file(rng):
 def assert_agrees(files):
     theirs = scram.sequences(files)
     ours = known_values({"model": {"file": list(map(str, files))}})
-    assert theirs and theirs.keys() == {name for name in ours if name.startswith("sequence")}
+    assert theirs
+    assert theirs.keys() == {name for name in ours if name.startswith("sequence")}
     assert {name: ours[name] for name in theirs} == pytest.approx(theirs, rel=1e-5, abs=1e-15)
 
 
@@ -186,7 +190,7 @@ def test_files_share_what_they_define_alike_and_keep_the_rest_apart():
     assert set(compiled(both).experiment.model.nodes) == {"a", "b", "G", "q:b", "q:G"}
     assert "They are kept apart, and this is q:b" in warned(both)
     Path("r.xml").write_text(f"<opsa-mef>{gates(K=either('a', 'b'))}</opsa-mef>")
-    with pytest.raises(InputError, match="b may be b at p.xml:5, or q:b at q.xml:5"):
+    with pytest.raises(InputError, match=r"b may be b at p\.xml:5, or q:b at q\.xml:5"):
         compiled({"model": {"file": [first, second, "r.xml"]}})
 
 
@@ -224,10 +228,12 @@ def test_an_imported_tree_takes_a_rate_and_end_states_and_shows_its_labels():
     )
     result = command("run", "e.yaml", "store=s.zarr", "cluster=inline", "--json").json
     assert result["quantities"]["frequency(Bad)"]["mean"] == [0.5, 0.5]
-    assert result["labels"]["a"] == "=1+1 <b> pump" and "P(b=failed)" not in result["quantities"]
+    assert result["labels"]["a"] == "=1+1 <b> pump"
+    assert "P(b=failed)" not in result["quantities"]
     assert "a (=1+1 <b> pump)" in command("show", "s.zarr").out
     assert '"\'=1+1 <b> pump"' in command("show", "s.zarr", "--csv").out
-    assert command("report", "s.zarr").status == 0 and "<b>" not in Path("s.html").read_text()
+    assert command("report", "s.zarr").status == 0
+    assert "<b>" not in Path("s.html").read_text()
 
 
 def test_loose_events_of_a_large_tree_stay_in_the_json_but_are_not_shown():
@@ -238,9 +244,11 @@ def test_loose_events_of_a_large_tree_stay_in_the_json_but_are_not_shown():
         str({"model": {"nodes": nodes}, "outputs": {"quantities": ["P(E7=failed)"]}})
     )
     result = command("run", "e.yaml", "store=s.zarr", "cluster=inline", "--json").json
-    assert "P(E9=failed)" in result["quantities"] and "P(E9=failed)" not in result["headline"]
+    assert "P(E9=failed)" in result["quantities"]
+    assert "P(E9=failed)" not in result["headline"]
     shown = command("show", "s.zarr").out
-    assert "P(E7=failed)" in shown and "E9" not in shown
+    assert "P(E7=failed)" in shown
+    assert "E9" not in shown
 
 
 LOOP = '<define-branch name="B"><branch name="B"/></define-branch>'

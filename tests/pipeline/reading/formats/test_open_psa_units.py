@@ -38,7 +38,7 @@ def event(expression, **more):
         (ref("per_hour"), ref("years", "years"), "units are converted"),
         (YEARLY, MISSION, "units are converted"),
         (YEARLY, '<system-mission-time unit="years"/>', "Here it is 0.5 years"),
-        (ref("per_hour"), '<system-mission-time unit="years"/>', "always in hours"),
+        (ref("per_hour"), '<system-mission-time unit="years"/>', "is in hours, or in model.unit"),
         (ref("bare", "years-1"), HOURS, "units are converted"),
         (ref("alias"), HOURS, "units are converted"),
         (ref("halved"), HOURS, "units are converted"),

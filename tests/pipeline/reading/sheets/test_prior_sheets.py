@@ -99,9 +99,8 @@ def test_the_sheet_comes_after_widening_and_before_the_experiment_s_own_nodes():
     nodes = compiled(experiment).experiment.model.nodes
     assert (nodes["a"].chance.values[0], nodes["b"].chance.values[0]) == (0.5, 0.7)
     assert nodes["c"].chance.block.t.high[0] == pytest.approx(0.6)
-    assert "so this row is left out" in warned(experiment) and "left out: 'remark'" in warned(
-        experiment
-    )
+    assert "so this row is left out" in warned(experiment)
+    assert "left out: 'remark'" in warned(experiment)
 
 
 def test_a_workbook_defines_inputs_and_initiators():

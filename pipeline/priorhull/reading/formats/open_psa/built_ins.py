@@ -1,6 +1,7 @@
 """The arguments of Open-PSA's built-in failure laws: what each is, and what it may be."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from decimal import Decimal
 
 from priorhull.errors import InputError
@@ -33,15 +34,18 @@ def built_in(element: Element, measures: Sequence[Measure]) -> Value:
     forms = {len(names): names for names in map(str.split, LAWS[element.tag])}
     names = forms[len(element.exactly(*forms))]
     powers = [-1 if name in _RATES else int(name in _TIMES) for name in names]
-    arguments = map(values.settled, units.for_law(measures, powers, element))
-    given = dict(zip(names, arguments, strict=True))
+    arguments, clock = units.for_law(measures, powers, element)
+    given = dict(zip(names, map(values.settled, arguments), strict=True))
     _check(element, given)
     try:
-        return _law(element, given)
+        law = _law(element, given)
     except InputError:
         raise
     except (ValueError, ArithmeticError):
         raise element.fail("this has no value for these arguments.") from None
+    return (
+        replace(law, unit=str(units.Unit(1, clock))) if isinstance(law, values.Exponential) else law
+    )
 
 
 def _check(element: Element, given: dict[str, Value]) -> None:

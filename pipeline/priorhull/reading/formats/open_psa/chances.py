@@ -9,7 +9,7 @@ from priorhull.reading.formats.open_psa.elements import Element
 from priorhull.reading.formats.open_psa.failure_laws import Chance
 from priorhull.reading.formats.open_psa.terms import Deviate, Number, Term, in_order
 from priorhull.reading.formats.open_psa.values import Exponential, Value, as_chance, settled
-from priorhull.reading.sections.imported import COMPLEMENT, IN_HOURS, Imported
+from priorhull.reading.sections.imported import COMPLEMENT, IMPLIED, Imported
 from priorhull.reading.text.entries import Entry
 from priorhull_engine.compile import instructions as op
 
@@ -42,8 +42,8 @@ class Chances:
         if isinstance(value, Deviate) and (prior := self._own(value, name, "probability")):
             spec["prior"] = prior
         elif isinstance(value, Exponential) and (rate := self._rate(value, name)) is not None:
-            time, unit = (Imported(element.entry(e, name), IN_HOURS) for e in (value.time, "hours"))
-            spec |= {"rate": rate, "mission_time": time, "unit": unit}
+            unit = Imported(element.entry(value.unit, name), IMPLIED)
+            spec |= {"rate": rate, "mission_time": value.time, "unit": unit}
         elif isinstance(number := settled(value), Decimal):
             spec["p"] = known_chance(element.entry("", name), as_chance(number))
         else:

@@ -205,9 +205,12 @@ def _after_conversions(unit: Unit, element: Element) -> Unit:
     return unit
 
 
-def for_law(measures: Sequence[Measure], powers: Sequence[int], element: Element) -> list[Value]:
-    """A law's arguments on one clock. `powers` are 1 for a time, -1 for a rate, and else 0.
+def for_law(
+    measures: Sequence[Measure], powers: Sequence[int], element: Element
+) -> tuple[list[Value], float]:
+    """A law's arguments on one clock, and its unit in hours.
 
+    `powers` are 1 for a time, -1 for a rate, and else 0.
     The clock is the one that all arguments share, and else hours. A bare number is in hours,
     unless the file converts another argument by hand, and so keeps its own clock.
     """
@@ -232,4 +235,4 @@ def for_law(measures: Sequence[Measure], powers: Sequence[int], element: Element
             element.warn("units", f"{cause}, beside an argument in another unit. {way_out}")
             value = scaled(value, taken.size)
         values.append(value)
-    return values
+    return values, clocks[0] if shared and clocks else 1.0

@@ -92,6 +92,7 @@ class Exponential:
 
     rate: float | Deviate
     time: float
+    unit: str = "hours"  # of both
 
 
 Value = Decimal | Deviate | Exponential | Chance | Term
