@@ -26,3 +26,4 @@ outputs:
   further_tests: 10
   importance: null
   cut_sets: null
+  tests_needed: null

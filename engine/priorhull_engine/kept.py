@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from typing import Generic, Protocol, TypeVar
 
-_MOST_BYTES = 150e6  # both ends of a few hundred events, for runs of the default length
+MOST_BYTES = 150e6  # both ends of a few hundred events, for runs of the default length
 
 
 class _Sized(Protocol):
@@ -26,6 +26,6 @@ class Kept(Generic[Value]):
             found = make()
             self._bytes += found.nbytes
         self._arrays[key] = found
-        while self._bytes > _MOST_BYTES:
+        while self._bytes > MOST_BYTES:
             self._bytes -= self._arrays.pop(next(iter(self._arrays))).nbytes
         return found

@@ -35,6 +35,15 @@ class Part:
     density_weights: Floats
     conjugate: Flags  # for each block: is it a Dirichlet again, given the unseen states?
 
+    def log_likelihood(self, values: Floats, x: Floats) -> Floats:
+        """At the part's columns [draw, column], as values and as draws hold them."""
+        total = np.zeros(len(x))
+        if len(self.counts):
+            total += self.terms.logarithms(values, x) @ self.counts
+        if len(self.density_weights):
+            total += self.densities(values) @ self.density_weights
+        return total
+
     def log_likelihood_slopes(self, values: Floats) -> Floats:
         """At values of the part's columns, [draw, column]."""
         slopes = self.terms.sum_gradient(self.counts, values, of_logs=True)
@@ -92,8 +101,12 @@ class Problem:
             densities = replace(whole, outputs=whole.outputs[logged[rows]]), weights[rows & logged]
             dirichlet = np.array([self.blocks[b].variate == DIRICHLET for b in members])
             conjugate = dirichlet & ~opaque[:, members].any(axis=0)
+            conjugate &= all(self.blocks[b].is_variate for b in members)
             parts.append(Part(tuple(members.tolist()), columns, *terms, *densities, conjugate))
         return parts
+
+    def has_moves(self, part: Part) -> bool:
+        return all(self.blocks[index].is_variate for index in part.blocks)
 
     def laid_out(self) -> list[tuple[Block, slice, slice]]:
         """Each block, with its axes in a prior and its columns in a draw."""
@@ -155,10 +168,7 @@ class Problem:
         """Of the data that no block holds as its own."""
         total, values = np.zeros(len(x)), self.values(x)
         for part in self.parts:
-            own = values[:, part.columns]
-            total += part.terms.logarithms(own, x[:, part.columns]) @ part.counts
-            if len(part.density_weights):
-                total += part.densities(own) @ part.density_weights
+            total += part.log_likelihood(values[:, part.columns], x[:, part.columns])
         return total
 
     def coupled(self, blocks: Flags) -> Flags:

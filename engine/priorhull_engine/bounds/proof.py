@@ -85,7 +85,8 @@ def _goals(
             question, kind, float(sign), float(at), attained, prior, ceiling, noise, tolerance
         )
 
-    for kind, places in ((MEAN, ends[:2]), (QUANTILE, ends[2:])):
+    endless = questions.asked[question].endless[HIGHEST]  # no draws can then bound a mean
+    for kind, places in ((MEAN, ends[:2]), (QUANTILE, ends[2:]))[endless:]:
         known = (kind == MEAN and outer_bounds(questions, question)) or ceilings
         scale = abs(envelope.values[places[HIGHEST]][0])
         for side, sign in enumerate(SIGNS):

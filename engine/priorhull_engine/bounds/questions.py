@@ -24,6 +24,8 @@ class Question:
     complement: int | None = None  # an earlier question, if this is 1 minus that
     mirror: bool = False  # do the complement's extreme priors serve this one too?
     is_chance: bool = False  # does it lie in [0, 1]?
+    endless: tuple[bool, bool] = (False, False)  # are the lowest and the highest mean infinite?
+    is_integral: bool = False  # over ages. Interval arithmetic cannot enclose that well
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,9 @@ class Questions:
         self.feature_owner = np.array([*problem.owner, *(b for b, _ in self.features)], dtype=int)
         self.by_features = problem.tape.program(nodes, inputs)
         curved = self.by_features.dependence(self.feature_owner, blocks)[1]
-        known = ~problem.sampled
+        known = ~problem.sampled & np.array(
+            [each.is_variate for each in problem.blocks], dtype=bool
+        )
         for part in problem.parts:
             known[list(part.blocks)] = part.conjugate
         # Where a quantity is linear in a block, the block's mean can stand in for its draws.

@@ -103,6 +103,8 @@ def _endless(plan: Plan, question: int, side: int) -> bool:
 
 def _bound(plan: Plan, envelope: Envelope, statistic: int, side: int) -> Bound:
     question = plan.questions.statistics[statistic].question
+    if statistic == plan.questions.first[question] and plan.questions.asked[question].endless[side]:
+        return Bound(math.inf, 0.0, status(plan, question), envelope.priors[statistic, side])
     value, error = float(envelope.bounds(statistic)[side]), envelope.error(statistic, side)
     if not math.isfinite(value + error):
         value = error = math.nan
@@ -133,6 +135,8 @@ def _with_outer(bound: Bound, side: int, limit: Limit | None, whole: float) -> t
     """
     if bound.status == Status.EXACT and not math.isnan(bound.value):
         return replace(bound, outer=Limit(bound.value, bound.error)), False
+    if bound.value == math.inf and side == LOWEST:  # which algebra has shown
+        return replace(bound, outer=Limit(math.inf)), False
     limit = limit or Limit(whole)
     passed = SIGNS[side] * (bound.value - limit.value)
     if passed > _ERRORS_PAST_OUTER * math.hypot(bound.error, limit.error) + _QUADRATURE * abs(
@@ -200,7 +204,10 @@ def quantity_bounds(
             contradicted |= beyond
     heavy = _heavy_tailed(ends[0], ends[1], envelope.curves[question])
     ends = [_with_search_error(each, is_chance) for each in ends]
-    rare = bool(envelope.rare[question] or heavy)
+    rare = (
+        bool(envelope.rare[question] or heavy)
+        and not plan.questions.asked[question].endless[HIGHEST]
+    )
     return QuantityBounds((ends[0], ends[1]), (ends[2], ends[3]), rare, contradicted)
 
 

@@ -106,6 +106,28 @@ class Tape:
         rows[:, 1:] = operands
         self._rows.frombytes(rows.tobytes())
 
+    def substituted(self, program: Program, inputs: Sequence[int]) -> list[int]:
+        """The outputs of a program, written on the tape again with these nodes as its inputs."""
+        nodes = [
+            *inputs,
+            *program.nodes[program.width : len(program.nodes) - len(program.code)].tolist(),
+        ]
+        for operation, *slots in program.code.tolist():
+            a, b, c, d = (nodes[slot] for slot in slots)
+            nodes.append(self.mix(a, b, c, d) if operation == MIX else self.apply(operation, a, b))
+            if (
+                operation == MIX
+                and (program.nodes[slots[0]], program.nodes[slots[2]]) in self.pairs
+            ):
+                self.pair([a, c])
+        return [nodes[slot] for slot in program.outputs]
+
+    def leaves(self, outputs: Sequence[int]) -> list[int]:
+        """The inputs on which these nodes depend."""
+        rows = np.frombuffer(self._rows, dtype=np.intc).reshape(-1, 5)
+        needed = _needed(rows, np.array(outputs, dtype=np.int64), np.zeros(0, dtype=np.int64))
+        return np.flatnonzero(needed & (rows[:, 0] == INPUT)).tolist()
+
     def factors(self, node: int) -> list[int]:
         """The nodes whose product is `node`, constants left out."""
         found, waiting = [], [node]

@@ -11,10 +11,11 @@ from priorhull_engine.tolerances import VANISHING_MEAN, VANISHING_STRENGTH
 # The trapezoid rule in the log odds of a level, which reaches tails of 1e-6.
 _LEVELS = expit(np.linspace(-14, 14, 201))
 _WEIGHTS = _LEVELS * (1 - _LEVELS) / (_LEVELS @ (1 - _LEVELS))
+_SIMULATIONS, _FEWEST, _CELLS = 4000, 1000, 2_000_000  # and their rows in all
 _STRENGTHS = 9  # values of s or u that are tried. A tail is smooth in them
 
 
-def binomial_tails(hits: int, trials: int, chances: Floats) -> Floats:
+def binomial_tails(hits: float, trials: float, chances: Floats) -> Floats:
     """P(X <= hits) and P(X >= hits), averaged over draws of the chance."""
     chances = chances.clip(0, 1)
     at_most = betaincc(hits + 1, trials - hits, chances).mean() if hits < trials else 1.0
@@ -46,3 +47,21 @@ def gamma_conflict(block: Gamma) -> float:
         return float(at_most.max())
     at_least = gammaincc(shape, rate * gammaincinv(failures, _LEVELS) / block.exposure) @ _WEIGHTS
     return float(min(at_most.max(), at_least.max()))
+
+
+def unevenness(failures: Floats, sizes: Floats, bounded: bool) -> float:
+    """The chance that failures spread at least so unevenly, if all rows share one rate or chance.
+
+    Given their total, they then fall on the rows in proportion to the `sizes`. Pearson's statistic is
+    compared with simulations of that. `bounded` sizes are trials, each of which fails at most once.
+    """
+    failures = sizes - failures if bounded and 2 * failures.sum() > sizes.sum() else failures
+    if not (total := round(failures.sum())):
+        return 1.0
+    shares, count = sizes / sizes.sum(), min(_SIMULATIONS, max(_CELLS // len(sizes), _FEWEST))
+    drawn = np.random.default_rng(0).multinomial(total, shares, count)
+    seen = ((failures * total / failures.sum() - total * shares) ** 2 / shares).sum()
+    # Draws without replacement vary less, by this factor.
+    spread = 1 - (total - 1) / (sizes.sum() - 1) if bounded else 1.0
+    others = spread * ((drawn - total * shares) ** 2 / shares).sum(axis=1)
+    return float((others >= seen * (1 - 1e-9)).mean())

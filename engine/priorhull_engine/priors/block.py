@@ -11,8 +11,8 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from priorhull_engine.arrays import Floats, Ints
-from priorhull_engine.compile.instructions import FAIL, SURVIVE
+from priorhull_engine.arrays import Flags, Floats, Ints
+from priorhull_engine.compile.instructions import EXP, FAIL, LOG, SURVIVE
 from priorhull_engine.compile.tape import Tape
 from priorhull_engine.priors.axes import Axis, Box, Interval
 from priorhull_engine.priors.enclosures import Enclosure
@@ -39,6 +39,8 @@ class Block(ABC):
 
     variate: ClassVar[int]
     in_logs: ClassVar[bool] = True  # are its draws kept as logarithms?
+    # If not, the chains cannot move it, and its `mean` is only a guide. All rests on its `draw`.
+    is_variate: ClassVar[bool] = True
 
     @property
     @abstractmethod
@@ -113,10 +115,27 @@ class Block(ABC):
         hazard = tape.mix(self.as_rate(tape).node, tape.constant(time))
         return [Feature(tape.apply(operation, hazard)) for operation in (FAIL, SURVIVE)]
 
+    def inverse_power(self, tape: Tape, power: float) -> Feature:
+        """rate^-power."""
+        logarithm = tape.apply(LOG, self.as_rate(tape).node)
+        return Feature(tape.apply(EXP, tape.mix(logarithm, tape.constant(-power))))
+
+    def near_zero(self) -> tuple[float, float]:
+        """The least and the greatest a over the set, where its prior has P(rate < e) ~ e^a."""
+        return 0.0, np.inf
+
+    @property
+    def least_rate(self) -> float:
+        """The lower end of its support, as a number from 0 up."""
+        return 0.0
+
     @property
     def free(self) -> bool:
         """Does its set hold more than one prior?"""
         return any(axis.widths.any() for axis in self.axes)
+
+    def without_data(self) -> Self:
+        return replace(self, counts=np.zeros(self.width))
 
     def at_centre(self) -> Self:
         """With the one prior at the centre of its set."""
@@ -138,7 +157,7 @@ class Block(ABC):
         return replace(self, **changes)
 
 
-class ExponentialFamily(Block):
+class Tiltable(Block):
     """Priors with densities exp(natural . statistics), times a factor that is common to the set.
 
     Draws under one such prior can be reweighted to stand for another.
@@ -148,8 +167,17 @@ class ExponentialFamily(Block):
     def natural(self, hyper: Floats) -> Floats: ...
 
     @abstractmethod
+    def statistics(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def is_proper(self, natural: Floats) -> Flags:
+        """Is the own posterior sure to be a distribution?"""
+
+
+class ExponentialFamily(Tiltable):
+    @abstractmethod
     def log_normaliser(self, natural: Floats) -> Floats:
         """Of the own posterior; infinite where `natural` gives no distribution."""
 
-    @abstractmethod
-    def statistics(self, x: Floats) -> Floats: ...
+    def is_proper(self, natural: Floats) -> Flags:
+        return np.isfinite(self.log_normaliser(natural))

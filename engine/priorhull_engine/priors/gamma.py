@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import gammainc, gammaincc, gammaincinv, gammaln
+from scipy.special import gammainc, gammaincc, gammaincinv, gammaln, poch
 
 from priorhull_engine.arrays import Floats
+from priorhull_engine.compile.tape import Tape
 from priorhull_engine.priors.axes import Axis, Interval
-from priorhull_engine.priors.block import GAMMA, ExponentialFamily
+from priorhull_engine.priors.block import GAMMA, ExponentialFamily, Feature
 from priorhull_engine.priors.enclosures import gamma_logs
 from priorhull_engine.priors.scalar import Scalar
 from priorhull_engine.tolerances import VANISHING_MEAN, VANISHING_STRENGTH
@@ -80,6 +81,20 @@ class Gamma(Scalar, ExponentialFamily):
         shape, rate = self._shape_and_rate(hyper)
         logs = -shape * np.log1p(time / rate)
         return np.exp(logs) if survival else -np.expm1(logs)
+
+    def inverse_power(self, tape: Tape, power: float) -> Feature:
+        """E[y^-p] = rate^p Gamma(shape - p) / Gamma(shape), which is finite for a shape above p."""
+
+        @np.errstate(all="ignore")
+        def mean(own: Gamma, hyper: Floats) -> Floats:
+            shape, rate = own._shape_and_rate(hyper)
+            return np.where(shape > power, rate**power / poch(shape - power, power), np.inf)
+
+        return Feature(super().inverse_power(tape, power).node, mean)
+
+    def near_zero(self) -> tuple[float, float]:
+        low, high = (1.0, 1.0) if self.by_shape else (self.u.low, self.u.high)
+        return low * self.v.low, high * self.v.high
 
     def quantile(self, hyper: Floats, level: Floats) -> Floats:
         shape, rate = self.posterior(hyper)

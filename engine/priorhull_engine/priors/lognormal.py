@@ -21,6 +21,13 @@ class Lognormal(Normal):
 
     as_number = as_rate
 
+    def inverse_power(self, tape: Tape, power: float) -> Feature:
+        node = tape.apply(EXP, tape.mix(self.nodes[0], tape.constant(-power)))
+        return Feature(node, lambda own, at: np.exp((power * own.sd) ** 2 / 2 - power * at[..., 0]))
+
+    def near_zero(self) -> tuple[float, float]:
+        return np.inf, np.inf
+
     def mean_cut(self, hyper: Floats, rest: bool) -> Floats:
         """With E[y; y < 1] = exp(mu + sigma^2 / 2) Phi(-mu / sigma - sigma)."""
         mu, sigma = hyper[..., 0], self.sd

@@ -86,6 +86,9 @@ class Normal(Scalar, ExponentialFamily):
         node = tape.mix(shrunk, tape.constant(_CEILING))
         return Feature(node, lambda own, hyper: own._mean_positive(hyper[..., 0]))
 
+    def near_zero(self) -> tuple[float, float]:
+        return 0.0, 0.0  # its negative values are all 0
+
     def quantile(self, hyper: Floats, level: Floats) -> Floats:
         return hyper[..., 0] + self.sd * ndtri(level)
 

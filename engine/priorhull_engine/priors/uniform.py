@@ -25,6 +25,13 @@ class Uniform(Dirichlet):
     def as_rate(self, tape: Tape) -> Feature:
         return Feature(tape.dot(map(tape.constant, (self.high, self.low)), self.nodes))
 
+    def near_zero(self) -> tuple[float, float]:
+        return (np.inf, np.inf) if self.low else (1.0, 1.0)
+
+    @property
+    def least_rate(self) -> float:
+        return self.low
+
     def as_chances(self, tape: Tape) -> list[Feature]:
         value = self.as_rate(tape)
         rests = map(tape.constant, (1 - self.high, 1 - self.low))

@@ -105,7 +105,10 @@ class Ensembles:
         moves = [(usual, 1 - _LONG_MOVES), (long, _LONG_MOVES)]
         density = self._coordinates.log_density
         # Walkers from the own posteriors would miss a distant mode. There, the chains place them.
-        guides = [(part, Chains(problem, part, hyper, rng)) for part in problem.parts]
+        guides = [
+            (part, Chains(problem, part, hyper, rng))
+            for part in filter(problem.has_moves, problem.parts)
+        ]
         guides = [(part, chains) for part, chains in guides if chains.modes]
         self._samplers, self._states, self.acceptance = [], [], 0.0
         for _ in range(ENSEMBLES):

@@ -68,7 +68,15 @@ class Formula:
     priors: tuple["Prior", ...] = ()
 
 
-Prior = Known | Uncertain | SameAs | Formula
+@dataclass(frozen=True)
+class Member:
+    """Its own draw from a population. The place -1 is that of a new member."""
+
+    population: str
+    place: int
+
+
+Prior = Known | Uncertain | SameAs | Formula | Member
 
 
 def has_hyperprior(prior: Prior | None) -> bool:
@@ -108,6 +116,13 @@ class Node:
     nested: bool = False  # a gate written inside another's inputs
     deviate: DeviateName | None = None  # that `chance` or `rate` stands for
     time_unit: str | None = None  # of its rate, its mission time and its slope
+    shape: Prior | None = None  # of a Weibull
+    lifetime: tuple[tuple[float, Uncertain], ...] = ()  # sets of priors, each from an age on
+    like: str | None = None  # the part whose unknowns it has
+
+    @property
+    def member(self) -> Member | None:
+        return own if isinstance(own := self.rate or self.chance, Member) else None
 
 
 @dataclass(frozen=True)
@@ -143,6 +158,17 @@ class Group:
         return [size for size, chance in enumerate(known, 1) if chance]
 
 
+@dataclass(frozen=True)
+class Population:
+    """Its members are nodes, and so is a new one, which has the population's name."""
+
+    name: str
+    place: str
+    members: tuple[str, ...]
+    parameters: Mapping[str, Prior]  # in the order of the block's
+    prior: Uncertain
+
+
 class Condition(NamedTuple):
     """A node is in a state, with the `held` house events set as they were on the way to it."""
 
@@ -175,6 +201,7 @@ class Model:
     end_states: Mapping[str, tuple[EventSequence, ...]] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)  # by name
     time_unit: str | None = None  # of every result
+    populations: Mapping[str, Population] = field(default_factory=dict)
 
     @property
     def units(self) -> dict[str, Node | Group]:
@@ -184,6 +211,18 @@ class Model:
         """What holds the rate or the chance that goes by `name`."""
         group = name if name in self.groups else self.nodes[name].group
         return self.groups[group] if group else self.nodes[name]
+
+    def type_of(self, name: str) -> Node:
+        """The node that defines the unknowns of this one."""
+        return self.nodes[self.nodes[name].like or name]
+
+    def member_behind(self, name: str) -> Member | None:
+        """The member of a population whose rate or chance goes by `name`, if one does."""
+        if name not in self.nodes and name not in self.groups:
+            return None
+        own = self.unit(name).rate or self.unit(name).chance
+        node = self.nodes.get(own.name if isinstance(own, SameAs) else name)
+        return node.member if node else None
 
     def rate_unit(self, name: str) -> str | None:
         """That in which the rate that goes by `name` is held. A shared rate has its owner's."""
@@ -199,10 +238,10 @@ class Model:
         return ((row, node.rows.get(row, node.chance)) for row in itertools.product(*sizes))
 
     def has_states(self, name: str) -> bool:
-        """A rate with no mission time has none, and nor has a group with no total."""
+        """A rate with no mission time and no ages has none, and nor has a group with no total."""
         unit = self.unit(name)
         if unit.rate:
-            return unit.mission_time is not None
+            return unit.mission_time is not None or name in self.ageing
         return not (isinstance(unit, Group) and unit.kind == "alpha" and not unit.chance)
 
 
@@ -212,20 +251,20 @@ Seen = tuple[tuple[Input, int], ...]
 @dataclass(frozen=True)
 class Tests:
     place: str
-    outcomes: tuple[tuple[Seen, int], ...]  # each with its count
+    outcomes: tuple[tuple[Seen, float], ...]  # each with its count
     given: Seen = ()
     age: float | None = None
 
     @property
     def size(self) -> int:
-        return sum(count for _, count in self.outcomes)
+        return round(sum(count for _, count in self.outcomes))
 
 
 @dataclass(frozen=True)
 class Exposure:
     place: str
     name: str
-    failures: int
+    failures: float
     time: float
     size: int = 1
 
@@ -234,14 +273,31 @@ class Exposure:
 class GroupCounts:
     place: str
     name: str
-    counts: tuple[int, ...]
+    counts: tuple[float, ...]
+    of_total: bool = False  # they are failures and passes of its members, and not its outcomes
 
     @property
     def size(self) -> int:
-        return sum(self.counts)
+        return round(sum(self.counts))
 
 
-Row = Tests | Exposure | GroupCounts
+@dataclass(frozen=True)
+class Lifetimes:
+    """Each span is (from, to, count) in the model's unit, and holds the ends of so many lives.
+
+    A failure at a known age has both ends there. A unit that still works has no second end.
+    """
+
+    place: str
+    name: str
+    spans: tuple[tuple[float, float, int], ...]
+
+    @property
+    def size(self) -> int:
+        return sum(count for _, _, count in self.spans)
+
+
+Row = Tests | Exposure | GroupCounts | Lifetimes
 
 
 @dataclass(frozen=True, eq=False)
@@ -261,7 +317,8 @@ class Quantity:
     seen: Seen = ()
     evidence: Seen = ()
     when: float | None = None
-    sequence: str = ""  # of the initiator `subject`
+    part: str = ""  # a sequence of the initiator `subject`, or a parameter of that population
+    since: float | None = None  # the age to which the subject is known to have survived
 
 
 @dataclass(frozen=True)
@@ -286,6 +343,7 @@ class Outputs:
     further_tests: int = 10
     importance: Quantity | None = None
     cut_sets: Quantity | None = None
+    tests_needed: str | None = None  # a node
     named: frozenset[str] = frozenset()  # the quantities that are not there by default alone
 
 

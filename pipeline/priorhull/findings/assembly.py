@@ -17,6 +17,7 @@ from priorhull.findings.bounds import Arguments, HandOut, quantity, shortfalls, 
 from priorhull.findings.cut_sets import cut_sets
 from priorhull.findings.importance import importance
 from priorhull.findings.results import Findings, RequirementResult, Study, finite, without_nan
+from priorhull.findings.tests_needed import tests_needed
 from priorhull.findings.weak_priors import prior_warnings, weak_prior_warning
 from priorhull.model.analysis import Analysis, model_warnings
 from priorhull.reading.sections.quantities import time_text
@@ -104,6 +105,12 @@ def assemble(
     for (index,), life in zip(ageing, study("lifetimes", lifetime.met_until, ageing), strict=True):
         name = outputs.requirements[index].name
         required[name] = {**required[name], **life}
+    if outputs.tests_needed:
+        each_one = [*zip(range(len(outputs.requirements)))]
+        for asked, planned in zip(
+            outputs.requirements, study("tests_needed", tests_needed, each_one), strict=True
+        ):
+            required[asked.name] = {**required[asked.name], **planned}
     if ranked := outputs.rank_priors:
         blocks, others = prior_ranking.candidates(analysis, envelope, ranked)
         rows = study("ranking_priors", prior_ranking.with_one_fixed, [(None,), *zip(blocks)])

@@ -89,7 +89,7 @@ def quantity(
     x, *cdf = attained = band(plan, envelope, question)
     outer = _as_numbers([each.outer for each in bounds.ends])
     exact = bounds.mean[0].status == Status.EXACT
-    return {
+    found: QuantityResult = {
         **_as_numbers(bounds.ends),
         "cdf": _as_band(x, *cdf),
         "route": plan.method(question),
@@ -105,6 +105,9 @@ def quantity(
         "gap": finite(bounds.gap),
         "attained_at": {"mean": at[:2], "interval": at[2:]},
     }
+    if any(endless := plan.questions.asked[question].endless):
+        found["infinite_mean"] = list(endless)
+    return found
 
 
 def verdict(

@@ -1,6 +1,6 @@
 """Data that no prior of their set expects, and system tests that the parts' tests do not."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +21,7 @@ THRESHOLD = 0.025  # of the smaller predictive tail: a two-sided check at 5%
 _MOST_TALLIES = 300  # each may take a search
 _ESS = 10_000  # enough for a tail near the threshold, whatever the experiment asks for
 _SMALLEST_STATED = 1e-4  # the draws cannot resolve a smaller tail
-_Tallies = dict[tuple[Input, Seen, float], Counter[int]]
+_Tallies = dict[tuple[Input, Seen, float], dict[int, float]]
 
 
 def _flag(kind: str, subject: str, seen: str, chance: float) -> Conflict:
@@ -42,10 +42,10 @@ def _against_conjugate_priors(analysis: Analysis, problem: Problem) -> list[Conf
                 continue
             chance, state = min((dirichlet_conflict(block, k), k) for k in range(len(block.nodes)))
             state = 0 if len(block.nodes) == 2 else state
-            seen = f"{counts[state]:.0f} x {label.outcomes[state]} in {counts.sum():.0f}"
+            seen = f"{counts[state]:.15g} x {label.outcomes[state]} in {counts.sum():.15g}"
         elif isinstance(block, Gamma) and block.exposure:
             chance = gamma_conflict(block)
-            seen = f"{block.counts[0]:.0f} failures in {block.exposure:g}"
+            seen = f"{block.counts[0]:.15g} failures in {block.exposure:g}"
         else:
             continue
         if chance < THRESHOLD:
@@ -53,13 +53,18 @@ def _against_conjugate_priors(analysis: Analysis, problem: Problem) -> list[Conf
     return found
 
 
+def _tally() -> dict[int, float]:
+    return defaultdict(int)
+
+
 def _tallies(analysis: Analysis) -> tuple[_Tallies, _Tallies]:
     """Tests of single nodes: of parts (all inputs held, if any), and of higher levels."""
     experiment = analysis.experiment
-    found: tuple[_Tallies, _Tallies] = defaultdict(Counter), defaultdict(Counter)
+    found: tuple[_Tallies, _Tallies] = defaultdict(_tally), defaultdict(_tally)
     for row, repeats in rows_in(experiment, experiment.data.order):
         if isinstance(row, Tests) and len(row.outcomes[0][0]) == 1:
-            node = row.outcomes[0][0][0][0]
+            if experiment.model.member_behind((node := row.outcomes[0][0][0][0]).name):
+                continue  # a population expects its members to differ
             age = (row.age or 0.0) if node.name in experiment.model.ageing else 0.0
             free = [i for i in experiment.model.nodes[node.name].inputs if i not in dict(row.given)]
             tally = found[any(not i.previous for i in free)][node, row.given, age]
@@ -70,14 +75,14 @@ def _tallies(analysis: Analysis) -> tuple[_Tallies, _Tallies]:
 
 def _against(analysis: Analysis, problem: Problem, tallies: _Tallies, kind: str) -> list[Conflict]:
     model, checks = analysis.experiment.model, []
-    largest = sorted(tallies.items(), key=lambda each: -each[1].total())[:_MOST_TALLIES]
+    largest = sorted(tallies.items(), key=lambda each: -sum(each[1].values()))[:_MOST_TALLIES]
     for (node, given, age), counts in largest:
         states = model.nodes[node.name].states
         subject = node.name + (f"|{seen_text(model, given)}" if given else "")
         subject += f" at age {time_text(age)}" if node.name in model.ageing else ""
         for k in range(len(states) if len(states) > 2 else 1):
             event = analysis.circuit.chance(((node, k),), given, age)
-            checks.append((event, subject, states[k], counts[k], counts.total()))
+            checks.append((event, subject, states[k], counts[k], sum(counts.values())))
     if not checks:
         return []
     settings = replace(analysis.plan.settings, route="auto", ess=_ESS)

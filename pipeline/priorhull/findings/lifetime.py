@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from priorhull.experiment import Outputs, Tests
+from priorhull.experiment import Lifetimes, Outputs, Tests
 from priorhull.findings.bounds import Posteriors, shortfalls, side_analysis, solved, verdict
 from priorhull.findings.results import MET, Lifetime
 from priorhull.model.analysis import Analysis
@@ -19,7 +19,11 @@ _FIRST_AGES, _DIVISIONS, _ROUNDS = 25, 6, 3
 def ageing_requirements(analysis: Analysis) -> list[tuple[int]]:
     requirements = enumerate(analysis.experiment.outputs.requirements)
     ageing = analysis.experiment.model.ageing
-    return [(k,) for k, each in requirements if ageing and each.quantities[0].when is not None]
+    return [
+        (k,)
+        for k, each in requirements
+        if ageing and each.quantities[0].when is not None and each.quantities[0].since is None
+    ]
 
 
 def met_until(main: Posteriors, index: int) -> Lifetime:
@@ -27,6 +31,8 @@ def met_until(main: Posteriors, index: int) -> Lifetime:
     experiment, short = main.analysis.experiment, list[str]()
     level, requirement = experiment.outputs.level, experiment.outputs.requirements[index]
     known = [row.age for row in experiment.data.rows if isinstance(row, Tests)]
+    lives = (row for row in experiment.data.rows if isinstance(row, Lifetimes))
+    known += [first for row in lives for first, _, _ in row.spans]
     known += [each.when for each in experiment.outputs.quantities]
     horizon = _HORIZON * max(filter(None, known), default=1.0)
     ages, last = np.linspace(0, horizon, _FIRST_AGES), None

@@ -30,7 +30,11 @@ def candidates(
     if priors.finest_levels(_MOST_CORNERS, 2) > 1:
         chosen += list(priors.grid(2).points(np.arange(priors.grid(2).size)))
     distinct = np.array(list({hyper.tobytes(): hyper for hyper in chosen}.values()))
-    names = [n for n, node in model.nodes.items() if model.has_states(n) and not node.nested]
+    names = [
+        n
+        for n, node in model.nodes.items()
+        if model.has_states(n) and not node.nested and n not in model.populations
+    ]
     firsts = range(0, len(names), _NODES_IN_A_TASK)
     return [(distinct, names[first : first + _NODES_IN_A_TASK]) for first in firsts]
 

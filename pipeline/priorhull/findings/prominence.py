@@ -16,7 +16,7 @@ def unused(analysis: Analysis) -> list[str]:
         return []
     tests = (row for row in experiment.data.rows if isinstance(row, Tests))
     tested = {node.name for row in tests for node, _ in row.outcomes[0][0]}
-    loose = {node.name for node in top_nodes(model) if not node.inputs} - tested
+    loose = {node.name for node in top_nodes(model) if not (node.inputs or node.member)} - tested
     found = (q for q in experiment.outputs.quantities if q.kind == "P" and q.subject in loose)
     return [q.name for q in found if q.name not in experiment.outputs.named]
 
@@ -24,7 +24,7 @@ def unused(analysis: Analysis) -> list[str]:
 def _of_plant(analysis: Analysis) -> list[Quantity]:
     """The end states' frequencies. Without any, the sequences with the greatest central means."""
     found = [q for q in analysis.experiment.outputs.quantities if KINDS[q.kind].of_plant]
-    if ends := [q for q in found if not q.sequence]:
+    if ends := [q for q in found if not q.part]:
         return ends
     plan = analysis.plan
     means = plan.questions.exact_means(plan.problem.priors.centre[None])[0]
@@ -49,6 +49,14 @@ def headline(analysis: Analysis) -> list[str]:
     chosen += (
         _of_plant(analysis) if model.sequences else [q for q in worst if q.when == worst[0].when]
     )
+    new = [q for q in outputs.quantities if q.subject in model.populations and not q.part]
+    new = [q for q in new if q.kind == "rate" or (q.kind == "P" and not q.seen[0][1])]
+    chosen = (
+        [q for q in chosen if q.name in outputs.named or not model.member_behind(q.subject)]
+        if new
+        else chosen
+    )
+    chosen += new
     names = dict.fromkeys(each.name for each in chosen or common[:1] or outputs.quantities)
     return list(names)[:_MOST_HEADLINES]
 
@@ -59,7 +67,7 @@ def labels(analysis: Analysis, result: Findings) -> dict[str, str]:
     for each in analysis.experiment.outputs.quantities:
         names = [
             each.subject,
-            each.sequence,
+            each.part,
             *(node.name for node, _ in each.seen[1:] + each.evidence),
         ]
         if said := [known[name] for name in names if name in known]:

@@ -40,6 +40,7 @@ class QuantityResult(Numbers, Outer):
     mirror: bool
     attained_at: dict[Statistic, list[dict[str, float]]]
     own_tests: NotRequired[Numbers]
+    infinite_mean: NotRequired[list[bool]]  # for each end, where either is
 
 
 class Verdict(TypedDict):
@@ -62,7 +63,17 @@ class Lifetime(Study, total=False):
     ages_searched_to: float
 
 
-class RequirementResult(Verdict, Lifetime):
+class TestsNeeded(TypedDict):
+    node: str
+    tests: int | None
+    searched_to: NotRequired[int]  # where none would do
+
+
+class Planned(Study, total=False):
+    tests_needed: TestsNeeded
+
+
+class RequirementResult(Verdict, Lifetime, Planned):
     quantities: list[str]
     limit: float
     caution: NotRequired[str]

@@ -12,6 +12,7 @@ from priorhull.experiment import Experiment, Outputs, Quantity, Requirement, Row
 from priorhull.model.circuit import Circuit
 from priorhull.model.idle import without_idle_priors
 from priorhull.model.likelihood import count_events
+from priorhull.model.pooling import unlike_rows
 from priorhull.model.unknowns import Label
 from priorhull.reading.limits import NAMES_SHOWN
 from priorhull.reading.sections.kinds import KINDS
@@ -66,7 +67,15 @@ def _limit(requirement: Requirement) -> tuple[str, float]:
 
 def model_warnings(analysis: Analysis) -> list[str]:
     """What shows only when the model is solved."""
-    found = list(analysis.circuit.plant.overlaps())
+    found = [*analysis.circuit.plant.overlaps(), *unlike_rows(analysis.experiment)]
+    for name, question in analysis.question.items():
+        always, sometimes = analysis.plan.questions.asked[question].endless
+        if always:
+            found.append(
+                f"{name} has no mean: its posterior's tail is too heavy. Use its interval."
+            )
+        elif sometimes:
+            found.append(f"{name} has no upper mean: some priors of the set may make it infinite.")
     if enclosed := [name for name in analysis.question if analysis.is_enclosed(name)]:
         named = ", ".join(enclosed[:NAMES_SHOWN]) + ", ..." * (len(enclosed) > NAMES_SHOWN)
         found.append(
@@ -94,13 +103,24 @@ def _questions(
             continue
         kind, complement, model = KINDS[each.kind], None, circuit.model
         if each.kind == "P" and len(each.seen) == 1 and len(model.nodes[each.subject].states) == 2:
-            first = first_state.setdefault((each.seen[0][0], each.evidence, each.when), len(asked))
+            first = first_state.setdefault(
+                (each.seen[0][0], each.evidence, each.when, each.since), len(asked)
+            )
             complement = first if first < len(asked) else None
         own, common = tuple(limits[node]), bool(central[each.name] > _LEAST_MIRRORED)
         mirror = complement is not None and not own and common
         chance = kind.is_chance(model, each) if callable(kind.is_chance) else kind.is_chance
         directions = kind.directions(circuit, each)
-        asked[node] = Question(node, directions, own, complement, mirror, chance)
+        asked[node] = Question(
+            node,
+            directions,
+            own,
+            complement,
+            mirror,
+            chance,
+            kind.endless(circuit, each),
+            each.kind == "mttf",
+        )
     places = {node: place for place, node in enumerate(asked)}
     return list(asked.values()), {name: places[node] for name, node in nodes.items()}
 
@@ -128,7 +148,12 @@ def analyse(
     """`rows` stand in for the experiment's data. It has the unknowns of the one `beside` it."""
     sampling, outputs = experiment.sampling, experiment.outputs
     with within_limits(experiment):
-        circuit = Circuit(beside.circuit.model if beside else without_idle_priors(experiment))
+        ages = [
+            *(beside.circuit.ages if beside else ()),
+            *(e.when or 0.0 for e in outputs.quantities if e.seen),
+        ]
+        model = beside.circuit.model if beside else without_idle_priors(experiment)
+        circuit = Circuit(model, list(dict.fromkeys(ages)))
         rows = rows_in(experiment, experiment.data.order) if rows is None else rows
         events = count_events(circuit, rows)
         nodes = {each.name: KINDS[each.kind].node(circuit, each) for each in outputs.quantities}

@@ -1,28 +1,51 @@
 """A model as the engine's network: a variable for each node, at each age and step."""
 
 import copy
-from collections import defaultdict
-from collections.abc import Iterator
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from priorhull.errors import InputError
-from priorhull.experiment import Formula, Group, Input, Model, Node, Prior, Quantity, SameAs, Seen
+from priorhull.experiment import (
+    Formula,
+    Group,
+    Input,
+    Member,
+    Model,
+    Node,
+    Prior,
+    Quantity,
+    SameAs,
+    Seen,
+)
 from priorhull.experiment.time_units import converted
 from priorhull.model.common_cause import CommonCause
 from priorhull.model.formulas import Formulas
+from priorhull.model.lives import Lives
 from priorhull.model.plant import Plant
+from priorhull.model.populations import Populations
 from priorhull.model.unknowns import Unknown, Unknowns, agreed
 from priorhull.model.unsolved import Unsolved
-from priorhull.reading.sections.quantities import chance, parameter, quoted, seen_text, table_row
+from priorhull.reading.sections.quantities import (
+    at_time,
+    chance,
+    parameter,
+    quoted,
+    seen_text,
+    table_row,
+    time_text,
+)
 from priorhull_engine.compile.diagram.building import UnfinishedError
-from priorhull_engine.compile.instructions import LOGISTIC
+from priorhull_engine.compile.instructions import EXP, LOGISTIC
 from priorhull_engine.compile.network import Network
 from priorhull_engine.compile.tape import ONE, ZERO, Tape
 from priorhull_engine.compile.variables import Gate, Table, certain, certain_state
 from priorhull_engine.importance.switches import Switch, switched
+from priorhull_engine.priors.gamma import Gamma
 
 _Key = tuple[str, float, int]  # a node, its age and its step
 
@@ -30,14 +53,19 @@ _Key = tuple[str, float, int]  # a node, its age and its step
 class Circuit:
     """Every unknown is made at once, so that its column does not depend on what is asked."""
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.tape = model, Tape()
+    def __init__(self, model: Model, ages: Sequence[float] = ()) -> None:
+        """A node with no assumed law has an unknown at each of the `ages`."""
+        self.model, self.tape, self.ages = model, Tape(), ages
         self.unknowns = Unknowns(self.tape)
         self.own: dict[str, Unknown] = {}  # the chances or the rate of a root, or a group's total
         self.spreads: dict[str, Unknown] = {}  # of each group, over its outcomes
         self.rows: dict[str, dict[tuple[int, ...], Unknown]] = {}
         self.coefficients: dict[str, dict[str, Unknown]] = {}  # by node, and then by term
         self.causes: dict[str, CommonCause] = {}
+        self.shapes: dict[str, Unknown] = {}  # of Weibulls
+        self.by_age: dict[str, dict[float, Unknown]] = {}  # of nodes with no assumed law
+        self.populations = Populations(model, self.unknowns)
+        self.ended: Counter[str] = Counter()  # failures seen, by gate or by the owner of a rate
         self.switches: dict[int, Switch] | None = None  # by variable
         self._begin_network()
         units: list[Node | Group] = [*model.groups.values(), *model.nodes.values()]
@@ -55,6 +83,7 @@ class Circuit:
     def _begin_network(self) -> None:
         self.network = Network(self.tape)
         self.unsolved, self.plant = Unsolved(self.network, self.unknowns), Plant(self)
+        self.lives = Lives(self)
         self.events: dict[int, str] = {}  # the name of each variable that is a basic event
         self._variables: dict[_Key, int] = {}
         self._group_roots: dict[tuple[str, int], dict[str, list[int]]] = {}
@@ -90,6 +119,10 @@ class Circuit:
                 self.spreads[name] = self._of_group(unit.prior, name, unit.outcomes)
             if unit.chance and not isinstance(unit.chance, SameAs | Formula):
                 self.own[name] = self._of_group(unit.chance, name, unit.states)
+        elif unit.member:
+            self.own[name] = self.populations.member(unit.member)
+        elif unit.lifetime:
+            self.by_age[name] = {age: self._at_age(unit, age) for age in self.ages}
         elif unit.logistic:
             self.coefficients[name] = {
                 term: unknowns.number(prior, f"{name}.{term}", parameter(term, name).name)
@@ -103,8 +136,19 @@ class Circuit:
                 self.rows[name][row] = self._chances(prior, name, tuple(evidence))
         elif unit.chance and not isinstance(unit.chance, SameAs | Formula):
             self.own[name] = self._chances(unit.chance, name)
-        if unit.rate and not isinstance(unit.rate, SameAs):
+        if isinstance(unit, Node) and unit.shape:
+            self.shapes[name] = unknowns.rate(
+                unit.shape, f"{name}.shape", parameter("shape", name).name
+            )
+        if unit.rate and not isinstance(unit.rate, SameAs | Member):
             self.own[name] = unknowns.rate(unit.rate, f"{name}.rate", parameter("rate", name).name)
+
+    def _at_age(self, node: Node, age: float) -> Unknown:
+        own = converted(age, self.model.time_unit, node.time_unit)
+        prior = next(prior for start, prior in reversed(node.lifetime) if start <= own)
+        states = (chance(self.model, ((Input(node.name), k),)) for k in range(2))
+        columns = [at_time(each, age).name for each in states]
+        return self.unknowns.chances(prior, f"{node.name}@{time_text(age)}", node.states, columns)
 
     def _key(self, node: Input, age: float, step: int) -> _Key:
         return node.name, age if node.name in self.model.ageing else 0.0, step - node.previous
@@ -133,7 +177,27 @@ class Circuit:
 
     def rate(self, name: str) -> int:
         own = self.own[self.model.unit(name).name]
-        return self.per_time(own.nodes[0], self.model.rate_unit(name))
+        if name not in self.model.nodes or not self.model.type_of(name).shape:
+            return self.per_time(own.nodes[0], self.model.rate_unit(name))
+        per = math.log(converted(1, self.model.time_unit, self.model.rate_unit(name)))
+        power = self.tape.mix(self.lives.shape(name).nodes[0], self.tape.constant(per))
+        return self.tape.mix(own.nodes[0], self.tape.apply(EXP, power))
+
+    def exposure_terms(
+        self, name: str, failures: float, time: float
+    ) -> Iterator[tuple[int, float]]:
+        """rate^failures exp(-rate time), as likelihood terms, but for what a block holds itself."""
+        rate, tape = self.own[name], self.tape
+        if member := self.model.member_behind(name):
+            self.populations.add_data(member, failures, time)
+            return
+        yield rate.nodes[0], failures
+        if rate.block is None:
+            return
+        if isinstance(block := self.unknowns.blocks[rate.block], Gamma):
+            self.amend(rate.block, exposure=block.exposure + time)
+        else:
+            yield tape.apply(EXP, tape.mix(rate.nodes[0], tape.constant(-1))), time
 
     def _event(self, name: str, step: int, table: Table) -> int:
         switch = None
@@ -164,16 +228,22 @@ class Circuit:
             shape = [self.network.variables[each].states for each in inputs]
             rows = np.array([each.nodes for each in self.rows[name].values()])
             return self.network.add(Table(inputs, rows.reshape(*shape, -1)))
-        if node.logistic:
-            intercept, slope = self.coefficients[name].values()
-            age = converted(age, self.model.time_unit, node.time_unit)
+        if (kind_of := self.model.type_of(name)).lifetime:
+            own = self.by_age[kind_of.name][age]
+            return self._root(name, step, own.nodes, own)
+        if kind_of.logistic:
+            intercept, slope = self.coefficients[kind_of.name].values()
+            age = converted(age, self.model.time_unit, kind_of.time_unit)
             odds = tape.mix(slope.nodes[0], tape.constant(age), intercept.nodes[0], ONE)
             row = (tape.apply(LOGISTIC, each) for each in (odds, tape.mix(odds, tape.constant(-1))))
             return self._root(name, step, tuple(row), intercept, slope)
         if node.group:
             return self._member(node, self.model.groups[node.group], step)
         own = self.own[name]
-        own = self.unknowns.in_time(own, self._mission(node)) if node.rate else own
+        if node.rate and node.mission_time is None:
+            own = self.lives.at_age(name, age)
+        elif node.rate:
+            own = self.lives.chances(name, self._mission(node))
         return self._root(name, step, own.nodes, own)
 
     def _member(self, node: Node, group: Group, step: int) -> int:
@@ -227,6 +297,8 @@ class Circuit:
         """P(seen | evidence), which may be a row of a table."""
         if row := table_row(self.model, quantity):
             return self.rows[quantity.subject][row].nodes[quantity.seen[0][1]]
+        if quantity.since is not None:
+            return self.lives.given_survival(quantity)
         joint = self._enclosed(quantity, quantity.seen + quantity.evidence)
         if not quantity.evidence:
             return joint
@@ -243,7 +315,7 @@ class Circuit:
             yield self.unsolved.blocks[variable], 1
 
     def directions(self, quantity: Quantity) -> dict[int, int] | None:
-        if len(quantity.seen) > 1 or quantity.evidence:
+        if len(quantity.seen) > 1 or quantity.evidence or quantity.since is not None:
             return None
         ((node, state),) = quantity.seen
         side = {0: 1, len(self.model.nodes[node.name].states) - 1: -1}.get(state, 0)

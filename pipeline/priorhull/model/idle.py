@@ -33,7 +33,9 @@ def _named(experiment: Experiment) -> set[str]:
 def without_idle_priors(experiment: Experiment) -> Model:
     """An idle event gets a known chance or rate in place of its prior, which changes no result."""
     model = experiment.model
-    plain = (e for e in model.nodes.values() if not (e.inputs or e.deviate))
+    plain = (
+        e for e in model.nodes.values() if not (e.inputs or e.deviate or e.name in model.ageing)
+    )
     unknown = [each for each in plain if isinstance(each.rate or each.chance, Uncertain)]
     if not (model.sequences and is_large(model) and unknown):
         return model

@@ -1,43 +1,98 @@
 """Rows of data as weighted likelihood terms on the tape."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from priorhull.errors import InputError
-from priorhull.experiment import Exposure, GroupCounts, Row, Seen
+from priorhull.experiment import (
+    Exposure,
+    GroupCounts,
+    Lifetimes,
+    Member,
+    Model,
+    Row,
+    SameAs,
+    Seen,
+    Tests,
+)
 from priorhull.model.circuit import Circuit
 from priorhull.reading.sections.quantities import seen_text
-from priorhull_engine.compile.instructions import EXP
 from priorhull_engine.compile.tape import ZERO
 from priorhull_engine.priors.dirichlet import PartialCount
-from priorhull_engine.priors.gamma import Gamma
 
+_Lives = list[tuple[Lifetimes, int]]  # each with how often it occurs
 _Weights = dict[int, float]  # by the node of each likelihood term
+
+
+def _owner(model: Model, name: str) -> str:
+    rate = model.unit(name).rate
+    return rate.name if isinstance(rate, SameAs) else name
+
+
+def _failures(row: Lifetimes) -> int:
+    return sum(count for _, last, count in row.spans if last < math.inf)
+
+
+def _tested_member(model: Model, row: Tests) -> Member | None:
+    (node, _), *others = row.outcomes[0][0]
+    return None if others or model.unit(node.name).rate else model.member_behind(node.name)
+
+
+def _at_each_age(circuit: Circuit, name: str, rows: _Lives) -> Iterator[tuple[int, float]]:
+    """For a node with no assumed law. A unit whose state at an age is not known may have either."""
+    first, last, counts = np.reshape(
+        [(*e[:2], e[2] * n) for row, n in rows for e in row.spans], (-1, 3)
+    ).T
+    for age, own in circuit.by_age[name].items():
+        failed, working = counts[last <= age].sum(), counts[(first >= age) & (last > age)].sum()
+        yield from zip(own.nodes, (failed, working), strict=True)
+        if unseen := counts.sum() - failed - working:
+            assert own.block is not None
+            _add_partial(circuit, own.block, {(0, 1): float(unseen)})
+
+
+def _part_lives(circuit: Circuit, name: str, rows: _Lives) -> Iterator[tuple[int, float, str]]:
+    if free_form := circuit.model.nodes[name].lifetime:
+        terms = _at_each_age(circuit, name, rows)
+    else:
+        circuit.ended[_owner(circuit.model, name)] += sum(_failures(e) * n for e, n in rows)
+        terms = circuit.lives.part_terms(name, rows)
+    return ((node, weight, "" if free_form else f"a failure of {name}") for node, weight in terms)
 
 
 def _events(circuit: Circuit, row: Row, repeats: int) -> Iterator[tuple[int, float, str]]:
     """Each likelihood term's node and weight, and what was seen."""
+    model = circuit.model
     if isinstance(row, GroupCounts):
-        outcomes, nodes = circuit.model.groups[row.name].outcomes, circuit.spreads[row.name].nodes
-        for node, count, name in zip(nodes, row.counts, outcomes, strict=True):
+        group, own = model.groups[row.name], circuit.own if row.of_total else circuit.spreads
+        outcomes = group.states if row.of_total else group.outcomes
+        for node, count, name in zip(own[row.name].nodes, row.counts, outcomes, strict=True):
             yield node, count * repeats, f"the outcome {name} of {row.name}"
     elif isinstance(row, Exposure):
-        rate, tape, time = circuit.own[row.name], circuit.tape, row.time * repeats
-        yield rate.nodes[0], row.failures * repeats, f"a failure of {row.name}"
-        if rate.block is None:
-            return
-        if isinstance(block := circuit.unknowns.blocks[rate.block], Gamma):
-            circuit.amend(rate.block, exposure=block.exposure + time)
-        else:  # the log-density -rate x time
-            yield tape.apply(EXP, tape.mix(rate.nodes[0], tape.constant(-1))), time, ""
+        circuit.ended[_owner(model, row.name)] += row.failures * repeats
+        for node, weight in circuit.exposure_terms(
+            row.name, row.failures * repeats, row.time * repeats
+        ):
+            yield node, weight, f"a failure of {row.name}"
+    elif isinstance(row, Lifetimes):
+        circuit.ended[row.name] += _failures(row) * repeats
+        for node, count in circuit.lives.system_terms(row):
+            yield node, count * repeats, f"such a lifetime of {row.name}"
+    elif member := _tested_member(model, row):
+        counts = [sum(n for seen, n in row.outcomes if seen[0][1] == k) * repeats for k in (0, 1)]
+        circuit.populations.add_data(member, *counts)
     else:
         chances = []
         for seen, count in row.outcomes:
             if count:
                 chances.append(node := circuit.chance(seen, row.given, row.age or 0.0))
+                circuit.ended[_owner(model, seen[0][0].name)] += (
+                    0 if seen[0][1] else count * repeats
+                )
                 yield node, count * repeats, seen_text(circuit.model, seen) if node == ZERO else ""
         if len(chances) == 2 and _both_states(circuit, [seen for seen, _ in row.outcomes]):
             circuit.tape.pair(chances)
@@ -53,8 +108,16 @@ def count_events(circuit: Circuit, rows: Iterable[tuple[Row, int]]) -> dict[int,
     """`rows` come with how often each occurs."""
     counts: dict[int, float] = defaultdict(float)
     places = {}
+    lives: dict[str, _Lives] = defaultdict(list)  # of parts, by type
+    found = []
     for row, repeats in rows:
-        for node, count, what in _events(circuit, row, repeats):
+        if isinstance(row, Lifetimes) and not circuit.model.nodes[row.name].inputs:
+            lives[circuit.model.type_of(row.name).name].append((row, repeats))
+        else:
+            found.append((row, _events(circuit, row, repeats)))
+    found += [(each[0][0], _part_lives(circuit, name, each)) for name, each in lives.items()]
+    for row, terms in found:
+        for node, count, what in terms:
             if count and node == ZERO:
                 cause = f"the model gives {what} no chance at all, yet this row records it."
                 way_out = "Correct the row, or the known chances and gates that rule it out."
@@ -88,6 +151,10 @@ def _set_aside(circuit: Circuit, name: str, counts: _Weights, places: dict[int, 
                 f"'selection: unknown', a test must be decided by the members of {name} alone."
             )
         partial[tuple(np.flatnonzero(allowed).tolist())] += counts.pop(node)
+    _add_partial(circuit, index, partial)
+
+
+def _add_partial(circuit: Circuit, index: int, partial: Mapping[tuple[int, ...], float]) -> None:
     circuit.amend(index, partial=tuple(PartialCount(*each) for each in sorted(partial.items())))
     label = circuit.unknowns.labels[index]
     shares = (

@@ -85,8 +85,8 @@ class Plant:
             return {each: self._circuit.unsolved.rows[each][0] for each in names}
 
     def _by_initiator(self, quantity: Quantity) -> Iterator[tuple[str, list[int]]]:
-        if quantity.sequence:
-            sequence = self._model.sequences[quantity.subject, quantity.sequence]
+        if quantity.part:
+            sequence = self._model.sequences[quantity.subject, quantity.part]
             yield quantity.subject, self._joined((sequence,))
         else:
             for each in dict.fromkeys(

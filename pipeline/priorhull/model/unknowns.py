@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from priorhull.experiment import Known, Prior, Uncertain
 from priorhull_engine.compile.instructions import FAIL, SURVIVE
 from priorhull_engine.compile.tape import Tape
@@ -55,7 +53,7 @@ class Unknowns:
         assert isinstance(prior, Uncertain)
         width = prior.block.width
         nodes = tuple(self.tape.input() for _ in range(width))
-        self.blocks.append(replace(prior.block, nodes=nodes, counts=np.zeros(width)))
+        self.blocks.append(replace(prior.block.without_data(), nodes=nodes))
         each = quantities[: width // len(prior.columns)]
         columns = tuple(form.format(quantity) for form in prior.columns for quantity in each)
         by_outcome = tuple(outcomes) if width == len(outcomes) else ()
@@ -101,4 +99,5 @@ class Unknowns:
         if rate.block is not None:
             return self.made(rate.block, *self.blocks[rate.block].over_time(self.tape, time))
         hazard = self.tape.mix(rate.nodes[0], self.tape.constant(time))
-        return Unknown(tuple(self.tape.apply(each, hazard) for each in (FAIL, SURVIVE)))
+        nodes = tuple(self.tape.apply(each, hazard) for each in (FAIL, SURVIVE))
+        return Unknown(nodes, trends=rate.trends)

@@ -1,6 +1,7 @@
 """A result as titled tables of text, which the terminal, notebooks and the report all show."""
 
 from collections import Counter
+from typing import cast
 
 from priorhull.experiment.figures import figure, percent, several, span
 from priorhull.findings import results
@@ -27,7 +28,10 @@ _WIDTH_ERROR = 0.005  # relative. An expected width has no error estimate, so th
 
 
 def ranges(bounds: results.Numbers) -> list[str]:
-    return [span(bounds[key], bounds["error"][key]) for key in STATISTICS]
+    mean, hull = (span(bounds[key], bounds["error"][key]) for key in STATISTICS)
+    if endless := cast(results.QuantityResult, bounds).get("infinite_mean"):
+        mean = "infinite" if all(endless) else mean.replace("to ?", "to infinite")
+    return [mean, hull]
 
 
 def headline(result: Findings) -> list[str]:
@@ -105,6 +109,14 @@ def lifetime_text(found: results.RequirementResult) -> str:
     return f"found met up to age {span([found['met_until'], None]).partition(' ')[0]}"
 
 
+def tests_text(found: results.RequirementResult) -> str:
+    if not (needed := found.get("tests_needed")) or needed["tests"] == 0:
+        return ""
+    if needed["tests"] is None:
+        return f"No number of passed tests of {needed['node']} would make it met, up to {needed['searched_to']:.0e}."
+    return f"It would be met after {several(needed['tests'], 'more test')} of {needed['node']}, all passed."
+
+
 def requirements_table(result: Findings) -> Table:
     rows, notes, required = [], [], result["requirements"]
     for name, found in required.items():
@@ -115,7 +127,10 @@ def requirements_table(result: Findings) -> Table:
             rows.append(
                 [f"  at {time}", probability(each), outer_probability(each), verdict_text(each)]
             )
-        notes.append(f"{name}: " * (len(required) > 1) + reason(result, found))
+        notes.append(
+            f"{name}: " * (len(required) > 1)
+            + f"{reason(result, found)} {tests_text(found)}".rstrip()
+        )
     notes += dict.fromkeys(f"Warning: {e['caution']}" for e in required.values() if "caution" in e)
     headings = ["requirement", "probability", "outer bounds", "verdict"]
     return Table("Requirements", headings, rows, "\n".join(notes))

@@ -9,7 +9,15 @@ from priorhull.reading.sections.imported import Imported, allowed_keys, note_on
 from priorhull.reading.sections.nodes import TABLE_KEYS
 from priorhull.reading.text.entries import Entry
 
-CHANCES = ("p", "prior", "rate", "logistic", "gate")  # each of which replaces the others
+CHANCES = (
+    "p",
+    "prior",
+    "rate",
+    "logistic",
+    "lifetime",
+    "like",
+    "gate",
+)  # each of which replaces the others
 
 
 def pass_on_unknowns(held: dict[str, Named], changed: set[str]) -> None:
@@ -31,9 +39,11 @@ def amended(old: Entry, new: Entry, allowed: Collection[str]) -> Entry:
     kept, changes = dict(old.mapping(allowed_keys(old, allowed))), dict(new.mapping(allowed))
     if changes.keys() & CHANCES:
         gone = {*CHANCES, "k", "table"} - ({"table"} & changes.keys())
-        if ("gate" in kept or changes.keys() & {"rate", "logistic"}) and "gate" not in changes:
+        if (
+            "gate" in kept or changes.keys() & {"rate", "logistic", "lifetime", "like"}
+        ) and "gate" not in changes:
             gone |= set() if "table" in changes else {"inputs"}
-        gone |= set() if "rate" in changes else {"mission_time"}
+        gone |= set() if "rate" in changes else {"mission_time", "shape"}
         if "unit" in kept and "mission_time" in kept.keys() - gone - changes.keys():
             time = kept["mission_time"]  # which keeps its length
             kept["mission_time"] = Imported(time, note_on(time) or kept["unit"].text())

@@ -12,7 +12,7 @@ from priorhull.reading.formats.recognition import YAML, model_format
 from priorhull.reading.merge import merged_model
 from priorhull.reading.sections.data import read_data
 from priorhull.reading.sections.model import MODEL_KEYS, oddities, read_model
-from priorhull.reading.sections.outputs import read_outputs
+from priorhull.reading.sections.outputs import read_outputs, speaks_of_ages
 from priorhull.reading.sections.settings import read_placement, read_sampling, with_settings
 from priorhull.reading.shipped import examples
 from priorhull.reading.text.entries import Entry, items_at
@@ -68,7 +68,8 @@ def read_experiment(
         top = root.mapping()
         sampling, placement = read_sampling(root), read_placement(root)
         parts = merged_model(top["model"], files, warnings)
-        model = read_model(top["model"].holding(parts.as_model()), parts.labels, parts.inner)
+        whole = top["model"].holding(parts.as_model())
+        model = read_model(whole, parts.labels, parts.inner, speaks_of_ages(top))
         warnings += _near_imported_names(top["model"], model)
         warnings += oddities(model)
         data = read_data(top["data"], model, files, warnings)

@@ -14,6 +14,7 @@ STATES = 1_000
 TABLE_ROWS = 100_000
 JOINT_STATES = 1_024
 GROUP_MEMBERS = 64
+POPULATION_MEMBERS = 2_000  # each is a column of every run, and has its own quantities
 COMMON_CAUSE_EVENTS = 4_095  # the sets of 12 members
 STEPS = 10_000
 EVENT_TREE_STEPS = 200_000  # forks and instructions, over all paths from one initiator
@@ -23,5 +24,6 @@ SWEEP_POINTS = 10_000
 # These keep every draw, and its square, within double precision.
 COUNT = 10**15  # a double holds each whole number up to here
 NUMBER, EXPOSURE, AGE = 1e100, 1e30, 1e12
+LOGARITHM = 300.0
 STRENGTH = 1e300  # a mean of 1e-300 needs so large an s for its shape s t to reach 1
 NAMES_SHOWN = 5  # in one warning, or warnings on one topic, so that they do not bury all else

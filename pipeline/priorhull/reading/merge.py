@@ -12,10 +12,10 @@ from priorhull.reading.amendments import CHANCES, amended, amended_tree, pass_on
 from priorhull.reading.formats import ModelFile, Named, Parts
 from priorhull.reading.formats.recognition import Format, endings_in_words, model_format
 from priorhull.reading.plant_parts import add_prior_sheet, drop_unreached
-from priorhull.reading.sections.groups import GROUP_KEYS
 from priorhull.reading.sections.imported import IMPLIED, note_on
 from priorhull.reading.sections.model import MODEL_KEYS, SHEET_KEYS
 from priorhull.reading.sections.nodes import NODE_KEYS
+from priorhull.reading.sections.populations import ALL_GROUP_KEYS
 from priorhull.reading.sections.time_units import read_unit
 from priorhull.reading.text.entries import Entry, items_at
 from priorhull.reading.text.files import Files
@@ -69,7 +69,7 @@ def _with_imports(entry: Entry, files: Files, warnings: list[str], chain: _Chain
     taken = {m.text() for e in own["groups"].values() for m in items_at(e.mapping(), "members")}
     changed = replaced | taken
     pass_on_unknowns(held, changed)
-    for key, allowed in (("groups", GROUP_KEYS), ("nodes", NODE_KEYS)):
+    for key, allowed in (("groups", ALL_GROUP_KEYS), ("nodes", NODE_KEYS)):
         for name, old in held[key].items():
             new = own[key].get(name)
             if widening and name in imported.inner and "p" in old.mapping():

@@ -8,8 +8,8 @@ from priorhull.reading.amendments import CHANCES, amended
 from priorhull.reading.formats import Named, Parts
 from priorhull.reading.limits import NAMES_SHOWN
 from priorhull.reading.sections.event_trees import named_in
-from priorhull.reading.sections.groups import GROUP_KEYS
 from priorhull.reading.sections.nodes import NODE_KEYS
+from priorhull.reading.sections.populations import ALL_GROUP_KEYS
 from priorhull.reading.sheets.priors import read_prior_sheet
 from priorhull.reading.text.entries import Entry, items_at
 from priorhull.reading.text.notes import note
@@ -62,7 +62,7 @@ def add_prior_sheet(
             cause = f"{name} has its prior from {written.place}, so this row is left out."
             note("rows of priors that are left out", f"{row.place}: {cause}")
         else:
-            allowed = GROUP_KEYS if is_group else NODE_KEYS
+            allowed = ALL_GROUP_KEYS if is_group else NODE_KEYS
             section[name] = amended(written, row, allowed) if written else row
 
 

@@ -4,10 +4,10 @@ from typing import Any
 
 from priorhull.reading.sections.data import ROW_KEYS
 from priorhull.reading.sections.families import RATE, TWO, family_keys
-from priorhull.reading.sections.groups import GROUP_KEYS
 from priorhull.reading.sections.kinds import kinds_in_words
 from priorhull.reading.sections.model import MODEL_KEYS
 from priorhull.reading.sections.nodes import NODE_KEYS
+from priorhull.reading.sections.populations import ALL_GROUP_KEYS
 from priorhull.reading.sections.priors import JEFFREYS
 from priorhull.reading.sections.settings import GROUPS, choices, defaults
 from priorhull.reading.text import keys
@@ -44,6 +44,6 @@ def schema() -> Schema:
             "rate": either(keys.NUMBER, {"const": JEFFREYS}, mapping_of(family_keys(RATE))),
             # An empty one amends nothing in the model's file.
             "node": either(keys.NULL, mapping_of(NODE_KEYS)),
-            "group": either(keys.NULL, mapping_of(GROUP_KEYS)),
+            "group": either(keys.NULL, mapping_of(ALL_GROUP_KEYS)),
         },
     }

@@ -24,7 +24,7 @@ _CONSTRAINED_SHAPE = 0.5  # of the constrained non-informative prior, as of Jeff
 # Why an event is left alone.
 _DEVIATE = "with a deviate or another single prior, whose mean widen.deviates: true would widen"
 _CERTAIN = "with a chance of 0 or 1"
-_OTHER = "with a set of priors already, a logistic law, or a rate and no mission time"
+_OTHER = "with a set of priors already, a law of ageing, or a rate and no mission time"
 _COLLECTED = "that stand for a number which an event tree collects"
 # What else is to be said of it.
 _TOO_RARE = f"are so rare that their strength is cut to the limit, s = {limits.STRENGTH:g}"
@@ -151,6 +151,9 @@ class Widening:
         found = {key: each for key, each in entry.mapping().items() if not each.null}
         listed = found.get("states") or self._model.get("states") or entry.holding(TWO_STATES)
         states = states or [each.text() for each in listed.items()]
+        if found.keys() & {"shape", "lifetime", "population"}:
+            self._note(_OTHER)
+            return entry
         if "prior" in found:
             found["prior"] = self._from_prior(found["prior"], states)
         if (

@@ -103,8 +103,7 @@ def closed_form(questions: Questions, question: int) -> ClosedForm | None:
     )
     if node not in own and not (len(factors) == 1 and factors[0] in own):  # nor a multiple of one
         return None
-    assert isinstance(block, Scalar)
-    if (corners := block.corners()) is None:
+    if not isinstance(block, Scalar) or (corners := block.corners()) is None:
         return None
     program = problem.tape.program([node], block.nodes)
 

@@ -100,9 +100,9 @@ class Piece:
             end[at] = hyper[at] + _SHRUNK * (end[at] - hyper[at])
         return Piece(self.problem, low, high)
 
-    def halves(self, place: int) -> list["Piece"]:
+    def halves(self, place: int, geometric: bool = False) -> list["Piece"]:
         first, last = self.low[place], self.high[place]
         middle = (first + last) / 2
-        if self.is_strength(place):
+        if geometric or self.is_strength(place):
             middle = np.sqrt(first * last) or _WEAK_SHARE * last
         return [self._with(place, first, middle), self._with(place, middle, last)]

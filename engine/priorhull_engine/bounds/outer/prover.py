@@ -16,6 +16,7 @@ from priorhull_engine.bounds.outer.pieces import Piece
 from priorhull_engine.bounds.outer.shares import ShareTails
 from priorhull_engine.bounds.outer.splitting import Attempt, Splitter
 from priorhull_engine.bounds.outer.tails import NOTHING, Estimate, quantile_bound
+from priorhull_engine.bounds.outer.tilts import Tilts
 from priorhull_engine.bounds.outer.work import BLOCK_WORK, Work
 from priorhull_engine.bounds.plan import PROOF, Plan
 from priorhull_engine.bounds.questions import MEAN, QUANTILE
@@ -30,6 +31,7 @@ _FOR_A_MEAN, _FOR_A_TAIL, _FOR_A_BAND = 3_000_000, 60_000, 250
 # that a tail is below 5%, and more would not fit in memory.
 _LEAST_ESS, _MOST_ESS = 5_000, 100_000
 _FEWEST_BOXES, _MOST_BOXES = 0.4, 26.0  # for a piece. A first enclosure has one unit
+_MOST_TILTS = 4.0  # likewise, for a cell
 _PROBE_DRAWS, _MOST_PROBED = 2000, 6  # to choose among so many axes
 _BOX_WORK = 400.0  # of weighing and sorting one box
 
@@ -43,7 +45,7 @@ class Prover:
         self.fewest_draws = int(_FEWEST_BOXES * self.first_draws)
         self.likelihood = lru_cache(2)(lambda blocks: mixtures.likelihood(plan.problem, blocks))
         self.for_tails, self.weighted = lru_cache(2)(self._for_tails), lru_cache(3)(Weighted)
-        self.enclosures = Kept[Enclosure]()
+        self.enclosures, self.runs = Kept[Enclosure](), Kept[Floats]()
         self.of = lru_cache(4)(lambda question: QuestionProver(self, question))
 
     def _for_tails(self, blocks: tuple[int, ...]) -> Mixture | None:
@@ -58,6 +60,7 @@ class QuestionProver:
         self._node, self.work = self._questions.asked[question].node, Work()
         self._splitter = Splitter(self._questions, question)
         self._mixture, self._last_boxes = cache(self._make_mixture), lru_cache(1)(self._box_draws)
+        self._tilts = Tilts(prover.plan, question, prover.runs)
         share = scaled_share(self._questions, question)
         usable = share and self._problem.sampled[share.block] and not share.states.all()
         self._share = share if usable else None
@@ -96,8 +99,20 @@ class QuestionProver:
         is_mean, found = goal.kind == MEAN, list[Attempt]()
         if weighted := self._weighted(is_mean, piece, _FOR_A_MEAN if is_mean else _FOR_A_TAIL):
             found.append(self._by_mixture(goal, weighted, focus, parent))
+        if self._tilts.applies and not found:
+            found.append(
+                Attempt(
+                    self._by_tilts(goal, piece, draws),
+                    focus,
+                    room=_MOST_TILTS * self._prover.first_draws / draws,
+                )
+            )
         settled = found and found[0].estimate.safe <= goal.attained + goal.tolerance
-        if not found or not (parent or settled or (is_mean and not self._boxes.exact_mean)):
+        if (
+            not found
+            or (self._tilts.applies and found[0].estimate == NOTHING)
+            or not (parent or settled or (is_mean and not self._boxes.exact_mean))
+        ):
             gains = partial(self._box_gains, goal, piece, focus)
             room = _MOST_BOXES * self._prover.first_draws / draws
             found.append(Attempt(self._by_boxes(goal, piece, draws), focus, gains, room))
@@ -119,6 +134,20 @@ class QuestionProver:
             return ShareTails(self._share, weighted).bound(goal, focus)
         passes = self._prover.first_draws * np.array(PASSES if parent else FIRST_PASS)
         return self._drawn.bound(goal, weighted, focus, passes, parent.safe if parent else -np.inf)
+
+    def _by_tilts(self, goal: Goal, piece: Piece, count: int) -> Estimate:
+        self._tilts.work = 0.0
+        if goal.kind == MEAN:
+            found = self._tilts.mean(piece, goal.sign, count)
+        elif goal.kind == QUANTILE:
+            points, values, safes = self._tilts.tails(piece, goal.sign, count, None)
+            found = quantile_bound(points, (values, safes), goal.at)
+        else:
+            found = Estimate(
+                *self._tilts.tails(piece, goal.sign, count, np.array([goal.at]))[1:, 0]
+            )
+        self.work.done += self._tilts.work + BLOCK_WORK
+        return found
 
     def _by_boxes(self, goal: Goal, piece: Piece, count: int) -> Estimate:
         draws = self._last_boxes(piece, count, goal.kind == MEAN)
@@ -150,6 +179,9 @@ class QuestionProver:
         tails, whole, draws = np.ones((2, len(x))), self._prover.whole, self._prover.first_draws
         if boxes := self._last_boxes(whole, draws, False):
             tails = np.array([each[1] for each in map(boxes.tails, signs, thresholds)])
+        if self._tilts.applies:
+            pairs = zip(signs, thresholds, strict=True)
+            tails = np.fmin(tails, [self._tilts.tails(whole, e, draws, x)[2] for e, x in pairs])
         weighted = self._weighted(False, whole, _FOR_A_BAND)
         if weighted and self._share:
             exact = map(ShareTails(self._share, weighted).tails, signs, thresholds)

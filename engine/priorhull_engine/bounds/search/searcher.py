@@ -71,7 +71,7 @@ class _Search(Climber):
     def __init__(self, plan: Plan, question: int, pilot: Callable[[Floats], Pilot]) -> None:
         super().__init__(plan, question, pilot)
         self._problem, self._priors = plan.problem, plan.problem.priors
-        self._tail = plan.questions.tail
+        self._tail, self._endless = plan.questions.tail, plan.questions.asked[question].endless
         relevant = plan.questions.relevant[question]
         self._relevant = relevant[self._priors.owner]
         self._coupled = bool((relevant & plan.problem.sampled).any())
@@ -93,6 +93,8 @@ class _Search(Climber):
         for (place, statistic), side in itertools.product(
             enumerate(self._statistics), (LOWEST, HIGHEST)
         ):
+            if statistic.kind == MEAN and self._endless[side]:
+                continue
             if statistic.kind == MEAN and self._exact_mean:
                 chosen.append(self._guides[side][0])
             elif statistic.kind != QUANTILE or statistic.at == tails[side]:

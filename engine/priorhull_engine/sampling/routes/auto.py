@@ -1,4 +1,4 @@
-"""The fastest exact way for each independent part: direct draws, a mixture, or Markov chains.
+"""The fastest exact way for each independent part: direct draws, a mixture, a table, or chains.
 
 Each block or part has a seed of its own, so two priors that agree on it share its draws. These
 common random numbers keep the largest of many equal estimates from growing with their number.
@@ -7,6 +7,7 @@ common random numbers keep the largest of many equal estimates from growing with
 import math
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -16,8 +17,10 @@ from priorhull_engine.problem import Part
 from priorhull_engine.sampling.draws import Diagnostics, Draws
 from priorhull_engine.sampling.mcmc.chains import CHAINS, Chains
 from priorhull_engine.sampling.mcmc.modes import ModeFinder, Modes
+from priorhull_engine.sampling.mcmc.resampling import Resampling
 from priorhull_engine.sampling.mixture import Expectation, expand
 from priorhull_engine.sampling.runs import DRAWS_PER_ESS, Monitor, generator
+from priorhull_engine.sampling.tabulated import can_tabulate, tabulated
 
 _SHORTEST_CHAIN = 200  # for a split R-hat that means something
 _TRIAL_SWEEPS, _UNCHECKED_TRIAL_SWEEPS = 400, 100  # that estimate the autocorrelation time
@@ -41,7 +44,15 @@ class Sampler:
 
     @cached_property
     def _chained(self) -> list[Part]:
-        return [p for p, exact in zip(self._problem.parts, self.mixtures, strict=True) if not exact]
+        parts = zip(self._problem.parts, self.mixtures, strict=True)
+        return [part for part, exact in parts if not exact and part not in self.tables]
+
+    @cached_property
+    def tables(self) -> list[Part]:
+        return [part for part in self._problem.parts if can_tabulate(self._problem, part)]
+
+    def _moves(self, part: Part) -> type[Chains | Resampling]:
+        return Chains if self._problem.has_moves(part) else Resampling
 
     @property
     def independent(self) -> bool:
@@ -50,6 +61,9 @@ class Sampler:
     def method(self, blocks: Flags) -> str:
         if any(blocks[part.blocks[0]] for part in self._chained):
             return "MCMC"
+        drawn_whole = (not block.is_variate for block in compress(self._problem.blocks, blocks))
+        if any(blocks[part.blocks[0]] for part in self.tables) or any(drawn_whole):
+            return "tabulated"
         return "exact mixture" if (blocks & self._problem.sampled).any() else "direct draws"
 
     def shape(self, ess: int) -> tuple[int, int]:
@@ -66,7 +80,11 @@ class Sampler:
     def modes(self, hyper: Floats) -> list[tuple[Part, Modes]]:
         """Of the parts that need chains, those whose posteriors have several modes."""
         problem, seeded = self._problem, np.random.default_rng
-        finders = ((part, ModeFinder(problem, part, hyper, seeded(0))) for part in self._chained)
+        finders = (
+            (part, ModeFinder(problem, part, hyper, seeded(0)))
+            for part in self._chained
+            if problem.has_moves(part)
+        )
         return [(part, modes) for part, finder in finders if (modes := finder.modes())]
 
     def _generator(self, seed: tuple[int, ...], part: Part, hyper: Floats) -> np.random.Generator:
@@ -98,6 +116,9 @@ class Sampler:
                 unseen[:, part.columns] = mixture.draw_powers(hyper, count, rng)
                 for block, at, columns in (laid_out[index] for index in part.blocks):
                     x[:, columns] = block.draw(hyper[at], count, rng, unseen[:, columns])
+        for part in self.tables:
+            plane = tabulated(problem, part, hyper, count)
+            x[:, part.columns] = plane.draw(count, self._generator(seed, part, hyper))
         shapes = np.broadcast_to(own + unseen, x.shape)
         return x, shapes if self.independent else shapes.copy()
 
@@ -110,7 +131,7 @@ class Sampler:
         if self.independent:
             return Draws(hyper, x, shapes, CHAINS, True), Diagnostics(1.0, len(x), len(x))
         rngs = ((part, self._generator(seed, part, hyper)) for part in self._chained)
-        running = [Chains(self._problem, part, hyper, rng) for part, rng in rngs]
+        running = [self._moves(part)(self._problem, part, hyper, rng) for part, rng in rngs]
         columns = np.concatenate([part.columns for part in self._chained])
 
         def advance(length: int, thin: int) -> list[Floats]:

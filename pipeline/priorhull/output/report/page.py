@@ -6,6 +6,7 @@ import shlex
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import matplotlib
@@ -20,6 +21,7 @@ from priorhull.output import tables
 from priorhull.output.meanings import meanings
 from priorhull.output.report import plots, words
 from priorhull.output.report.picture import HEIGHT, WIDTH, kind_of, picture, tests_of
+from priorhull.output.report.survival import curves
 from priorhull.output.report.templates import TEMPLATES
 from priorhull.output.table import Table
 from priorhull.reading.experiment import read_experiment
@@ -181,6 +183,10 @@ def report(url: str, overrides: Sequence[str] = ()) -> tuple[str, Findings]:
         tables=tables.tables(result, _MOST_DRIVERS),
         sequences=_sequences(model),
         plots=_plots(result, grid),
+        survival=[
+            _image(draw, f"Survival: {name}", _NARROW)
+            for name, draw in islice(curves(experiment, result), _MOST_CURVES)
+        ],
         extremes=list(_extreme_priors(result)),
         meanings=Table("What the priors say", ["unknown", "meaning"], said),
         picture=picture(experiment),

@@ -4,7 +4,7 @@ import graphlib
 from collections import Counter
 from dataclasses import dataclass
 
-from priorhull.experiment import Experiment, Formula, Known, Model, Node, Tests
+from priorhull.experiment import Experiment, Formula, Known, Lifetimes, Model, Node, Tests
 from priorhull.model.analysis import rows_in
 from priorhull.reading.sections.model import top_nodes
 
@@ -38,6 +38,10 @@ def kind_of(model: Model, node: Node) -> str:
         return f"{model.groups[node.group].kind}: {node.group}"
     if node.inputs:
         return "table, in steps" if any(each.previous for each in node.inputs) else "table"
+    if node.like or node.member:
+        return f"like {node.like}" if node.like else f"of {node.member.population}"  # type: ignore[union-attr]
+    if node.shape or node.lifetime:
+        return "Weibull" if node.shape else "any law"
     if isinstance(known := node.rate or node.chance, Known):
         return f"{'rate' if node.rate else 'p'} = {known.values[0]:.3g}"
     if isinstance(node.chance, Formula):
@@ -51,6 +55,8 @@ def tests_of(experiment: Experiment) -> Counter[str]:
     for row, repeats in rows_in(experiment, experiment.data.order):
         if isinstance(row, Tests):
             tested.update({node.name: row.size * repeats for node, _ in row.outcomes[0][0]})
+        elif isinstance(row, Lifetimes):
+            tested[row.name] += row.size * repeats
     return tested
 
 

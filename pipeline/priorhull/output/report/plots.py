@@ -159,8 +159,8 @@ def over_time(result: Findings) -> dict[str, dict[float, Numbers]]:
     """The quantities that are reported at ages or steps, by the name before the @."""
     series: dict[str, dict[float, Numbers]] = {}
     for name, found in result["quantities"].items():
-        if not name.endswith(")"):
-            stem, _, when = name.rpartition("@")
+        stem, _, when = name.rpartition("@")
+        if not name.endswith(")") and ".." not in when:
             series.setdefault(stem, {})[float(when)] = found
     return {stem: dict(sorted(each.items())) for stem, each in series.items()}
 

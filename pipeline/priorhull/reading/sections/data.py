@@ -1,5 +1,7 @@
 """The rows of test data."""
 
+import math
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,17 +10,23 @@ from priorhull.errors import InputError
 from priorhull.experiment import (
     Data,
     Exposure,
+    Group,
     GroupCounts,
     Input,
+    Lifetimes,
     Model,
+    Node,
     Row,
+    SameAs,
     Seen,
     Tests,
+    Uncertain,
     block_of,
 )
 from priorhull.experiment.time_units import converted
 from priorhull.reading import limits
 from priorhull.reading.sections.chances import by_state
+from priorhull.reading.sections.lifetime_data import LIFETIME_KEYS, lives_behind, read_lifetimes
 from priorhull.reading.sections.model import in_state
 from priorhull.reading.sections.nodes import read_input, require_states
 from priorhull.reading.sections.time_units import read_unit, unit_key
@@ -29,7 +37,7 @@ from priorhull.reading.text.keys import NAME, NUMBER, Key, by_name, kinds_of
 from priorhull.reading.text.notes import refuse_unless_tolerant
 from priorhull_engine.priors.gamma import Gamma
 
-_OF_GROUP = ("failures", "counts", "exposure", "age", "unit")
+_OF_GROUP = ("failures", "trials", "counts", "exposure", "age", "unit")
 ROW_KEYS = {
     "file": Key(NAME, "A path, relative to this file", ("sheet", "unit")),
     "sheet": Key(NAME, "Which sheet of a workbook"),
@@ -39,16 +47,18 @@ ROW_KEYS = {
     "count": Key(NUMBER, "How many such tests"),
     "given": Key(by_name(NAME), "The states in which the tester held other nodes"),
     "age": Key(NUMBER, "The age at the test"),
-    "node": Key(NAME, "The node that was tested", (*_OF_GROUP, "trials", "given")),
+    "node": Key(NAME, "The node that was tested", (*_OF_GROUP, *LIFETIME_KEYS, "given")),
     "failures": Key(NUMBER, "How many failed"),
     "trials": Key(NUMBER, "How many were tested"),
     "counts": Key(by_name(NUMBER), "Tests by state, or events by how many members failed"),
     "exposure": Key(NUMBER, "The total time at risk"),
-    "unit": unit_key("The unit of its exposure or its age"),
+    **LIFETIME_KEYS,
+    "unit": unit_key("The unit of its exposure or its ages"),
     "group": Key(NAME, "The group that was watched", _OF_GROUP),
 }
 _FORMS = kinds_of(ROW_KEYS)
-_Outcomes = tuple[tuple[Seen, int], ...]
+_Outcomes = tuple[tuple[Seen, float], ...]
+_TIMED = {"exposure", "age", *LIFETIME_KEYS}
 
 
 def read_data(entry: Entry, model: Model, files: Files, warnings: list[str]) -> Data:
@@ -92,7 +102,7 @@ def _in_unit(row: Entry, found: Mapping[str, Entry], sheet: Sheet, model: Model)
     headed = sheet.exposure_unit if "exposure" in cells else sheet.age_unit
     stated = [*filter(None, [cells.get("unit"), found.get("unit")])]
     stated += [row.holding(headed)] if headed and model.time_unit else []
-    if not (stated and cells.keys() & {"exposure", "age"}):
+    if not (stated and cells.keys() & _TIMED):
         return row.holding({key: each for key, each in cells.items() if key != "unit"})
     if len({each.text() for each in stated}) > 1:
         units = " and in ".join(dict.fromkeys(each.text() for each in stated))
@@ -110,6 +120,12 @@ def _time(entry: Entry, key: str, own: str | None, to: str | None, most: float) 
 
 def _check_proper(model: Model, rows: list[Row]) -> None:
     exposed = {row.name for row in rows if isinstance(row, Exposure) and row.time}
+    ages: dict[str, set[float]] = defaultdict(set)  # at which each type of part has failed
+    for row in (row for row in rows if isinstance(row, Lifetimes)):
+        rate = model.nodes[row.name].rate
+        owner = rate.name if isinstance(rate, SameAs) else row.name
+        exposed |= {owner} if any(first for first, _, _ in row.spans) else set()
+        ages[owner] |= {first for first, last, _ in row.spans if first == last}
     for name in (*model.nodes, *model.groups):
         unit = model.unit(name)
         block = block_of(unit.rate or unit.chance)
@@ -118,6 +134,13 @@ def _check_proper(model: Model, rows: list[Row]) -> None:
             cause = "a Gamma prior with rate 0 has no finite mean until the data give"
             way_out = "Add one, or raise the prior's rate above 0."
             raise InputError(f"{unit.place}: {cause} {unit.name} an exposure. {way_out}")
+        if improper and isinstance(getattr(unit, "shape", None), Uncertain) and len(ages[name]) < 2:
+            cause = (
+                "with an unknown shape, a Gamma prior with rate 0 can leave the posterior improper."
+            )
+            raise InputError(
+                f"{unit.place}: {cause} It needs two different lifetimes, or a rate above 0."
+            )
 
 
 def read_seen(entry: Entry, model: Model) -> Seen:
@@ -125,11 +148,34 @@ def read_seen(entry: Entry, model: Model) -> Seen:
     return tuple(in_state(read_input(text, each, model.nodes), each, model) for text, each in pairs)
 
 
-def _counts(entry: Entry, states: tuple[str, ...]) -> tuple[int, ...]:
+def _count(entry: Entry) -> float:
+    """It may be fractional, as from an impact vector."""
+    return int(count) if (count := entry.number(0, limits.COUNT)).is_integer() else count
+
+
+def _failures_and_passes(found: Mapping[str, Entry]) -> tuple[float, float]:
+    failures, trials = _count(found["failures"]), _count(found["trials"])
+    if failures > trials:
+        raise found["failures"].fail(f"{failures} failures are more than the {trials} trials.")
+    return failures, trials - failures
+
+
+def _of_group(entry: Entry, found: Mapping[str, Entry], group: Group) -> GroupCounts:
+    if "trials" not in found:
+        if group.kind == "identical":
+            raise entry.fail("tests of identical parts are given for a member, with 'node'.")
+        return GroupCounts(entry.place, group.name, _counts(found["counts"], group.outcomes))
+    if len(group.states) != 2 or not (group.chance or group.kind == "identical"):
+        cause = "pooled demands are for identical parts, or an alpha group with a 'prior' or a 'p'"
+        raise found["trials"].fail(f"{cause}, with two states.")
+    return GroupCounts(entry.place, group.name, _failures_and_passes(found), group.kind == "alpha")
+
+
+def _counts(entry: Entry, states: tuple[str, ...]) -> tuple[float, ...]:
     if not isinstance(entry.value, dict):
         raise entry.fail(f"counts are a mapping, such as {{{states[0]}: 3, {states[1]}: 1}}.")
     given = by_state(entry, states)
-    return tuple(given[k].whole() if k in given else 0 for k in range(len(states)))
+    return tuple(_count(given[k]) if k in given else 0 for k in range(len(states)))
 
 
 def _read_row(entry: Entry, model: Model) -> Row:
@@ -139,7 +185,7 @@ def _read_row(entry: Entry, model: Model) -> Row:
         raise entry.fail("a row of data needs one of: node, group, observed, file.")
     for key in found.keys() - {form, *_FORMS[form]}:
         raise found[key].fail(f"{key!r} cannot be combined with {form!r}.")
-    if "unit" in found and not found.keys() & {"age", "exposure"}:
+    if "unit" in found and not found.keys() & _TIMED:
         raise found["unit"].fail("a unit needs an 'exposure' or an 'age' beside it.")
     age = found["age"].number(0, limits.AGE) if "age" in found else None
     if form == "observed":
@@ -150,16 +196,18 @@ def _read_row(entry: Entry, model: Model) -> Row:
     not_a_node = form == "node" and found[form].text() not in model.nodes
     if not_a_node and (name := found[form].choice(model.units, "a node")) in model.groups:
         raise found[form].fail(f"{name} is a group. Write 'group' in place of 'node'.")
+    if (name := found[form].text()) in model.populations:
+        raise found[form].fail(f"{name} stands for a new member, which has no data. Name a member.")
     name = found[form].choice(model.nodes if form == "node" else model.groups, f"a {form}")
+    if found.keys() & LIFETIME_KEYS.keys():
+        return read_lifetimes(entry, found, name, model)
     measure = one_of(entry, found, ("trials", "exposure", "counts"))
     if measure is None or ("failures" in found) == (measure == "counts"):
         raise entry.fail("a row needs 'failures' with 'trials' or 'exposure', or else 'counts'.")
     if measure == "exposure":
         return _exposure(entry, found, name, model)
     if form == "group":
-        if model.groups[name].kind == "identical":
-            raise entry.fail("tests of identical parts are given for a member, with 'node'.")
-        return GroupCounts(entry.place, name, _counts(found["counts"], model.groups[name].outcomes))
+        return _of_group(entry, found, model.groups[name])
     require_states(model, name, entry.place)
     states = model.nodes[name].states
     if measure == "counts":
@@ -168,10 +216,7 @@ def _read_row(entry: Entry, model: Model) -> Row:
         cause = f"{name} has {len(states)} states. Give its 'counts' by state."
         raise found["failures"].fail(cause)
     else:
-        failures, trials = found["failures"].whole(), found["trials"].whole()
-        if failures > trials:
-            raise found["failures"].fail(f"{failures} failures are more than the {trials} trials.")
-        counts = (failures, trials - failures)
+        counts = _failures_and_passes(found)
     outcomes = tuple((((Input(name), state),), count) for state, count in enumerate(counts))
     return _tests(entry, model, outcomes, age)
 
@@ -179,16 +224,18 @@ def _read_row(entry: Entry, model: Model) -> Row:
 def _exposure(entry: Entry, found: Mapping[str, Entry], name: str, model: Model) -> Exposure:
     if not model.unit(name).rate:
         raise found["exposure"].fail(f"an exposure needs a 'rate', and {name} has none.")
+    if name in model.nodes and model.type_of(name).shape:
+        raise found["exposure"].fail(f"{name} is a Weibull, so its data are lifetimes or tests.")
     if "given" in found:
         raise found["given"].fail("'given' cannot be combined with 'exposure'.")
-    failures, unit = found["failures"].whole(), model.unit(name).time_unit
+    failures, unit = _count(found["failures"]), model.unit(name).time_unit
     time = _time(entry, "exposure", unit, model.rate_unit(name), limits.NUMBER)
     if failures and not time:
         raise found["exposure"].fail("there can be no failure in an exposure of 0.")
     return Exposure(entry.place, model.unit(name).name, failures, time)
 
 
-def _tests(entry: Entry, model: Model, outcomes: _Outcomes, age: float | None) -> Tests:
+def _tests(entry: Entry, model: Model, outcomes: _Outcomes, age: float | None) -> Tests | Lifetimes:
     found = entry.mapping(ROW_KEYS)
     given = read_seen(found["given"], model) if "given" in found else ()
     for node, _ in outcomes[0][0]:
@@ -203,4 +250,28 @@ def _tests(entry: Entry, model: Model, outcomes: _Outcomes, age: float | None) -
         if len(units) > 1 and "unit" not in found:
             raise entry.fail("these nodes have different units, so the row needs its own 'unit'.")
         age = _time(entry, "age", units.pop(), model.time_unit, limits.AGE)
+    nodes = [model.nodes[node.name] for node, _ in outcomes[0][0]]
+    if any(count % 1 for _, count in outcomes) and not _informs_directly(model, nodes[0], given):
+        cause = f"these tests reach the unknowns only through {nodes[0].name}'s inputs or group"
+        raise entry.fail(f"{cause}, so their counts must be whole numbers.")
+    behind = (
+        each
+        for node in nodes
+        if node.name in model.ageing
+        for each in lives_behind(model, node.name)
+    )
+    if free_form := next((each for each in behind if model.type_of(each.name).lifetime), None):
+        if [free_form] != nodes or any(count % 1 for _, count in outcomes):
+            cause = f"{free_form.name} has no assumed law, so it takes only its own, whole tests."
+            raise entry.fail(cause)
+        assert age is not None
+        ends = ((0.0, age), (age, math.inf))
+        spans = tuple((*ends[seen[0][1]], int(count)) for seen, count in outcomes if count)
+        return Lifetimes(entry.place, free_form.name, spans)
     return Tests(entry.place, outcomes, given, age)
+
+
+def _informs_directly(model: Model, node: Node, given: Seen) -> bool:
+    if node.group:
+        return model.groups[node.group].kind == "identical"
+    return not node.gate and all(each.previous or each in dict(given) for each in node.inputs)

@@ -76,7 +76,7 @@ def read_group(name: str, entry: Entry, states: tuple[str, ...], time: MissionTi
     found = entry.mapping(imported.allowed_keys(entry, GROUP_KEYS), ["members"])
     kind = one_of(entry, found, _KINDS)
     if kind is None:
-        raise entry.fail("a group needs one of 'alpha', 'identical' and 'joint'.")
+        raise entry.fail("a group needs one of 'alpha', 'identical', 'joint' and 'population'.")
     for key in found.keys() - {"members", "states", imported.SPLITS_CHANCE, kind, *_KINDS[kind]}:
         raise found[key].fail(f"{key!r} makes no sense in a group that has {kind!r}.")
     most = limits.NODES if kind == "identical" else limits.GROUP_MEMBERS

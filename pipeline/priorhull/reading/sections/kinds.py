@@ -10,6 +10,7 @@ from typing import Any
 
 from priorhull.errors import shortened, suggestion
 from priorhull.experiment import Input, Model, Quantity, has_hyperprior
+from priorhull.reading.sections import life_kinds as lives
 from priorhull.reading.sections import quantities as names
 from priorhull.reading.sections.event_trees import without_frequency
 from priorhull.reading.sections.model import top_nodes
@@ -32,6 +33,8 @@ class Kind:
     timed: bool = False  # it may be asked at an age or a step
     # For each block: 1 if the quantity is proven to rise with it, -1 if to fall, or else 0.
     directions: Callable[[Circuit, Quantity], dict[int, int] | None] = lambda circuit, q: None
+    # Is its mean infinite under all priors, and is it not known to be finite under all?
+    endless: Callable[[Circuit, Quantity], tuple[bool, bool]] = lambda circuit, q: (False, False)
     of_plant: bool = False  # it comes first, and a large plant reports little else unasked
 
 
@@ -44,10 +47,15 @@ def _chances(kind: str, model: Model) -> Iterator[Quantity]:
     if model.sequences:  # events that nothing uses come with every converted plant
         loose = {node.name for node in top_nodes(model) if not node.inputs}
         named = [node for node in named if node.name not in loose]
-    for node in top_nodes(model) if is_large(model) else named:
+    chosen = {e.name: e for e in (*top_nodes(model), *(e for e in named if e.member))}
+    for node in chosen.values() if is_large(model) else named:
         in_alpha_group = node.group and model.groups[node.group].kind == "alpha"
         if model.has_states(node.name) and not in_alpha_group:
             yield from (chance(model, ((Input(node.name), k),)) for k in range(len(node.states)))
+
+
+def _subject(model: Model, quantity: Quantity) -> str:
+    return "a new member of " * (quantity.subject in model.populations) + quantity.subject
 
 
 def _chance_in_words(model: Model, quantity: Quantity) -> str:
@@ -57,6 +65,9 @@ def _chance_in_words(model: Model, quantity: Quantity) -> str:
     )
     if quantity.when is not None:
         seen += f" at {'step' if model.stepping else 'age'} {quantity.when:g}"
+    if quantity.since is not None:
+        evidence = f"it works at age {quantity.since:g}"
+    seen = "a new member of " * (quantity.subject in model.populations) + seen
     return f"The chance that {seen}" + (f", given that {evidence}" if evidence else "")
 
 
@@ -104,7 +115,11 @@ def _read_rate(kind: str, inside: str, entry: Entry, model: Model) -> Quantity:
 
 
 def _rates(kind: str, model: Model) -> list[Quantity]:
-    return [parameter(kind, name) for name, unit in model.units.items() if unit.rate]
+    return [
+        parameter(kind, name)
+        for name, unit in model.units.items()
+        if unit.rate and not getattr(unit, "like", None)
+    ]
 
 
 def _read_by_size(kind: str, inside: str, entry: Entry, model: Model) -> Quantity:
@@ -183,7 +198,7 @@ def _sequences(kind: str, model: Model) -> Iterator[Quantity]:
 
 
 def _frequency_in_words(model: Model, q: Quantity) -> str:
-    what = f"the sequence {q.sequence} of {q.subject}" if q.sequence else q.subject
+    what = f"the sequence {q.part} of {q.subject}" if q.part else q.subject
     per = f", per {model.time_unit.removesuffix('s')}" if model.time_unit else ""
     return f"The frequency of {what}{per}"
 
@@ -213,9 +228,9 @@ KINDS = {
         _read_sequence,
         _sequences,
         lambda circuit, q: circuit.plant.node(q),
-        lambda _, q: f"The chance that {q.subject} leads to the sequence {q.sequence}",
+        lambda _, q: f"The chance that {q.subject} leads to the sequence {q.part}",
         # Collected numbers need not sum to 1.
-        is_chance=lambda model, q: len(model.sequences[q.subject, q.sequence].terms) == 1,
+        is_chance=lambda model, q: len(model.sequences[q.subject, q.part].terms) == 1,
         directions=lambda circuit, q: circuit.plant.directions(q),
         of_plant=True,
     ),
@@ -225,7 +240,8 @@ KINDS = {
         _read_rate,
         _rates,
         lambda circuit, q: circuit.rate(q.subject),
-        lambda _, q: f"The failure rate of {q.subject}",
+        lambda model, q: f"The failure rate of {_subject(model, q)}",
+        endless=lambda circuit, q: circuit.populations.endless(q.subject),
         rank=1,
     ),
     "alpha": Kind(
@@ -246,6 +262,31 @@ KINDS = {
         rank=2,
         directions=lambda c, q: None if (b := c.own[q.subject].block) is None else {b: 1},
     ),
+    "shape": Kind(
+        "NODE",
+        lives.read_shape,
+        lives.shapes,
+        lambda circuit, q: circuit.lives.shape(q.subject).nodes[0],
+        lambda _, q: f"The Weibull shape of {q.subject}",
+        rank=2,
+    ),
+    "mttf": Kind(
+        "NODE",
+        lives.read_mttf,
+        lambda kind, model: (),
+        lambda circuit, q: circuit.lives.mean_life(q.subject),
+        lambda _, q: f"The mean time to failure of {q.subject}",
+        directions=lambda circuit, q: circuit.lives.directions(q.subject, -1),
+        endless=lambda circuit, q: circuit.lives.endless(q.subject),
+    ),
+    "population": Kind(
+        "GROUP,shape",
+        lives.read_population_parameter,
+        lives.population_parameters,
+        lambda circuit, q: circuit.populations.parameter(q.subject, q.part),
+        lambda _, q: f"The parameter {q.part} of the population {q.subject}",
+        rank=2,
+    ),
     "intercept": Kind("NODE", _read_coefficient, _coefficients, _coefficient_node),
     "slope": Kind("NODE", _read_coefficient, _coefficients, _coefficient_node),
 }
@@ -263,6 +304,8 @@ def read_quantity(text: str, entry: Entry, model: Model) -> Quantity:
         return quantity
     if not (KINDS[kind].timed and (model.ageing or model.stepping)):
         raise entry.fail(f"@{when} is for a chance at an age or a step, in a model that has them.")
+    if ".." in when:
+        return lives.given_survival(quantity, when, entry, model)
     return at_time(quantity, names.read_time(entry.holding(when), model))
 
 

@@ -10,7 +10,7 @@ from priorhull.reading import limits
 from priorhull.reading.limits import NAMES_SHOWN
 from priorhull.reading.sections.event_trees import END_STATES, EVENT_TREES, with_event_trees
 from priorhull.reading.sections.groups import checked_name, read_group, read_states
-from priorhull.reading.sections.imported import TWO_STATES
+from priorhull.reading.sections.imported import TWO_STATES, allowed_keys
 from priorhull.reading.sections.nodes import (
     NODE_KEYS,
     as_input,
@@ -18,7 +18,9 @@ from priorhull.reading.sections.nodes import (
     read_node,
     read_state,
     require_states,
+    with_types,
 )
+from priorhull.reading.sections.populations import ALL_GROUP_KEYS, read_population
 from priorhull.reading.sections.priors import MISSION_TIME, STATES
 from priorhull.reading.sections.time_units import in_common_units, read_unit, unit_key
 from priorhull.reading.text import keys
@@ -49,23 +51,36 @@ MODEL_KEYS = {
 _CYCLE_SHOWN = 9  # nodes, so that the message stays one line
 
 
-def read_model(entry: Entry, labels: Mapping[str, str], inner: Container[str]) -> Model:
-    """From an entry whose files have been merged in. The `inner` nodes count as nested."""
+def read_model(
+    entry: Entry, labels: Mapping[str, str], inner: Container[str], with_ages: bool
+) -> Model:
+    """From an entry whose files have been merged in. The `inner` nodes count as nested.
+
+    A rate with no mission time is an exponential life `with_ages`, or beside other lifetimes.
+    """
     found = entry.mapping(MODEL_KEYS)
     usual = read_states(found, TWO_STATES)
     unit = read_unit(found)
     time = found["mission_time"].number(0) if "mission_time" in found else None, unit
     named, listed = (found[key].mapping() if key in found else {} for key in ("nodes", "groups"))
     written = _unnested(named)
-    groups = {name: read_group(name, each, usual, time) for name, each in listed.items()}
+    mixed = {
+        n
+        for n, each in listed.items()
+        if "population" in each.mapping(allowed_keys(each, ALL_GROUP_KEYS))
+    }
+    groups = {n: read_group(n, each, usual, time) for n, each in listed.items() if n not in mixed}
+    populations = {
+        n: read_population(n, each, usual, time) for n, each in listed.items() if n in mixed
+    }
+    members = [Node(n, e.place, e.states, group=e.name) for e in groups.values() for n in e.members]
     nodes: dict[str, Node] = {}
-    for group in groups.values():
-        for name in group.members:
-            if name in written or name in nodes:
-                other = "a node" if name in written else f"a member of {nodes[name].group}"
-                cause = f"the member {name} is already {other}. Define it once."
-                raise InputError(f"{group.place}: {cause}")
-            nodes[name] = Node(name, group.place, group.states, group=group.name)
+    for node in (*members, *(each for _, own in populations.values() for each in own)):
+        if (name := node.name) in written or name in nodes:
+            owner = name in nodes and (nodes[name].group or nodes[name].member.population)  # type: ignore[union-attr]
+            cause = f"the member {name} is already {f'a member of {owner}' if owner else 'a node'}."
+            raise InputError(f"{node.place}: {cause} Define it once.")
+        nodes[name] = node
     for name in groups.keys() & {*written, *nodes}:
         raise listed[name].fail(f"{name} names both a group and a node.")
     if not 0 < len(written) + len(nodes) <= limits.NODES:
@@ -76,12 +91,21 @@ def read_model(entry: Entry, labels: Mapping[str, str], inner: Container[str]) -
         nodes[name] = replace(
             read_node(name, each, states, time), nested=name not in named or name in inner
         )
-    ageing = _downstream(nodes, lambda node: bool(node.logistic))
+    nodes = with_types(nodes)
     stepping = _downstream(nodes, lambda node: any(each.previous for each in node.inputs))
+    timeless = {name for name, each in nodes.items() if each.rate and each.mission_time is None}
+    with_ages |= any(e.lifetime or (e.shape and name in timeless) for name, e in nodes.items())
+
+    def ages(node: Node) -> bool:
+        own = nodes[node.like or node.name]
+        return bool(own.logistic or own.lifetime) or (with_ages and node.name in timeless)
+
+    ageing = _downstream(nodes, ages)
     if ageing and stepping:
-        rule = "'logistic' and previous() cannot be in one model"
+        rule = "'logistic' or lifetimes, and previous(), cannot be in one model"
         raise entry.fail(f"{rule}: a time would be both an age and a step.")
     model = Model(nodes, groups, ageing, stepping, labels=labels, time_unit=unit)
+    model = replace(model, populations={name: each for name, (each, _) in populations.items()})
     _check_links(model)
     return with_event_trees(in_common_units(model), found)
 
@@ -125,9 +149,11 @@ def _states(
     for name, found in given.items():
         inputs = (as_input(each.text(), given) for each in items_at(found, "inputs"))
         causes[name] = [each.name for each in inputs if not each.previous]
+        causes[name] += [found["like"].text()] if "like" in found else []
     for name in _in_order(causes, written):
         if name in given:
-            shared = {states.get(each, usual) for each in causes[name] if "gate" in given[name]}
+            alike = given[name].keys() & {"gate", "like"}
+            shared = {states.get(each, usual) for each in causes[name] if alike}
             states[name] = read_states(given[name], shared.pop() if len(shared) == 1 else usual)
     return states
 
@@ -156,7 +182,9 @@ def _in_trees(model: Model) -> set[str]:
 def oddities(model: Model) -> Iterator[str]:
     """What is allowed, but is often a slip that changes the answer."""
     fed = {each.name for node in model.nodes.values() for each in node.inputs} | _in_trees(model)
-    roots = (name for name, node in model.nodes.items() if not (node.inputs or node.group))
+    roots = (
+        name for name, node in model.nodes.items() if not (node.inputs or node.group or node.member)
+    )
     if fed and (loose := [name for name in roots if name not in fed and model.has_states(name)]):
         more = f" and {len(loose) - NAMES_SHOWN} more" if len(loose) > NAMES_SHOWN else ""
         names = ", ".join(loose[:NAMES_SHOWN])
@@ -190,7 +218,9 @@ def _check_links(model: Model) -> None:
             if shared.name not in units:
                 cause = f"there is no node or group {shared.name!r}."
                 raise InputError(f"{shared.place}: {cause}{suggestion(shared.name, units)}")
-            other = units[shared.name]
+            other = model.nodes.get(shared.name) or units[shared.name]
+            if getattr(other, "shape", None) and not getattr(unit, "like", None):
+                raise InputError(f"{shared.place}: {shared.name} is a Weibull. Use 'like'.")
             theirs = other.rate if unit.rate else other.chance
             alike = len(other.states) == len(unit.states) and not getattr(other, "inputs", ())
             if not theirs or isinstance(theirs, SameAs) or not alike:

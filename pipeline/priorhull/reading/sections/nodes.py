@@ -7,9 +7,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from priorhull.errors import InputError, shortened, suggestion
-from priorhull.experiment import Group, Input, Model, Node, Prior, SameAs
+from priorhull.experiment import Group, Input, Model, Node, Prior, SameAs, Uncertain
 from priorhull.reading import limits
 from priorhull.reading.sections import priors
+from priorhull.reading.sections.dirichlets import by_strength
 from priorhull.reading.sections.families import FAMILIES, normal
 from priorhull.reading.sections.groups import MissionTime, read_mission_time
 from priorhull.reading.sections.imported import chance_or_formula, deviate_name
@@ -27,17 +28,24 @@ TABLE_KEYS = {
 }
 _NORMAL = all_of(normal=FAMILIES["normal"].key.form)
 _INPUTS = listed(keys.either(NAME, keys.defined("node")))
+_STAGE_KEYS = {"from": Key(keys.NUMBER, "The age from which it holds"), "s": FAMILIES["s"].key}
+_STAGE_KEYS["t"] = FAMILIES["s"].beside["t"]
+_STAGE = keys.mapping_of(_STAGE_KEYS, ["s"])
+_LIFETIME = keys.either(_STAGE, listed(_STAGE))
 # A node's kind is the first key here that it has.
 NODE_KEYS = {
     "gate": Key({"enum": list(GATES)}, _ABOUT_GATES, ("inputs", "k")),
-    "rate": priors.FAILURE_RATE._replace(takes=("mission_time", "unit")),
+    "rate": priors.FAILURE_RATE._replace(takes=("mission_time", "unit", "shape")),
     "logistic": Key(all_of(intercept=_NORMAL, slope=_NORMAL), "Log-odds, linear in age", ("unit",)),
+    "lifetime": Key(_LIFETIME, "No assumed law: Beta priors at each age", ("unit",)),
+    "like": Key(NAME, "Another part of this type: independent, with the same unknowns", ()),
     "inputs": Key(_INPUTS, "Names, previous(NAME), or nodes in place", ("table", "p", "prior")),
     "p": priors.P._replace(takes=()),
     "prior": priors.PRIOR._replace(takes=()),
     "k": Key(keys.NUMBER, "For atleast"),
     "table": Key(listed(keys.mapping_of(TABLE_KEYS, ["when"])), "Rows by the states of the inputs"),
     "mission_time": priors.MISSION_TIME,
+    "shape": Key(keys.defined("rate"), "Makes a rate that of a Weibull"),
     "unit": priors.UNIT,
     "states": priors.STATES,
     "initial": Key(NAME, "The state at step 0"),
@@ -67,7 +75,7 @@ def require_states(model: Model, name: str, place: str) -> None:
     """Refuse a node that has no chance of failure."""
     unit = model.unit(name)
     if not model.has_states(name):
-        timeless = "has a rate, and needs model.mission_time"
+        timeless = "has a rate, and needs model.mission_time or outputs.ages"
         lack = timeless if unit.rate else "needs a 'rate', 'prior' or 'p'"
         raise InputError(f"{place}: {name} has no chance of failure: {unit.name} {lack}.")
     if isinstance(unit, Group) and unit.kind == "alpha":
@@ -92,14 +100,20 @@ def read_node(name: str, entry: Entry, states: States, time: MissionTime) -> Nod
     found, own = entry.mapping(NODE_KEYS), states[name]
     kind = next((key for key in _KINDS if key in found), None)
     if kind is None:
-        cause = "a node needs one of: p, prior, rate, gate, logistic, or inputs and table."
+        cause = "a node needs one of: p, prior, rate, gate, logistic, lifetime, like, or inputs and table."
         raise entry.fail(cause)
     for key in found.keys() - {kind, "states", "initial", *_KINDS[kind]}:
-        needs = {"table": "inputs", "k": "gate", "mission_time": "rate", "unit": "rate"}.get(key)
+        needs = {
+            "table": "inputs",
+            "k": "gate",
+            "mission_time": "rate",
+            "unit": "rate",
+            "shape": "rate",
+        }.get(key)
         if needs and needs not in found:
             raise found[key].fail(f"{key!r} needs {needs!r}.")
         raise found[key].fail(f"{key!r} cannot be combined with {kind!r}.")
-    if kind in ("rate", "logistic") and len(own) != 2:
+    if kind in ("rate", "logistic", "lifetime") and len(own) != 2:
         cause = f"{kind!r} is for two-state nodes, and {name} has {len(own)} states."
         raise found[kind].fail(cause)
     initial = read_state(found["initial"], name, own) if "initial" in found else None
@@ -107,6 +121,10 @@ def read_node(name: str, entry: Entry, states: States, time: MissionTime) -> Nod
     node = Node(name, entry.place, own, chance=chance, initial=initial, deviate=deviate_name(found))
     if kind == "rate":
         rate = priors.read_rate(found[kind])
+        if "shape" in found:
+            if isinstance(rate, SameAs):
+                raise found["shape"].fail("a Weibull cannot share its rate alone. Use 'like'.")
+            node = replace(node, shape=priors.read_proper(found["shape"]))
         return replace(
             node, rate=rate, mission_time=read_mission_time(found, time), time_unit=read_unit(found)
         )
@@ -114,6 +132,10 @@ def read_node(name: str, entry: Entry, states: States, time: MissionTime) -> Nod
         terms = found[kind].fields("intercept", "slope")
         intercept, slope = (normal(each.mapping(["normal"], ["normal"]), ()) for each in terms)
         return replace(node, logistic=(intercept, slope), time_unit=read_unit(found))
+    if kind == "lifetime":
+        return replace(node, lifetime=_stages(found[kind], own), time_unit=read_unit(found))
+    if kind == "like":
+        return replace(node, like=found[kind].choice(states, "a node"))
     if kind in ("p", "prior"):
         return node
     inputs = entry.mapping(NODE_KEYS, ["inputs"])["inputs"]
@@ -121,6 +143,42 @@ def read_node(name: str, entry: Entry, states: States, time: MissionTime) -> Nod
         raise inputs.fail("there must be at least one input.")
     node = replace(node, inputs=tuple(read_input(e.text(), e, states) for e in inputs.items()))
     return (_gate if kind == "gate" else _table)(node, entry, found, states)
+
+
+def _stages(entry: Entry, states: tuple[str, ...]) -> tuple[tuple[float, Uncertain], ...]:
+    stages: list[tuple[float, Uncertain]] = []
+    for each in entry.items(lone=True):
+        found = each.mapping(_STAGE_KEYS, ["s", *["from"] * bool(stages)])
+        start = found["from"].number(0, limits.AGE) if "from" in found else 0.0
+        if start <= stages[-1][0] if stages else start:
+            raise found["from"].fail(
+                "the first set must hold from age 0, and each from a later age."
+            )
+        stages.append((start, by_strength(found, states)))
+    if not stages:
+        raise entry.fail("there must be at least one set of priors, such as {s: 2}.")
+    return tuple(stages)
+
+
+def with_types(nodes: Mapping[str, Node]) -> dict[str, Node]:
+    """Each node that is `like` another gets that one's rate or chance, through any others."""
+    found = dict(nodes)
+    for node in (each for each in nodes.values() if each.like):
+        first = node
+        while first.like:
+            first = nodes[first.like]
+        if first.inputs or first.group or len(first.states) != len(node.states):
+            rule = "a part with as many states, no inputs, and no group"
+            raise InputError(f"{node.place}: {node.name} can only be like {rule}.")
+        check_ranks({each.name: each.states for each in (first, node)}, node.place)
+        shared = {
+            key: own if isinstance(own, SameAs) else SameAs(first.name, node.place)
+            for key, own in (("rate", first.rate), ("chance", first.chance))
+            if own
+        }
+        timing = {"mission_time": first.mission_time, "time_unit": first.time_unit}
+        found[node.name] = replace(node, like=first.name, **shared, **timing)  # type: ignore[arg-type]
+    return found
 
 
 def _gate(node: Node, entry: Entry, found: dict[str, Entry], states: States) -> Node:

@@ -1,14 +1,26 @@
 """What is to be reported: the default quantities, the further ones, and the requirements."""
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from priorhull.errors import COMMAND_LINE
-from priorhull.experiment import Data, Input, Model, Outputs, Quantity, Requirement, Tests
+from priorhull.experiment import (
+    Data,
+    Input,
+    Lifetimes,
+    Model,
+    Outputs,
+    Quantity,
+    Requirement,
+    Tests,
+)
 from priorhull.reading import limits
 from priorhull.reading.sections.kinds import KINDS, default_quantities, read_quantity
+from priorhull.reading.sections.lifetime_data import LIFETIME_KEYS, lives_behind
+from priorhull.reading.sections.nodes import require_states
 from priorhull.reading.sections.quantities import (
     at_time,
     chance,
@@ -20,10 +32,25 @@ from priorhull.reading.text.entries import Entry
 
 _MOST_FURTHER_TESTS = 10**6  # more than any programme of tests has
 _MOST_DEFAULT_AGES = 25  # enough for a smooth curve. Each age is a further set of quantities
+_LIFE_AGES = 5  # up to the oldest lifetime
+
+
+def speaks_of_ages(top: Mapping[str, Entry]) -> bool:
+    """Does the experiment ask about an age or a mean life, or give lifetimes of anything?"""
+    outputs = top["outputs"].mapping()
+    asked = [each for key in ("quantities", "require") for each in outputs[key].items(lone=True)]
+    rows = (each.mapping() for each in top["data"].items())
+    lives = any(each.keys() & LIFETIME_KEYS.keys() for each in rows)
+    return (
+        lives or bool(outputs["ages"].items(lone=True)) or any("mttf(" in e.text() for e in asked)
+    )
 
 
 def _times(found: dict[str, Entry], model: Model, data: Data) -> list[float]:
-    needs = {"ages": (model.ageing, "logistic"), "steps": (model.stepping, "previous()")}
+    needs = {
+        "ages": (model.ageing, "logistic, lifetime or rate"),
+        "steps": (model.stepping, "previous()"),
+    }
     for key, (nodes, need) in needs.items():
         if listed := found[key].items(lone=True):
             if not nodes:
@@ -33,6 +60,11 @@ def _times(found: dict[str, Entry], model: Model, data: Data) -> list[float]:
     if not model.ageing:
         return [1] if model.stepping else []
     ages = sorted({row.age for row in data.rows if isinstance(row, Tests) and row.age is not None})
+    ends = [
+        age for row in data.rows if isinstance(row, Lifetimes) for e in row.spans for age in e[:2]
+    ]
+    if oldest := max(filter(math.isfinite, ends), default=0):
+        ages = [float(f"{age:.2g}") for age in np.linspace(0, oldest, _LIFE_AGES + 1)[1:]]
     spread = np.linspace(0, len(ages) - 1, min(len(ages), _MOST_DEFAULT_AGES)).round()
     return [ages[int(place)] for place in spread] or [0]
 
@@ -68,7 +100,11 @@ def _target(entry: Entry, model: Model, times: Sequence[float]) -> Quantity | No
         name = entry.holding(text).choice([*model.nodes, *model.end_states], "a node")
         text = chance(model, ((Input(name), 0),)).name
     quantity = _at_times(read_quantity(text, entry, model), model, times)[-1]
-    if quantity.evidence or not (quantity.kind == "P" or KINDS[quantity.kind].of_plant):
+    if (
+        quantity.evidence
+        or quantity.since is not None
+        or not (quantity.kind == "P" or KINDS[quantity.kind].of_plant)
+    ):
         forms = "P(Top=failed), sequence(...) or frequency(...)"
         raise entry.fail(f"{quantity.name} cannot be the target. It must be like {forms}.")
     return quantity
@@ -105,8 +141,24 @@ def read_outputs(entry: Entry, model: Model, data: Data, imported: Sequence[Entr
         found["further_tests"].whole(1, _MOST_FURTHER_TESTS),
         explained[0],
         explained[1],
+        _tested(found["tests_needed"], model, requirements),
         named=frozenset(each.name for each in quantities),
     )
+
+
+def _tested(entry: Entry, model: Model, requirements: Sequence[Requirement]) -> str | None:
+    if entry.null:
+        return None
+    name = entry.choice(model.nodes.keys() - model.populations.keys(), "a node that can be tested")
+    require_states(model, name, entry.place)
+    if not requirements:
+        raise entry.fail("there is nothing for tests to settle. Give outputs.require too.")
+    if name in model.ageing and any(each.quantities[-1].when is None for each in requirements):
+        raise entry.fail(f"{name} is tested at each requirement's age, and one of them has none.")
+    behind = lives_behind(model, name)[:-1] if name in model.ageing else []
+    if any(model.type_of(each.name).lifetime for each in behind):
+        raise entry.fail(f"{name} has parts with no assumed law, which take only their own tests.")
+    return name
 
 
 def _history(entry: Entry, data: Data) -> int | None:

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 
-from priorhull.experiment import Known, Prior
+from priorhull.experiment import Known, Prior, Uncertain
+from priorhull.reading import limits
 from priorhull.reading.sections.chances import read_known
 from priorhull.reading.sections.dirichlets import single
 from priorhull.reading.sections.families import FAMILIES, MANY, RATE, TWO, family_keys
 from priorhull.reading.sections.time_units import unit_key
 from priorhull.reading.text.entries import Entry, one_of
 from priorhull.reading.text.keys import CHANCES, NAME, NUMBER, Key, defined, listed
+from priorhull_engine.priors.gamma import Gamma
 
 JEFFREYS = "jeffreys"
 # The keys that nodes, rows of tables and groups share.
@@ -61,3 +63,21 @@ def read_rate(entry: Entry) -> Prior:
     if is_jeffreys(entry):
         return _read(entry.holding({"gamma": {"shape": 0.5, "rate": 0}}), ())
     return Known((entry.number(0),)) if isinstance(entry.value, str) else _read(entry, ())
+
+
+def read_proper(entry: Entry, signed: bool = False) -> Prior:
+    """A number that data cannot make proper by an exposure, such as a shape. It is read as a rate."""
+    if isinstance(entry.value, str) and not is_jeffreys(entry):
+        return Known(
+            (
+                entry.number(-limits.LOGARITHM, limits.LOGARITHM)
+                if signed
+                else entry.number(0, strict=True),
+            )
+        )
+    if not isinstance(prior := read_rate(entry), Uncertain):
+        raise entry.fail("'same_as' cannot be used here.")
+    if isinstance(block := prior.block, Gamma) and not (block.u.low and block.v.low):
+        cause = "this prior is improper, or comes as near to that as one likes, so the posterior"
+        raise entry.fail(f"{cause} may be improper too. Keep both of its numbers above 0.")
+    return prior

@@ -45,7 +45,7 @@ def parameter(kind: str, subject: str, size: int = 0) -> Quantity:
 
 def of_sequence(kind: str, sequence: EventSequence) -> Quantity:
     name = f"{kind}({quoted(sequence.initiator)},{quoted(sequence.name)})"
-    return Quantity(name, kind, sequence.initiator, sequence=sequence.name)
+    return Quantity(name, kind, sequence.initiator, part=sequence.name)
 
 
 def read_names(text: str, entry: Entry) -> list[str]:
@@ -62,7 +62,8 @@ def group_mean(group: Group, outcome: int) -> Quantity:
 
 def at_time(quantity: Quantity, when: float) -> Quantity:
     stem = quantity.name if quantity.when is None else quantity.name.rpartition("@")[0]
-    return replace(quantity, name=f"{stem}@{time_text(when)}", when=float(when))
+    since = "" if quantity.since is None else f"{time_text(quantity.since)}.."
+    return replace(quantity, name=f"{stem}@{since}{time_text(when)}", when=float(when))
 
 
 def table_row(model: Model, quantity: Quantity) -> tuple[int, ...] | None:

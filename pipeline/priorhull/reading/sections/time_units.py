@@ -30,7 +30,7 @@ def in_common_units(model: Model) -> Model:
         raise InputError(f"{each.place}: {cause} Give model.unit, the unit of the results.")
 
     def settled(each: Unit) -> Unit:
-        if not (each.rate or (isinstance(each, Node) and each.logistic)):
+        if not (each.rate or (isinstance(each, Node) and (each.logistic or each.lifetime))):
             return each
         return replace(each, time_unit=each.time_unit or common)
 

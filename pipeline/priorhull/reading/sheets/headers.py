@@ -12,7 +12,8 @@ from priorhull.reading.sheets.headings import TALLY, Meaning, folded, meaning
 from priorhull.reading.text.number_text import as_number
 
 LAYOUTS = (
-    "Records need a column named after a node. Tallies need node, failures, and trials or exposure."
+    "Records need a column named after a node. Tallies need node, failures, and trials or "
+    "exposure. Lifetimes need node, time and status."
 )
 HEADER_ROWS = 50  # room for a title and remarks above the header
 _SAMPLE_ROWS = 50  # enough to see what a column holds

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from priorhull.reading.text.number_text import TIME_UNITS
 
 TALLY = ("node", "failures", "trials", "exposure", "age")
-TIMES = ("age", "exposure")  # every other number in a sheet is a count
+TIMES = ("age", "exposure")
 EXACT, USUAL, VAGUE = range(3)  # how surely a heading says what its column holds
 
 # No singular is listed for trials or exposure: "test" and "year" more often number the rows.
@@ -27,7 +27,7 @@ _USUAL = {
     "age": "age",
 }
 _VAGUE = {
-    "node": "name, id, unit, type, group, system, subsystem",
+    "node": "name, id, unit, type, group, plant, system, subsystem",
     "failures": "events, defects, defective, defectives",
     "trials": "n, total, cycles, runs, samples",
     "exposure": "time, duration, days, weeks, months, years",

@@ -8,9 +8,10 @@ from typing import Any
 from priorhull.errors import InputError, shortened, suggestion
 from priorhull.reading.sheets.cells import Cells, readings
 from priorhull.reading.sheets.columns import COLUMNS_SHOWN, resembles
-from priorhull.reading.sheets.headers import HEADER_ROWS, Names, first_rows
+from priorhull.reading.sheets.headers import HEADER_ROWS, Names
 from priorhull.reading.sheets.headings import folded
 from priorhull.reading.sheets.numerals import Numerals
+from priorhull.reading.sheets.plain_tables import Line, best_header, filled_rows
 from priorhull.reading.sheets.prior_columns import NUMBERS, WORDS, Column, as_node, column
 from priorhull.reading.text.entries import Entry
 from priorhull.reading.text.number_text import TIME_UNITS
@@ -20,28 +21,14 @@ _BRACKETS = re.compile(r"\[(.*)\]")
 _PER = re.compile(r"(?:1 ?)?/ ?|per ")  # before the unit of a rate
 _NO_UNIT = ("demand", "demands", "-")  # what handbooks write beside a chance
 _SHORTEST_NEAR = 3  # letters. Every short heading is nearly `s` or `mu`
-_Row = tuple[int, Sequence[str]]
 
 
-def _header(ways: Sequence[Cells], file: str) -> tuple[Cells, _Row]:
-    """The first row with the most known headings, among sheets or separators."""
-    found = []
-    for cells in ways:
-        scored = []
-        for line, row in itertools.islice(first_rows(cells), HEADER_ROWS):
-            names = {each.name for each in map(column, row) if each}
-            if "node" in names and names & {*NUMBERS, "distribution"}:
-                scored.append((len(names), cells, (line, row)))
-        found += sorted(scored, key=lambda each: -each[0])[:1]
-    if not found:
-        raise InputError(f"{file}: no header was found in the first {HEADER_ROWS} rows. {_LAYOUT}")
-    if len(found) > 1 and ways[0].separator is None:
-        first, second = (each[1].place for each in found[:2])
-        raise InputError(f"{first} and {second} both look like priors. Give 'sheet'.")
-    return max(found, key=lambda each: each[0])[1:]
+def _known_headings(row: Sequence[str]) -> int:
+    names = {each.name for each in map(column, row) if each}
+    return len(names) if "node" in names and names & {*NUMBERS, "distribution"} else 0
 
 
-def _columns(cells: Cells, header: _Row, warnings: list[str]) -> dict[int, Column]:
+def _columns(cells: Cells, header: Line, warnings: list[str]) -> dict[int, Column]:
     line, row = header
     found = {k: each for k, each in enumerate(map(column, row)) if each}
     if any(folded(each) == "node" for each in row):  # then a column "name" is a remark
@@ -60,20 +47,6 @@ def _columns(cells: Cells, header: _Row, warnings: list[str]) -> dict[int, Colum
         shown = ", ".join(map(shortened, extra[:COLUMNS_SHOWN]))
         warnings.append(f"{cells.place}:{line}: these columns are left out: {shown}.")
     return found
-
-
-def _body(cells: Cells, header: _Row, columns: Collection[int]) -> list[_Row]:
-    rows, width = [], len(header[1])
-    for line, row in cells.lines():
-        if line > header[0] and "".join(row).strip():
-            headed = itertools.chain(header[1], itertools.repeat(""))
-            stray = any(e.strip() and not h.strip() for e, h in zip(row, headed, strict=False))
-            if cells.separator and (len(row) <= max(columns) or stray):
-                cause = f"this row's {len(row)} cells do not fit the header's {width}."
-                hint = "Is the row cut short, or is there a separator inside a value?"
-                raise cells.fail(line, f"{cause} {hint}")
-            rows.append((line, [*(each.strip() for each in row), *[""] * (width - len(row))]))
-    return [(line, row) for line, row in rows if any(row[k] for k in columns)]
 
 
 def _parts(text: str) -> list[str]:
@@ -118,9 +91,11 @@ def read_prior_sheet(
     warnings: list[str],
 ) -> dict[str, Entry]:
     """`names` leads from each word that may stand for a node to that node. `rates` have a rate."""
-    cells, header = _header(readings(data, file, tab, names), file)
+    if not (best := best_header(readings(data, file, tab, names), _known_headings, "priors")):
+        raise InputError(f"{file}: no header was found in the first {HEADER_ROWS} rows. {_LAYOUT}")
+    cells, header = best
     columns, known = _columns(cells, header, warnings), Names(names)
-    rows = _body(cells, header, columns)
+    rows = filled_rows(cells, header, columns)
     numeric = [k for k, each in columns.items() if each.name in NUMBERS]
     texts = [part for _, row in rows for k in numeric for part in _parts(row[k])]
     numerals, found = Numerals([], texts, cells.separator), dict[str, Entry]()

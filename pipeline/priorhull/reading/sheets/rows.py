@@ -13,13 +13,16 @@ from priorhull.reading.sections.nodes import as_input
 from priorhull.reading.sheets.body import Body
 from priorhull.reading.sheets.cells import Lines, readings
 from priorhull.reading.sheets.columns import COLUMNS_SHOWN, Columns, read_columns
+from priorhull.reading.sheets.event_lists import read_event_list
 from priorhull.reading.sheets.headers import LAYOUTS, Header, ModelNames, find_header
 from priorhull.reading.sheets.headings import TIMES, folded, is_plain_unit, is_scale, time_unit
 from priorhull.reading.sheets.numerals import Numerals
 from priorhull.reading.text.entries import Entry
+from priorhull.reading.text.notes import refuse_unless_tolerant
 from priorhull.reading.text.number_text import TIME_UNITS, as_number
 from priorhull_engine.arrays import Ints
 
+_REALS = (*TIMES, "failures")  # which need not be whole
 _Cells = dict[str, str]  # those of one row, by column
 
 
@@ -33,7 +36,10 @@ class Sheet(NamedTuple):
 def read_sheet(data: bytes, file: str, tab: str | None, model: Model, warnings: list[str]) -> Sheet:
     names = ModelNames(model)
     words = {*names.headings.names, *model.groups, *names.any_state.names}
-    header = find_header(readings(data, file, tab, words), file, names)
+    ways = readings(data, file, tab, words)
+    if listed := read_event_list(ways, names, warnings):
+        return Sheet(listed.rows, np.arange(len(listed.rows)), None, listed.unit)
+    header = find_header(ways, file, names)
     lines = _below_header(header)
     columns = read_columns(header, warnings)
     _check_is_header(columns)
@@ -123,9 +129,23 @@ def _entries(rows: list[_Cells], lines: list[int], columns: Columns) -> Iterator
     """None for a record in which nothing was seen."""
     header, names, model = columns.header, columns.header.names, columns.header.names.model
     numeric, place = columns.numeric, header.cells.place
-    counts = [row[name] for row in rows for name in numeric if name not in TIMES]
-    times = [row[name] for row in rows for name in numeric if name in TIMES]
-    numerals = Numerals(counts, times, header.cells.separator)
+    numerals, released = (
+        Numerals(
+            [row[name] for row in rows for name in numeric if name not in reals],
+            [row[name] for row in rows for name in numeric if name in reals],
+            header.cells.separator,
+        )
+        for reals in (_REALS, TIMES)
+    )
+
+    def number(cell: Entry, column: str) -> str:
+        try:
+            return numerals.read(cell, whole=column not in _REALS)
+        except InputError as error:  # the first release took failures to be whole
+            text = released.read(cell, whole=column not in TIMES)
+            refuse_unless_tolerant(error)
+            return text
+
     headings = {name: " ".join(header.row[k].split()) for name, k in columns.positions.items()}
     for row, line in zip(rows, lines, strict=True):
         found: dict[str, Any] = {}
@@ -137,7 +157,7 @@ def _entries(rows: list[_Cells], lines: list[int], columns: Columns) -> Iterator
                 if column == "node" and columns.tallies:
                     raise cell.fail("the name is blank. Each row needs the node that was tested.")
             elif column in numeric:
-                found[column] = cell.holding(numerals.read(cell, whole=column not in TIMES))
+                found[column] = cell.holding(number(cell, column))
             elif columns.tallies and column == "unit":
                 found[column] = cell.holding(TIME_UNITS.get(folded(text), text))
             elif columns.tallies:

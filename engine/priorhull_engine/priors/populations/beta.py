@@ -1,0 +1,34 @@
+"""Chances from a Beta(a, b) population. After m failures and T passes,
+
+    E[p^m (1 - p)^T] = (a)_m (b)_T / (a + b)_(m + T),
+
+and given the parameters a member's chance is Beta(a + m, b + T).
+"""
+
+import numpy as np
+from scipy.special import betaln, log_expit
+
+from priorhull_engine.arrays import Floats
+from priorhull_engine.compile.instructions import LOGISTIC
+from priorhull_engine.compile.tape import Tape
+from priorhull_engine.priors.populations.gamma import log_rising
+from priorhull_engine.priors.populations.population import Population, log_gammas
+
+
+class BetaPopulation(Population):
+    of_rates = False
+
+    def member(self, tape: Tape, place: int) -> tuple[int, ...]:
+        odds = self.nodes[2:][place]
+        return tuple(tape.apply(LOGISTIC, e) for e in (odds, tape.mix(odds, tape.constant(-1))))
+
+    def log_marginals(self, first: Floats, second: Floats, m: Floats, exposure: Floats) -> Floats:
+        a, b = first, second
+        return log_rising(a, m) + log_rising(b, exposure) - log_rising(a + b, m + exposure)
+
+    def draw_members(self, first: Floats, second: Floats, rng: np.random.Generator) -> Floats:
+        return log_gammas(first + self.data[0], rng) - log_gammas(second + self.data[1], rng)
+
+    def log_joint(self, first: Floats, second: Floats, x: Floats) -> Floats:
+        (a, b), (m, passes) = (first, second), self.data
+        return (a + m) * log_expit(x) + (b + passes) * log_expit(-x) - betaln(a, b)

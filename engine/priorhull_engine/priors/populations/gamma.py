@@ -1,0 +1,54 @@
+"""Rates from a Gamma(a, b) population (George, Makov and Smith, 1993).
+
+    E[rate^m exp(-rate T)] = (a)_m b^a / (b + T)^(a + m),
+
+and given the parameters a member's rate is Gamma(a + m, b + T).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betaln, gammaln
+
+from priorhull_engine.arrays import Floats
+from priorhull_engine.priors.populations.population import Population, log_gammas
+
+
+def log_rising(a: Floats, m: Floats) -> Floats:
+    """log of (a)_m = Gamma(a + m) / Gamma(a), less log Gamma(m). It stays right for a huge a."""
+    return np.where(m > 0, -betaln(a, m + (m == 0)), 0.0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GammaPopulation(Population):
+    """The parameters are the shape and the rate, or else the coefficient of variation and mean."""
+
+    by_mean: bool = False
+
+    def _shape_and_rate(self, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+        return (first**-2, first**-2 / second) if self.by_mean else (first, second)
+
+    def log_marginals(self, first: Floats, second: Floats, m: Floats, exposure: Floats) -> Floats:
+        a, b = self._shape_and_rate(first, second)
+        return log_rising(a, m) - a * np.log1p(exposure / b) - m * np.log(b + exposure)
+
+    def draw_members(self, first: Floats, second: Floats, rng: np.random.Generator) -> Floats:
+        a, b = self._shape_and_rate(first, second)
+        return log_gammas(a + self.data[0], rng) - np.log(b + self.data[1])
+
+    def log_joint(self, first: Floats, second: Floats, x: Floats) -> Floats:
+        (a, b), (m, exposure) = self._shape_and_rate(first, second), self.data
+        return a * np.log(b) - gammaln(a) + (a + m) * x - (b + exposure) * np.exp(x)
+
+    def new_mean_is_endless(self) -> tuple[bool, bool]:
+        """It is E[a / b]. With n members at risk and a prior b^(c - 1), b has the density
+        b^(n a + c - 1) near 0. So the mean is infinite once n a + c can be 1 or less.
+        """
+        shape, rate = self.parameters
+        if self.by_mean or not rate.prior:
+            return False, False
+        least = int(np.count_nonzero(self.data[1])) * shape.least
+        low, high = (
+            rate.prior.near_zero() if rate.prior.near_zero()[1] else (1.0, 1.0)
+        )  # a cut normal
+        return least + high <= 1, least + low <= 1

@@ -1,0 +1,153 @@
+"""What all forms of population share.
+
+Member j has seen m_j failures in an exposure T_j, which for a chance is its number of passes. Its
+own value is integrated out, which leaves a density on the two parameters alone:
+
+    p(parameters | data) ~ prior(parameters) x prod_j  E[ likelihood_j | parameters ].
+
+That is tabulated and drawn from, and each member is then drawn given the parameters. No chain is
+run, so the funnel between a population's spread and its members does no harm.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from priorhull_engine.arrays import Flags, Floats
+from priorhull_engine.compile.instructions import EXP
+from priorhull_engine.compile.tape import Tape
+from priorhull_engine.priors.axes import Axis
+from priorhull_engine.priors.block import NORMAL, ExponentialFamily, Tiltable
+from priorhull_engine.priors.plane import Plane
+from priorhull_engine.priors.populations.parameter import LOG_RANGE, Parameter
+from priorhull_engine.priors.space import spans
+
+_CELLS = 1_000_000  # points times members, held at once
+
+
+def log_gammas(shapes: Floats, rng: np.random.Generator) -> Floats:
+    """log G(a) = log G(a + 1) + log(U) / a, which does not underflow for a tiny shape a."""
+    return np.log(rng.standard_gamma(shapes + 1)) - rng.standard_exponential(shapes.shape) / shapes
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Population(Tiltable):
+    """Its columns are the two coordinates, and then each member's log rate or log-odds."""
+
+    parameters: tuple[Parameter, Parameter]
+    data: Floats  # [(m, T), member]. The last member is a new one, with none
+
+    variate, in_logs, is_variate = NORMAL, False, False
+    of_rates: ClassVar[bool] = True
+
+    @abstractmethod
+    def log_marginals(self, first: Floats, second: Floats, m: Floats, exposure: Floats) -> Floats:
+        """log E[likelihood_j | parameters], by broadcasting. Constants may be left out."""
+
+    @abstractmethod
+    def draw_members(self, first: Floats, second: Floats, rng: np.random.Generator) -> Floats:
+        """[draw, member], given their data and the parameters [draw, 1]."""
+
+    @abstractmethod
+    def log_joint(self, first: Floats, second: Floats, x: Floats) -> Floats:
+        """The density of each member's column, times its likelihood."""
+
+    def new_mean_is_endless(self) -> tuple[bool, bool]:
+        """Has a member with no data an infinite mean: under all priors, and perhaps under some?"""
+        return False, False
+
+    def member(self, tape: Tape, place: int) -> tuple[int, ...]:
+        """Its rate, or its chances of failing and of working."""
+        return (tape.apply(EXP, self.nodes[2:][place]),)
+
+    def with_data(self, place: int, failures: float, exposure: float) -> Self:
+        data = self.data.copy()
+        data[:, place] += failures, exposure
+        return replace(self, data=data)
+
+    def _priors(self) -> Iterator[tuple[int, ExponentialFamily, slice]]:
+        """Those of the parameters that are unknown, each with its hyperparameters."""
+        sizes = (
+            sum(len(a.widths) for a in e.prior.axes) if e.prior else 0 for e in self.parameters
+        )
+        places = zip(self.parameters, spans(sizes), strict=True)
+        return ((k, each.prior, at) for k, (each, at) in enumerate(places) if each.prior)
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        return tuple(axis for _, prior, _ in self._priors() for axis in prior.axes)
+
+    @property
+    def width(self) -> int:
+        return 2 + self.data.shape[1]
+
+    def narrowed(self, low: Floats, high: Floats) -> Self:
+        new = list(self.parameters)
+        for k, prior, at in self._priors():
+            new[k] = replace(new[k], prior=prior.narrowed(low[at], high[at]))
+        return replace(self, parameters=(new[0], new[1]))
+
+    def posterior(self, hyper: Floats) -> tuple[Floats, Floats]:
+        return self.mean(hyper), np.ones((*hyper.shape[:-1], self.width))
+
+    def mean(self, hyper: Floats) -> Floats:
+        """With all members pooled: a guide for the search, never a result."""
+        m, exposure = self.data.sum(axis=1)
+        pooled = np.full(self.width - 2, np.log((m + 0.5) / (exposure + 1)))
+        return np.zeros((*hyper.shape[:-1], 1)) + np.append([0.0, 0.0], pooled)
+
+    def _log_prior(self, hyper: Floats, u: Floats, v: Floats) -> Floats:
+        own = {k: hyper[at] for k, _, at in self._priors()}
+        first, second = self.parameters
+        return first.log_prior(own.get(0, hyper), u) + second.log_prior(own.get(1, hyper), v)
+
+    def _values(self, u: Floats, v: Floats) -> tuple[Floats, Floats]:
+        return self.parameters[0].value(u)[..., None], self.parameters[1].value(v)[..., None]
+
+    @cached_property
+    def _distinct(self) -> tuple[Floats, Floats]:
+        """The different data [(m, T), kind], and how many members have each."""
+        return np.unique(self.data[:, self.data.any(axis=0)], axis=1, return_counts=True)
+
+    def _log_marginal(self, hyper: Floats, u: Floats, v: Floats) -> Floats:
+        (data, repeats), total = self._distinct, self._log_prior(hyper, u, v)
+        values, step = self._values(u, v), max(_CELLS // v.size, 1)
+        for at in (slice(k, k + step) for k in range(0, len(repeats), step)):
+            total += self.log_marginals(*values, data[0, at], data[1, at]) @ repeats[at]
+        return total
+
+    @np.errstate(all="ignore")
+    def draw(self, hyper: Floats, count: int, rng: np.random.Generator, more: Any = 0) -> Floats:
+        plane = Plane(lambda u, v: self._log_marginal(hyper, u, v), count).draw(count, rng)
+        if np.isnan(plane).any():
+            return np.full((count, self.width), np.nan)
+        members = self.draw_members(*self._values(*plane.T), rng)
+        return np.hstack([plane, np.minimum(members, LOG_RANGE)])
+
+    def log_density(self, hyper: Floats, x: Floats) -> Floats:
+        members = self.log_joint(*self._values(x[..., 0], x[..., 1]), x[..., 2:])
+        return self._log_prior(hyper, x[..., 0], x[..., 1]) + members.sum(axis=-1)
+
+    def score(self, hyper: Floats, x: Floats) -> Floats:
+        own = (
+            e.score(hyper[at], self.parameters[k].columns(x[:, k])) for k, e, at in self._priors()
+        )
+        return np.hstack(list(own))
+
+    def natural(self, hyper: Floats) -> Floats:
+        return np.concatenate([e.natural(hyper[..., at]) for _, e, at in self._priors()], axis=-1)
+
+    def statistics(self, x: Floats) -> Floats:
+        own = (e.statistics(self.parameters[k].columns(x[:, k])) for k, e, _ in self._priors())
+        return np.hstack(list(own))
+
+    def is_proper(self, natural: Floats) -> Flags:
+        """A proper prior gives a proper posterior, since the likelihood is bounded."""
+        priors = [prior for _, prior, _ in self._priors()]
+        sizes = (len(e.natural(np.concatenate([a.centre for a in e.axes]))) for e in priors)
+        found = [e.is_proper(natural[..., at]) for e, at in zip(priors, spans(sizes), strict=True)]
+        return np.asarray(np.all(found, axis=0))

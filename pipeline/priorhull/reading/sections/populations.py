@@ -1,0 +1,122 @@
+"""One row for each form of population: members that each have their own rate or chance."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from priorhull.experiment import Known, Member, Node, Population, Prior, Uncertain
+from priorhull.reading import limits
+from priorhull.reading.sections.groups import (
+    GROUP_KEYS,
+    MissionTime,
+    checked_name,
+    read_mission_time,
+    read_names,
+    read_states,
+)
+from priorhull.reading.sections.priors import read_proper
+from priorhull.reading.sections.time_units import read_unit
+from priorhull.reading.text import keys
+from priorhull.reading.text.entries import Entry, one_of
+from priorhull_engine.priors.block import ExponentialFamily
+from priorhull_engine.priors.populations import population
+from priorhull_engine.priors.populations.beta import BetaPopulation
+from priorhull_engine.priors.populations.gamma import GammaPopulation
+from priorhull_engine.priors.populations.lognormal import LognormalPopulation
+from priorhull_engine.priors.populations.parameter import Parameter
+
+
+class Form(NamedTuple):
+    family: str
+    parameters: tuple[str, str]  # in the block's order
+    block: Callable[..., population.Population]
+
+
+FORMS = (
+    Form("gamma", ("shape", "rate"), GammaPopulation),
+    Form("gamma", ("cv", "mean"), partial(GammaPopulation, by_mean=True)),
+    Form("lognormal", ("sigma", "mu"), LognormalPopulation),
+    Form("beta", ("a", "b"), BetaPopulation),
+)
+_SIGNED = ("mu",)
+_FAMILIES = dict.fromkeys(each.family for each in FORMS)
+POPULATION = keys.Key(
+    keys.mapping_of(
+        {
+            family: keys.Key(
+                keys.either(
+                    *(
+                        keys.all_of(**dict.fromkeys(each.parameters, keys.defined("rate")))
+                        for each in FORMS
+                        if each.family == family
+                    )
+                )
+            )
+            for family in _FAMILIES
+        }
+    ),
+    "Members with their own rates or chances, from a population whose parameters have priors",
+)
+ALL_GROUP_KEYS = {**GROUP_KEYS, "population": POPULATION}
+
+
+def _parameter(name: str, prior: Prior) -> Parameter:
+    if isinstance(prior, Known):
+        return Parameter(None, prior.values[0])
+    assert isinstance(prior, Uncertain)
+    assert isinstance(prior.block, ExponentialFamily)
+    return Parameter(prior.block.without_data(), signed=name in _SIGNED)
+
+
+def _read_form(entry: Entry) -> tuple[Form, dict[str, Prior]]:
+    if not (family := one_of(entry, entry.mapping(_FAMILIES), _FAMILIES)):
+        raise entry.fail(f"a population needs one of: {', '.join(_FAMILIES)}.")
+    forms, inner = [each for each in FORMS if each.family == family], entry.mapping()[family]
+    given = inner.mapping([name for each in forms for name in each.parameters])
+    form = max(forms, key=lambda each: len(given.keys() & each.parameters))
+    pairs = zip(form.parameters, inner.fields(*form.parameters), strict=True)
+    priors = {name: read_proper(each, signed=name in _SIGNED) for name, each in pairs}
+    if all(isinstance(each, Known) for each in priors.values()):
+        raise inner.fail("with both parameters known, give each member that prior as a node.")
+    return form, priors
+
+
+def read_population(
+    name: str, entry: Entry, states: tuple[str, ...], time: MissionTime
+) -> tuple[Population, list[Node]]:
+    found = entry.mapping(ALL_GROUP_KEYS, ["members"])
+    form, priors = _read_form(found["population"])
+    members = read_names(found["members"], "members", limits.POPULATION_MEMBERS)
+    parameters = tuple(map(_parameter, priors, priors.values()))
+    block = form.block(parameters=parameters, data=np.zeros((2, len(members) + 1)))
+    takes = {"members", "population", "states", *(("mission_time", "unit") * block.of_rates)}
+    for key in found.keys() - takes:
+        raise found[key].fail(f"{key!r} makes no sense in a {form.family} population.")
+    if len(states := read_states(found, states)) != 2:
+        raise entry.fail("the members of a population have two states. Give its 'states'.")
+    if name in members:
+        raise found["members"].fail(f"{name} stands for a new member, so none may have that name.")
+    mission, unit = read_mission_time(found | {"rate": entry}, time), read_unit(found)
+
+    def node(member: str, place: int) -> Node:
+        own = Member(name, place)
+        if block.of_rates:
+            return Node(member, entry.place, states, rate=own, mission_time=mission, time_unit=unit)
+        return Node(member, entry.place, states, chance=own)
+
+    def sentences() -> Iterator[str]:
+        what = "rate" if block.of_rates else "chance"
+        yield f"Each of {len(members):,} members has its own {what}, from one {form.family} population."
+        yield from (
+            f"Its {key} is {e.values[0]:g}." for key, e in priors.items() if isinstance(e, Known)
+        )
+
+    uncertain = {key: each for key, each in priors.items() if isinstance(each, Uncertain)}
+    axes = tuple(
+        f"{key}.{axis}" for key, each in uncertain.items() for axis in each.hyperparameters
+    )
+    whole = Uncertain(block, axes, lambda: " ".join(sentences()), ("{}",))
+    nodes = [node(checked_name(name, entry), -1), *map(node, members, range(len(members)))]
+    return Population(name, entry.place, members, priors, whole), nodes

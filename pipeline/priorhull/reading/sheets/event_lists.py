@@ -1,0 +1,172 @@
+"""Sheets that list lifetimes, or common-cause events, rewritten as rows of data."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from priorhull.errors import shortened, suggestion
+from priorhull.reading.sheets.cells import Cells
+from priorhull.reading.sheets.columns import COLUMNS_SHOWN, resembles
+from priorhull.reading.sheets.headers import ModelNames
+from priorhull.reading.sheets.headings import folded, is_plain_unit, is_scale, meaning, time_unit
+from priorhull.reading.sheets.numerals import Numerals
+from priorhull.reading.sheets.plain_tables import Line, best_header, filled_rows
+from priorhull.reading.text.entries import Entry
+from priorhull.reading.text.number_text import TIME_UNITS, as_number
+
+_HEADINGS = {
+    "node": "node, group, component, part, item, equipment, type, name",
+    "time": "time, lifetime, life, age, hours, days, years, duration, time to failure",
+    "status": "status, outcome, state",
+    "size": "size, members failed, failed members, multiplicity, order",
+    "count": "count, events, quantity, qty",
+    "unit": "unit, units, time unit",
+}
+_ROLES = {word: (role, k) for role, e in _HEADINGS.items() for k, word in enumerate(e.split(", "))}
+_BY_SIZE = re.compile(r"(?:n|f|size|order)?[ _]?([1-9][0-9]?)")  # a column of impact vectors
+_STATUSES = {
+    "lifetimes": "f, 1, failed, failure, fail, event, dead",
+    "survived": "s, 0, survived, suspended, suspension, censored, c, right censored, running, "
+    "working, operating, alive",
+}
+_STATUS = {word: key for key, words in _STATUSES.items() for word in words.split(", ")}
+_MOST_ALIKE = 1_000_000  # units in one row of lifetimes
+# A column with such a heading would change what the others mean.
+_MEANINGFUL = re.compile(
+    r"\b(start|from|since|entry|left|lower|upper|end|until|censored|censoring)\b"
+)
+
+
+class EventList(NamedTuple):
+    rows: list[Entry]
+    unit: str | None  # of its times, where a heading states it
+
+
+def _role(heading: str) -> tuple[str, int] | None:
+    """With its place among the words for that role, of which the first is surest."""
+    text = folded(heading)
+    if size := _BY_SIZE.fullmatch(text):
+        return size[1], 0
+    words = re.findall(r"[^\W_]+", text)
+    if is_scale(text):
+        return None
+    stem = (
+        words[:-1]
+        if len(words) > 1 and time_unit(text) and " ".join(words) not in _ROLES
+        else words
+    )
+    found = _ROLES.get(" ".join(each for each in stem if each != "in"))
+    return found if found and (stem == words or found[0] == "time") else None
+
+
+def _layout(row: Sequence[str], names: ModelNames) -> dict[str, list[int]]:
+    """The columns of each role, the surest first. Empty unless it heads one of these sheets."""
+    found: dict[str, list[int]] = {}
+    roles = {k: role for k, each in enumerate(row) if (role := _role(each))}
+    for k in sorted(roles, key=lambda k: roles[k][1]):
+        found.setdefault(roles[k][0], []).append(k)
+    tallies = any(each and each.role == "failures" for each in map(meaning, row))
+    if "node" not in found or any(names.nodes.matches(row[k]) for k in roles):
+        return {}
+    if {"time", "status"} <= found.keys() and not tallies:
+        return {e: found[e] for e in ("node", "time", "status", "count", "unit") if e in found}
+    if "size" in found and names.model.groups and not tallies:
+        return {e: found[e] for e in ("node", "size", "count") if e in found}
+    sizes = {role: columns for role, columns in found.items() if role.isdigit()}
+    return {"node": found["node"], **sizes} if len(sizes) > 1 and names.model.groups else {}
+
+
+def _columns(cells: Cells, header: Line, names: ModelNames, warnings: list[str]) -> dict[str, int]:
+    line, row = header
+    layout = _layout(row, names)
+    for role, (first, *others) in layout.items():
+        sure = folded(row[first]) in (role, "group") and role not in map(
+            folded, (row[k] for k in others)
+        )
+        if others and not sure:
+            both = f"{shortened(row[first].strip())} and {shortened(row[others[0]].strip())}"
+            raise cells.fail(
+                line, f"there are two columns for {role!r}: {both}. Head one {role!r}."
+            )
+    found = {role: columns[0] for role, columns in layout.items()}
+    extra = [e.strip() for k, e in enumerate(row) if e.strip() and k not in found.values()]
+    for heading in extra[:COLUMNS_SHOWN]:
+        words = " ".join(re.findall(r"[^\W_]+", folded(heading)))
+        if ("count" not in found and resembles(heading, "count")) or _MEANINGFUL.search(words):
+            cause = (
+                f"the column {shortened(heading)} is not read, and may change what the others mean."
+            )
+            raise cells.fail(line, f"{cause} Rename it, or remove it.")
+    if extra:
+        shown = ", ".join(map(shortened, extra[:COLUMNS_SHOWN]))
+        warnings.append(f"{cells.place}:{line}: these columns are left out: {shown}.")
+    return found
+
+
+def _lifetime(row: dict[str, Entry], numerals: Numerals) -> dict[str, Any]:
+    text = " ".join(re.findall(r"[^\W_]+", folded(row["status"].text())))
+    number = as_number(row["status"].text().replace(",", "."))
+    if not (key := _STATUS.get(text if number is None else f"{number:g}")):
+        hint = suggestion(text, _STATUS) or " Write failed or survived, F or S, or 1 or 0."
+        raise row["status"].fail(f"{shortened(row['status'].text())} is not a status.{hint}")
+    time, count = row["time"].holding(numerals.read(row["time"], whole=False)), 1
+    if "count" in row:
+        count = row["count"].holding(numerals.read(row["count"], whole=True)).whole(0, _MOST_ALIKE)
+    found: dict[str, Any] = {key: [time] * count}
+    if "unit" in row:
+        found["unit"] = row["unit"].holding(
+            TIME_UNITS.get(folded(row["unit"].text()), row["unit"].text())
+        )
+    return found
+
+
+def _events(row: dict[str, Entry], numerals: Numerals) -> dict[str, Any]:
+    read = {e: row[e].holding(numerals.read(row[e], whole=e == "size")) for e in row if e != "node"}
+    if "size" in read:
+        return {"counts": {str(read["size"].whole(1)): read.get("count", read["size"].holding(1))}}
+    # A sheet for groups of several sizes has a 0 where a group is too small.
+    return {"counts": {size: each for size, each in read.items() if each.number(0)} or {"1": 0}}
+
+
+def _rows(
+    cells: Cells, header: Line, columns: dict[str, int]
+) -> Iterator[tuple[int, dict[str, Entry]]]:
+    for line, row in filled_rows(cells, header, columns.values()):
+        found = {
+            role: Entry(row[k], cells.place, line, f"column {' '.join(header[1][k].split())}")
+            for role, k in columns.items()
+        }
+        yield line, {role: each for role, each in found.items() if each.value or not role.isdigit()}
+
+
+def read_event_list(
+    ways: Sequence[Cells], names: ModelNames, warnings: list[str]
+) -> EventList | None:
+    """None for a sheet with another layout."""
+    if not (best := best_header(ways, lambda row: len(_layout(row, names)), "data")):
+        return None
+    cells, header = best
+    columns = _columns(cells, header, names, warnings)
+    of_lives, rows = "status" in columns, list(_rows(cells, header, columns))
+    unit = time_unit(header[1][columns["time"]]) if of_lives else None
+    if of_lives and "unit" in columns and not any(time_unit(str(e["unit"].value)) for _, e in rows):
+        del columns["unit"]  # it numbers the units that were tested
+        rows = list(_rows(cells, header, columns))
+    if of_lives and rows and all(is_plain_unit(str(e.value)) for e in rows[0][1].values()):
+        unit = time_unit(str(rows.pop(0)[1]["time"].value)) or unit
+    whole = {"count" if of_lives else "size"}
+    counts, others = (
+        [str(e.value) for _, row in rows for role, e in row.items() if role in roles]
+        for roles in (whole, columns.keys() - whole - {"node", "status", "unit"})
+    )
+    numerals, found = Numerals(counts, others, cells.separator), []
+    for line, row in rows:
+        for each in (each for each in row.values() if not each.value):
+            raise each.fail("this cell is blank. Each row needs it.")
+        name = names.subjects.find(row["node"].text(), row["node"].place) or row["node"].text()
+        subject = {"node" if of_lives else "group": row["node"].holding(name)}
+        read = (_lifetime if of_lives else _events)(row, numerals)
+        found.append(Entry.of(subject | read, cells.place, line))
+    if not found:
+        warnings.append(f"{cells.place}: there are no rows of data below the header.")
+    return EventList(found, unit)
