@@ -49,8 +49,21 @@ def drivers(tree, timeout=None):
     keys = {"birnbaum": "MIF", "criticality": "CIF", "raw": "RAW", "rrw": "RRW"}
     events = report.find(".//results/importance")
     measures = {e.get("name"): {m: float(e.get(key)) for m, key in keys.items()} for e in events}
+    if any(each["raw"] < 0 for each in measures.values()):
+        measures = {name: _with_other_sign(each) for name, each in measures.items()}
     counts = enumerate(map(int, products.get("distribution").split()), 1)
     return products.get("name"), measures, {str(order): count for order, count in counts if count}
+
+
+def _with_other_sign(measures):
+    """On a tree with `not`, SCRAM 0.16 can negate every Birnbaum measure, and give a RAW below 0."""
+    birnbaum, criticality, raw = (
+        -measures["birnbaum"],
+        -measures["criticality"],
+        2 - measures["raw"],
+    )
+    # Near 0, that RAW has lost its digits.
+    return {"birnbaum": birnbaum, "criticality": criticality} | ({"raw": raw} if raw > 0.1 else {})
 
 
 def worst_difference(ours, theirs):

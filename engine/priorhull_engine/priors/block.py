@@ -73,6 +73,11 @@ class Block(ABC):
         return 1
 
     @property
+    def vertices(self) -> Floats:
+        """[vertex, column]. Each column and feature has its least and its greatest value at one."""
+        return np.eye(self.width)
+
+    @property
     def simplexes(self) -> tuple[slice, ...]:
         """The runs of its columns that sum to 1."""
         return ()

@@ -56,6 +56,10 @@ class Scalar(Block):
     def mean_over_time(self, hyper: Floats, time: float, survival: bool) -> Floats:
         """E[1 - exp(-y time)], or E[exp(-y time)], with y cut at 0."""
 
+    @property
+    def vertices(self) -> Floats:
+        return np.array(self.support)[:, None]
+
     def corners(self) -> Floats | None:
         """The stochastically lowest and highest priors [side, axis] at any strength, if known."""
         return None if self.free else np.array([[axis.centre[0] for axis in self.axes]] * 2)

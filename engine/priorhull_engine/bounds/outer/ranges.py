@@ -59,9 +59,7 @@ class Ranges:
     def support(self, index: int) -> Floats:
         """Vertices [vertex, input, 1] of all that a block can be."""
         block = self._problem.blocks[index]
-        corners = (
-            np.array(block.support)[:, None] if isinstance(block, Scalar) else np.eye(block.width)
-        )
+        corners = block.vertices
         with np.errstate(all="ignore"):
             values = self.inputs(index, corners[..., None])
         return np.where(np.abs(values) >= Scalar.support[1], np.copysign(np.inf, values), values)

@@ -85,6 +85,10 @@ class Population(Tiltable):
     def width(self) -> int:
         return 2 + self.data.shape[1]
 
+    @property
+    def vertices(self) -> Floats:
+        return np.outer([-np.inf, np.inf], np.ones(self.width))
+
     def narrowed(self, low: Floats, high: Floats) -> Self:
         new = list(self.parameters)
         for k, prior, at in self._priors():
