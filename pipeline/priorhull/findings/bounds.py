@@ -190,7 +190,10 @@ def side_analysis(
     experiment, levels = main.experiment, main.plan.grid.levels
     if experiment.sampling.refine:  # the search needs no more than the corners to start from
         levels = min(levels, main.plan.problem.priors.finest_levels(MOST_CORNERS, 2))
-    sampling = replace(experiment.sampling, sampler="auto", levels=levels)
+    # Each further age gives a node with no assumed law further axes, so the grid must be new.
+    sampling = replace(
+        experiment.sampling, sampler="auto", levels=None if main.circuit.by_age else levels
+    )
     return analyse(replace(experiment, outputs=outputs, sampling=sampling), rows, main)
 
 

@@ -22,7 +22,7 @@ from priorhull.store.superseded import is_superseded
 from priorhull.store.versions import differences
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.outer.prover import Prover
-from priorhull_engine.bounds.plan import ANCHOR, BOUND
+from priorhull_engine.bounds.plan import ANCHOR, BOUND, Plan
 from priorhull_engine.bounds.scan.scanner import Scanner
 from priorhull_engine.bounds.search.searcher import Searcher
 from priorhull_engine.sampling.draws import Diagnostics, Draws
@@ -54,12 +54,16 @@ class Workspace:
         self.job, self.store, self.writing = job, store, job.outputs is None
         sampling = replace(experiment.sampling, levels=job.levels or experiment.sampling.levels)
         self.analysis = analyse(replace(experiment, sampling=sampling))
-        self.plan = self.analysis.plan
         # A run takes an earlier revision's store over first. New questions must leave it as it is.
         self.superseded = not self.writing and is_superseded(store)
         self.unusable = reason_to_discard(store, self.analysis) if self.superseded else None
-        if not (self.writing or self.unusable or has_same_unknowns(store, self.analysis)):
+        if not (self.writing or self.superseded or has_same_unknowns(store, self.analysis)):
             self.unusable = "they have other unknowns than these questions need"
+            plan = self.analysis.plan  # nor does the stored grid suit those
+            settings = replace(plan.settings, levels=experiment.sampling.levels)
+            plan = Plan(plan.problem, plan.questions.asked, settings)
+            self.analysis = replace(self.analysis, plan=plan)
+        self.plan = self.analysis.plan
         self._unstored_anchors: dict[AnchorRound, list[Draws]] = {}
         self._scanner: tuple[Sequence[AnchorRound], Scanner] | None = None
 

@@ -8,7 +8,14 @@ from priorhull.errors import shortened, suggestion
 from priorhull.reading.sheets.cells import Cells
 from priorhull.reading.sheets.columns import COLUMNS_SHOWN, resembles
 from priorhull.reading.sheets.headers import ModelNames
-from priorhull.reading.sheets.headings import folded, is_plain_unit, is_scale, meaning, time_unit
+from priorhull.reading.sheets.headings import (
+    VAGUE,
+    folded,
+    is_plain_unit,
+    is_scale,
+    meaning,
+    time_unit,
+)
 from priorhull.reading.sheets.numerals import Numerals
 from priorhull.reading.sheets.plain_tables import Line, best_header, filled_rows
 from priorhull.reading.text.entries import Entry
@@ -65,7 +72,9 @@ def _layout(row: Sequence[str], names: ModelNames) -> dict[str, list[int]]:
     roles = {k: role for k, each in enumerate(row) if (role := _role(each))}
     for k in sorted(roles, key=lambda k: roles[k][1]):
         found.setdefault(roles[k][0], []).append(k)
-    tallies = any(each and each.role == "failures" for each in map(meaning, row))
+    tallies = any(
+        each and each.role == "failures" and each.sureness != VAGUE for each in map(meaning, row)
+    )
     if "node" not in found or any(names.nodes.matches(row[k]) for k in roles):
         return {}
     if {"time", "status"} <= found.keys() and not tallies:
