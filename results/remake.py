@@ -1,5 +1,6 @@
-"""Remake this folder: python results/remake.py"""
+"""Remake README.md: python results/remake.py. Remake handbooks.md: the same, with a FOLDER."""
 
+import sys
 import tempfile
 from pathlib import Path
 
@@ -14,19 +15,31 @@ OPENING = """\
 
 `python results/remake.py` remakes this page and its plots, with default settings. The printed
 figures are in `printed.yaml`. "Error" is the largest Monte Carlo standard error in the row.
+[Another page](handbooks.md) has lifetimes, populations and the handbooks' cases.
+"""
+HANDBOOKS = """\
+# Lifetimes, populations and handbooks, reproduced
+
+`python results/remake.py FOLDER` remakes this page, with default settings. The folder holds an
+experiment file for each case, with its source's data, which this repository leaves out. The printed
+figures are in `printed-handbooks.yaml`. "Error" is the row's largest Monte Carlo standard error.
 """
 
 
 def solve(example: str, *overrides: str, quantities: tuple[str, ...] = ()) -> priorhull.Result:
-    asked = ",".join(f"'{name}'" for name in quantities)
+    if quantities:
+        asked = ",".join(f"'{name}'" for name in quantities)
+        overrides = (f"outputs.quantities=[{asked}]", *overrides)
     with tempfile.TemporaryDirectory() as folder:
-        return priorhull.run(
-            example, [f"store={folder}/run.zarr", f"outputs.quantities=[{asked}]", *overrides]
-        )
+        return priorhull.run(example, [f"store={folder}/run.zarr", *overrides])
 
 
-def comparison(table: dict) -> str:
-    found = solve(table["example"], quantities=tuple(table["rows"])).quantities
+def comparison(table: dict, cases: Path | None) -> str:
+    if cases:
+        source, found = f"Case `{table['case']}`", solve(f"{cases}/{table['case']}.yaml").quantities
+    else:
+        source = f"Example `{table['example']}`"
+        found = solve(table["example"], quantities=tuple(table["rows"])).quantities
     lines = ["| Quantity | Printed | priorhull | Error |", "|---|---|---|---|"]
     for name, printed in table["rows"].items():
         each = found[name]
@@ -44,7 +57,7 @@ def comparison(table: dict) -> str:
         [
             f"### {table['title']}",
             "",
-            f"Example `{table['example']}`. {table['note']}",
+            f"{source}. {table['note']}",
             "",
             *lines,
             "",
@@ -82,11 +95,19 @@ def plots() -> None:
         figure.savefig(HERE / file, dpi=100, metadata={"Software": None})
 
 
-if __name__ == "__main__":
-    parts = [OPENING]
-    for paper in yaml.safe_load((HERE / "printed.yaml").read_text()):
-        parts += [f"## {paper['paper']}\n", *map(comparison, paper["tables"])]
+def page(opening: str, printed: str, cases: Path | None = None) -> str:
+    parts = [opening]
+    for paper in yaml.safe_load((HERE / printed).read_text()):
+        parts += [f"## {paper['paper']}\n", *(comparison(each, cases) for each in paper["tables"])]
         if "plot" in paper:
             parts.append("{1}:\n\n![{1}]({0})\n".format(*paper["plot"]))
-    plots()
-    (HERE / "README.md").write_text("\n".join(parts))
+    return "\n".join(parts)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) > 1:
+        text = page(HANDBOOKS, "printed-handbooks.yaml", Path(sys.argv[1]))
+        (HERE / "handbooks.md").write_text(text)
+    else:
+        (HERE / "README.md").write_text(page(OPENING, "printed.yaml"))
+        plots()

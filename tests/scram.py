@@ -56,7 +56,7 @@ def drivers(tree, timeout=None):
 
 
 def _with_other_sign(measures):
-    """On a tree with `not`, SCRAM 0.16 can negate every Birnbaum measure, and give a RAW below 0."""
+    """On a tree with `not`, SCRAM 0.16 can negate every Birnbaum measure: RAW is below 0."""
     birnbaum, criticality, raw = (
         -measures["birnbaum"],
         -measures["criticality"],

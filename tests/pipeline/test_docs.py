@@ -16,6 +16,7 @@ MANUAL = (
     "output",
     "experiment-file",
     "plants",
+    "lifetimes",
     "commands",
     "clusters",
     "store",
@@ -59,8 +60,8 @@ def within_error(shown, printed, error):
     )
 
 
-def agree(shown, printed, sampled):
-    """Figures from draws differ between processors. The manual's means are all exact."""
+def agree(shown, printed, sampled, means_too):
+    """Figures from draws differ between processors. Most of the manual's means are exact."""
     if shown.keys() != printed.keys():
         return False
     error = float(shown.get("error", 0))
@@ -68,7 +69,7 @@ def agree(shown, printed, sampled):
     def same(heading, a, b):
         if heading == "error":
             return error / 3 <= float(b) <= error * 3
-        if heading.endswith("% interval") and error:
+        if (heading.endswith("% interval") or (heading == "mean" and means_too)) and error:
             return within_error(a, b, ROUNDING_OF_ERROR * error)
         if heading in ("probability", "outer bounds") and sampled:
             return within_error(a, b, ERROR_OF_PROBABILITY)
@@ -83,9 +84,12 @@ def untrue(shown, printed):
     """The lines of a text block that the command did not print."""
     if not RULE.search(shown):
         return [line for line in shown.splitlines() if line not in printed]
+    means_too = bool(re.search("^Route: (MCMC|tabulated)", shown, re.MULTILINE))
     shown, printed = rows(shown), rows(printed)
     sampled = any(float(row.get("error", 0)) for row in shown)
-    return [row for row in shown if not any(agree(row, each, sampled) for each in printed)]
+    return [
+        row for row in shown if not any(agree(row, each, sampled, means_too) for each in printed)
+    ]
 
 
 @pytest.mark.slow

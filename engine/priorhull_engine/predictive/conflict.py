@@ -52,8 +52,8 @@ def gamma_conflict(block: Gamma) -> float:
 def unevenness(failures: Floats, sizes: Floats, bounded: bool) -> float:
     """The chance that failures spread at least so unevenly, if all rows share one rate or chance.
 
-    Given their total, they then fall on the rows in proportion to the `sizes`. Pearson's statistic is
-    compared with simulations of that. `bounded` sizes are trials, each of which fails at most once.
+    Given their total, they then fall on the rows in proportion to the `sizes`. Pearson's statistic
+    is compared with simulations of that. `bounded` sizes are trials, which fail at most once.
     """
     failures = sizes - failures if bounded and 2 * failures.sum() > sizes.sum() else failures
     if not (total := round(failures.sum())):

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -65,7 +65,8 @@ class Circuit:
         self.shapes: dict[str, Unknown] = {}  # of Weibulls
         self.by_age: dict[str, dict[float, Unknown]] = {}  # of nodes with no assumed law
         self.populations = Populations(model, self.unknowns)
-        self.ended: Counter[str] = Counter()  # failures seen, by gate or by the owner of a rate
+        # Failures seen, by gate or by the owner of a rate.
+        self.ended: dict[str, float] = defaultdict(float)
         self.switches: dict[int, Switch] | None = None  # by variable
         self._begin_network()
         units: list[Node | Group] = [*model.groups.values(), *model.nodes.values()]

@@ -45,9 +45,8 @@ class Lives:
         if not age or (known := self.known_shape(name)) == 1:
             return tape.constant(age)
         if known and known * math.log(age) > _LOG_VAST:
-            raise InputError(
-                f"{self._model.nodes[name].place}: an age of {age:g} to the power {known:g} overflows."
-            )
+            place = self._model.nodes[name].place
+            raise InputError(f"{place}: an age of {age:g} to the power {known:g} overflows.")
         return tape.apply(EXP, tape.mix(shape, tape.constant(math.log(age))))
 
     def _stretch(self, name: str, since: float, age: float) -> int:
@@ -181,7 +180,7 @@ class Lives:
         )
 
     def mean_life(self, name: str) -> int:
-        """The integral of the chance of working. Parts of one type give a multiple of rate^(-1 / K)."""
+        """The integral of the chance of working: with one type, a multiple of rate^(-1 / K)."""
         tape, system, types = self._tape, self.system(name), self._types(name)
         immortal = {each for each in system.parts if self._rate(each) == ZERO}
         if self._alive(name, immortal):

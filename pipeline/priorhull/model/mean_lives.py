@@ -75,10 +75,10 @@ def has_endless_mean(
 ) -> tuple[bool, bool]:
     """Under all priors, and perhaps under some.
 
-    Parts of one type all outlive x with a posterior chance of about x^-(a K). So the mean is infinite
-    if some types can keep the system alive, and have a sum of a K of at most 1. Each failure of the
-    system itself needs one of them to have failed, and adds at least their least K. `ended` counts
-    the failures of each node.
+    Parts of one type all outlive x with a posterior chance of about x^-(a K). So the mean is
+    infinite if some types can keep the system alive, and have a sum of a K of at most 1. Each
+    failure of the system itself needs one of them to have failed, and adds at least their least K.
+    `ended` counts the failures of each node.
     """
     own = ended.get(name, 0) if not any(name in parts for parts in tails) else 0
     shared = sum(count for each, count in ended.items() if not any(each in e for e in tails))

@@ -24,10 +24,12 @@ def unlike_rows(experiment: Experiment) -> Iterator[str]:
             key = seen[0][0].name, "chance", row.given, row.age
             tallies[key] += [(failures, failures + passes)] * repeats
     several = [(key, np.array(each).T) for key, each in tallies.items() if len(each) > 1]
-    found = [(unevenness(*each, key[1] == "chance"), key) for key, each in several[:_MOST_CHECKED]]
-    for _, (name, what, *_) in sorted((e for e in found if e[0] < _RARE), key=lambda e: e[0])[
-        :NAMES_SHOWN
-    ]:
+    found = [
+        (unevenness(failures, sizes, key[1] == "chance"), key)
+        for key, (failures, sizes) in several[:_MOST_CHECKED]
+    ]
+    rarest = sorted((each for each in found if each[0] < _RARE), key=lambda each: each[0])
+    for _, (name, what, *_) in rarest[:NAMES_SHOWN]:
         yield (
             f"the rows for {name} differ too much to share one {what}: so uneven a split has a "
             f"chance below {_RARE:g}. Pooling them makes the intervals too narrow. "

@@ -87,5 +87,5 @@ class SystemLife:
         return self._tape.dot(own, self._written(self._critical, rows))
 
     def ends_between(self, until: Rows, then: Rows) -> int:
-        """It works at one age, and has failed at a later. `then` is for parts that reach the first."""
+        """It works at one age, and not at a later. `then` is for parts that reach the first."""
         return self._written(self._ending, [*until, *then])[0]

@@ -112,9 +112,11 @@ def lifetime_text(found: results.RequirementResult) -> str:
 def tests_text(found: results.RequirementResult) -> str:
     if not (needed := found.get("tests_needed")) or needed["tests"] == 0:
         return ""
-    if needed["tests"] is None:
-        return f"No number of passed tests of {needed['node']} would make it met, up to {needed['searched_to']:.0e}."
-    return f"It would be met after {several(needed['tests'], 'more test')} of {needed['node']}, all passed."
+    node, tests = needed["node"], needed["tests"]
+    if tests is None:
+        most = needed["searched_to"]
+        return f"No number of passed tests of {node} would make it met, up to {most:.0e}."
+    return f"It would be met after {several(tests, 'more test')} of {node}, all passed."
 
 
 def requirements_table(result: Findings) -> Table:

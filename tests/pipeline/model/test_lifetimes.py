@@ -179,7 +179,7 @@ def test_a_mean_that_does_not_exist_is_no_number():
 
 
 def test_no_assumed_law_counts_an_unknown_state_both_ways():
-    """At age 5: two have failed, two work, and one withdrawn and one between 4 and 6 are unknown."""
+    """At age 5: two have failed, two work; one withdrawn and one between 4 and 6 are unknown."""
     stages = [{"s": 2, "t": [0.1, 0.2]}, {"from": 5, "s": 2, "t": [0.3, 0.5]}]
     row = {"node": "B", "lifetimes": [5, 8], "survived": [1, 5], "between": [[0, 2], [4, 6]]}
     tested = {"node": "A", "failures": 1, "trials": 2, "age": 3}

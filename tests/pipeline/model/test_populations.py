@@ -54,7 +54,7 @@ def draws_of(experiment, names, count):
 
 
 def assert_calibrated(simulated, runs=250):
-    """The truth's rank among the draws is uniform (Talts and others, 2018), but not if it is moved."""
+    """The truth's rank among the draws is uniform (Talts and others, 2018), unless it is moved."""
     rng, ranks, moved = np.random.default_rng(0), [], []
     for seed in range(runs):
         experiment, truth = simulated(rng)

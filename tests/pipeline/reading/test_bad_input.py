@@ -60,7 +60,7 @@ def refusal(text, *overrides):
             "failures: 11",
             "e.yaml:7: data.0.failures: 11 failures are more than the 10 trials",
         ),
-        ("failures: 1", "failures: 1.5", "must be a whole number"),
+        ("node: Pump, failures: 1", "node: Top, failures: 1.5", "must be whole numbers"),
         (
             "Valve: {p",
             "Pump: {p",
@@ -116,7 +116,7 @@ def refusal(text, *overrides):
         (
             "{p: 0.1}",
             LOGISTIC + "\n    X: {gate: or, inputs: [previous(X)], initial: working}",
-            "'logistic' and previous() cannot",
+            "and previous(), cannot be in one model",
         ),
         ("trials: 10", "trials: 10, given: {Pump: failed}", "both tested and held"),
         (

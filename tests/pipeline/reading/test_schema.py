@@ -12,9 +12,9 @@ from priorhull.reading.experiment import read_experiment
 from priorhull.reading.schema import schema
 from priorhull.reading.sections.data import ROW_KEYS
 from priorhull.reading.sections.families import FAMILIES, RATE, TWO, family_keys
-from priorhull.reading.sections.groups import GROUP_KEYS
 from priorhull.reading.sections.model import MODEL_KEYS, SHEET_KEYS, WIDEN_KEYS
 from priorhull.reading.sections.nodes import NODE_KEYS, TABLE_KEYS
+from priorhull.reading.sections.populations import ALL_GROUP_KEYS
 from priorhull.reading.shipped import examples
 
 NORMAL = {"normal": {"mean": [0, 1], "sd": 1}}
@@ -44,6 +44,9 @@ NODES = {
     },
     "A": {"p": 0.1, "states": ["failed", "working"], "initial": "working"},
     "Old": {"logistic": {"intercept": NORMAL, "slope": NORMAL}},
+    "Worn": {"rate": RATES[0], "shape": EITHER[1]},
+    "Twin": {"like": "Worn"},
+    "Free": {"lifetime": [{"from": 0, "s": 2, "t": [0.1, 0.2]}]},
     "Vote": {"gate": "atleast", "k": 1, "inputs": ["A", {"p": 0.5}]},
     "Table": {
         "inputs": ["A"],
@@ -62,10 +65,12 @@ GROUPS = {
     "I": {"members": ["I1", "I2"], "alpha": {"s": 2}, "prior": {"s": 2}},
     "J": {"members": ["J1", "J2"], "joint": {"s": 2}, "selection": "unknown"},
     "K": {"members": ["K1", "K2"], "identical": {"s": 2}, "states": ["down", "up"]},
+    "L": {"members": ["L1", "L2"], "population": {"lognormal": {"mu": NORMAL, "sigma": 1}}},
 }
 DATA = [
     {"node": "A", "failures": 1, "trials": 2, "age": 1},
     {"node": "rate0", "failures": 1, "exposure": 2, "unit": "years"},
+    {"node": "Worn", "lifetimes": [1], "survived": [2], "between": [[1, 2]]},
     {"group": "G", "counts": {"1": 3}},
     {"observed": {"Table": "failed"}, "given": {"A": "failed"}, "count": 2},
     {"file": "tests.xlsx", "sheet": "Tests"},
@@ -83,7 +88,7 @@ TABLES = {
     "widen": (WIDEN_KEYS, [WIDEN], ["model", "widen"], ["model", "widen"]),
     "priors": (SHEET_KEYS, [MODEL["priors"]], ["model", "priors"], ["model", "priors"]),
     "node": (NODE_KEYS, NODES.values(), ["model", "nodes", "A"], ["node"]),
-    "group": (GROUP_KEYS, GROUPS.values(), ["model", "groups", "G"], ["group"]),
+    "group": (ALL_GROUP_KEYS, GROUPS.values(), ["model", "groups", "G"], ["group"]),
     "row": (
         TABLE_KEYS,
         NODES["Table"]["table"],

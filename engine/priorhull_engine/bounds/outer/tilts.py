@@ -6,8 +6,8 @@ parts. By Jensen's inequality, with T0 the mean of T under the negative part,
 
     E[(g - mu)- exp(d . (T - T0))] >= E[(g - mu)-].
 
-So no prior's mean of g exceeds mu if  E[(g - mu)+ exp(d . (T - T0))] <= E[(g - mu)-].  The left side
-is convex in d, so the corners settle that. The slack falls with the square of a cell's size.
+So no prior's mean of g exceeds mu if  E[(g - mu)+ exp(d . (T - T0))] <= E[(g - mu)-].  The left
+side is convex in d, so the corners settle that. The slack falls with the square of a cell's size.
 """
 
 import itertools
@@ -104,7 +104,7 @@ class Tilts:
     def _tilts(self, cell: Piece) -> tuple[Floats, list[tuple[int, Floats]]]:
         """The central prior, and for each free block the tilts [corner, statistic]."""
         hyper, found = self._plan.problem.priors.centre.copy(), []
-        for index in self._free:
+        for index in map(int, self._free):
             block = cell.block(index)
             assert isinstance(block, Tiltable)
             own = hyper[self._plan.problem.priors.block_spans[index]]
@@ -186,7 +186,7 @@ class Tilts:
 
     @np.errstate(all="ignore")
     def tails(self, piece: Piece, sign: float, count: int, x: Floats | None) -> Floats:
-        """[the values x, bounds on P(y > x), their safe values]. With no `x`, at the upper draws."""
+        """[the values x, bounds on P(y > x), their safe values]. With no `x`, at upper draws."""
         cells = list(self.cells(piece, sign, count))
         whole = [each for each in cells if each]
         if len(whole) < len(cells):

@@ -1,1 +1,1 @@
-"""Members that each have their own rate or chance, drawn from one population. A file for each form."""
+"""Members with their own rates or chances, drawn from one population. A file for each form."""

@@ -24,7 +24,7 @@ _SIGMA_RANGE = (1e-8, 1e4)  # beyond it, members are as good as equal, or as unr
 
 @compiled
 def _mode(mu: float, sigma: float, m: float, exposure: float) -> tuple[float, float]:
-    """x0 and c. With w = c sigma^2, the mode solves  w + log w = log(T sigma^2) + mu + m sigma^2."""
+    """x0 and c. With w = c sigma^2, the mode has  w + log w = log(T sigma^2) + mu + m sigma^2."""
     if exposure == 0:
         return mu + m * sigma**2, 0.0
     scale = math.log(exposure * sigma**2)

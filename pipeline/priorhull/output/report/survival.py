@@ -25,7 +25,7 @@ def _spans(experiment: Experiment, name: str) -> Floats:
 
 
 def kaplan_meier(spans: Floats) -> tuple[Floats, Floats]:
-    """Ages from 0, and the share surviving from each on. A failure in a span counts at its middle."""
+    """Ages from 0, and the share surviving from each on. A span counts at its middle."""
     first, last, counts = spans
     failed = last < math.inf
     ages, places = np.unique(np.where(failed, (first + last) / 2, first), return_inverse=True)

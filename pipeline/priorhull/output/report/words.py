@@ -11,7 +11,8 @@ from priorhull.reading.sections.kinds import in_words
 
 def _proved(found: QuantityResult) -> str:
     if "infinite_mean" in found and None not in found["outer"]["interval"]:
-        return f"It is proved that no prior takes the range outside {claims.outer_ranges(found['outer'])[1]}."
+        proved = claims.outer_ranges(found["outer"])[1]
+        return f"It is proved that no prior takes the range outside {proved}."
     if "outer" not in found or None in (*found["outer"]["mean"], *found["outer"]["interval"]):
         return "A search found these extremes, and it is not proved that no prior goes further."
     mean, hull = claims.outer_ranges(found["outer"])
@@ -49,7 +50,8 @@ def verdicts(result: Findings) -> Iterator[dict[str, str]]:
         when = f" at the worst reported {result['time']}" if "at" in found else ""
         life = f" It is {text}." if (text := tables.lifetime_text(found)) else ""
         chance, reason = tables.probability(found), claims.reason(result, found)
-        said = f"The probability that it holds{when} is {chance}. {reason}{life} {tables.tests_text(found)}".rstrip()
+        said = f"The probability that it holds{when} is {chance}. {reason}{life}"
+        said = f"{said} {tables.tests_text(found)}".rstrip()
         if "caution" in found:
             said += f" Warning: {found['caution']}"
         style = found["verdict"].split()[0] if found.get("proved") else "caution"

@@ -100,8 +100,8 @@ def read_node(name: str, entry: Entry, states: States, time: MissionTime) -> Nod
     found, own = entry.mapping(NODE_KEYS), states[name]
     kind = next((key for key in _KINDS if key in found), None)
     if kind is None:
-        cause = "a node needs one of: p, prior, rate, gate, logistic, lifetime, like, or inputs and table."
-        raise entry.fail(cause)
+        kinds = "p, prior, rate, gate, logistic, lifetime, like, or inputs and table"
+        raise entry.fail(f"a node needs one of: {kinds}.")
     for key in found.keys() - {kind, "states", "initial", *_KINDS[kind]}:
         needs = {
             "table": "inputs",

@@ -108,7 +108,8 @@ def read_population(
 
     def sentences() -> Iterator[str]:
         what = "rate" if block.of_rates else "chance"
-        yield f"Each of {len(members):,} members has its own {what}, from one {form.family} population."
+        each = f"Each of {len(members):,} members"
+        yield f"{each} has its own {what}, from one {form.family} population."
         yield from (
             f"Its {key} is {e.values[0]:g}." for key, e in priors.items() if isinstance(e, Known)
         )

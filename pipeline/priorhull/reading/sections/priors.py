@@ -66,7 +66,7 @@ def read_rate(entry: Entry) -> Prior:
 
 
 def read_proper(entry: Entry, signed: bool = False) -> Prior:
-    """A number that data cannot make proper by an exposure, such as a shape. It is read as a rate."""
+    """A number that no exposure can make proper, such as a shape. It is read as a rate."""
     if isinstance(entry.value, str) and not is_jeffreys(entry):
         return Known(
             (

@@ -25,7 +25,7 @@ def mean(text, name):
     "text",
     [
         "node,time,status\nPump,12,F\nPump,12,f\nPump,48,S",
-        "Test log\n\nComponent;Time (h);Status;remark\npump;12,0;Failed;x\nPump;12;1,0;\nPump;48;0;",
+        "Log\n\nComponent;Time (h);Status;remark\npump;12,0;Failed;x\nPump;12;1,0;\nPump;48;0;",
         "node,time,status,count\nPump,12,failure,2\nPump,24,right-censored,2",
         "node,days,outcome\nPump,0.5,F\nPump,0.5,F\nPump,2,suspended",
         "node,time,status\n-,[d],-\nPump,0.5,F\nPump,0.5,F\nPump,2,S",
