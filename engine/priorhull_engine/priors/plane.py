@@ -9,7 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from priorhull_engine.arrays import Floats
+from priorhull_engine.arrays import Floats, Ints
+from priorhull_engine.compile.jit import compiled
 
 LogDensity = Callable[[Floats, Floats], Floats]  # of u [row, 1] and v [row, point]
 _REACH = 1e6  # a Gamma with shape 1e-4 has 1e-44 of its mass below exp(-1e6)
@@ -28,14 +29,25 @@ def _masses(points: Floats, logs: Floats) -> Floats:
     return np.diff(points) * np.exp(np.maximum(logs[:, 1:], logs[:, :-1])) * -np.expm1(-fall) / fall
 
 
-def _located(masses: Floats, rows: Floats, levels: Floats) -> tuple[Floats, Floats]:
+@compiled
+def _located(masses: Floats, rows: Ints, levels: Floats) -> tuple[Ints, Floats]:
     """The cell of each level in its row, and how far through that cell's mass it lies."""
-    ladder = masses.cumsum(axis=1)
-    ladder = np.hstack([np.zeros((len(ladder), 1)), ladder / ladder[:, -1:]])
-    flat, count = (ladder + 2 * np.arange(len(ladder))[:, None]).ravel(), ladder.shape[1]
-    cells = (flat.searchsorted(levels + 2 * rows, "right") - 1 - rows * count).clip(0, count - 2)
-    below, above = ladder[rows, cells], ladder[rows, cells + 1]
-    return cells, np.nan_to_num((levels - below) / (above - below)).clip(0, 1)
+    count = masses.shape[1]
+    ladder = np.zeros((len(masses), count + 1))
+    for row in range(len(masses)):
+        ladder[row, 1:] = masses[row].cumsum()
+    cells, parts = np.empty(len(rows), dtype=np.int64), np.zeros(len(rows))
+    for k in range(len(rows)):
+        steps = ladder[rows[k]]
+        mass, cell, left = levels[k] * steps[count], 0, count
+        while left > 1:  # bisection
+            half = left // 2
+            cell = cell + half if steps[cell + half] <= mass else cell
+            left -= half
+        cells[k] = cell
+        if steps[cell + 1] > steps[cell]:
+            parts[k] = min((mass - steps[cell]) / (steps[cell + 1] - steps[cell]), 1.0)
+    return cells, parts
 
 
 class _Tables:
@@ -69,9 +81,10 @@ class _Tables:
         kept = higher >= np.minimum(-_DEPTH, higher.max(axis=1, keepdims=True))
         weights = kept * np.diff(self.points) * np.exp(higher / _TEMPER) + 1e-300 * kept
         shares = [each / each.sum(axis=1, keepdims=True) for each in (weights, kept)]
-        rows, levels = np.arange(len(kept))[:, None], np.linspace(1e-9, 1 - 1e-9, count)
+        rows = np.arange(len(kept)).repeat(count)
+        levels = np.tile(np.linspace(1e-9, 1 - 1e-9, count), len(kept))
         cells, parts = _located(shares[0] + _EVEN_SHARE * shares[1], rows, levels)
-        return self.points[rows, cells] + parts * np.diff(self.points)[rows, cells]
+        return self.at(rows, cells, parts).reshape(-1, count)
 
     def log_totals(self) -> Floats:
         return self.peaks + np.log(self.masses.sum(axis=1))

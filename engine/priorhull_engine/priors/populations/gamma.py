@@ -5,18 +5,35 @@
 and given the parameters a member's rate is Gamma(a + m, b + T).
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import betaln, gammaln
 
 from priorhull_engine.arrays import Floats
+from priorhull_engine.compile.jit import compiled
 from priorhull_engine.priors.populations.population import Population, log_gammas
+
+_SMALL = 1e-3  # above it, log(1 + x) keeps 13 digits, and is faster than log1p
 
 
 def log_rising(a: Floats, m: Floats) -> Floats:
     """log of (a)_m = Gamma(a + m) / Gamma(a), less log Gamma(m). It stays right for a huge a."""
     return np.where(m > 0, -betaln(a, m + (m == 0)), 0.0)
+
+
+@compiled
+def _log_powers(a: Floats, b: Floats, m: Floats, exposure: Floats) -> Floats:
+    """log of b^a / (b + T)^(a + m), as [point, member]."""
+    found = np.empty((len(b), len(m)))
+    for k in range(len(b)):
+        log_b = math.log(b[k])
+        for j in range(len(m)):
+            ratio = exposure[j] / b[k]
+            growth = math.log(1 + ratio) if ratio > _SMALL else math.log1p(ratio)
+            found[k, j] = -(a[k] + m[j]) * growth - m[j] * log_b
+    return found
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,7 +47,8 @@ class GammaPopulation(Population):
 
     def log_marginals(self, first: Floats, second: Floats, m: Floats, exposure: Floats) -> Floats:
         a, b = self._shape_and_rate(first, second)
-        return log_rising(a, m) - a * np.log1p(exposure / b) - m * np.log(b + exposure)
+        powers = _log_powers(np.broadcast_to(a, b.shape).flatten(), b.flatten(), m, exposure)
+        return log_rising(a, m) + powers.reshape(*b.shape[:-1], -1)
 
     def draw_members(self, first: Floats, second: Floats, rng: np.random.Generator) -> Floats:
         a, b = self._shape_and_rate(first, second)

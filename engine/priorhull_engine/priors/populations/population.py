@@ -9,6 +9,7 @@ That is tabulated and drawn from, and each member is then drawn given the parame
 run, so the funnel between a population's spread and its members does no harm.
 """
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -19,6 +20,7 @@ import numpy as np
 
 from priorhull_engine.arrays import Flags, Floats
 from priorhull_engine.compile.instructions import EXP
+from priorhull_engine.compile.jit import compiled
 from priorhull_engine.compile.tape import Tape
 from priorhull_engine.priors.axes import Axis
 from priorhull_engine.priors.block import NORMAL, ExponentialFamily, Tiltable
@@ -26,12 +28,18 @@ from priorhull_engine.priors.plane import Plane
 from priorhull_engine.priors.populations.parameter import LOG_RANGE, Parameter
 from priorhull_engine.priors.space import spans
 
-_CELLS = 1_000_000  # points times members, held at once
+_CELLS = 30_000  # points or draws times members, worked on at once. They fit a processor's cache
 
 
+@compiled
 def log_gammas(shapes: Floats, rng: np.random.Generator) -> Floats:
     """log G(a) = log G(a + 1) + log(U) / a, which does not underflow for a tiny shape a."""
-    return np.log(rng.standard_gamma(shapes + 1)) - rng.standard_exponential(shapes.shape) / shapes
+    found = np.empty(shapes.size)
+    for k, a in enumerate(shapes.ravel()):
+        found[k] = math.log(rng.standard_gamma(a + (a <= 1)))
+        if a <= 1:
+            found[k] -= rng.standard_exponential() / a
+    return found.reshape(shapes.shape)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -115,13 +123,15 @@ class Population(Tiltable):
     @cached_property
     def _distinct(self) -> tuple[Floats, Floats]:
         """The different data [(m, T), kind], and how many members have each."""
-        return np.unique(self.data[:, self.data.any(axis=0)], axis=1, return_counts=True)
+        data, repeats = np.unique(self.data[:, self.data.any(axis=0)], axis=1, return_counts=True)
+        return np.ascontiguousarray(data), repeats.astype(float)
 
     def _log_marginal(self, hyper: Floats, u: Floats, v: Floats) -> Floats:
         (data, repeats), total = self._distinct, self._log_prior(hyper, u, v)
-        values, step = self._values(u, v), max(_CELLS // v.size, 1)
-        for at in (slice(k, k + step) for k in range(0, len(repeats), step)):
-            total += self.log_marginals(*values, data[0, at], data[1, at]) @ repeats[at]
+        first, second = self._values(u, v)
+        step = max(_CELLS // max(v.shape[1] * len(repeats), 1), 1)
+        for at in (slice(k, k + step) for k in range(0, len(v), step)):
+            total[at] += self.log_marginals(first[at], second[at], *data) @ repeats
         return total
 
     @np.errstate(all="ignore")
@@ -129,8 +139,11 @@ class Population(Tiltable):
         plane = Plane(lambda u, v: self._log_marginal(hyper, u, v), count).draw(count, rng)
         if np.isnan(plane).any():
             return np.full((count, self.width), np.nan)
-        members = self.draw_members(*self._values(*plane.T), rng)
-        return np.hstack([plane, np.minimum(members, LOG_RANGE)])
+        found, step = np.empty((count, self.width)), max(_CELLS // self.width, 1)
+        found[:, :2], (first, second) = plane, self._values(*plane.T)
+        for at in (slice(k, k + step) for k in range(0, count, step)):
+            found[at, 2:] = np.minimum(self.draw_members(first[at], second[at], rng), LOG_RANGE)
+        return found
 
     def log_density(self, hyper: Floats, x: Floats) -> Floats:
         members = self.log_joint(*self._values(x[..., 0], x[..., 1]), x[..., 2:])

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from priorhull.errors import shortened, suggestion
+from priorhull.reading import limits
 from priorhull.reading.sheets.cells import Cells
 from priorhull.reading.sheets.columns import COLUMNS_SHOWN, resembles
 from priorhull.reading.sheets.headers import ModelNames
@@ -54,6 +55,8 @@ def _role(heading: str) -> tuple[str, int] | None:
     text = folded(heading)
     if size := _BY_SIZE.fullmatch(text):
         return size[1], 0
+    if (number := as_number(text.replace(",", "."))) in range(1, limits.GROUP_MEMBERS + 1):
+        return f"{number:g}", 0  # as a spreadsheet may write that heading
     words = re.findall(r"[^\W_]+", text)
     if is_scale(text):
         return None
@@ -99,9 +102,12 @@ def _columns(cells: Cells, header: Line, names: ModelNames, warnings: list[str])
             )
     found = {role: columns[0] for role, columns in layout.items()}
     extra = [e.strip() for k, e in enumerate(row) if e.strip() and k not in found.values()]
+    sizes = [int(role) for role in found if role.isdigit()]
     for heading in extra[:COLUMNS_SHOWN]:
         words = " ".join(re.findall(r"[^\W_]+", folded(heading)))
-        if ("count" not in found and resembles(heading, "count")) or _MEANINGFUL.search(words):
+        is_count = "count" not in found and resembles(heading, "count")
+        is_size = sizes and (len(sizes) < max(sizes) or re.search(r"\d", words))
+        if is_count or is_size or _MEANINGFUL.search(words):
             cause = (
                 f"the column {shortened(heading)} is not read, and may change what the others mean."
             )

@@ -54,6 +54,10 @@ def test_one_event_in_each_row():
     assert mean("group,size\nG,1\nG,1\nG,2", "alpha(G,2)") == pytest.approx(2 / 5)
 
 
+def test_a_size_may_be_headed_as_any_number():
+    assert mean("group,1.0,2e0\nG,5,1", "alpha(G,2)") == pytest.approx(2 / 8)
+
+
 def test_pooled_demands_inform_the_total():
     Path("d.csv").write_text("group,failures,demands\nG,2.5,98")
     analysis = compiled({"model": MODEL, "data": [{"file": "d.csv"}]})
@@ -74,6 +78,8 @@ def test_pooled_demands_inform_the_total():
         ("node,time,status\nPomp,12,F", "Did you mean 'Pump'"),
         ("node,time,status\nValve,12,F", "needs Valve to have a rate"),
         ("group,size\nG,3", "3"),
+        ("group,single,2,3\nG,5,1,0", "'single' is not read"),
+        ("group,1,2,3 or more\nG,5,1,1", "'3 or more' is not read"),
         ("group;size;count\nG;1;1,540", "ambiguous"),
         ("node;failures;trials\nValve;1,540;2000", "may mean 1540 or 1.54"),
         ('node,failures,trials\nValve,"1,540",2000', "may mean 1540 or 1.54"),
