@@ -18,7 +18,7 @@ def figure(value: float | None, error: float | None = 0.0, rounding: str = ROUND
     if value in (0, 1):
         return f"{abs(value):.0f}"
     exact = Decimal(f"{value:.13g}")  # without binary noise, which would round outwards
-    exact = Decimal(repr(value)) if exact == 1 else exact
+    exact = Decimal(repr(float(value))) if exact == 1 else exact
     place = exact.adjusted() - _MOST_DIGITS + 1
     if 0.999 < exact < 1:  # the digits that matter are those of the rest
         place = (1 - exact).adjusted() - 1

@@ -248,6 +248,7 @@ def test_cut_sets_refuse_a_table_before_any_run():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["baobab1", "chinese", "das9202", "das9601", "isp9605", "isp9606"])
+@pytest.mark.long
 def test_importance_and_cut_sets_agree_with_scram(shared, name):
     need_command("scram", "scram")
     tree = shared / "public" / "aralia" / f"{name}.xml"

@@ -152,6 +152,7 @@ def test_a_large_plant_draws_only_what_it_needs_and_answers_new_questions():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_example_goes_through_every_command():
     run = command("run", "station_blackout", "store=s.zarr", *INLINE, "--json").json
     assert run["headline"] == ["frequency(CoreDamage)"]

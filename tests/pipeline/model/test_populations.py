@@ -70,6 +70,7 @@ def assert_calibrated(simulated, runs=250):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.long
 def test_calibration_of_a_population(form):
     population, parameters, law = FORMS[form]
 
@@ -88,6 +89,7 @@ def test_calibration_of_a_population(form):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_calibration_of_a_weibull_with_unknown_shape():
     def simulated(rng):
         rate, shape = rng.gamma(2, 1 / 30), rng.gamma(4, 1 / 2)
@@ -150,6 +152,7 @@ def test_members_feed_a_gate_that_has_tests():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_outer_bounds_hold_every_prior_of_a_population():
     def with_rate(rate):
         return fleet({"gamma": {"shape": gamma(2, rate), "rate": gamma(3, 1)}}, [0, 5, 1])

@@ -135,3 +135,7 @@ def test_a_hydra_application_keeps_its_own_state(tmp_path):
     with hydra.initialize_config_dir(str(tmp_path), version_base="1.3"):
         known_values("diagnosis")
         assert hydra.compose("theirs").x == 1
+
+
+def test_a_numpy_number_just_below_one_keeps_its_gap():
+    assert figure(np.float64(1 - 7e-16)) == figure(1 - 7e-16) != "1"

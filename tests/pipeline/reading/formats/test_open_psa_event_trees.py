@@ -165,6 +165,7 @@ def expected_sequences(shared):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_pressurised_water_reactor_file_by_file(shared):
     for file, expected in expected_sequences(shared):
         found = known_values(file)
@@ -172,6 +173,7 @@ def test_the_pressurised_water_reactor_file_by_file(shared):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_pressurised_water_reactor_as_one_plant(shared):
     files, expected = zip(*expected_sequences(shared), strict=True)
     expected = {name: chance for each in expected for name, chance in each.items()}
