@@ -14,7 +14,7 @@ from priorhull.store.manifest import digest
 from priorhull.store.results import read_result
 from priorhull.store.superseded import find_successor, is_superseded
 
-_MADE_UP_NAME = re.compile(r"-[0-9a-f]{6,12}(-revision[0-9]+)?\.zarr/?$")  # that `run` gave
+_MADE_UP_NAME = re.compile(r"-[0-9a-f]{6,12}(-revision[0-9]+)*\.zarr/?$")  # that `run` gave
 _KEPT = ("mean", "interval", "error", "median", "extremes", "gap", "infinite_mean")
 _MOST_IN_A_NAME = 4  # settings
 

@@ -66,7 +66,7 @@ def _near_imported_names(written: Entry, model: Model) -> Iterator[str]:
 def read_experiment(
     given: Given, overrides: Sequence[Override] = (), *, tolerant: bool = False
 ) -> Experiment:
-    """With `tolerant`, what only the first release accepted gets a warning and not an error."""
+    """With `tolerant`, what only an earlier release accepted gets a warning and not an error."""
     name, root, files = _open(given)
     warnings: list[str] = []
     with gathering_notes(warnings, tolerant):

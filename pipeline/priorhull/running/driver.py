@@ -15,7 +15,7 @@ from priorhull.running.forecast import forecast
 from priorhull.running.studies import findings
 from priorhull.running.workspace import Job, Workspace
 from priorhull.store import header, manifest, superseded
-from priorhull.store.arrays import Arrays, DamagedError
+from priorhull.store.arrays import Arrays
 from priorhull.store.location import Location, locate
 from priorhull.store.remarks import write_remarks
 from priorhull.store.results import read_result, write_result
@@ -64,32 +64,23 @@ def _finished(location: Location) -> Findings | None:
     return None
 
 
-def _shows_a_result(store: Arrays) -> bool:
-    try:
-        return read_result(store) is not None
-    except DamagedError:
-        return False
-
-
 def destination(url: str, source: Source) -> str:
     """The store that a run aimed at `url` uses: that one, unless it holds a superseded result."""
     store = Arrays(locate(url))
     header.check_ownership(store.location, source)
-    if store.location.is_empty() or not superseded.is_superseded(store):
-        return url
-    if not _shows_a_result(store) and not superseded.find_successor(store, url):
-        return url
-    successor = superseded.successor_url(url)
-    log.warning(
-        f"{url} was made by {superseded.CORRECTED}. It is superseded, and is left as it is. "
-        f"Today's results go in {successor}."
-    )
-    return destination(successor, source)
+    successor = superseded.todays_url(store, url)
+    if successor != url:
+        log.warning(
+            f"{url} was made by {superseded.CORRECTED}. It is superseded, and is left as it is. "
+            f"Today's results go in {successor}."
+        )
+        header.check_ownership(locate(successor), source)
+    return successor
 
 
 def _refuse_later_revision(store: Arrays, url: str) -> None:
     """Our numbers must not be stored under the revision of a release that has corrected them."""
-    if min(header.revisions(store)) > REVISION and not _shows_a_result(store):
+    if min(header.revisions(store)) > REVISION and not superseded.shows_a_result(store):
         raise InputError(
             f"{url}: a later release of priorhull began this store. "
             "Upgrade priorhull to finish it, or choose another store."

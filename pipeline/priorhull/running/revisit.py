@@ -13,10 +13,10 @@ from priorhull.running.driver import jobs_folder
 from priorhull.running.studies import findings
 from priorhull.running.workspace import Job, Workspace
 from priorhull.store.arrays import Arrays
-from priorhull.store.header import from_first_release, identity, open_store, read_source
+from priorhull.store.header import identity, open_store, read_source
 from priorhull.store.location import locate
 from priorhull.store.results import read_result
-from priorhull.store.superseded import CORRECTED
+from priorhull.store.superseded import CORRECTED, is_superseded
 from priorhull.store.versions import versions
 
 log = logging.getLogger("priorhull")
@@ -38,7 +38,7 @@ def reopened(store: Arrays, overrides: Sequence[Override] = ()) -> Workspace:
                 f"For another experiment, use `priorhull run {store.location.url} {each.key}=...`."
             )
     levels, source = finished_result(store)["method"]["levels"], read_source(store)
-    experiment = read_experiment(source, overrides, tolerant=from_first_release(store))
+    experiment = read_experiment(source, overrides, tolerant=is_superseded(store))
     outputs = json.dumps(experiment.source.document["outputs"])
     job = Job(store.location.url, identity(source), versions(), outputs, levels)
     return Workspace(job, store, experiment)

@@ -15,7 +15,7 @@ from priorhull.model.analysis import analyse
 from priorhull.reading.experiment import read_experiment
 from priorhull.running.earlier_draws import has_same_unknowns, reason_to_discard
 from priorhull.store.arrays import Arrays, DamagedError
-from priorhull.store.header import from_first_release, open_store, read_source
+from priorhull.store.header import open_store, read_source
 from priorhull.store.location import locate
 from priorhull.store.rounds import ANCHORS, FOUND, MAIN, REFINED, Round, Run
 from priorhull.store.superseded import is_superseded
@@ -180,7 +180,7 @@ def on_worker(task: Callable[..., Any], job: Job, *arguments: Any) -> Any:
         source = read_source(store)
         outputs = {"outputs": json.loads(job.outputs)} if job.outputs else {}
         source = replace(source, document={**source.document, **outputs})
-        experiment = read_experiment(source, tolerant=from_first_release(store))
+        experiment = read_experiment(source, tolerant=is_superseded(store))
         _THREAD.workspace = Workspace(job, store, experiment)
     _THREAD.workspace.store = store
     return task(_THREAD.workspace, *arguments)

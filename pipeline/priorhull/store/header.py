@@ -61,11 +61,6 @@ def revisions(store: Arrays) -> list[int]:
     return [each for each in recorded if isinstance(each, int)] or [_FIRST_REVISION]
 
 
-def from_first_release(store: Arrays) -> bool:
-    """Its experiment may hold what only that release accepted, so is read tolerantly."""
-    return max(revisions(store)) == _FIRST_REVISION
-
-
 def is_store(location: Location) -> bool:
     return bool(identities(Arrays(location)))
 
@@ -81,10 +76,13 @@ def open_store(location: Location) -> Arrays:
 
 def _advice(store: Arrays, source: Source) -> str:
     theirs = store.attributes("experiment").get("document") or {}
-    changed = [k for k, ours in source.document.items() if _stated(theirs.get(k)) != _stated(ours)]
+    ours = source.document
+    changed = [k for k in {**ours, **theirs} if _stated(theirs.get(k)) != _stated(ours.get(k))]
     if changed == ["outputs"]:
         return "The outputs differ: ask it with `priorhull reduce`, or choose another store."
     what = ", ".join(changed) or "a file's content, or the order of the nodes"
+    if "model" in changed or "proof" in changed:
+        what += ". A key that is written out counts, even at its usual value"
     return f"What differs: {what}. Choose another store, or leave `store` out to get a new one."
 
 

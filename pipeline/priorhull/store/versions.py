@@ -10,7 +10,7 @@ import priorhull_engine
 
 # Of the methods. A release that corrects numbers raises it, which supersedes every stored result,
 # and revises the rule in earlier_draws.py. The first release is revision 1, and recorded none.
-REVISION = 2
+REVISION = 3
 _NUMERICAL = ("numpy", "scipy", "numba", "emcee", "zarr")
 
 

@@ -23,10 +23,10 @@ from priorhull.reading.experiment import read_experiment
 from priorhull.reading.sections.kinds import unit_of
 from priorhull.reading.text.overrides import Override, is_remark
 from priorhull.running.revisit import finished_result, reduce_store
-from priorhull.store.header import from_first_release, open_store, read_source
+from priorhull.store.header import open_store, read_source
 from priorhull.store.location import locate
 from priorhull.store.results import read_grid
-from priorhull.store.superseded import notice
+from priorhull.store.superseded import is_superseded, notice
 from priorhull_engine.arrays import Floats
 from priorhull_engine.sampling.diagnostics import R_HAT_LIMIT
 
@@ -124,7 +124,7 @@ def report(
     """The page, and the result that it shows. A `result` that is given is that of the overrides."""
     store, asks_anew = open_store(locate(url)), not all(map(is_remark, overrides))
     result = result or (reduce_store(url, overrides) if asks_anew else finished_result(store))
-    experiment = read_experiment(read_source(store), overrides, tolerant=from_first_release(store))
+    experiment = read_experiment(read_source(store), overrides, tolerant=is_superseded(store))
     cautions, superseded = tables.cautions(result), notice(store, url)
     if superseded and not asks_anew:
         cautions.insert(0, f"{superseded} The model is shown as it is read today.")

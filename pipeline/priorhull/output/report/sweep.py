@@ -18,9 +18,9 @@ from priorhull.output.side_by_side import list_table
 from priorhull.output.summaries import Summary, point_names, rank, setting_text, short_keys, varying
 from priorhull.reading.experiment import read_experiment
 from priorhull.reading.text.overrides import Override, is_remark
-from priorhull.store.header import from_first_release, open_store, read_source
+from priorhull.store.header import open_store, read_source
 from priorhull.store.location import locate
-from priorhull.store.superseded import CORRECTED
+from priorhull.store.superseded import CORRECTED, is_superseded
 
 _EXPERIMENT = "experiment"  # stands as a setting, where the points have different names
 _MOST_SETTINGS, _MOST_QUANTITIES, _MOST_MAPS, _MOST_COLUMNS = 6, 2, 24, 8
@@ -162,7 +162,7 @@ def sweep_report(folder: str, found: Sequence[Summary], overrides: Sequence[Over
         keys = {}
     url = points[0]["store"]
     store = open_store(locate(url))
-    first = read_experiment(read_source(store), overrides, tolerant=from_first_release(store))
+    first = read_experiment(read_source(store), overrides, tolerant=is_superseded(store))
     sources, required = (
         Sources(first),
         dict.fromkeys(e for each in points for e in each["requirements"]),

@@ -41,7 +41,7 @@ def note(kind: str, text: str) -> None:
 
 
 def refuse_unless_tolerant(error: InputError) -> None:
-    """For input that the first release accepted, and that its stores may therefore hold."""
+    """For input that an earlier release accepted, and that its stores may therefore hold."""
     notes = _CURRENT.get(None)
     if not (notes and notes.tolerant):
         raise error
