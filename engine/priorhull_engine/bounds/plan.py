@@ -99,6 +99,11 @@ class Plan:
                 means[k] = self.algebra.mean(k, hyper)
         return means
 
+    def has_mean_error(self, question: int) -> bool:
+        """A mean from draws has a standard error only if the variance is finite."""
+        exact = self.questions.exact_mean[question] and not self.route.cross_check
+        return bool(exact) or self.questions.asked[question].tail.index > 2
+
     @property
     def everywhere(self) -> bool:
         """Does every grid point get a full run of its own?"""

@@ -8,6 +8,7 @@ import numpy as np
 
 from priorhull_engine.arrays import Flags, Floats, Ints, in_stretches
 from priorhull_engine.compile.jit import compiled
+from priorhull_engine.priors.tails import LIGHT, Tail
 from priorhull_engine.problem import Problem
 from priorhull_engine.sampling.draws import Draws
 
@@ -26,8 +27,13 @@ class Question:
     complement: int | None = None  # an earlier question, if this is 1 minus that
     mirror: bool = False  # do the complement's extreme priors serve this one too?
     is_chance: bool = False  # does it lie in [0, 1]?
-    endless: tuple[bool, bool] = (False, False)  # are the lowest and the highest mean infinite?
+    tail: Tail = LIGHT
     is_integral: bool = False  # over ages. Interval arithmetic cannot enclose that well
+
+    @property
+    def endless(self) -> tuple[bool, bool]:
+        """Are the lowest and the highest mean infinite? The highest is, unless shown finite."""
+        return self.tail.infinite_for_all, not self.tail.has_mean
 
 
 @dataclass(frozen=True)

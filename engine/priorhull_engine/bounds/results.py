@@ -24,6 +24,8 @@ _ERRORS_PAST_OUTER = 6
 VERDICT_ERRORS = 3  # a proved verdict clears the level by this many errors
 _QUADRATURE = 1e-6  # nor is a larger share of it, beside those errors, the error of a quadrature
 _FEWEST_IN_A_TAIL = 2 * FEWEST_HITS  # twice, since those draws vary in size as well as in number
+# With a tail like x^-index, draws miss about index / (index - 1) errors of the mean: here, three.
+_LEAST_TAIL_INDEX = 1.5
 _UNKNOWN = Limit(math.nan)
 
 
@@ -200,7 +202,11 @@ def quantity_bounds(
         for k, limit in enumerate(_limits(plan, envelope, proof, question)):
             ends[k], beyond = _with_outer(ends[k], k % 2, limit, whole[k % 2])
             contradicted |= beyond
+        if not plan.has_mean_error(question):  # so draws cannot bound the mean from above
+            ends[HIGHEST] = replace(ends[HIGHEST], outer=Limit(plan.whole_range(question)[HIGHEST]))
     heavy = _heavy_tailed(ends[0], ends[1], envelope.curves[question])
+    if not plan.has_mean_error(question):
+        heavy |= plan.questions.asked[question].tail.index < _LEAST_TAIL_INDEX
     ends = [_with_search_error(each, is_chance) for each in ends]
     rare = (
         bool(envelope.rare[question] or heavy)

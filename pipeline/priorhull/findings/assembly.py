@@ -13,7 +13,14 @@ from priorhull.findings import (
     prominence,
     results,
 )
-from priorhull.findings.bounds import Arguments, HandOut, quantity, shortfalls, verdict
+from priorhull.findings.bounds import (
+    Arguments,
+    HandOut,
+    quantity,
+    rare_mean_text,
+    shortfalls,
+    verdict,
+)
 from priorhull.findings.cut_sets import cut_sets
 from priorhull.findings.importance import importance
 from priorhull.findings.results import Findings, RequirementResult, Study, finite, without_nan
@@ -48,6 +55,9 @@ def _requirement(
 def _warnings(analysis: Analysis, result: Findings) -> list[str]:
     """Those that leave a result accurate."""
     found = [*analysis.experiment.warnings, *prior_warnings(analysis), *model_warnings(analysis)]
+    rare = (name for name, bounds in result["quantities"].items() if "rare_mean" in bounds)
+    if marked := list(filter(prominence.unasked(analysis).__contains__, rare)):
+        found.append(f"{rare_mean_text(marked)} It was not asked for, and its row is marked.")
     for name, each in result["requirements"].items():
         ends = zip(each["probability"], each["error"], strict=True)
         if any(abs(p - result["level"]) < _CLOSE_ERRORS * (error or 0) for p, error in ends):
@@ -77,7 +87,8 @@ def assemble(
 ) -> Findings:
     """`anchors` and `unstored` count the runs of those kinds that the envelope took."""
     experiment, outputs = analysis.experiment, analysis.experiment.outputs
-    short, convergence = shortfalls(analysis, envelope), envelope.convergence
+    short = shortfalls(analysis, envelope, prominence.unasked(analysis))
+    convergence = envelope.convergence
     quantities = {
         name: quantity(analysis, envelope, proof, name, short) for name in analysis.question
     }
@@ -155,6 +166,8 @@ def assemble(
     }
     if experiment.model.time_unit:
         result["unit"] = experiment.model.time_unit
+    if weibull_rates := prominence.weibull_rates(analysis):
+        result["weibull_rates"] = weibull_rates
     if labels := prominence.labels(analysis, result):
         result["labels"] = labels
     if unused := prominence.unused(analysis):

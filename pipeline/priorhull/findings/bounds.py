@@ -1,7 +1,7 @@
 """An envelope read out by name: the numbers of a result, and their shortfalls in accuracy."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -73,8 +73,18 @@ def _as_band(x: Floats, lower: Floats, upper: Floats) -> dict[str, list[float]]:
     return {"x": x.tolist(), "lower": lower.tolist(), "upper": upper.tolist()}
 
 
+def _infinite_mean(analysis: Analysis, name: str) -> results.InfiniteMean:
+    question = analysis.plan.questions.asked[analysis.question[name]]
+    if question.tail.has_mean:
+        return {}
+    if question.tail.infinite_for_some:
+        return {"infinite_mean": list(question.endless)}
+    return {"infinite_mean": list(question.endless), "infinite_mean_unproved": True}
+
+
 def numbers(analysis: Analysis, envelope: Envelope, name: str) -> Numbers:
-    return _as_numbers(quantity_bounds(analysis.plan, envelope, analysis.question[name]).ends)
+    ends = quantity_bounds(analysis.plan, envelope, analysis.question[name]).ends
+    return {**_as_numbers(ends), **_infinite_mean(analysis, name)}
 
 
 def quantity(
@@ -110,9 +120,9 @@ def quantity(
         "median_error": [finite(each.error) for each in medians],
         "attained_at": {"mean": at[:2], "interval": at[2:]},
     }
-    if any(endless := plan.questions.asked[question].endless):
-        found["infinite_mean"] = list(endless)
-    return found
+    if bounds.rare:
+        found["rare_mean"] = True
+    return {**found, **_infinite_mean(analysis, name)}
 
 
 def verdict(
@@ -155,8 +165,18 @@ def verdict(
     return found
 
 
-def shortfalls(analysis: Analysis, envelope: Envelope) -> list[str]:
-    """Why the accuracy that was asked for was not reached, and what to change."""
+def rare_mean_text(names: Sequence[str]) -> str:
+    return (
+        f"the mean of {', '.join(names[:MOST_NAMED])} rests on values so rare that the draws may "
+        "have missed them, and may be too low."
+    )
+
+
+def shortfalls(analysis: Analysis, envelope: Envelope, unasked: Container[str] = ()) -> list[str]:
+    """Why the accuracy that was asked for was not reached, and what to change.
+
+    None was asked for of the means of the `unasked` quantities.
+    """
     plan, convergence, found = analysis.plan, envelope.convergence, []
     other = ", or use sampler=auto" if plan.route.cross_check else ""
     if convergence.unconverged:
@@ -179,12 +199,8 @@ def shortfalls(analysis: Analysis, envelope: Envelope) -> list[str]:
             f"a bound on {named} could not be estimated, and is left out. "
             "Its values may pass the range of double precision. Narrow the priors behind it."
         )
-    if rare := [name for name, each in bounds.items() if each.rare]:
-        named = ", ".join(rare[:MOST_NAMED])
-        found.append(
-            f"the mean of {named} rests on values so rare that the draws may "
-            f"have missed them, and may be too low. Raise sampler.ess{other}."
-        )
+    if rare := [name for name, each in bounds.items() if each.rare and name not in unasked]:
+        found.append(f"{rare_mean_text(rare)} Raise sampler.ess{other}.")
     return found
 
 

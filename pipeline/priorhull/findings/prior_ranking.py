@@ -8,6 +8,7 @@ from priorhull.experiment.outputs import Outputs, Quantity
 from priorhull.findings import bounds
 from priorhull.findings.results import STATISTICS, FixedPrior, PriorRanking, Statistic
 from priorhull.model.analysis import Analysis
+from priorhull.model.tails import Tails
 from priorhull_engine.bounds.envelope import Envelope
 from priorhull_engine.bounds.plan import Plan
 from priorhull_engine.bounds.search.pilot import Pilot
@@ -53,7 +54,11 @@ def with_one_fixed(
     circuit, plan = analysis.circuit, analysis.plan
     blocks = [b.at_centre() if k == fixed else b for k, b in enumerate(circuit.unknowns.blocks)]
     problem = Problem(circuit.tape, blocks, analysis.events, plan.problem.tallies)
-    analysis = replace(analysis, plan=Plan(problem, plan.questions.asked, plan.settings))
+    (question,) = plan.questions.asked
+    if not question.tail.has_mean:  # under the narrower set, it may have one
+        tails = Tails(circuit, problem, analysis.events, analysis.weibulls, [question.node])
+        question = replace(question, tail=tails.of(outputs.rank_priors, question.node))
+    analysis = replace(analysis, plan=Plan(problem, [question], plan.settings))
     priors, names = problem.priors, analysis.hyperparameters
     pairs = list(zip(names, priors.centre, strict=True))
     starts = np.array([[end.get(name, centre) for name, centre in pairs] for end in ends])
@@ -64,13 +69,28 @@ def with_one_fixed(
     return {"prior": name, **numbers, "doubts": bounds.shortfalls(analysis, envelope)}
 
 
-def _widths(found: FixedPrior) -> dict[Statistic, float]:
-    return {key: (found[key][1] or 0.0) - (found[key][0] or 0.0) for key in STATISTICS}
+def _width(numbers: FixedPrior, key: Statistic) -> float | None:
+    low, high = numbers[key]
+    return None if low is None or high is None else high - low
 
 
 def ranking(quantity: Quantity, found: list[FixedPrior], others: int) -> PriorRanking:
-    whole, rows = _widths(found[0]), found[1:]
+    """A range with no end has no width, and no narrowing."""
+    whole, rows = {key: _width(found[0], key) for key in STATISTICS}, found[1:]
     for row in rows:
-        row["narrowing"] = {key: whole[key] - width for key, width in _widths(row).items()}
-    rows.sort(key=lambda row: -row["narrowing"]["interval"])
-    return {"quantity": quantity.name, "width": whole, "priors": rows, "not_tried": others}
+        row["narrowing"] = {}
+        for key, before in whole.items():
+            after = _width(row, key)
+            row["narrowing"][key] = None if before is None or after is None else before - after
+    rows.sort(key=lambda row: -(row["narrowing"]["interval"] or 0.0))
+    ranked: PriorRanking = {
+        "quantity": quantity.name,
+        "width": whole,
+        "priors": rows,
+        "not_tried": others,
+    }
+    if "infinite_mean" in found[0]:
+        ranked["infinite_mean"] = found[0]["infinite_mean"]
+    if "infinite_mean_unproved" in found[0]:
+        ranked["infinite_mean_unproved"] = True
+    return ranked

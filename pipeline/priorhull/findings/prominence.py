@@ -71,6 +71,18 @@ def headline(analysis: Analysis) -> list[str]:
     return list(names)[:_MOST_HEADLINES]
 
 
+def unasked(analysis: Analysis) -> set[str]:
+    """What is reported by default, and is no headline."""
+    return analysis.question.keys() - analysis.experiment.outputs.named - {*headline(analysis)}
+
+
+def weibull_rates(analysis: Analysis) -> list[str]:
+    """The rates that are per a power of the unit of time."""
+    model, quantities = analysis.experiment.model, analysis.experiment.outputs.quantities
+    rates = (q for q in quantities if q.kind == "rate" and q.subject in model.nodes)
+    return [q.name for q in rates if model.type_of(q.subject).shape]
+
+
 def labels(analysis: Analysis, result: Findings) -> dict[str, str]:
     """Of the quantities and the events that the result names."""
     known, found = analysis.experiment.model.labels, {}

@@ -18,7 +18,14 @@ class Ranges(TypedDict):
     interval: Pair
 
 
-class Numbers(Ranges):
+class InfiniteMean(TypedDict, total=False):
+    """Absent where the mean is shown to be finite under every prior."""
+
+    infinite_mean: list[bool]  # for each end
+    infinite_mean_unproved: bool  # the upper end is only not known to be finite
+
+
+class Numbers(Ranges, InfiniteMean):
     error: Ranges
 
 
@@ -43,7 +50,7 @@ class QuantityResult(Numbers, Outer):
     median: NotRequired[Pair]
     median_error: NotRequired[Pair]
     own_tests: NotRequired[Numbers]
-    infinite_mean: NotRequired[list[bool]]  # for each end, where either is
+    rare_mean: NotRequired[bool]  # the draws may have missed the values that it rests on
 
 
 class Verdict(TypedDict):
@@ -99,12 +106,12 @@ class Comparison(Study):
 
 class FixedPrior(Numbers, Study):
     prior: str | None
-    narrowing: NotRequired[dict[Statistic, float]]
+    narrowing: NotRequired[dict[Statistic, float | None]]
 
 
-class PriorRanking(TypedDict):
+class PriorRanking(InfiniteMean):
     quantity: str
-    width: dict[Statistic, float]
+    width: dict[Statistic, float | None]  # None where an end is infinite, or was not estimated
     priors: list[FixedPrior]
     not_tried: int
 
@@ -197,6 +204,7 @@ class Findings(Studies):
     unit: NotRequired[str]
     labels: NotRequired[dict[str, str]]  # by the name of a quantity or an event
     unused: NotRequired[list[str]]  # quantities of events that nothing uses
+    weibull_rates: NotRequired[list[str]]  # quantities that are per time^shape
     second_states: NotRequired[list[str]]  # quantities of two-state nodes that no one asked for
     method: Method
     accurate: bool

@@ -15,12 +15,15 @@ from priorhull.model.circuit import Circuit
 from priorhull.model.idle import without_idle_priors
 from priorhull.model.likelihood import count_events
 from priorhull.model.pooling import unlike_rows
+from priorhull.model.tails import Tails
 from priorhull.model.unknowns import Label
+from priorhull.model.weibull_priors import WeibullPrior, weibull_priors
 from priorhull.reading.limits import NAMES_SHOWN
 from priorhull.reading.sections.kinds import KINDS
 from priorhull_engine.arrays import Ints, TooLargeError
 from priorhull_engine.bounds.plan import Plan, Settings
 from priorhull_engine.bounds.questions import ABOVE, BELOW, Question
+from priorhull_engine.priors.tails import LIGHT
 from priorhull_engine.problem import Problem
 
 _BEFORE_REQUIREMENTS = 4  # a question's statistics start with the ends of its mean and its interval
@@ -35,6 +38,7 @@ class Analysis:
     plan: Plan
     question: dict[str, int]  # of each quantity's name
     events: dict[int, float]  # the weight of each likelihood term
+    weibulls: dict[str, WeibullPrior]  # by the types whose shape is unknown
 
     @property
     def labels(self) -> list[Label]:
@@ -67,17 +71,30 @@ def _limit(requirement: Requirement) -> tuple[str, float]:
     return BELOW if below else ABOVE, limit
 
 
+def _tail_warning(plan: Plan, question: int) -> str | None:
+    tail = plan.questions.asked[question].tail
+    if tail.infinite_for_all:
+        return "has no mean: its posterior's tail is too heavy. Use its interval."
+    if tail.infinite_for_some:
+        return "has no upper mean: some priors of the set make it infinite."
+    if not tail.has_mean:
+        return "has no upper mean: it may be infinite, and was not shown finite. Use its interval."
+    if not plan.has_mean_error(question):
+        return (
+            "may have an infinite variance. Its sampled mean may then be too low by more than its "
+            "error, and has no upper outer bound. Use its interval."
+        )
+    return None
+
+
 def model_warnings(analysis: Analysis) -> list[str]:
     """What shows only when the model is solved."""
     found = [*analysis.circuit.plant.overlaps(), *unlike_rows(analysis.experiment)]
+    for weibull in analysis.weibulls.values():
+        found += weibull.warnings()
     for name, question in analysis.question.items():
-        always, sometimes = analysis.plan.questions.asked[question].endless
-        if always:
-            found.append(
-                f"{name} has no mean: its posterior's tail is too heavy. Use its interval."
-            )
-        elif sometimes:
-            found.append(f"{name} has no upper mean: some priors of the set may make it infinite.")
+        if warning := _tail_warning(analysis.plan, question):
+            found.append(f"{name} {warning}")
     if enclosed := [name for name in analysis.question if analysis.is_enclosed(name)]:
         named = ", ".join(enclosed[:NAMES_SHOWN]) + ", ..." * (len(enclosed) > NAMES_SHOWN)
         found.append(
@@ -89,7 +106,7 @@ def model_warnings(analysis: Analysis) -> list[str]:
 
 
 def _questions(
-    circuit: Circuit, problem: Problem, outputs: Outputs, nodes: Mapping[str, int]
+    circuit: Circuit, problem: Problem, outputs: Outputs, nodes: Mapping[str, int], tails: Tails
 ) -> tuple[list[Question], dict[str, int]]:
     """Quantities that are the same function are one question."""
     program = problem.tape.program(list(nodes.values()), problem.inputs)
@@ -120,7 +137,7 @@ def _questions(
             complement,
             mirror,
             chance,
-            kind.endless(circuit, each),
+            LIGHT if chance else tails.of(each, node),
             each.kind == "mttf",
         )
     places = {node: place for place, node in enumerate(asked)}
@@ -156,15 +173,19 @@ def analyse(
         ]
         model = beside.circuit.model if beside else without_idle_priors(experiment)
         circuit = Circuit(model, list(dict.fromkeys(ages)))
-        rows = rows_in(experiment, experiment.data.order) if rows is None else rows
+        rows = list(rows_in(experiment, experiment.data.order) if rows is None else rows)
         events = count_events(circuit, rows)
         circuit.solve_known(outputs.quantities)
         nodes = {each.name: KINDS[each.kind].node(circuit, each) for each in outputs.quantities}
         tallies = list(circuit.tallies.values())
         problem = Problem(circuit.tape, circuit.unknowns.blocks, events, tallies)
-        asked, places = _questions(circuit, problem, outputs, nodes)
+        weibulls = weibull_priors(circuit, rows)
+        for weibull in () if beside else weibulls.values():
+            weibull.require_proper()
+        tails = Tails(circuit, problem, events, weibulls, list(nodes.values()))
+        asked, places = _questions(circuit, problem, outputs, nodes, tails)
     grid = sampling.levels, sampling.refine
     settings = Settings(
         sampling.seed, sampling.ess, sampling.sampler, *grid, outputs.level, sampling.max_thin
     )
-    return Analysis(experiment, circuit, Plan(problem, asked, settings), places, events)
+    return Analysis(experiment, circuit, Plan(problem, asked, settings), places, events, weibulls)

@@ -59,8 +59,6 @@ class Circuit:
         self.shapes: dict[str, Unknown] = {}  # of Weibulls
         self.by_age: dict[str, dict[float, Unknown]] = {}  # of nodes with no assumed law
         self.populations = Populations(model, self.unknowns)
-        # Failures seen, by gate or by the owner of a rate.
-        self.ended: dict[str, float] = defaultdict(float)
         # Counts by outcome's node, for each set of nodes seen, the inputs held and the age.
         self.tallies: dict[Hashable, dict[int, float]] = defaultdict(dict)
         self.switches: dict[int, Switch] | None = None  # by variable
@@ -83,7 +81,7 @@ class Circuit:
         self.lives = Lives(self)
         self.events: dict[int, str] = {}  # the name of each variable that is a basic event
         self._variables: dict[_Key, int] = {}
-        self._group_roots: dict[tuple[str, int], dict[str, list[int]]] = {}
+        self._group_roots: dict[_Key, dict[str, list[int]]] = {}
         self._trends: dict[int, list[tuple[int, int]]] = {}  # how each root follows its blocks
 
     def with_switches(self) -> "Circuit":
@@ -110,8 +108,8 @@ class Circuit:
             if unit.kind == "alpha":
                 columns = [parameter("alpha", name, k + 1).name for k in range(len(unit.members))]
                 alpha = unknowns.chances(unit.prior, f"{name}.alpha", unit.outcomes, columns)
-                timed = replace(unit, mission_time=self._mission(unit))
-                self.spreads[name], self.causes[name] = alpha, CommonCause(timed, unknowns, alpha)
+                self.spreads[name] = alpha
+                self.causes[name] = CommonCause(unit, unknowns, alpha, self._mission(unit))
             else:
                 self.spreads[name] = self._of_group(unit.prior, name, unit.outcomes)
             if unit.chance and not isinstance(unit.chance, SameAs | Formula):
@@ -239,7 +237,7 @@ class Circuit:
             row = (tape.apply(LOGISTIC, each) for each in (odds, tape.mix(odds, tape.constant(-1))))
             return self._root(name, step, tuple(row), intercept, slope)
         if node.group:
-            return self._member(node, self.model.groups[node.group], step)
+            return self._member(node, self.model.groups[node.group], age, step)
         own = self.own[name]
         if node.rate and node.mission_time is None:
             own = self.lives.at_age(name, age)
@@ -247,21 +245,23 @@ class Circuit:
             own = self.lives.chances(name, self._mission(node))
         return self._root(name, step, own.nodes, own)
 
-    def _member(self, node: Node, group: Group, step: int) -> int:
+    def _member(self, node: Node, group: Group, age: float, step: int) -> int:
         spread, states = self.spreads[group.name], len(node.states)
         if group.kind == "identical":
             return self._root(node.name, step, spread.nodes, spread)
-        if (group.name, step) not in self._group_roots:
-            roots = self._group_roots.setdefault((group.name, step), defaultdict(list))
+        if (key := (group.name, age, step)) not in self._group_roots:
+            roots = self._group_roots.setdefault(key, defaultdict(list))
             if group.kind == "joint":
                 roots[""].append(self.network.add(Table((), np.array(spread.nodes))))
             else:
-                total = self.own[group.name]
-                for members, row in self.causes[group.name].events(total):
+                total, time = self.own[group.name], self._mission(group)
+                if group.mission_time is None:
+                    time = converted(age, self.model.time_unit, self.model.rate_unit(group.name))
+                for members, row in self.causes[group.name].events(total, time):
                     event = self._root(f"[{' '.join(members)}]", step, row, total)
                     for member in members:
                         roots[member].append(event)
-        roots = self._group_roots[group.name, step]
+        roots = self._group_roots[key]
         if group.kind == "alpha":
             return self.network.add(Gate(tuple(roots[node.name]), 2))
         joint = np.indices((states,) * len(group.members))[group.members.index(node.name)].ravel()
@@ -315,6 +315,18 @@ class Circuit:
             cause = f"{quantity.name} has no value: the model rules out its evidence."
             raise InputError(f"outputs: {cause}")
         return self.tape.ratio(joint, evidence)
+
+    def stand_in(self, row: Sequence[int], rising: Unknown) -> int:
+        """A root that is no event of the model, whose first state is likelier as `rising` rises."""
+        index = self.network.add(Table((), np.array(row)))
+        self._trends[index] = list(rising.directions)
+        return index
+
+    def rate_trends(self, name: str) -> Iterator[tuple[int, int]]:
+        """Of `rate`. In another unit of time, that of a Weibull depends on its shape too."""
+        yield from self.own[name].directions
+        if self.rate(name) != self.own[name].nodes[0]:
+            yield from ((block, 0) for block, _ in self.lives.shape(name).directions)
 
     def trends(self, variable: int, thorough: bool = False) -> Iterator[tuple[int, int]]:
         """Blocks, each with 1 if the first state's chance is proven to rise with it, -1, or 0."""

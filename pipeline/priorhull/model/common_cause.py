@@ -21,8 +21,9 @@ class CommonCause:
     | phi factors  | phi_k                        | 1               |
     """
 
-    def __init__(self, group: Group, unknowns: Unknowns, alpha: Unknown) -> None:
-        self._group, self._unknowns = group, unknowns
+    def __init__(self, group: Group, unknowns: Unknowns, alpha: Unknown, mission: float) -> None:
+        """Times are in the unit of the group's rate."""
+        self._group, self._unknowns, self._mission = group, unknowns, mission
         tape, count = unknowns.tape, len(group.members)
         weights = list(alpha.nodes)
         if not (group.staggered or group.phi):
@@ -30,6 +31,7 @@ class CommonCause:
             weights = [share.node for share in found]
             if alpha.block is not None and type(unknowns.blocks[alpha.block]) is Dirichlet:
                 unknowns.made(alpha.block, *found)
+        self.shares = weights  # w_k, for each size
         # For each size: w_k / c_k, and 1 minus that. The weights sum to 1, so the second is a sum
         # of positive terms too, and stays right when the first is next to 1.
         self._parts: list[tuple[int, int]] = []
@@ -41,19 +43,21 @@ class CommonCause:
     def _total(self, own: Unknown) -> Unknown:
         """What the factors split: the group's own chance or rate, or the chance from its rate."""
         if self._group.rate and not self._group.splits_rate:
-            return self._unknowns.in_time(own, self._group.mission_time or 0)
+            return self._unknowns.in_time(own, self._mission)
         return own
 
     def q(self, own: Unknown, size: int) -> int:
         return self._unknowns.tape.mix(self._parts[size - 1][0], self._total(own).nodes[0])
 
-    def events(self, own: Unknown) -> Iterator[tuple[tuple[str, ...], tuple[int, int]]]:
-        """Each set of members, with the chances that its event occurs and that it does not."""
+    def events(
+        self, own: Unknown, time: float
+    ) -> Iterator[tuple[tuple[str, ...], tuple[int, int]]]:
+        """Each set of members, with the chances that its event occurs in this time, and not."""
         group, tape, total = self._group, self._unknowns.tape, self._total(own)
         for size in group.sizes:
             q = self.q(own, size)
             if group.splits_rate:
-                hazard = tape.mix(q, tape.constant(group.mission_time or 0))
+                hazard = tape.mix(q, tape.constant(time))
                 row = tape.apply(op.FAIL, hazard), tape.apply(op.SURVIVE, hazard)
             else:
                 row = q, tape.mix(total.nodes[0], self._parts[size - 1][1], total.nodes[1], ONE)

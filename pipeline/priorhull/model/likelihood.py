@@ -1,6 +1,5 @@
 """Rows of data as weighted likelihood terms on the tape."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -10,7 +9,7 @@ import numpy as np
 from priorhull.errors import InputError
 from priorhull.experiment.data import Exposure, GroupCounts, Lifetimes, Row, Seen, Tests
 from priorhull.experiment.model import Model
-from priorhull.experiment.priors import Member, SameAs
+from priorhull.experiment.priors import Member
 from priorhull.model.circuit import Circuit
 from priorhull.reading.sections.quantities import seen_text
 from priorhull_engine.compile.tape import ZERO
@@ -18,15 +17,6 @@ from priorhull_engine.priors.dirichlet import PartialCount
 
 _Lives = list[tuple[Lifetimes, int]]  # each with how often it occurs
 _Weights = dict[int, float]  # by the node of each likelihood term
-
-
-def _owner(model: Model, name: str) -> str:
-    rate = model.unit(name).rate
-    return rate.name if isinstance(rate, SameAs) else name
-
-
-def _failures(row: Lifetimes) -> int:
-    return sum(count for _, last, count in row.spans if last < math.inf)
 
 
 def _tested_member(model: Model, row: Tests) -> Member | None:
@@ -51,7 +41,6 @@ def _part_lives(circuit: Circuit, name: str, rows: _Lives) -> Iterator[tuple[int
     if free_form := circuit.model.nodes[name].lifetime:
         terms = _at_each_age(circuit, name, rows)
     else:
-        circuit.ended[_owner(circuit.model, name)] += sum(_failures(e) * n for e, n in rows)
         terms = circuit.lives.part_terms(name, rows)
     return ((node, weight, "" if free_form else f"a failure of {name}") for node, weight in terms)
 
@@ -65,13 +54,11 @@ def _events(circuit: Circuit, row: Row, repeats: int) -> Iterator[tuple[int, flo
         for node, count, name in zip(own[row.name].nodes, row.counts, outcomes, strict=True):
             yield node, count * repeats, f"the outcome {name} of {row.name}"
     elif isinstance(row, Exposure):
-        circuit.ended[_owner(model, row.name)] += row.failures * repeats
         for node, weight in circuit.exposure_terms(
             row.name, row.failures * repeats, row.time * repeats
         ):
             yield node, weight, f"a failure of {row.name}"
     elif isinstance(row, Lifetimes):
-        circuit.ended[row.name] += _failures(row) * repeats
         for node, count in circuit.lives.system_terms(row):
             yield node, count * repeats, f"such a lifetime of {row.name}"
     elif member := _tested_member(model, row):
@@ -85,9 +72,6 @@ def _events(circuit: Circuit, row: Row, repeats: int) -> Iterator[tuple[int, flo
                 # The different states of one set of nodes exclude one another.
                 tally = circuit.tallies[frozenset(e for e, _ in seen), row.given, row.age or 0.0]
                 tally[node] = tally.get(node, 0) + count * repeats
-                circuit.ended[_owner(model, seen[0][0].name)] += (
-                    0 if seen[0][1] else count * repeats
-                )
                 yield node, count * repeats, seen_text(circuit.model, seen) if node == ZERO else ""
         if len(chances) == 2 and _both_states(circuit, [seen for seen, _ in row.outcomes]):
             circuit.tape.pair(chances)

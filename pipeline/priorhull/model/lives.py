@@ -4,7 +4,6 @@ A part with a rate has the cumulative hazard  H(x) = rate x^K,  and has failed b
 chance 1 - exp(-H). K is 1 unless it has a shape. Ages come in the model's unit.
 """
 
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 from functools import cache, reduce
@@ -15,11 +14,10 @@ import numpy as np
 from priorhull.errors import InputError
 from priorhull.experiment.data import Lifetimes
 from priorhull.experiment.outputs import Quantity
-from priorhull.experiment.priors import SameAs
 from priorhull.experiment.time_units import converted
-from priorhull.model.mean_lives import has_endless_mean, integrated, near_zero
+from priorhull.model.mean_lives import integrated
 from priorhull.model.system_lives import SystemLife
-from priorhull.model.unknowns import Unknown, agreed
+from priorhull.model.unknowns import Unknown
 from priorhull_engine.compile.instructions import EXP, FAIL, LOG, SURVIVE
 from priorhull_engine.compile.tape import ONE, ZERO
 
@@ -86,6 +84,11 @@ class Lives:
 
     def at_age(self, name: str, age: float, since: float = 0.0) -> Unknown:
         return self.chances(name, self._own_age(name, age), self._own_age(name, since))
+
+    def at_any_age(self, name: str) -> Unknown:
+        """How its chance of failure follows its blocks at all ages. Its shape has no one trend."""
+        shapes = ((block, 0) for block, _ in self.shape(name).directions)
+        return Unknown((), trends=(*self._circuit.own[name].directions, *shapes))
 
     def given_survival(self, quantity: Quantity) -> int:
         name, state, (since, age) = (
@@ -164,14 +167,12 @@ class Lives:
             else:  # with those that failed at once, by a part that does not age
                 yield system.failure([self._row(each, last) for each in system.parts]), count
 
-    def _types(self, name: str) -> dict[tuple[str, int], list[str]]:
-        """The parts behind a node, by the owner of their rate and by their shape."""
-        found: dict[tuple[str, int], list[str]] = {}
+    def types(self, name: str) -> dict[tuple[int, int], list[str]]:
+        """The parts behind a node, by the nodes of their rate and their shape."""
+        parts: dict[tuple[int, int], list[str]] = {}
         for part in self.system(name).parts:
-            rate = self._model.nodes[part].rate
-            owner = rate.name if isinstance(rate, SameAs) else part
-            found.setdefault((owner, self.shape(part).nodes[0]), []).append(part)
-        return found
+            parts.setdefault((self._rate(part), self.shape(part).nodes[0]), []).append(part)
+        return parts
 
     def _alive(self, name: str, parts: set[str]) -> bool:
         """Can it work when, of the parts that age, only these do?"""
@@ -183,7 +184,7 @@ class Lives:
 
     def mean_life(self, name: str) -> int:
         """The integral of the chance of working: with one type, a multiple of rate^(-1 / K)."""
-        tape, system, types = self._tape, self.system(name), self._types(name)
+        tape, system, types = self._tape, self.system(name), self.types(name)
         immortal = {each for each in system.parts if self._rate(each) == ZERO}
         if self._alive(name, immortal):
             cause = (
@@ -213,20 +214,3 @@ class Lives:
                 tape.mix, (scaled, tape.constant(1 / self._own_age(mortal[0], 1)), power.nodes[0])
             )
         return integrated(tape, system, logs, shapes)
-
-    def directions(self, name: str, sign: int) -> dict[int, int]:
-        """`sign` is 1 for what rises as its parts get worse."""
-        parts = self.system(name).parts
-        rates = (pair for each in parts for pair in self._circuit.own[each].directions)
-        shapes = ((block, 0) for each in parts for block, _ in self.shape(each).directions)
-        return agreed((block, sign * trend) for block, trend in itertools.chain(rates, shapes))
-
-    def endless(self, name: str) -> tuple[bool, bool]:
-        """Of a mean time to failure, as `Kind.endless`."""
-        types, circuit = self._types(name), self._circuit
-        tails = {}
-        for key, parts in types.items():
-            shape, own = self.shape(parts[0]), self.known_shape(parts[0])
-            least = own or circuit.unknowns.blocks[shape.block].least_rate
-            tails[frozenset(parts)] = (*near_zero(circuit, key[0]), least)
-        return has_endless_mean(tails, lambda parts: self._alive(name, parts), circuit.ended, name)

@@ -119,9 +119,8 @@ class Plant:
         for initiator, events in self._by_initiator(quantity):
             possible = (each for each in events if self._chances(initiator)[each] != ZERO)
             trends += [pair for each in possible for pair in self._trends(each)]
-            trends += (
-                self._circuit.own[initiator].directions if quantity.kind == "frequency" else ()
-            )
+            if quantity.kind == "frequency":
+                trends += self._circuit.rate_trends(initiator)
         return agreed(trends)
 
     def overlaps(self) -> Iterator[str]:

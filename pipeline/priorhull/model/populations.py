@@ -5,6 +5,7 @@ from priorhull.experiment.priors import Member
 from priorhull.model.unknowns import Unknown, Unknowns
 from priorhull.reading.sections.quantities import quoted
 from priorhull_engine.priors.populations.population import Population
+from priorhull_engine.priors.tails import LIGHT, Tail
 
 
 class Populations:
@@ -34,12 +35,14 @@ class Populations:
         block = self._block(member.population).with_data(member.place, failures, exposure)
         self._unknowns.blocks[self._index[member.population]] = block
 
-    def failures(self, member: Member) -> float:
-        return float(self._block(member.population).data[0, member.place])
+    def near_zero(self, member: Member) -> tuple[float, float]:
+        """As `Block.near_zero`, after the member's own failures."""
+        block = self._block(member.population)
+        least, most = block.near_zero()
+        failures = float(block.data[0, member.place])
+        return least + failures, most + failures
 
-    def endless(self, name: str) -> tuple[bool, bool]:
-        """Of a rate's mean, as `Kind.endless`. Only a member with no exposure can have none."""
-        member = self._model.member_behind(name)
-        if not member or (block := self._block(member.population)).data[1, member.place]:
-            return False, False
-        return block.new_mean_is_endless()
+    def tail(self, member: Member) -> Tail:
+        """Of its rate, given the members' own data. An exposure T cuts it off by exp(-rate T)."""
+        block = self._block(member.population)
+        return LIGHT if block.data[1, member.place] else block.new_tail()

@@ -10,12 +10,10 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from priorhull.experiment.model import Input
+from priorhull.model.unknowns import agreed
 from priorhull.reading.sections.lifetime_data import lives_behind
 from priorhull_engine.compile.program import Program
-from priorhull_engine.compile.variables import Table
 
 Circuit = Any  # that of circuit.py, which holds this
 Rows = Sequence[Sequence[int]]  # for each part, its chances of having failed and of working
@@ -30,8 +28,12 @@ class SystemLife:
         self._top = self._built(self._first)
 
     def _roots(self) -> dict[str, int]:
-        rows = (np.array([self._tape.input(), self._tape.input()]) for _ in self.parts)
-        return {n: self._network.add(Table((), e)) for n, e in zip(self.parts, rows, strict=True)}
+        """Each part's chances at some age, which is left open."""
+        roots = {}
+        for name in self.parts:
+            row = self._tape.input(), self._tape.input()
+            roots[name] = self._circuit.stand_in(row, self._circuit.lives.at_any_age(name))
+        return roots
 
     def _built(self, parts: Mapping[str, int]) -> int:
         made = dict(parts)
@@ -74,6 +76,10 @@ class SystemLife:
         )
         event = network.gate([later, network.in_state(self._top, 1)], 2)
         return self._formula([{event: 0}], self._first, self._second)
+
+    def directions(self) -> dict[int, int]:
+        """Of the chance of working, at every age at once. Parts that do not age count too."""
+        return agreed((block, -trend) for block, trend in self._circuit.trends(self._top))
 
     def failure(self, rows: Rows) -> int:
         return self._written(self._states, rows)[0]

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from priorhull.experiment.priors import Known, Prior, Uncertain
 from priorhull_engine.compile.instructions import FAIL, SURVIVE
 from priorhull_engine.compile.tape import Tape
@@ -93,6 +95,14 @@ class Unknowns:
         if value.block is None:
             return value.nodes[0]
         return self.blocks[value.block].as_rate(self.tape).node
+
+    def typical(self, number: Unknown) -> float:
+        """Its value where its block's columns are at their means, under the central prior."""
+        if number.block is None:
+            return self.tape.values[number.nodes[0]]
+        block = self.blocks[number.block]
+        means = block.mean(np.concatenate([axis.centre for axis in block.axes]))
+        return float(self.tape.program(number.nodes[:1], block.nodes).once(means)[0])
 
     def in_time(self, rate: Unknown, time: float) -> Unknown:
         """The chances of failing and of surviving."""

@@ -1,7 +1,6 @@
 """A result as titled tables of text, which the terminal, notebooks and the report all show."""
 
 from collections import Counter
-from typing import cast
 
 from priorhull.experiment.figures import figure, percent, several, span
 from priorhull.findings import results
@@ -28,11 +27,15 @@ _SETTLED = ("exact", results.ENCLOSED)  # extremes that are their own outer boun
 _WIDTH_ERROR = 0.005  # relative. An expected width has no error estimate, so this sets its digits
 
 
+def infinite(bounds: results.InfiniteMean) -> str:
+    return "perhaps infinite" if "infinite_mean_unproved" in bounds else "infinite"
+
+
 def ranges(bounds: results.Numbers) -> list[str]:
     mean, hull = (span(bounds[key], bounds["error"][key]) for key in STATISTICS)
-    if endless := cast(results.QuantityResult, bounds).get("infinite_mean"):
-        mean = "infinite" if all(endless) else mean.replace("to ?", "to infinite")
-    return [mean, hull]
+    if endless := bounds.get("infinite_mean"):
+        mean = "infinite" if all(endless) else mean.replace("to ?", f"to {infinite(bounds)}")
+    return [mean + " (may be low)" * ("rare_mean" in bounds), hull]
 
 
 def headline(result: Findings) -> list[str]:
@@ -85,7 +88,10 @@ def bounds_table(result: Findings, most: int = PAGE_ROWS) -> Table:
     if (anchors := result["method"]["anchors"]) and dict(routes).keys() != {"closed form"}:
         note += f" Grid reweighted from {several(anchors, 'anchor run')}."
     if "unit" in result:
-        note += f" Rates and frequencies are per {result['unit'].removesuffix('s')}."
+        unit = result["unit"].removesuffix("s")
+        note += f" Rates and frequencies are per {unit}."
+        if not found.keys().isdisjoint(result.get("weibull_rates", ())):
+            note += f" That of a Weibull of shape K is per {unit}^K."
     if "unused" in result:
         note += " Events that nothing uses are not shown."
     if len(names) > most:
@@ -190,6 +196,8 @@ def prior_ranking_table(found: results.PriorRanking) -> Table:
     rows = []
     for each in found["priors"]:
         mean, hull = (_share(each["narrowing"][key], found["width"][key]) for key in STATISTICS)
+        if "infinite_mean" in found:
+            mean = f"{infinite(found)} before, {ranges(each)[0]} after"
         rows.append([str(each["prior"]), hull, mean, ranges(each)[1]])
     narrowings = ["interval narrows by", "mean's range narrows by"]
     headings, others = ["set fixed at its centre", *narrowings, "interval"], found["not_tried"]

@@ -159,7 +159,9 @@ def test_units_of_a_weibull():
 def test_whether_a_mean_life_exists(nodes, endless):
     analysis = compiled(lives(nodes, quantities=["mttf(S)"]))
     assert analysis.plan.questions.asked[analysis.question["mttf(S)"]].endless == endless
-    assert bool(model_warnings(analysis)) == any(endless)
+    assert any("has no mean" in e or "no upper mean" in e for e in model_warnings(analysis)) == any(
+        endless
+    )
 
 
 @pytest.mark.slow

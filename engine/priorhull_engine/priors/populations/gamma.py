@@ -15,6 +15,7 @@ from priorhull_engine.arrays import Floats
 from priorhull_engine.compile.jit import compiled
 from priorhull_engine.priors.many_gammas import log_gammas
 from priorhull_engine.priors.populations.population import Population
+from priorhull_engine.priors.tails import LIGHT, Tail
 
 _SMALL = 1e-3  # above it, log(1 + x) keeps 13 digits, and is faster than log1p
 
@@ -59,15 +60,23 @@ class GammaPopulation(Population):
         (a, b), (m, exposure) = self._shape_and_rate(first, second), self.data
         return a * np.log(b) - gammaln(a) + (a + m) * x - (b + exposure) * np.exp(x)
 
-    def new_mean_is_endless(self) -> tuple[bool, bool]:
-        """It is E[a / b]. With n members at risk and a prior b^(c - 1), b has the density
-        b^(n a + c - 1) near 0. So the mean is infinite once n a + c can be 1 or less.
+    def new_tail(self) -> Tail:
+        """The rate is a Gamma(a, 1) over b. With n members at risk and a prior like b^(c - 1),
+        b has a density like b^(n a + c - 1) near 0. So the index is n a + c, at the least a.
         """
         shape, rate = self.parameters
-        if self.by_mean or not rate.prior:
-            return False, False
-        least = int(np.count_nonzero(self.data[1])) * shape.least
-        low, high = (
-            rate.prior.near_zero() if rate.prior.near_zero()[1] else (1.0, 1.0)
-        )  # a cut normal
-        return least + high <= 1, least + low <= 1
+        if self.by_mean:
+            return LIGHT
+        from_members = int(np.count_nonzero(self.data[1])) * shape.least
+        least, most = (from_members + c for c in rate.near_zero())
+        if shape.prior is None or not self.data[1].any():
+            return Tail(least, least <= 1, most <= 1)
+        # The least a has no mass of its own, so an index of exactly 1 does not decide.
+        return Tail(least, least < 1, most < 1)
+
+    def near_zero(self) -> tuple[float, float]:
+        """A member has P(rate < e) ~ (b e)^a, which needs the moments of b."""
+        if not self.by_mean:
+            return self.parameters[0].least, np.inf
+        cv, mean = self.parameters
+        return (cv.most**-2 if mean.near_zero()[0] == np.inf else 0.0), np.inf

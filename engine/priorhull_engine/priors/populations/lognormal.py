@@ -16,6 +16,7 @@ from priorhull_engine.arrays import Floats
 from priorhull_engine.compile.jit import compiled
 from priorhull_engine.priors.normal import Normal
 from priorhull_engine.priors.populations.population import Population
+from priorhull_engine.priors.tails import INFINITE, LIGHT, Tail
 
 _POINTS, _FAR_FALL = 32, 14.0  # of the rule, which is then right to 1e-4 for a sigma up to 4
 _NEWTON_STEPS = 6  # each of which doubles the digits
@@ -104,9 +105,16 @@ class LognormalPopulation(Population):
         (sigma, mu), (m, exposure) = (first, second), self.data
         return m * x - exposure * np.exp(x) - ((x - mu) / sigma) ** 2 / 2 - np.log(sigma)
 
-    def new_mean_is_endless(self) -> tuple[bool, bool]:
-        """It is E[exp(mu + sigma^2 / 2)]. No tail but a normal one is light enough for that."""
+    def new_tail(self) -> Tail:
+        """The moment of order k is E[exp(k mu + k^2 sigma^2 / 2)]. Only a normal tail of sigma is
+        light enough for that, up to k = 1 / sd. Data make a large sigma rarer by a mere power.
+        """
         sigma, mu = self.parameters
-        narrow = type(sigma.prior) is Normal and sigma.prior.sd < 1
-        endless = not (sigma.is_bounded or narrow)
-        return endless, endless or not (mu.is_bounded or mu.is_plain)
+        if sigma.is_bounded:  # then a member's exposure gives mu a normal tail
+            return LIGHT if mu.is_bounded or mu.is_plain or self.data[1].any() else Tail()
+        if type(sigma.prior) is not Normal or sigma.prior.sd > 1:
+            return INFINITE
+        return Tail(1 / sigma.prior.sd if mu.is_bounded or mu.is_plain else 0.0)
+
+    def near_zero(self) -> tuple[float, float]:
+        return (np.inf if self.parameters[0].is_bounded else 0.0), np.inf

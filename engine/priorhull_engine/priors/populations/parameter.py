@@ -40,6 +40,20 @@ class Parameter:
     def least(self) -> float:
         return self.prior.least_rate if self.prior else self.known
 
+    @property
+    def most(self) -> float:
+        if self.prior is None:
+            return self.known
+        return self.prior.high if isinstance(self.prior, Uniform) else np.inf
+
+    def near_zero(self) -> tuple[float, float]:
+        """As `Block.near_zero`."""
+        if self.prior is None:
+            return np.inf, np.inf
+        if type(self.prior) is Normal:  # cut to its positive values, it is flat near 0
+            return 1.0, 1.0
+        return self.prior.near_zero()
+
     def value(self, c: Floats) -> Floats:
         if self.prior is None:
             return np.full(c.shape, self.known)

@@ -25,6 +25,7 @@ from priorhull_engine.priors.block import NORMAL, ExponentialFamily, Tiltable
 from priorhull_engine.priors.plane import Plane
 from priorhull_engine.priors.populations.parameter import LOG_RANGE, Parameter
 from priorhull_engine.priors.space import spans
+from priorhull_engine.priors.tails import Tail
 
 _CELLS = 30_000  # points or draws times members, worked on at once. They fit a processor's cache
 
@@ -51,9 +52,9 @@ class Population(Tiltable):
     def log_joint(self, first: Floats, second: Floats, x: Floats) -> Floats:
         """The density of each member's column, times its likelihood."""
 
-    def new_mean_is_endless(self) -> tuple[bool, bool]:
-        """Has a member with no data an infinite mean: under all priors, and perhaps under some?"""
-        return False, False
+    def new_tail(self) -> Tail:
+        """Of the rate of a member with no exposure."""
+        return Tail()
 
     def member(self, tape: Tape, place: int) -> tuple[int, ...]:
         """Its rate, or its chances of failing and of working."""

@@ -52,7 +52,8 @@ def _plots(result: Findings, grid: Mapping[str, Floats]) -> dict[str, list[Image
 
     series = {stem for stem, times in plots.over_time(result).items() if len(times) > 1}
     stems = [stem for stem in dict.fromkeys(n.rpartition("@")[0] for n in names) if stem in series]
-    varying = [name for name in first if name in grid and np.ptp(grid[name]) > 0]
+    finite = (name for name in first if "infinite_mean" not in found[name])
+    varying = [name for name in finite if name in grid and np.ptp(grid[name]) > 0]
     learning = first[:_MOST_CURVES] if result.get("history") else []
     return {
         "intervals": [intervals(*each) for each in families.items()],

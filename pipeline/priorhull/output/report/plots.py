@@ -8,6 +8,7 @@ import numpy as np
 from priorhull.errors import InputError
 from priorhull.experiment.figures import percent
 from priorhull.findings.results import STATISTICS, Findings, Numbers
+from priorhull.output.tables import infinite
 from priorhull_engine.arrays import Floats
 
 KINDS = ("cdf", "intervals", "grid", "ageing", "history")
@@ -87,12 +88,27 @@ def cdf(ax: Any, result: Findings, name: str) -> None:
     style(ax, plain(name), "chance of being at most this")
 
 
+def _infinite_mean(ax: Any, row: int, bounds: Numbers) -> None:
+    """An arrow off the right edge, from the lowest mean if that is finite."""
+    edge, lowest = ("axes fraction", "data"), bounds["mean"][0]
+    if lowest is not None:
+        arrow = {"arrowstyle": "-|>", "color": DARK, "linewidth": 2}
+        ax.annotate("", (1, row), (lowest, row), edge, "data", arrow)
+    text = "mean infinite" if all(bounds["infinite_mean"]) else f"upper mean {infinite(bounds)}"
+    ax.annotate(
+        text, (1, row), (-8, 6), edge, "offset points", ha="right", color=DARK, size="small"
+    )
+
+
 def intervals(ax: Any, result: Findings, names: Sequence[str]) -> None:
     names = [name for name in names if None not in result["quantities"][name]["interval"]]
     names = names[:MOST_INTERVALS]
     found, rows = [result["quantities"][name] for name in names], np.arange(len(names))
-    means, (low, high) = (np.array([e[key] for e in found]).reshape(-1, 2).T for key in STATISTICS)
-    if log := log_range([*low, *means[0]], [*high, *means[1]]) if found else None:
+    means, (low, high) = (
+        np.array([e[key] for e in found], dtype=float).reshape(-1, 2).T for key in STATISTICS
+    )
+    finite = means[np.isfinite(means)]
+    if log := log_range([*low, *finite], [*high, *finite]) if found else None:
         ax.set_xscale("log")
         ax.set_xlim(log[0] / 2, log[1] * 2)
         low, means = np.maximum(low, log[0] / 10), np.maximum(means, log[0] / 10)
@@ -103,6 +119,9 @@ def intervals(ax: Any, result: Findings, names: Sequence[str]) -> None:
     ax.hlines(rows, low, high, color=LIGHT, linewidth=9, label=_hull_label(result))
     ax.hlines(rows, *means, color=DARK, linewidth=4, label="range of the mean")
     ax.plot(means.T, rows, "|", color=DARK, markersize=9)
+    for row, bounds in enumerate(found):
+        if "infinite_mean" in bounds:
+            _infinite_mean(ax, row, bounds)
     own = [(row, e["own_tests"]["interval"]) for row, e in enumerate(found) if "own_tests" in e]
     for k, (row, ends) in enumerate(own):
         label = None if k else "own tests alone"
@@ -119,6 +138,8 @@ def across_grid(ax: Any, grid: Mapping[str, Floats], result: Findings, name: str
     """Each line averages over the other hyperparameters."""
     if name not in grid:
         raise InputError(f"quantity: the stored grid has no means of {name}.")
+    if "infinite_mean" in (bounds := result["quantities"][name]):
+        raise InputError(f"quantity: the upper mean of {name} is {infinite(bounds)}. Plot its cdf.")
     means, lines = grid[name], []
     relevant = result["quantities"][name]["attained_at"]["mean"][0]
     for label, values in grid.items():

@@ -133,7 +133,8 @@ class _Figures:
                         )
                     )
             per = self._model.time_unit if each.use == RATE and comparable else None
-            yield _drawn(f"per {per.removesuffix('s')}" if per else name, found)
+            power = "^K" if per and getattr(self._model.unit(each.owner), "shape", None) else ""
+            yield _drawn(f"per {per.removesuffix('s')}{power}" if per else name, found)
 
 
 def _scale(model: Model, each: Assumption) -> tuple[float, bool]:

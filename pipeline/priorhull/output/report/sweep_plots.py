@@ -7,6 +7,7 @@ import numpy as np
 
 from priorhull.output.report import plots
 from priorhull.output.summaries import Summary, rank, setting_text
+from priorhull.output.tables import infinite
 
 _COLOURS = ("#17456e", "#1b8a6b", "#8a4fa3", "#b7791f", "#4f7fd0", "#6b7280")
 MOST_SERIES = len(_COLOURS)
@@ -68,6 +69,13 @@ def against(
         ax.vlines(x, *hull, color=colour, alpha=0.3, linewidth=width)
         ax.vlines(x, *means, color=colour, linewidth=width, label=plots.plain(name, 44) or None)
         ax.plot(x, means.T, "_", color=colour, markersize=width)
+        for place, points_there in zip(x, (own for _, own in groups if own), strict=True):
+            bounds = (point["quantities"][quantity] for point in points_there)
+            if endless := next((e for e in bounds if "infinite_mean" in e), None):
+                text, top = f"mean: {infinite(endless)}", ax.get_xaxis_transform()
+                ax.text(
+                    place, 1, text, transform=top, rotation=90, ha="right", va="top", size="small"
+                )
     limits = {
         e["limit"]
         for each in every

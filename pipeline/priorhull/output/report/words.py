@@ -10,7 +10,11 @@ from priorhull.reading.sections.kinds import in_words, unit_of
 
 
 def _proved(found: QuantityResult) -> str:
-    if "infinite_mean" in found and None not in found["outer"]["interval"]:
+    if (
+        "outer" in found
+        and None in found["outer"]["mean"]
+        and None not in found["outer"]["interval"]
+    ):
         proved = claims.outer_ranges(found["outer"])[1]
         return f"It is proved that no prior takes the range outside {proved}."
     if "outer" not in found or None in (*found["outer"]["mean"], *found["outer"]["interval"]):

@@ -35,8 +35,6 @@ class Kind:
     timed: bool = False  # it may be asked at an age or a step
     # For each block: 1 if the quantity is proven to rise with it, -1 if to fall, or else 0.
     directions: Callable[[Circuit, Quantity], dict[int, int] | None] = lambda circuit, q: None
-    # Is its mean infinite under all priors, and is it not known to be finite under all?
-    endless: Callable[[Circuit, Quantity], tuple[bool, bool]] = lambda circuit, q: (False, False)
     of_plant: bool = False  # it comes first, and a large plant reports little else unasked
 
 
@@ -243,7 +241,6 @@ KINDS = {
         _rates,
         lambda circuit, q: circuit.rate(q.subject),
         lambda model, q: f"The failure rate of {_subject(model, q)}",
-        endless=lambda circuit, q: circuit.populations.endless(q.subject),
         rank=1,
     ),
     "alpha": Kind(
@@ -278,8 +275,7 @@ KINDS = {
         lambda kind, model: (),
         lambda circuit, q: circuit.lives.mean_life(q.subject),
         lambda _, q: f"The mean time to failure of {q.subject}",
-        directions=lambda circuit, q: circuit.lives.directions(q.subject, -1),
-        endless=lambda circuit, q: circuit.lives.endless(q.subject),
+        directions=lambda circuit, q: circuit.lives.system(q.subject).directions(),
     ),
     "population": Kind(
         "GROUP,shape",

@@ -43,6 +43,11 @@ def require_a_life(model: Model, name: str, place: str, what: str) -> None:
             f"{place}: {cause} A rate ages if it has no mission time, with outputs.ages."
         )
     for node in lives_behind(model, name):
+        if node.group:
+            raise InputError(
+                f"{place}: {what} cannot be had of {name}, because {node.name} is in the "
+                f"common-cause group {node.group}. Its chances at given ages can."
+            )
         if not (node.rate or node.gate in ("and", "or", "atleast")) or len(node.states) != 2:
             rule = "The gates must be and, or and atleast, and the parts that age must have rates."
             raise InputError(

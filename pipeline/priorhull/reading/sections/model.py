@@ -100,6 +100,8 @@ def read_model(
     nodes = with_types(nodes)
     stepping = _downstream(nodes, lambda node: any(each.previous for each in node.inputs))
     timeless = {name for name, each in nodes.items() if each.rate and each.mission_time is None}
+    for group in groups.values():
+        timeless |= {*group.members} if group.rate and group.mission_time is None else set()
     with_ages |= any(e.lifetime or (e.shape and name in timeless) for name, e in nodes.items())
 
     def ages(node: Node) -> bool:

@@ -1,0 +1,184 @@
+"""The tail of a mean time to failure, and so whether its posterior mean exists.
+
+Parts of one type outlive a great age x when their rate is below x^-K. Let the prior have
+P(rate < e) ~ e^a, and take K at the lower end of its range. The posterior chance that just the
+types of a set outlive x, and that the system then works, is about x^-n, where
+
+    n = the sum of their a K + the order of the likelihood + the order of the system's survival.
+
+The two orders say how fast those expressions vanish with these rates, and are read off the tape.
+So every row of data counts for the rates that it needs, and for no others. The tail's index is
+the least n over all sets.
+"""
+
+import heapq
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from priorhull.model.circuit import Circuit
+from priorhull_engine.arrays import Flags, Floats
+from priorhull_engine.compile.orders import vanishing_orders
+from priorhull_engine.compile.tape import ZERO
+from priorhull_engine.priors.axes import Box, Interval
+from priorhull_engine.priors.block import Block
+from priorhull_engine.priors.normal import Normal
+from priorhull_engine.priors.tails import Tail
+from priorhull_engine.problem import Problem
+from priorhull_engine.tolerances import AGREEMENT
+
+_FINITE_VARIANCE = 2.0  # above this index, its value changes nothing
+_MOST_SETS = 2000  # that are tried, lightest first. The rest count as no lighter than the last
+_LEAST, _MOST = 0, 1
+_Types = frozenset[int]  # by their places
+
+
+@dataclass(frozen=True)
+class _Type:
+    parts: list[str]
+    rate: int | None  # the node that vanishes with its rate, if that can vanish
+    near_zero: tuple[float, float]  # the least and the greatest a
+    shape: float  # the lower end of its range
+    has_known_shape: bool
+    has_atom: bool  # a normal's negative values are all a rate of 0. Above 0, its a is 1
+
+    def weight(self, side: int) -> float:
+        """a K. A shape that comes near 0 lets a part outlive x, whatever its rate."""
+        return self.near_zero[side] * self.shape if self.shape else 0.0
+
+
+def _type(circuit: Circuit, blocks: Sequence[Block], parts: list[str]) -> _Type:
+    rate = circuit.own[parts[0]]
+    shape = circuit.lives.shape(parts[0])
+    known = shape.block is None
+    least = (
+        circuit.tape.values[shape.nodes[0]]
+        if shape.block is None
+        else blocks[shape.block].least_rate
+    )
+    if member := circuit.model.member_behind(parts[0]):
+        near_zero = circuit.populations.near_zero(member)
+    elif rate.block is not None:
+        near_zero = blocks[rate.block].near_zero()
+    else:
+        near_zero = (0.0, 0.0) if rate.nodes[0] == ZERO else (math.inf, math.inf)
+    factors = circuit.tape.factors(rate.nodes[0])
+    node = factors[0] if len(factors) == 1 else None
+    has_atom = rate.block is not None and type(blocks[rate.block]) is Normal
+    return _Type(parts, node, (1.0, 1.0) if has_atom else near_zero, least, known, has_atom)
+
+
+def _lowest_ends(problem: Problem) -> Floats:
+    axes = problem.priors.axes
+    ends = (axis.low if isinstance(axis, Box | Interval) else 0 * axis.centre for axis in axes)
+    return np.concatenate([[], *map(np.atleast_1d, ends)])
+
+
+class LifeTail:
+    def __init__(
+        self, circuit: Circuit, problem: Problem, events: Mapping[int, float], name: str
+    ) -> None:
+        tape, system = circuit.tape, circuit.lives.system(name)
+        types = circuit.lives.types(name).values()
+        self._types = [_type(circuit, problem.blocks, parts) for parts in types]
+        # A part that may outlive x has either state with a fair chance. Any other has failed.
+        failed, working = tape.input(), [tape.input() for _ in self._types]
+        pairs = zip(self._types, working, strict=True)
+        rows = {part: (failed, node) for of_type, node in pairs for part in of_type.parts}
+        survival = system.survival([rows[part] for part in system.parts])
+        rates = (of_type.rate for of_type in self._types if of_type.rate is not None)
+        inputs = list(dict.fromkeys([*problem.inputs, *rates, failed, *working]))
+        self._slot = {node: slot for slot, node in enumerate(inputs)}
+        self._working = np.array([self._slot[node] for node in working])
+        self._survival = tape.program([survival], inputs)
+        self._likelihood = tape.program(list(events), inputs)
+        self._counts = np.array(list(events.values()))
+        further = (0, len(inputs) - len(problem.inputs))
+        self._signed = np.pad(~problem.in_logs, further)
+        # Columns that a limit such as t = 0 holds at 0, where they can explain no data.
+        self._never_zero = np.zeros(len(inputs), dtype=bool)
+        self._always_zero = np.pad(problem.vanished(problem.priors.centre), further)
+        self._sometimes_zero = np.pad(problem.vanished(_lowest_ends(problem)), further)
+
+    def _input_orders(self, alive: _Types, zeros: Flags) -> Floats:
+        orders = np.where(zeros, np.inf, 0.0)
+        orders[self._working] = np.inf
+        for place in alive:
+            orders[self._working[place]] = 0.0
+            if (rate := self._types[place].rate) is not None:
+                orders[self._slot[rate]] = self._types[place].shape
+        return orders
+
+    def _orders(self, alive: _Types, zeros: Flags, side: int) -> tuple[float, float]:
+        """Of the likelihood, and of the system's survival."""
+        orders = self._input_orders(alive, zeros)
+        terms = vanishing_orders(self._likelihood, orders, self._signed)[side]
+        survival = vanishing_orders(self._survival, orders, self._signed)[side, 0]
+        return float(terms @ self._counts), float(survival)
+
+    def _can_work(self, alive: _Types) -> bool:
+        orders = self._input_orders(alive, self._never_zero)
+        return bool(vanishing_orders(self._survival, orders, self._signed)[_LEAST, 0] < math.inf)
+
+    def _weight(self, alive: _Types) -> float:
+        """The least n, but for the system's survival. It grows with the set."""
+        weight = self._orders(alive, self._never_zero, _LEAST)[0]
+        for place in alive:
+            is_zero = self._types[place].has_atom and not self._is_needed(place)
+            weight += 0.0 if is_zero else self._types[place].weight(_LEAST)
+        return weight
+
+    def _is_needed(self, place: int) -> bool:
+        """Do the data rule out a rate of 0?"""
+        return self._orders(frozenset([place]), self._never_zero, _LEAST)[0] > 0
+
+    def _is_infinite(self, alive: _Types, zeros: Flags, side: int) -> bool:
+        """Is that shown by this set, under the priors with the least or the greatest a?"""
+        types, order = (
+            [self._types[place] for place in alive],
+            sum(self._orders(alive, zeros, _MOST)),
+        )
+        index = order + sum(e.weight(side) for e in types if order or not e.has_atom)
+        # The lower end of an unknown shape has no mass of its own, so 1 itself does not decide.
+        if all(of_type.has_known_shape for of_type in types):
+            return index <= 1 + AGREEMENT
+        return index < 1 - AGREEMENT
+
+    def _one_of(self, alive: _Types, weak: _Types) -> Iterator[int]:
+        """Types of which a larger set must have one, if the system is to work more surely."""
+        if self._can_work(alive):
+            if self._orders(alive, self._never_zero, _LEAST)[1] > 0:
+                yield from weak - alive
+            return
+        for place in sorted(weak - alive):  # what is left over is a minimal cut
+            if self._can_work(alive | {place}):
+                yield place
+            else:
+                alive |= {place}
+
+    def tail(self) -> Tail:
+        places = range(len(self._types))
+        weak = frozenset(k for k in places if self._weight(frozenset([k])) <= _FINITE_VARIANCE)
+        # A set with any other type has a greater index than this.
+        index, for_some, for_all = _FINITE_VARIANCE + AGREEMENT * 10, False, False
+        waiting: list[tuple[float, list[int]]] = [(0.0, [])]
+        seen: set[_Types] = set()
+        while waiting and not for_all:
+            weight, members = heapq.heappop(waiting)
+            alive = frozenset(members)
+            if len(seen) > _MOST_SETS:
+                index = min(index, weight)
+                for_some |= self._is_infinite(weak, self._always_zero, _LEAST)
+                for_all |= self._is_infinite(weak, self._sometimes_zero, _MOST)
+                break
+            index = min(index, weight + self._orders(alive, self._never_zero, _LEAST)[1])
+            for_some |= self._is_infinite(alive, self._always_zero, _LEAST)
+            for_all |= self._is_infinite(alive, self._sometimes_zero, _MOST)
+            for larger in (alive | {place} for place in self._one_of(alive, weak)):
+                if larger not in seen and (heavier := self._weight(larger)) <= _FINITE_VARIANCE:
+                    heapq.heappush(waiting, (heavier, sorted(larger)))
+                seen.add(larger)
+        # An index that passes 1 or 2 only by rounding does not pass it.
+        return Tail(max(index - AGREEMENT, 0.0), for_some or for_all, for_all)

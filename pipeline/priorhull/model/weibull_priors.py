@@ -1,0 +1,130 @@
+"""What the prior of a Weibull's rate does to its unknown shape K.
+
+The rate is per time^K, so a prior that is independent of K in one unit of time is not so in any
+other. Integrating a Gamma(a, b) rate out of n lifetimes x and the ages y that were reached leaves
+
+    prior(K) K^n prod x^K / (b + sum y^K)^(a + n).
+
+For a large K that is about prior(K) exp(g K). The growth g decides which moments are finite.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from scipy.special import logsumexp
+
+from priorhull.errors import InputError
+from priorhull.experiment.data import Lifetimes, Row
+from priorhull.experiment.priors import block_of
+from priorhull.experiment.time_units import converted
+from priorhull.model.circuit import Circuit
+from priorhull_engine.priors.block import Block
+from priorhull_engine.priors.gamma import Gamma
+from priorhull_engine.priors.lognormal import Lognormal
+from priorhull_engine.priors.normal import Normal
+from priorhull_engine.priors.tails import LIGHT, Tail
+from priorhull_engine.priors.uniform import Uniform
+from priorhull_engine.tolerances import SMALLEST
+
+SCALE_FREE = "{gamma: {shape: 0, rate: 0}}"
+_VAGUE = 0.01  # a prior with a smaller share of the data's exposure is meant to say nothing
+_FELT = 0.1  # a smaller change in the log density, over the shape's own size, goes unnoticed
+
+
+def _decay(shape: Block | None) -> float:
+    """The least r over the set, where its prior has a density like exp(-r K) for a large K."""
+    if isinstance(shape, Gamma):
+        return shape.u.low
+    is_light = isinstance(shape, Normal | Uniform) and not isinstance(shape, Lognormal)
+    return math.inf if is_light else 0.0
+
+
+class WeibullPrior:
+    """Of a type of part whose shape is unknown."""
+
+    def __init__(self, circuit: Circuit, name: str, rows: Iterable[tuple[Row, int]]) -> None:
+        model = circuit.model
+        self._node, self._circuit = model.nodes[name], circuit
+        self._rate, self._decay = block_of(self._node.rate), _decay(block_of(self._node.shape))
+        unit = converted(1, model.time_unit, model.rate_unit(name))
+        self.log_unit = math.log(unit)  # the model's unit of time, in that of the rate
+        lives = ((row, repeats) for row, repeats in rows if isinstance(row, Lifetimes))
+        spans = [
+            (first * unit, last * unit, count * repeats)
+            for row, repeats in lives
+            if model.type_of(row.name).name == name
+            for first, last, count in row.spans
+        ]
+        first, last, self._counts = np.reshape(spans, (-1, 3)).T
+        with np.errstate(divide="ignore"):
+            self._log_reached, self._log_ended = np.log(first), np.log(last)
+        self._log_oldest = float(self._log_reached.max(initial=-math.inf))
+
+    def _corners(self) -> Iterator[tuple[float, float]]:
+        """The Gamma's a and b."""
+        if isinstance(rate := self._rate, Gamma):
+            for u in {rate.u.low, rate.u.high}:
+                yield from ((v if rate.by_shape else u * v, u) for v in {rate.v.low, rate.v.high})
+
+    def _log_scale(self, b: float) -> float:
+        """The slope of log(b + sum y^K) in a large K. The rate is about 1 over that sum."""
+        return (
+            max(self._log_oldest, 0.0) if b or self._log_oldest == -math.inf else self._log_oldest
+        )
+
+    def _growth(self, a: float, b: float) -> float:
+        """g. A failure before the age z has the chance 1 - exp(-rate z^K), which is at most 1."""
+        scale = self._log_scale(b)
+        return float(self._counts @ np.minimum(self._log_ended - scale, 0)) - a * scale
+
+    def require_proper(self) -> None:
+        if any(self._growth(a, b) > self._decay for a, b in self._corners()):
+            raise InputError(
+                f"{self._node.place}: with an unknown shape, this prior on the rate depends on the "
+                "unit of time, and with lives so far below 1 it leaves the posterior improper. "
+                f"Use rate: {SCALE_FREE}, which gives the same in every unit."
+            )
+
+    def tail(self, log_unit: float) -> Tail:
+        """Of rate exp(K log_unit), which is the rate in that unit. Other data only lighten it."""
+        corners = list(self._corners())
+        if not corners:  # the rate has every moment, and a unit that has lived cuts it off
+            beyond = log_unit > max(self._log_oldest, 0.0)
+            return Tail(self._decay / log_unit) if beyond else LIGHT
+        indices = [math.inf]
+        for a, b in corners:
+            if (rise := log_unit - self._log_scale(b)) > 0:
+                indices.append((self._decay - self._growth(a, b)) / rise)
+        return Tail(min(indices))
+
+    def _depends_on_unit(self) -> bool:
+        """A Gamma with next to no exposure weighs each K by about age^(-a K)."""
+        if self._log_oldest == -math.inf:
+            return False
+        shape = self._circuit.unknowns.typical(self._circuit.shapes[self._node.name])
+        log_exposure = logsumexp(max(shape, SMALLEST) * self._log_reached, b=self._counts)
+        for a, b in self._corners():
+            if not b:
+                felt = a > 0
+            else:
+                is_vague = math.log(b / _VAGUE) < log_exposure
+                felt = is_vague and a * shape * abs(self._log_oldest) > _FELT
+            if felt:
+                return True
+        return False
+
+    def warnings(self) -> Iterator[str]:
+        if self._depends_on_unit():
+            yield (
+                f"the prior of the rate of {self._node.name} depends on the unit of time, since "
+                "its shape is unknown. The same lives in another unit would give another shape "
+                f"and other chances. To say nothing about the rate, use rate: {SCALE_FREE}, "
+                "which gives the same in every unit."
+            )
+
+
+def weibull_priors(circuit: Circuit, rows: Sequence[tuple[Row, int]]) -> dict[str, WeibullPrior]:
+    """By the types whose shape is unknown."""
+    unknown = (name for name, shape in circuit.shapes.items() if shape.block is not None)
+    return {name: WeibullPrior(circuit, name, rows) for name in unknown}
