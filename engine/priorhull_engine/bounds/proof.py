@@ -11,7 +11,7 @@ from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds import cost
 from priorhull_engine.bounds.envelope import SIGNS, Envelope
 from priorhull_engine.bounds.outer import tightening
-from priorhull_engine.bounds.outer.goals import Goal, Leaf, Limit, is_open, limit, reach
+from priorhull_engine.bounds.outer.goals import Goal, Leaf, Limit, is_near, is_open, limit, reach
 from priorhull_engine.bounds.outer.prover import Prover
 from priorhull_engine.bounds.outer.tails import ERRORS
 from priorhull_engine.bounds.plan import Plan
@@ -27,6 +27,7 @@ _FIRST_TASK, _LARGEST_TASK = 1e8, 1e9  # a goal's first work, and the most in on
 _MORE_EACH_ROUND, _GROWING_ROUNDS = 1.5, 40  # by then a round could feed a million workers
 _AIM = 0.95  # of the gap that was asked for, so that a bound ends inside it
 _NOISE, _PROBABILITY_NOISE = 0.01, 0.005  # the error that a bound may carry: relative, absolute
+_NEAR = 0.1  # a gap that computation leaves, below which a first enclosure makes no draws
 _CANDIDATES = 3  # pieces of each goal that are searched
 _REQUIRED, _HEADLINE, _OTHER = range(3)
 
@@ -62,6 +63,11 @@ class _Progress:
         found = (each for each in self.leaves if is_open(self.goal, each))
         return sorted(found, key=lambda each: -reach(self.goal, each))
 
+    @property
+    def cost(self) -> float:
+        """Of its dearest next step."""
+        return max((leaf.cost for leaf in self.open), default=0.0)
+
 
 def _unproved(plan: Plan) -> list[int]:
     """The questions that need a proof of their own."""
@@ -76,11 +82,11 @@ def _goals(
     ends, level = questions.ends(question), plan.settings.level
 
     def goal(place: Place, kind: str, sign: float, at: float, *values: float) -> tuple[Place, Goal]:
-        attained, ceiling, noise, tolerance = map(float, values)
+        attained, ceiling, noise, tolerance, near = map(float, values)
         noise = max(noise, envelope.error(*place))
         prior = envelope.priors[place].tolist()
         return place, Goal(
-            question, kind, float(sign), float(at), attained, prior, ceiling, noise, tolerance
+            question, kind, float(sign), float(at), attained, prior, ceiling, noise, tolerance, near
         )
 
     endless = questions.asked[question].endless[HIGHEST]  # no draws can then bound a mean
@@ -90,7 +96,7 @@ def _goals(
         for side, sign in enumerate(SIGNS):
             attained, ceiling = envelope.values[places[side]][0], sign * known[side]
             if math.isfinite(attained + scale):
-                aims = _NOISE * scale, _AIM * gap * scale
+                aims = _NOISE * scale, _AIM * gap * scale, _NEAR * scale
                 yield goal(places[side], kind, sign, questions.tail, attained, ceiling, *aims)
     for index, statistic in enumerate(questions.statistics):
         if statistic.question == question and statistic.kind in (BELOW, ABOVE):
@@ -111,13 +117,12 @@ def _goals(
                         else _PROBABILITY_NOISE
                     )
                     margin = VERDICT_ERRORS * max(noise, envelope.error(index, side))
-                    tolerance = min(_AIM * gap, room - margin) if room > margin else _AIM * gap
+                    settling = room - margin if room > margin else math.inf
+                    aims = noise, min(_AIM * gap, settling), min(_NEAR, settling)
                     ceiling = float(
                         tails[side][0] * ceilings[int(tails[side][0] > 0)] > tails[side][1]
                     )
-                    yield goal(
-                        (index, side), ABOVE, *tails[side], attained, ceiling, noise, tolerance
-                    )
+                    yield goal((index, side), ABOVE, *tails[side], attained, ceiling, *aims)
 
 
 def most_work(plan: Plan, effort: Effort) -> float:
@@ -138,11 +143,12 @@ def _tighten(plan: Plan, runner: Runner, goals: list[_Progress], budget: float) 
         allowed = (
             spent + unit + _IF_IT_PAID * spent * paid if rank == _OTHER else unit * _UNITS[rank]
         )
-        while spent < allowed and (left := [e for e in goals if e.rank == rank and e.open]):
+        ranked = [progress for progress in goals if progress.rank == rank]
+        while left := [e for e in ranked if e.open and spent + e.cost < allowed]:
             tasks = list[tuple[_Progress, list[Leaf], float]]()
             room, fewest = allowed - spent, min(each.rounds for each in left)
             for each in (each for each in left if each.rounds == fewest):
-                if room > 0:
+                if room > each.cost:
                     growth = _MORE_EACH_ROUND ** min(each.rounds, _GROWING_ROUNDS)
                     work, leaves = _FIRST_TASK * growth, each.open
                     # A power of 2 divides evenly among the usual numbers of workers.
@@ -150,7 +156,7 @@ def _tighten(plan: Plan, runner: Runner, goals: list[_Progress], budget: float) 
                         2 ** max(math.ceil(math.log2(work / _LARGEST_TASK)), 0), len(leaves)
                     )
                     # Few leaves are shared out again once they have been split into more.
-                    work = min(work, hands * _LARGEST_TASK)
+                    work = max(min(work, hands * _LARGEST_TASK), each.cost)
                     tasks += [(each, leaves[k::hands], work / hands) for k in range(hands)]
                     each.leaves = tightening.together(
                         [e for e in each.leaves if not is_open(each.goal, e)]
@@ -186,6 +192,23 @@ def _search(plan: Plan, runner: Runner, goals: list[_Progress]) -> list[list[flo
     ]
 
 
+def _bands(
+    plan: Plan, envelope: Envelope, runner: Runner, goals: list[_Progress]
+) -> dict[int, tuple[Floats, Floats]]:
+    """Each question's outer CDFs. They go by how the ends of its interval were bounded."""
+    ends: dict[int, list[tuple[Goal, Leaf]]] = {question: [] for question in _unproved(plan)}
+    for progress in (progress for progress in goals if progress.goal.kind == QUANTILE):
+        ends[progress.goal.question] += [(progress.goal, leaf) for leaf in progress.leaves]
+    calls = []
+    for question, leaves in ends.items():
+        if len(x := band(plan, envelope, question)[0]):
+            level = max((leaf.level for _, leaf in leaves), default=0)
+            is_computed = all(is_near(goal, leaf.computed) for goal, leaf in leaves)
+            calls.append((question, x.tolist(), level, is_computed))
+    cdfs = runner.prove("bands", tightening.band, calls, 1e9 * cost.enclosure_seconds(plan) / 2)
+    return {k: (np.array(x), np.array(cdf)) for (k, x, *_), cdf in zip(calls, cdfs, strict=True)}
+
+
 def prove(
     plan: Plan, envelope: Envelope, runner: Runner, effort: Effort, headline: Sequence[int]
 ) -> tuple[Envelope, Proof]:
@@ -214,7 +237,4 @@ def prove(
             limits[each.place] = Limit(value if side == HIGHEST else 1 - value, error)
         else:
             limits[each.place] = Limit(each.goal.sign * value + 0.0, error)
-    values = [(k, x.tolist()) for k in unproved if len(x := band(plan, envelope, k)[0])]
-    cdfs = runner.prove("bands", tightening.band, values, work / 2)
-    bands = {k: (np.array(x), np.array(cdf)) for (k, x), cdf in zip(values, cdfs, strict=True)}
-    return envelope, Proof(limits, bands)
+    return envelope, Proof(limits, _bands(plan, envelope, runner, goals))

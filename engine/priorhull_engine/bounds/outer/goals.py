@@ -1,13 +1,30 @@
 """What a proof sets out to bound, and how far it has come. All of it can be kept as JSON."""
 
+import math
 from collections.abc import Iterable, Sequence
+from enum import StrEnum
 from typing import NamedTuple
 
 from priorhull_engine.bounds.outer.tails import ERRORS
 
-# In place of a cut: no split would gain, more draws come first, or the step is still to be chosen.
-UNSPLIT, MORE_DRAWS, UNDECIDED = -1, -2, -3
 GROWTH = 4  # of the draws, in one step, which halves their error
+
+
+class Basis(StrEnum):
+    """What a bound rests on."""
+
+    COMPUTATION = "computation"
+    DRAWS = "draws"
+
+
+class Step(StrEnum):
+    """What is done next to tighten the bound on a piece."""
+
+    UNDECIDED = "undecided"  # bound it again, and choose then
+    SPLIT = "split"
+    MORE_DRAWS = "more draws"
+    NEXT_LEVEL = "next level"  # of a method for the whole set
+    STOP = "stop"  # nothing would gain
 
 
 class Goal(NamedTuple):
@@ -22,6 +39,7 @@ class Goal(NamedTuple):
     ceiling: float  # known without draws
     noise: float  # the largest standard error that the bound may carry
     tolerance: float = 0.0  # how far past `attained` the bound may stay
+    near: float = 0.0  # a computed bound that stays no further past it is worth no draws
 
 
 class Leaf(NamedTuple):
@@ -33,7 +51,11 @@ class Leaf(NamedTuple):
     high: Sequence[float] = ()
     prior: Sequence[float] = ()  # where in the piece the extreme may lie
     draws: int = 0
-    cut: int = UNDECIDED  # the next step: the place at which a split would gain most
+    computed: float = math.inf  # the best bound on the piece that rests on no draws
+    level: int = 0  # the last that a method for the whole set was given
+    step: str = Step.UNDECIDED
+    place: int = 0  # at which a split would gain most
+    cost: float = 0.0  # the forecast of the next step's work, if it is large
 
 
 class Limit(NamedTuple):
@@ -50,6 +72,10 @@ def reach(goal: Goal, leaf: Leaf) -> float:
 
 def is_open(goal: Goal, leaf: Leaf) -> bool:
     return bool(leaf.low) and reach(goal, leaf) > goal.attained + goal.tolerance
+
+
+def is_near(goal: Goal, computed: float) -> bool:
+    return computed <= goal.attained + goal.near
 
 
 def limit(goal: Goal, leaves: Iterable[Leaf]) -> Limit:

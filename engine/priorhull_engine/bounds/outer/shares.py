@@ -15,8 +15,9 @@ from scipy.special import betainc, betaincc
 from priorhull_engine.arrays import Floats, Ints
 from priorhull_engine.bounds.exact.closed_forms import ScaledShare
 from priorhull_engine.bounds.outer.goals import Goal
+from priorhull_engine.bounds.outer.methods.protocol import Attempt
 from priorhull_engine.bounds.outer.mixtures import MOST_STEPS, STEP, SUMS_ROUNDING, Weighted
-from priorhull_engine.bounds.outer.splitting import Attempt, by_axis
+from priorhull_engine.bounds.outer.splitting import by_axis
 from priorhull_engine.bounds.outer.tails import NOTHING, Estimate
 from priorhull_engine.bounds.questions import QUANTILE
 from priorhull_engine.priors.dirichlet import Dirichlet

@@ -1,15 +1,15 @@
 """Where to split a piece. The choice decides how fast a bound tightens, never whether it holds."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from priorhull_engine.arrays import Floats
-from priorhull_engine.bounds.outer.goals import GROWTH, MORE_DRAWS, UNSPLIT, Goal
+from priorhull_engine.bounds.outer.goals import GROWTH, Goal, Step
+from priorhull_engine.bounds.outer.methods.protocol import Attempt
 from priorhull_engine.bounds.outer.pieces import Piece
-from priorhull_engine.bounds.outer.tails import ERRORS, Estimate
+from priorhull_engine.bounds.outer.tails import ERRORS
 from priorhull_engine.bounds.questions import Questions
 
 _NO_SLACK = 0.25  # of the tolerance or the noise. A piece whose splits gain less is left whole
@@ -17,15 +17,6 @@ _CLEAR = 3  # errors, by which a bound must pass its aim for that not to be nois
 _WORTH_MORE_DRAWS = 0.5  # noise, as a share of the slack. One split takes far less than all of that
 _FOR_LENGTH = 0.02  # of the slack. Several axes can each hide the others', so length counts too
 _LEAST_INFLUENCE = 0.1  # of the average block's, since a slope of 0 at the centre may not last
-
-
-class Attempt(NamedTuple):
-    """What one method has shown of a piece."""
-
-    estimate: Estimate
-    prior: Floats  # where the extreme may lie
-    gains: Callable[[], dict[int, float]] = dict  # by place: what a split there might take off
-    room: float = 1.0  # the factor by which its draws could still grow
 
 
 def by_axis(piece: Piece, by_block: Mapping[int, float]) -> dict[int, float]:
@@ -63,21 +54,22 @@ class Splitter:
         """The places at which the piece can be split, from the most promising."""
         return sorted(piece.cuts(self._relevant), key=lambda k: -piece.size(k) * self._influence[k])
 
-    def next_step(self, goal: Goal, piece: Piece, attempt: Attempt) -> int:
-        """More draws where noise outweighs what splitting could gain, and else the best cut."""
+    def next_step(self, goal: Goal, piece: Piece, attempt: Attempt) -> tuple[Step, int]:
+        """More draws where noise outweighs what splitting could gain, and else the best place."""
         value, safe = (min(each, goal.ceiling) for each in attempt.estimate)
         error, excess = (safe - value) / ERRORS, value - goal.attained - goal.tolerance
         noise = max(ERRORS * (error - goal.noise), 0) + error * (excess < _CLEAR * error)
         may_grow, cheap = noise > 0 and attempt.room >= GROWTH, attempt.room >= GROWTH**2
         if may_grow and cheap and excess < 0:
-            return MORE_DRAWS
+            return Step.MORE_DRAWS, 0
         places, gains = self.likeliest(piece), attempt.gains()
         slack = sum(gains.values()) if gains else np.inf
         if may_grow and min(noise, _CLEAR * goal.noise) > slack * _WORTH_MORE_DRAWS**cheap:
-            return MORE_DRAWS
+            return Step.MORE_DRAWS, 0
         tight = slack < _NO_SLACK * max(goal.tolerance, goal.noise)
         if not places or (tight and excess < _CLEAR * goal.noise):
-            return UNSPLIT
+            return Step.STOP, 0
         if not 0 < slack < np.inf:  # as when the bound is the whole range
-            return places[0]
-        return max(places, key=lambda k: gains.get(k, 0) + _FOR_LENGTH * slack * piece.size(k))
+            return Step.SPLIT, places[0]
+        best = max(places, key=lambda k: gains.get(k, 0) + _FOR_LENGTH * slack * piece.size(k))
+        return Step.SPLIT, best

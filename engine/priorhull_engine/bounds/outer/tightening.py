@@ -6,15 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from priorhull_engine.bounds.outer.goals import (
-    GROWTH,
-    MORE_DRAWS,
-    UNSPLIT,
-    Goal,
-    Leaf,
-    is_open,
-    reach,
-)
+from priorhull_engine.bounds.outer.goals import GROWTH, Goal, Leaf, Step, is_open, reach
 from priorhull_engine.bounds.outer.pieces import Piece
 from priorhull_engine.bounds.outer.prover import Prover
 
@@ -23,17 +15,17 @@ _UNSEEN = 1e-3  # a ceiling that is nearer than this share of the noise needs no
 
 def enclose(prover: Prover, goals: Sequence[Goal]) -> list[Leaf]:
     """The first enclosure of one question's goals."""
-    own, draws, leaves = prover.of(goals[0].question), prover.first_draws, []
+    bound, shared, leaves = prover.of(goals[0].question).bound, prover.shared, []
     for goal in goals:
         if goal.ceiling - goal.attained <= _UNSEEN * goal.noise:
-            leaves.append(Leaf(goal.ceiling, goal.ceiling))
+            leaves.append(Leaf(goal.ceiling, goal.ceiling, computed=goal.ceiling))
         else:
-            leaves.append(own.bound(goal, prover.whole, draws, None))
+            leaves.append(bound(goal, shared.whole, shared.first_draws, None))
     return leaves
 
 
-def band(prover: Prover, question: int, x: Sequence[float]) -> Any:
-    return prover.of(question).band(np.array(x)).tolist()
+def band(prover: Prover, question: int, x: Sequence[float], level: int, is_computed: bool) -> Any:
+    return prover.of(question).band(np.array(x), level, is_computed).tolist()
 
 
 def together(leaves: Sequence[Leaf]) -> list[Leaf]:
@@ -41,17 +33,28 @@ def together(leaves: Sequence[Leaf]) -> list[Leaf]:
     if not leaves:
         return []
     highest = max(leaves, key=lambda each: each.value)
-    return [Leaf(highest.value, max(each.safe for each in leaves), prior=highest.prior)]
+    merged = Leaf(
+        value=highest.value,
+        safe=max(leaf.safe for leaf in leaves),
+        prior=highest.prior,
+        computed=max(leaf.computed for leaf in leaves),
+        level=max(leaf.level for leaf in leaves),
+    )
+    return [merged]
 
 
 def _refined(prover: Prover, goal: Goal, leaf: Leaf) -> list[Leaf]:
-    own, piece = prover.of(goal.question), Piece(prover.plan.problem, *map(np.array, leaf[2:4]))
-    pieces, draws = [piece], leaf.draws * (GROWTH if leaf.cut == MORE_DRAWS else 1)
-    if leaf.cut == UNSPLIT:
+    if leaf.step == Step.STOP:
         return together([leaf])
-    if leaf.cut >= 0:
-        pieces, draws = piece.halves(leaf.cut), max(draws // GROWTH, prover.fewest_draws)
-    return [_within(goal, own.bound(goal, e, draws, leaf), leaf) for e in pieces]
+    pieces = [Piece(prover.plan.problem, np.array(leaf.low), np.array(leaf.high))]
+    draws = leaf.draws
+    if leaf.step == Step.MORE_DRAWS:
+        draws *= GROWTH
+    elif leaf.step == Step.SPLIT:
+        pieces = pieces[0].halves(leaf.place)
+        draws = max(draws // GROWTH, prover.fewest_draws)
+    bound = prover.of(goal.question).bound
+    return [_within(goal, bound(goal, piece, draws, leaf), leaf) for piece in pieces]
 
 
 def _within(goal: Goal, leaf: Leaf, parent: Leaf) -> Leaf:
@@ -59,6 +62,7 @@ def _within(goal: Goal, leaf: Leaf, parent: Leaf) -> Leaf:
 
     A part whose own bound meets the goal keeps that. It has no next step, so must not open again.
     """
+    leaf = leaf._replace(computed=min(leaf.computed, parent.computed))
     if leaf.safe <= parent.safe or not is_open(goal, leaf):
         return leaf
     return leaf._replace(value=min(max(leaf.value, parent.value), parent.safe), safe=parent.safe)
@@ -78,6 +82,8 @@ def tighten(prover: Prover, goal: Goal, leaves: Sequence[Leaf], work: float) -> 
     for leaf in leaves:
         file(leaf)
     while waiting and own.work.done < work:
+        if own.work.done and own.work.done + waiting[0][1].cost > work:
+            break
         for leaf in _refined(prover, goal, heapq.heappop(waiting)[1]):
             file(leaf)
     return [[*together(closed), *(leaf for _, leaf in waiting)], own.work.done]

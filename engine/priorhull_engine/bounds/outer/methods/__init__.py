@@ -1,0 +1,1 @@
+"""The methods of proof. `protocol.py` says what one is, and `prover.py` lists them."""
