@@ -57,3 +57,4 @@ class Experiment:
     placement: Placement
     warnings: tuple[str, ...] = ()
     cited: tuple[Remark, ...] = ()  # in the model's YAML files
+    cautions: tuple[str, ...] = ()  # those of the warnings that stand beside every verdict

@@ -42,7 +42,8 @@ def _requirement(
     quantities, names = asked.quantities, [each.name for each in asked.quantities]
     overall = verdict(analysis, envelope, asked, quantities, proof)
     found: RequirementResult = {**overall, "quantities": names, "limit": asked.limit}
-    if caution := weak_prior_warning(analysis, names):
+    cautions = [*analysis.experiment.cautions, weak_prior_warning(analysis, names)]
+    if caution := " ".join(filter(None, cautions)):
         found["caution"] = caution
     if quantities[0].when is not None and "@" not in asked.name.rpartition(")")[2]:
         times = {time_text(each.when or 0): each for each in quantities}

@@ -4,6 +4,7 @@ from priorhull.experiment.data import Tests
 from priorhull.experiment.outputs import Quantity
 from priorhull.findings.results import Findings
 from priorhull.model.analysis import Analysis
+from priorhull.reading.labels import sequence_key
 from priorhull.reading.sections.kinds import KINDS, is_large
 from priorhull.reading.sections.model import top_nodes
 
@@ -89,7 +90,7 @@ def labels(analysis: Analysis, result: Findings) -> dict[str, str]:
     for each in analysis.experiment.outputs.quantities:
         names = [
             each.subject,
-            each.part,
+            sequence_key(each.subject, each.part),
             *(node.name for node, _ in each.seen[1:] + each.evidence),
         ]
         if said := [known[name] for name in names if name in known]:

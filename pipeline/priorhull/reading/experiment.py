@@ -54,12 +54,14 @@ def _near_imported_names(written: Entry, model: Model) -> Iterator[str]:
     """A name in the wrong letter case adds to a model.file what was meant to amend it."""
     found = written.mapping(MODEL_KEYS)
     nodes, groups = (found[key].mapping() if key in found else {} for key in ("nodes", "groups"))
-    own = nodes | groups
+    own, units = nodes | groups, model.units
     for group in groups.values():
         own |= {each.text(): each for each in items_at(group.mapping(), "members")}
     imported = {name.casefold(): name for name in (*model.nodes, *model.groups) if name not in own}
+    labels = [label for name, label in model.labels.items() if name in model.nodes]
+    imported = {label.casefold(): label for label in labels if label not in own} | imported
     for name, entry in own.items():
-        if other := imported.get(name.casefold()):
+        if name in units and (other := imported.get(name.casefold())):
             yield f"{entry.place}: {name!r} is not the imported {other!r}. Did you mean {other!r}?"
 
 
@@ -69,7 +71,7 @@ def read_experiment(
     """With `tolerant`, what only an earlier release accepted gets a warning and not an error."""
     name, root, files = _open(given)
     warnings: list[str] = []
-    with gathering_notes(warnings, tolerant):
+    with gathering_notes(warnings, tolerant) as cautions:
         for each in overrides:
             files.hold(each.files)
         root, taken = with_settings(root, overrides)
@@ -87,4 +89,6 @@ def read_experiment(
         del document["proof"]  # as in the stores that were made before there was one
     source = Source(name, document, files.used, remarks.as_remarks(taken, model))
     cited = tuple(Remark(path, str(each.value)) for path, each in parts.cited)
-    return Experiment(source, model, data, outputs, sampling, placement, tuple(warnings), cited)
+    return Experiment(
+        source, model, data, outputs, sampling, placement, tuple(warnings), cited, tuple(cautions)
+    )

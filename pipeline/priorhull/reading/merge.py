@@ -11,9 +11,10 @@ from priorhull.reading import limits
 from priorhull.reading.amendments import CHANCES, amended, amended_tree, pass_on_unknowns
 from priorhull.reading.formats import ModelFile, Named, Parts
 from priorhull.reading.formats.recognition import Format, endings_in_words, model_format
-from priorhull.reading.plant_parts import add_prior_sheet, drop_unreached
+from priorhull.reading.labels import Labels
+from priorhull.reading.plant_parts import add_prior_sheet, drop_unreached, names_in
 from priorhull.reading.sections.imported import IMPLIED, note_on
-from priorhull.reading.sections.model import MODEL_KEYS, SHEET_KEYS
+from priorhull.reading.sections.model import MODEL_KEYS, SHEET_KEYS, sheet_file
 from priorhull.reading.sections.nodes import NODE_KEYS
 from priorhull.reading.sections.populations import ALL_GROUP_KEYS
 from priorhull.reading.sections.time_units import read_unit
@@ -45,6 +46,29 @@ def _path(entry: Entry, chain: _Chain) -> str:
     return posixpath.join(posixpath.dirname(chain[-1]), entry.text()) if chain else entry.text()
 
 
+def _without_labels(own: dict[str, Named], imported: Parts) -> dict[str, Named]:
+    """The experiment's own sections, with names in place of imported labels."""
+    events = Labels(imported.labels, names_in(imported))
+    renamed = dict(own)
+    for key in ("nodes", "groups"):
+        renamed[key] = {n: events.within(unit) for n, unit in events.by_name(own[key]).items()}
+    renamed["event_trees"] = {}
+    initiators = Labels(imported.labels, imported.event_trees)
+    for initiator, tree in events.by_name(initiators.by_name(own["event_trees"])).items():
+        old = imported.event_trees.get(initiator)
+        sequences = Labels.of_sequences(imported.labels, initiator, old.mapping() if old else ())
+        paths = {n: _paths_by_name(e, events) for n, e in sequences.by_name(tree.mapping()).items()}
+        renamed["event_trees"][initiator] = tree.holding(paths)
+    return renamed
+
+
+def _paths_by_name(sequence: Entry, events: Labels) -> Entry:
+    if not (when := sequence.mapping().get("when")) or when.null:
+        return sequence
+    paths = [path.holding(events.by_name(path.mapping())) for path in when.items(lone=True)]
+    return sequence.holding(sequence.mapping() | {"when": when.holding(paths)})
+
+
 def _with_imports(entry: Entry, files: Files, warnings: list[str], chain: _Chain = ()) -> Parts:
     """`chain` leads to the file that holds it."""
     found = entry.mapping(MODEL_KEYS)
@@ -59,14 +83,16 @@ def _with_imports(entry: Entry, files: Files, warnings: list[str], chain: _Chain
     if widening:
         widening.refuse_too_many(imported.nodes.values())
     own = {key: dict(found[key].mapping()) if key in found else {} for key in _SECTIONS}
+    if imported.labels:
+        own = _without_labels(own, imported)
     for name, tree in own.pop("event_trees").items():
         old = imported.event_trees.get(name)
         imported.event_trees[name] = amended_tree(old, tree) if old else tree
     imported.end_states.update(own.pop("end_states"))
     if "priors" in found:
         sheet = found["priors"].mapping(SHEET_KEYS, ["file"])
-        name, tab = _path(sheet["file"], chain), sheet["sheet"].text() if "sheet" in sheet else None
-        add_prior_sheet(files.read(name, sheet["file"].place), name, tab, imported, own, warnings)
+        file = sheet_file(sheet, _path(sheet["file"], chain), files)
+        add_prior_sheet(file, imported, own, warnings)
     replaced = {n for key in own for n, e in own[key].items() if e.mapping().keys() & CHANCES}
     taken = {m.text() for e in own["groups"].values() for m in items_at(e.mapping(), "members")}
     changed = replaced | taken

@@ -1,15 +1,18 @@
 """What a whole plant needs before it is read: its sheet of priors, and no broken gates."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 
 from priorhull.errors import COMMAND_LINE
 from priorhull.reading.amendments import CHANCES, amended
 from priorhull.reading.formats import Named, Parts
+from priorhull.reading.labels import Labels
 from priorhull.reading.limits import NAMES_SHOWN
 from priorhull.reading.sections.event_trees import named_in
 from priorhull.reading.sections.nodes import NODE_KEYS
 from priorhull.reading.sections.populations import ALL_GROUP_KEYS
+from priorhull.reading.sheets.cells import SheetFile
+from priorhull.reading.sheets.headers import Names
 from priorhull.reading.sheets.priors import read_prior_sheet
 from priorhull.reading.text.entries import Entry, items_at
 from priorhull.reading.text.notes import note
@@ -26,13 +29,16 @@ def _members(groups: Iterable[Entry]) -> set[str]:
     return {each.text() for group in groups for each in items_at(group.mapping(), "members")}
 
 
+def names_in(parts: Parts) -> dict[str, None]:
+    """Of events, groups and initiators, and of the inputs that nothing defines."""
+    used = [name for node in parts.nodes.values() for name in _inputs(node)]
+    used += [name for tree in parts.event_trees.values() for name in named_in(tree)]
+    members = sorted(_members(parts.groups.values()))
+    return dict.fromkeys([*parts.nodes, *parts.groups, *used, *members, *parts.event_trees])
+
+
 def add_prior_sheet(
-    data: bytes,
-    file: str,
-    tab: str | None,
-    parts: Parts,
-    own: dict[str, Named],
-    warnings: list[str],
+    file: SheetFile, parts: Parts, own: dict[str, Named], warnings: list[str]
 ) -> None:
     """Its rows join the experiment's `own` nodes and groups, as if they were written there.
 
@@ -40,16 +46,10 @@ def add_prior_sheet(
     """
     units = parts.nodes | parts.groups
     units |= {n: e for each in own.values() for n, e in each.items() if n not in units}
-    used = [name for each in units.values() for name in _inputs(each)]
-    used += [name for tree in parts.event_trees.values() for name in named_in(tree)]
     members = _members([*parts.groups.values(), *own["groups"].values()])
-    names = {name: name for name in (*units, *used, *members, *parts.event_trees)}
-    uses = Counter(parts.labels.values())
-    names = {
-        label: name for name, label in parts.labels.items() if uses[label] == 1 and name in names
-    } | names
+    names = Names(names_in(parts) | names_in(Parts(own["nodes"], own["groups"])), parts.labels)
     rates = {*parts.event_trees, *(name for name, e in units.items() if "rate" in e.mapping())}
-    for name, row in read_prior_sheet(data, file, tab, names, rates, warnings).items():
+    for name, row in read_prior_sheet(file, names, rates, warnings).items():
         if name in members:
             raise row.fail(f"{name} is a member of a group. Give the prior for its group.")
         if name in units and "inputs" in units[name].mapping():
@@ -91,7 +91,9 @@ def drop_unreached(parts: Parts, model: Entry) -> Iterator[str]:
         for each in inputs:
             effects[each].append(name)
     written = model.mapping().get("nodes") or model.holding({})
-    starts = [*written.mapping(), *(n for e in parts.event_trees.values() for n in named_in(e))]
+    labels = Labels(parts.labels, parts.nodes)
+    starts = [labels.name(word, node.place) for word, node in written.mapping().items()]
+    starts += [name for tree in parts.event_trees.values() for name in named_in(tree)]
     reached = closure(starts, lambda name: causes.get(name, ()))
     missing = sorted(effects.keys() - causes.keys() - _members(parts.groups.values()) - reached)
     if missing:

@@ -80,6 +80,7 @@ def take(root: Entry) -> Taken:
 
 def as_remarks(taken: Taken, model: Model) -> tuple[Remark, ...]:
     known = {*model.units, *model.populations}
+    known |= {label for name, label in model.labels.items() if name in known}
     for path, entry in taken:
         if set(path[1:2]) & set(_NAMED) and path[2] not in known and not model.sequences:
             hint = suggestion(str(path[2]), known)

@@ -12,9 +12,10 @@ from priorhull.experiment.model import Group, Input, Model, Node
 from priorhull.experiment.priors import SameAs, Uncertain, block_of
 from priorhull.experiment.time_units import converted
 from priorhull.reading import limits
+from priorhull.reading.labels import Labels, event_named
 from priorhull.reading.sections.chances import by_state
 from priorhull.reading.sections.lifetime_data import LIFETIME_KEYS, lives_behind, read_lifetimes
-from priorhull.reading.sections.model import in_state
+from priorhull.reading.sections.model import SHEET_KEYS, in_state, sheet_file
 from priorhull.reading.sections.nodes import read_input, require_states
 from priorhull.reading.sections.time_units import read_unit, unit_key
 from priorhull.reading.sheets.rows import Sheet, read_sheet
@@ -26,8 +27,9 @@ from priorhull_engine.priors.gamma import Gamma
 
 _OF_GROUP = ("failures", "trials", "counts", "exposure", "age", "unit")
 ROW_KEYS = {
-    "file": Key(NAME, "A path, relative to this file", ("sheet", "unit")),
-    "sheet": Key(NAME, "Which sheet of a workbook"),
+    "file": Key(NAME, "A path, relative to this file", ("sheet", "ignore", "unit")),
+    "sheet": SHEET_KEYS["sheet"],
+    "ignore": SHEET_KEYS["ignore"],
     "observed": Key(
         by_name(NAME), "The states that one test saw", ("count", "given", "age", "unit")
     ),
@@ -56,14 +58,14 @@ def read_data(entry: Entry, model: Model, files: Files, warnings: list[str]) -> 
     for place, each in enumerate(entry.items()):
         found = each.mapping(ROW_KEYS)
         if "file" in found:
-            each.mapping(["file", "sheet", "unit"])
-            name, tab = found["file"].text(), found["sheet"].text() if "sheet" in found else None
-            if (name, tab) in sheets:
+            each.mapping([*SHEET_KEYS, "unit"])
+            name = found["file"].text()
+            file = sheet_file(found, name, files)
+            if (name, file.tab) in sheets:
                 warnings.append(f"{each.place}: {name} is listed twice, so its tests count twice.")
-            sheets.add((name, tab))
-            data = files.read(name, found["file"].place)
+            sheets.add((name, file.tab))
             try:
-                sheet = read_sheet(data, name, tab, model, warnings)
+                sheet = read_sheet(file, model, warnings)
                 read = [_read_row(_in_unit(row, found, sheet, model), model) for row in sheet.rows]
             except InputError as error:
                 # If the first release took this file, it did so by reading none of its rows.
@@ -133,7 +135,7 @@ def _check_proper(model: Model, rows: list[Row]) -> None:
 
 
 def read_seen(entry: Entry, model: Model) -> Seen:
-    pairs = entry.mapping().items()
+    pairs = Labels.of_events(model).by_name(entry.mapping()).items()
     return tuple(in_state(read_input(text, each, model.nodes), each, model) for text, each in pairs)
 
 
@@ -182,6 +184,7 @@ def _read_row(entry: Entry, model: Model) -> Row:
             raise found[form].fail("this must name at least one node and its state.")
         count = found["count"].whole() if "count" in found else 1
         return _tests(entry, model, ((seen, count),), age)
+    found[form] = event_named(found[form].text(), found[form], model)
     not_a_node = form == "node" and found[form].text() not in model.nodes
     if not_a_node and (name := found[form].choice(model.units, "a node")) in model.groups:
         raise found[form].fail(f"{name} is a group. Write 'group' in place of 'node'.")

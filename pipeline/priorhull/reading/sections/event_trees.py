@@ -7,6 +7,7 @@ from dataclasses import replace
 from priorhull.errors import near_name, suggestion
 from priorhull.experiment.model import Condition, EventSequence, Model, Path, Paths
 from priorhull.reading import limits
+from priorhull.reading.labels import sequence_key
 from priorhull.reading.sections.groups import checked_name
 from priorhull.reading.sections.imported import Branch, note_on
 from priorhull.reading.sections.nodes import read_input, read_state, require_states
@@ -66,16 +67,28 @@ def _terms(when: Entry, model: Model) -> tuple[Paths, ...]:
     return (tuple(_path(each, model) for each in when.items(lone=True)),)
 
 
-def _matching(pattern: Entry, sequences: list[EventSequence]) -> list[EventSequence]:
-    """A pattern fits a sequence's name, or INITIATOR,NAME. Only * is special in it."""
+def _matching(
+    pattern: Entry, sequences: list[EventSequence], labels: Mapping[str, str]
+) -> list[EventSequence]:
+    """A pattern fits a sequence's name, or INITIATOR,NAME. Only * is special in it.
+
+    If it fits no name, either may be given by its label.
+    """
     first, *others = map(re.escape, pattern.text().strip().split("*"))
     # Each middle part is taken at its first place and kept, so no pattern takes long.
     middle = "".join(f"(?>.*?{each})" for each in others[:-1])
     fits = re.compile(first + middle + "".join(f".*{each}" for each in others[-1:])).fullmatch
     with_initiator = "," in pattern.text()
-    found = [
-        e for e in sequences if fits(e.name) or (with_initiator and fits(f"{e.initiator},{e.name}"))
-    ]
+
+    def fitting(known: Mapping[str, str]) -> Iterator[EventSequence]:
+        for sequence in sequences:
+            initiator, name = sequence.initiator, sequence.name
+            ends = [name, known.get(sequence_key(initiator, name), name)]
+            starts = [initiator, known.get(initiator, initiator)] if with_initiator else []
+            if any(map(fits, [*ends, *(f"{start},{end}" for start in starts for end in ends)])):
+                yield sequence
+
+    found = list(fitting({})) or list(fitting(labels))
     if not found:
         hint = suggestion(pattern.text(), [each.name for each in sequences])
         raise pattern.fail(f"no sequence fits {pattern.text()!r}.{hint}")
@@ -98,7 +111,8 @@ def with_event_trees(model: Model, found: Mapping[str, Entry]) -> Model:
         if not (patterns := entry.items(lone=True)):
             raise entry.fail("an end state needs the name of at least one sequence.")
         for pattern in patterns:
-            ends.setdefault(checked_name(name, entry), []).extend(_matching(pattern, sequences))
+            matching = _matching(pattern, sequences, model.labels)
+            ends.setdefault(checked_name(name, entry), []).extend(matching)
     by_name = {(each.initiator, each.name): each for each in sequences}
     once = {name: {(e.initiator, e.name): e for e in each} for name, each in ends.items()}
     end_states = {name: tuple(each.values()) for name, each in once.items()}

@@ -12,6 +12,7 @@ from priorhull.errors import shortened, suggestion
 from priorhull.experiment.model import Input, Model
 from priorhull.experiment.outputs import Quantity
 from priorhull.experiment.priors import KnownRows, has_hyperprior
+from priorhull.reading.labels import Labels, event_named
 from priorhull.reading.sections import life_kinds as lives
 from priorhull.reading.sections import quantities as names
 from priorhull.reading.sections.event_trees import without_frequency
@@ -73,9 +74,10 @@ def _chance_in_words(model: Model, quantity: Quantity) -> str:
 
 def _read_prior_mean(kind: str, inside: str, entry: Entry, model: Model) -> Quantity:
     ((name, state), *others), given = names.read_pairs(inside, entry)
+    subject = event_named(unquoted(name), entry, model)
     if model.groups:
-        entry.holding(unquoted(name)).choice([*model.nodes, *model.groups], "a node")
-    if group := model.groups.get(unquoted(name)):
+        subject.choice([*model.nodes, *model.groups], "a node")
+    if group := model.groups.get(subject.text()):
         if not has_hyperprior(group.prior) or others or given:
             raise entry.fail(f"{group.name} has no hyperprior, so its t is not an unknown.")
         outcome = entry.holding(state).choice(group.outcomes, f"an outcome of {group.name}")
@@ -111,7 +113,7 @@ def _prior_mean_node(circuit: Circuit, quantity: Quantity) -> int:
 
 def _read_rate(kind: str, inside: str, entry: Entry, model: Model) -> Quantity:
     able = [name for name in (*model.nodes, *model.groups) if model.unit(name).rate]
-    name = entry.holding(unquoted(inside)).choice(able, "a node or group with a rate")
+    name = event_named(unquoted(inside), entry, model).choice(able, "a node or group with a rate")
     return parameter(kind, name)
 
 
@@ -128,7 +130,8 @@ def _read_by_size(kind: str, inside: str, entry: Entry, model: Model) -> Quantit
     if not name:
         raise entry.fail(f"write it like {kind}(GROUP,2).")
     able = [key for key, group in model.groups.items() if group.kind == "alpha"]
-    group = model.groups[entry.holding(unquoted(name)).choice(able, "an alpha-factor group")]
+    subject = event_named(unquoted(name), entry, model)
+    group = model.groups[subject.choice(able, "an alpha-factor group")]
     if kind == "q" and not (group.rate or group.chance):
         raise entry.fail(f"q needs {group.name} to have a 'rate', 'prior' or 'p'.")
     return parameter(kind, group.name, entry.holding(size).whole(1, len(group.members)))
@@ -155,7 +158,8 @@ def _q_in_words(model: Model, quantity: Quantity) -> str:
 
 def _read_coefficient(kind: str, inside: str, entry: Entry, model: Model) -> Quantity:
     able = [name for name, node in model.nodes.items() if node.logistic]
-    return parameter(kind, entry.holding(unquoted(inside)).choice(able, "a logistic node"))
+    subject = event_named(unquoted(inside), entry, model)
+    return parameter(kind, subject.choice(able, "a logistic node"))
 
 
 def _coefficients(kind: str, model: Model) -> list[Quantity]:
@@ -174,9 +178,11 @@ def _read_sequence(kind: str, inside: str, entry: Entry, model: Model) -> Quanti
         raise entry.fail(f"{kind}(...) is for a model with event trees, and this has none.")
     if second:
         initiators = dict.fromkeys(initiator for initiator, _ in model.sequences)
-        missing = [initiator := entry.holding(first).choice(initiators, "an initiator")]
+        start = Labels(model.labels, initiators).named(entry.holding(first))
+        missing = [initiator := start.choice(initiators, "an initiator")]
         own = [name for each, name in model.sequences if each == initiator]
-        name = entry.holding(second[0]).choice(own, f"a sequence of {initiator}")
+        end = Labels.of_sequences(model.labels, initiator, own).named(entry.holding(second[0]))
+        name = end.choice(own, f"a sequence of {initiator}")
         quantity = names.of_sequence(kind, model.sequences[initiator, name])
     elif kind == "sequence":
         raise entry.fail("write it like sequence(INITIATOR,SEQUENCE).")

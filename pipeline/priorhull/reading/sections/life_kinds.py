@@ -6,6 +6,7 @@ from dataclasses import replace
 from priorhull.experiment.model import Model
 from priorhull.experiment.outputs import Quantity
 from priorhull.experiment.priors import Uncertain
+from priorhull.reading.labels import event_named
 from priorhull.reading.sections.lifetime_data import require_a_life
 from priorhull.reading.sections.quantities import (
     at_time,
@@ -20,7 +21,9 @@ from priorhull.reading.text.entries import Entry
 
 def read_shape(kind: str, inside: str, entry: Entry, model: Model) -> Quantity:
     able = [name for name in model.nodes if model.type_of(name).shape]
-    return parameter(kind, entry.holding(unquoted(inside)).choice(able, "a node with a shape"))
+    return parameter(
+        kind, event_named(unquoted(inside), entry, model).choice(able, "a node with a shape")
+    )
 
 
 def shapes(kind: str, model: Model) -> list[Quantity]:
@@ -28,7 +31,7 @@ def shapes(kind: str, model: Model) -> list[Quantity]:
 
 
 def read_mttf(kind: str, inside: str, entry: Entry, model: Model) -> Quantity:
-    name = entry.holding(unquoted(inside)).choice(model.nodes, "a node")
+    name = event_named(unquoted(inside), entry, model).choice(model.nodes, "a node")
     require_a_life(model, name, entry.place, "a mean time to failure")
     return parameter(kind, name)
 

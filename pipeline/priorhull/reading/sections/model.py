@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from priorhull.errors import InputError, suggestion
 from priorhull.experiment.model import Group, Input, Model, Node
-from priorhull.experiment.priors import SameAs
+from priorhull.experiment.priors import Formula, SameAs
 from priorhull.reading import limits
 from priorhull.reading.limits import NAMES_SHOWN
 from priorhull.reading.remarks import SOURCE
@@ -25,8 +25,10 @@ from priorhull.reading.sections.nodes import (
 from priorhull.reading.sections.populations import ALL_GROUP_KEYS, read_population
 from priorhull.reading.sections.priors import MISSION_TIME, STATES
 from priorhull.reading.sections.time_units import in_common_units, read_unit, unit_key
+from priorhull.reading.sheets.cells import SheetFile
 from priorhull.reading.text import keys
 from priorhull.reading.text.entries import Entry, items_at
+from priorhull.reading.text.files import Files
 from priorhull.reading.text.keys import Key, by_name, defined
 
 WIDEN_KEYS = {
@@ -37,6 +39,7 @@ WIDEN_KEYS = {
 SHEET_KEYS = {
     "file": Key(keys.NAME, "A path, relative to this file"),
     "sheet": Key(keys.NAME, "Which sheet of a workbook"),
+    "ignore": Key(keys.NAMES, "The headings of columns that are left out on purpose"),
 }
 MODEL_KEYS = {
     "states": STATES,
@@ -55,6 +58,13 @@ MODEL_KEYS = {
     ),
 }
 _CYCLE_SHOWN = 9  # nodes, so that the message stays one line
+
+
+def sheet_file(given: Mapping[str, Entry], name: str, files: Files) -> SheetFile:
+    """From the SHEET_KEYS. `name` is its path from the experiment's folder."""
+    tab = given["sheet"].text() if "sheet" in given else None
+    data = files.read(name, given["file"].place)
+    return SheetFile(data, name, tab, items_at(given, "ignore", lone=True))
 
 
 def read_model(
@@ -187,16 +197,35 @@ def _in_trees(model: Model) -> set[str]:
     return named | {initiator for initiator, _ in model.sequences}
 
 
+def _lend_unknowns(model: Model) -> set[str]:
+    """The nodes whose unknowns others use: by `same_as`, by `like`, or in an imported formula."""
+    priors = [unit.rate or unit.chance for unit in model.units.values()]
+    in_formulas = {
+        name for prior in priors if isinstance(prior, Formula) for name in prior.deviates
+    }
+    lenders = {prior.name for prior in priors if isinstance(prior, SameAs)}
+    lenders |= {node.like for node in model.nodes.values() if node.like}
+    return lenders | {name for name, node in model.nodes.items() if node.deviate in in_formulas}
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - NAMES_SHOWN} more" if len(names) > NAMES_SHOWN else ""
+    return ", ".join(names[:NAMES_SHOWN]) + more
+
+
 def oddities(model: Model) -> Iterator[str]:
     """What is allowed, but is often a slip that changes the answer."""
     fed = {each.name for node in model.nodes.values() for each in node.inputs} | _in_trees(model)
+    used = fed | _lend_unknowns(model)
     roots = (
         name for name, node in model.nodes.items() if not (node.inputs or node.group or node.member)
     )
-    if fed and (loose := [name for name in roots if name not in fed and model.has_states(name)]):
-        more = f" and {len(loose) - NAMES_SHOWN} more" if len(loose) > NAMES_SHOWN else ""
-        names = ", ".join(loose[:NAMES_SHOWN])
-        yield f"nothing depends on {names}{more}. Is an input missing from a gate?"
+    if fed and (loose := [name for name in roots if name not in used and model.has_states(name)]):
+        yield f"nothing depends on {_some(loose)}. Is an input missing from a gate?"
+    if instant := [unit for unit in model.units.values() if unit.rate and unit.mission_time == 0]:
+        names = _some([unit.name for unit in instant])
+        cause = f"a mission time of 0 removes {names}: with a rate, nothing fails in no time."
+        yield f"{instant[0].place}: {cause} A failure on demand needs a chance, and not a rate."
     twice = [node for node in model.nodes.values() if len(set(node.inputs)) < len(node.inputs)]
     for node in twice[:NAMES_SHOWN]:
         yield f"{node.place}: an input is listed twice, and counts once."

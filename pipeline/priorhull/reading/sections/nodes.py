@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from priorhull.errors import InputError, shortened, suggestion
+from priorhull.errors import InputError, near_name, shortened, suggestion
 from priorhull.experiment.model import Group, Input, Model, Node
 from priorhull.experiment.priors import KnownRows, Prior, SameAs, Uncertain
 from priorhull.reading import limits
@@ -23,6 +23,16 @@ from priorhull.reading.text.keys import NAME, Key, all_of, listed
 
 GATES = ("or", "and", "atleast", "not", "xor")
 _ABOUT_GATES = "or: the worst input. and: the best. atleast: the k-th worst"
+_OTHER_GATES = {
+    r".*(standby|spare).*|[cwh]sp|p(riority)?(and|or)|seq(uence)?|[fp]dep": (
+        " Gates that depend on the order of failures are not supported. 'and' is for parts that "
+        "all run from the start."
+    ),
+    r"n(and|or)|xnor": " Put a gate 'not' above the plain one.",
+    r"vot(e|ing|er)?\d*|(k|m|\d+)(oo|of|outof)?(n|\d+)": " Use 'atleast'. Its k counts failures.",
+    "series": " For parts in series, use 'or'.",
+    "parallel": " For parts in parallel, use 'and'.",
+}
 TABLE_KEYS = {
     "when": Key(keys.NAMES, "A state for each input"),
     "p": priors.P,
@@ -185,8 +195,19 @@ def with_types(nodes: Mapping[str, Node]) -> dict[str, Node]:
     return found
 
 
+def _kind_of_gate(entry: Entry) -> str:
+    """The nearest spelling, as `and` is for `nand` or `standby`, is often another gate."""
+    if (word := entry.text()) in GATES:
+        return word
+    plain = re.sub(r"[\W_]", "", word.lower())
+    advice = next((text for words, text in _OTHER_GATES.items() if re.fullmatch(words, plain)), "")
+    if not advice and (near := near_name(plain, GATES)) and abs(len(near) - len(plain)) <= 1:
+        advice = f" Did you mean {near!r}?"
+    raise entry.fail(f"{shortened(word)} is not a gate.{advice} The gates are {', '.join(GATES)}.")
+
+
 def _gate(node: Node, entry: Entry, found: dict[str, Entry], states: States) -> Node:
-    gate, count = found["gate"].choice(GATES, "a gate"), len(node.inputs)
+    gate, count = _kind_of_gate(found["gate"]), len(node.inputs)
     for each in node.inputs:
         if (theirs := len(states[each.name])) != len(node.states):
             cause = f"{each.name} has {theirs} states and the gate has {len(node.states)}."

@@ -11,6 +11,7 @@ from priorhull.experiment.data import Data, Lifetimes, Tests
 from priorhull.experiment.model import Input, Model
 from priorhull.experiment.outputs import Outputs, Quantity, Requirement
 from priorhull.reading import limits
+from priorhull.reading.labels import Labels
 from priorhull.reading.sections.kinds import KINDS, default_quantities, read_quantity
 from priorhull.reading.sections.lifetime_data import LIFETIME_KEYS, lives_behind
 from priorhull.reading.sections.nodes import require_states
@@ -87,7 +88,9 @@ def _target(entry: Entry, model: Model, times: Sequence[float]) -> Quantity | No
     """Of importance or of cut sets. A bare node stands for its first state."""
     if entry.null:
         return None
-    if (text := entry.text().strip()) in model.end_states and text not in model.nodes:
+    if (text := entry.text().strip()) not in model.end_states:
+        text = Labels.of_events(model).name(text, entry.place)
+    if text in model.end_states and text not in model.nodes:
         text = parameter("frequency", text).name
     elif text in model.nodes or "(" not in text:
         name = entry.holding(text).choice([*model.nodes, *model.end_states], "a node")
@@ -142,7 +145,8 @@ def read_outputs(entry: Entry, model: Model, data: Data, imported: Sequence[Entr
 def _tested(entry: Entry, model: Model, requirements: Sequence[Requirement]) -> str | None:
     if entry.null:
         return None
-    name = entry.choice(model.nodes.keys() - model.populations.keys(), "a node that can be tested")
+    able = model.nodes.keys() - model.populations.keys()
+    name = Labels.of_events(model).named(entry).choice(able, "a node that can be tested")
     require_states(model, name, entry.place)
     if not requirements:
         raise entry.fail("there is nothing for tests to settle. Give outputs.require too.")

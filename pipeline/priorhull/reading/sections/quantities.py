@@ -8,6 +8,7 @@ from priorhull.experiment.data import Seen
 from priorhull.experiment.model import EventSequence, Group, Model
 from priorhull.experiment.outputs import Quantity
 from priorhull.reading import limits
+from priorhull.reading.labels import event_named
 from priorhull.reading.sections.model import in_state
 from priorhull.reading.sections.nodes import as_input
 from priorhull.reading.text.entries import Entry
@@ -102,7 +103,7 @@ def _seen(pairs: Pairs, entry: Entry, model: Model) -> Seen:
     seen = []
     for text, state in pairs:
         node = as_input(text, model.nodes)
-        name = entry.holding(unquoted(node.name)).choice(model.nodes, "a node")
+        name = event_named(unquoted(node.name), entry, model).choice(model.nodes, "a node")
         seen.append(in_state(replace(node, name=name), entry.holding(state), model))
     return tuple(seen)
 

@@ -1,13 +1,16 @@
 """The rows below a sheet's header, refused where they could be miscounted."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from operator import itemgetter
 
 from priorhull.errors import shortened
 from priorhull.reading.sheets.cells import Continued, Lines
 from priorhull.reading.sheets.columns import Columns
+from priorhull.reading.sheets.left_out import unread_headings
 
+_MOST_VALUES = 100  # different ones, which are enough to see what a column holds
 _ADDED = ("failures", "trials", "exposure", "count")
 _SUM = (
     r"(?:sub-?)?tota(?:ls?|le|al|ux)|sum(?:me|ma|a)?|gesamt(?:summe)?|ergebnis|somm[ea]|razem"
@@ -26,6 +29,8 @@ class Body:
         self._left_out = [k for k in range(len(header)) if k not in self._used]
         self._unheaded = [k for k in self._left_out if not header[k].strip()]
         self._warnings, self._said = warnings, set[str]()
+        self._unread = [*unread_headings(header, self._used), *self._unheaded]
+        self.unread_values = defaultdict(set, {k: set[str]() for k in self._unread})  # by column
 
     def rows(self, lines: Lines) -> Iterator[tuple[int, tuple[str, ...]]]:
         """The cells of the used columns, in each row that has any."""
@@ -42,6 +47,9 @@ class Body:
                 self._check_merged(key, line)
             if self._left_out and _HAS_SUM.search(" ".join(row).lower()):
                 self._check_total(row, line)
+            for k in self._unread:
+                if len(values := self.unread_values[k]) < _MOST_VALUES:
+                    values.add(row[k])
             yield line, key
 
     def _warn_once(self, line: int, cell: str, cause: str) -> None:
@@ -56,6 +64,7 @@ class Body:
             raise self._cells.misfit(line, len(row), self._width)
         if beyond:
             self._no_heading(line, beyond)
+            self.unread_values[list(row).index(beyond, self._width)].add(beyond)
         return [*row, *[""] * (self._width - len(row))]
 
     def _no_heading(self, line: int, cell: str) -> None:

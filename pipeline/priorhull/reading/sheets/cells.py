@@ -8,14 +8,30 @@ import warnings
 import zipfile
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
-from priorhull.errors import InputError, suggestion
+from priorhull.errors import InputError, shortened, suggestion
 from priorhull.reading import limits
+from priorhull.reading.sheets.headings import folded
+from priorhull.reading.text.entries import Entry
 from priorhull.reading.text.files import decode
 
-Lines = Iterator[tuple[int, Sequence[str]]]
+Line = tuple[int, Sequence[str]]  # its number, and its cells
+Lines = Iterator[Line]
+
+
+class SheetFile(NamedTuple):
+    data: bytes
+    name: str
+    tab: str | None  # of a workbook
+    ignore: Sequence[Entry]  # the headings of columns that are left out on purpose
+
+
+class Ignored(str):
+    """Stands in a header for a `heading` that is listed under `ignore`. It means nothing."""
+
+    heading: str
 
 
 class Continued(str):
@@ -29,6 +45,25 @@ class Cells:
     place: str
     separator: str | None
     lines: Callable[[], Lines]
+    ignore: Sequence[Entry] = ()
+
+    def as_header(self, row: Sequence[str]) -> list[str]:
+        """So that no reader can take an ignored column for something."""
+        headings, ignored = list(row), {_heading_key(entry.text()) for entry in self.ignore}
+        for k, heading in enumerate(row if ignored else ()):
+            if _heading_key(heading) in ignored:
+                headings[k] = stand_in = Ignored("(ignored)")
+                stand_in.heading = heading
+        return headings
+
+    def check_ignored(self, header: Line) -> None:
+        line, row = header
+        ignored = {_heading_key(cell.heading) for cell in row if isinstance(cell, Ignored)}
+        for entry in self.ignore:
+            if _heading_key(entry.text()) not in ignored:
+                others = [cell.strip() for cell in row if not isinstance(cell, Ignored)]
+                cause = f"{self.place}:{line} has no column {shortened(entry.text())}."
+                raise entry.fail(cause + suggestion(entry.text(), filter(None, others)))
 
     def misfit(self, line: int, cells: int, width: int) -> InputError:
         """For a row that does not fit a header of this `width`."""
@@ -41,7 +76,17 @@ class Cells:
         return InputError(f"{self.place}:{line}: {cause}")
 
 
-def readings(data: bytes, file: str, sheet: str | None, words: Collection[str]) -> list[Cells]:
+def _heading_key(heading: str) -> str:
+    return folded(heading).replace("_", " ")
+
+
+def readings(file: SheetFile, words: Collection[str]) -> list[Cells]:
+    """`words` are those to expect, which tell a code page."""
+    ways = _readings(file.data, file.name, file.tab, words)
+    return [replace(cells, ignore=file.ignore) for cells in ways]
+
+
+def _readings(data: bytes, file: str, sheet: str | None, words: Collection[str]) -> list[Cells]:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         cause = "this is an old or encrypted Excel file. Save it as plain XLSX or CSV."
         raise InputError(f"{file}: {cause}")

@@ -5,25 +5,26 @@ import re
 from dataclasses import dataclass
 
 from priorhull.errors import shortened
-from priorhull.reading.sheets.headers import LAYOUTS, Header
+from priorhull.reading.sheets.headers import LAYOUTS, Header, not_understood
 from priorhull.reading.sheets.headings import EXACT, TALLY, VAGUE, Meaning, folded, meaning
+from priorhull.reading.sheets.left_out import count_column, how_to_ignore, unread_headings
 from priorhull.reading.text.number_text import TIME_UNITS
 
 _NEARLY = 0.75  # in similarity, "cout" is nearer than this to "count", and "cost" is not
 _MOST_HEADINGS, _MOST_NAMES = 200, 2000  # searched for near misses, which compares every pair
 _UNIT = re.compile(r"((time|exposure|age)[ _])?units?")
-COLUMNS_SHOWN = 20  # in one message
 
 
 @dataclass(frozen=True)
 class Columns:
     header: Header
     tallies: bool
-    positions: dict[str, int]  # by a word of TALLY, or for records by a node, "count" or "age"
+    positions: dict[str, int]  # by "count" or "age", and by a node or a word of TALLY
 
     @property
     def numeric(self) -> list[str]:
-        words = TALLY[1:] if self.tallies else {"count", "age"} - {*self.header.names.model.nodes}
+        nodes = self.header.names.model.nodes
+        words = {*TALLY[1:], "count"} if self.tallies else {"count", "age"} - nodes.keys()
         return [name for name in self.positions if name in words]
 
 
@@ -34,7 +35,7 @@ def resembles(heading: str, name: str) -> bool:
     return slips == 1 or worded or difflib.SequenceMatcher(None, a[:200], b).ratio() >= _NEARLY
 
 
-def _holds_tallies(header: Header) -> bool:
+def holds_tallies(header: Header) -> bool:
     """A node may itself be called "component" or "failed". The cells below then decide."""
     names = header.names
     own_words = {folded(cell) for cell in header.row} & {*TALLY}
@@ -53,6 +54,8 @@ def _best_column(header: Header, role: str) -> tuple[int, Meaning] | None:
     found = header.meanings(role)
     if role == "node" and all(each.sureness != EXACT for each in found.values()):
         found = {k: each for k, each in found.items() if header.names_subjects(k)} or found
+        by_name = header.names.subjects.by_name  # a column of their labels may stand beside them
+        found = {k: e for k, e in found.items() if any(map(by_name, header.below(k)))} or found
     if not found:
         return None
     best, *others = sorted(found, key=lambda k: found[k].sureness)
@@ -110,25 +113,33 @@ def _record_columns(header: Header) -> dict[str, int]:
 
 
 def read_columns(header: Header, warnings: list[str]) -> Columns:
-    tallies, names = _holds_tallies(header), header.names
+    tallies, names = holds_tallies(header), header.names
     found = _tally_columns(header, warnings) if tallies else _record_columns(header)
-    used = set(found.values())
-    extra = [cell.strip() for k, cell in enumerate(header.row) if cell.strip() and k not in used]
+    unread = unread_headings(header.row, set(found.values()))
+    if tallies or not ("count" in found or "count" in names.model.nodes):
+        # Beside tallies, "units" or "n" more often say how many parts share the trials.
+        least_sure, values = EXACT if tallies else VAGUE, {k: header.below(k) for k in unread}
+        counted = count_column(header.cells, header.numbered, values, warnings, least_sure)
+        if counted is not None:
+            found["count"] = counted
+            del unread[counted]
+    extra = list(unread.values())
     absent = [name for name in (TALLY if tallies else names.records.names) if name not in found]
     for heading in extra[:_MOST_HEADINGS]:
         if near := next((name for name in absent[:_MOST_NAMES] if resembles(heading, name)), None):
             raise header.fail(
                 f"the column {shortened(heading)} is nearly {near!r}. Rename it to that "
-                "if it is meant, or to something unlike it if it is to be left out."
+                f"if it is meant. {how_to_ignore(heading)}"
             )
         if tallies and folded(heading) in ("count", "given", "group"):
             cause = f"the column {heading!r} has no meaning in a table of tallies."
-            raise header.fail(f"{cause} A group's name goes under 'node'.")
+            way_out = f"A group's name goes under 'node'. {how_to_ignore(heading)}"
+            raise header.fail(f"{cause} {way_out}")
+    unknown = not_understood(extra, names.is_heading)
     if tallies and not ({"node", "failures"} <= found.keys() and found.keys() & TALLY[2:4]):
-        raise header.fail("tallies need the columns node, failures, and trials or exposure.")
+        raise header.fail(
+            f"tallies need the columns node, failures, and trials or exposure.{unknown}"
+        )
     if found.keys() <= {"count", "age"}:
-        raise header.fail(f"this is not a whole header. {LAYOUTS}")
-    if extra:
-        shown = ", ".join(map(shortened, extra[:COLUMNS_SHOWN]))
-        warnings.append(f"{header.place}: these columns are left out: {shown}.")
+        raise header.fail(f"this is not a whole header.{unknown} {LAYOUTS}")
     return Columns(header, tallies, found)

@@ -5,40 +5,37 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from priorhull.errors import shortened, suggestion
-from priorhull.reading import limits
-from priorhull.reading.sheets.cells import Cells
-from priorhull.reading.sheets.columns import COLUMNS_SHOWN, resembles
+from priorhull.reading.sheets.cells import Cells, Line
+from priorhull.reading.sheets.columns import resembles
 from priorhull.reading.sheets.headers import ModelNames
 from priorhull.reading.sheets.headings import (
     VAGUE,
+    event_role,
     folded,
     is_plain_unit,
-    is_scale,
     meaning,
     time_unit,
     words_in,
 )
+from priorhull.reading.sheets.left_out import (
+    COLUMNS_SHOWN,
+    count_column,
+    how_to_ignore,
+    leave_out,
+    unread_headings,
+)
 from priorhull.reading.sheets.numerals import Numerals
-from priorhull.reading.sheets.plain_tables import Line, best_header, filled_rows
+from priorhull.reading.sheets.plain_tables import best_header, filled_rows
 from priorhull.reading.text.entries import Entry
 from priorhull.reading.text.number_text import TIME_UNITS, as_number
 
-_HEADINGS = {
-    "node": "node, group, component, part, item, equipment, type, name",
-    "time": "time, lifetime, life, age, hours, days, years, duration, time to failure",
-    "status": "status, outcome, state",
-    "size": "size, members failed, failed members, multiplicity, order",
-    "count": "count, events, quantity, qty",
-    "unit": "unit, units, time unit",
-}
-_ROLES = {word: (role, k) for role, e in _HEADINGS.items() for k, word in enumerate(e.split(", "))}
-_BY_SIZE = re.compile(r"(?:n|f|size|order)?[ _]?([1-9][0-9]?)")  # a column of impact vectors
 _STATUSES = {
-    "lifetimes": "f, 1, failed, failure, fail, event, dead",
-    "survived": "s, 0, survived, suspended, suspension, censored, c, right censored, running, "
-    "working, operating, alive",
+    "lifetimes": "f, 1, true, failed, failure, fail, event, dead",
+    "survived": "s, 0, false, survived, suspended, suspension, censored, c, right censored, "
+    "running, working, operating, alive",
 }
 _STATUS = {word: key for key, words in _STATUSES.items() for word in words.split(", ")}
+_USUAL_STATUSES = "failed or survived, F or S, 1 or 0, or TRUE or FALSE"
 _MOST_ALIKE = 1_000_000  # units in one row of lifetimes
 # A column with such a heading would change what the others mean.
 _MEANINGFUL = re.compile(
@@ -51,35 +48,16 @@ class EventList(NamedTuple):
     unit: str | None  # of its times, where a heading states it
 
 
-def _role(heading: str) -> tuple[str, int] | None:
-    """With its place among the words for that role, of which the first is surest."""
-    text = folded(heading)
-    if size := _BY_SIZE.fullmatch(text):
-        return size[1], 0
-    if (number := as_number(text.replace(",", "."))) in range(1, limits.GROUP_MEMBERS + 1):
-        return f"{number:g}", 0  # as a spreadsheet may write that heading
-    words = words_in(text)
-    if is_scale(text):
-        return None
-    stem = (
-        words[:-1]
-        if len(words) > 1 and time_unit(text) and " ".join(words) not in _ROLES
-        else words
-    )
-    found = _ROLES.get(" ".join(each for each in stem if each != "in"))
-    return found if found and (stem == words or found[0] == "time") else None
-
-
 def _layout(row: Sequence[str], names: ModelNames) -> dict[str, list[int]]:
     """The columns of each role, the surest first. Empty unless it heads one of these sheets."""
     found: dict[str, list[int]] = {}
-    roles = {k: role for k, each in enumerate(row) if (role := _role(each))}
+    roles = {k: role for k, each in enumerate(row) if (role := event_role(each))}
     for k in sorted(roles, key=lambda k: roles[k][1]):
         found.setdefault(roles[k][0], []).append(k)
     tallies = any(
         each and each.role == "failures" and each.sureness != VAGUE for each in map(meaning, row)
     )
-    if "node" not in found or any(names.nodes.matches(row[k]) for k in roles):
+    if "node" not in found or any(names.nodes.by_name(row[k]) for k in roles):
         return {}
     if {"time", "status"} <= found.keys() and not tallies:
         return {e: found[e] for e in ("node", "time", "status", "count", "unit") if e in found}
@@ -89,41 +67,59 @@ def _layout(row: Sequence[str], names: ModelNames) -> dict[str, list[int]]:
     return {"node": found["node"], **sizes} if len(sizes) > 1 and names.model.groups else {}
 
 
-def _columns(cells: Cells, header: Line, names: ModelNames, warnings: list[str]) -> dict[str, int]:
-    line, row = header
-    layout = _layout(row, names)
-    for role, (first, *others) in layout.items():
-        sure = folded(row[first]) in (role, "group") and role not in map(
-            folded, (row[k] for k in others)
-        )
-        if others and not sure:
-            both = f"{shortened(row[first].strip())} and {shortened(row[others[0]].strip())}"
-            raise cells.fail(
-                line, f"there are two columns for {role!r}: {both}. Head one {role!r}."
-            )
-    found = {role: columns[0] for role, columns in layout.items()}
-    extra = [e.strip() for k, e in enumerate(row) if e.strip() and k not in found.values()]
-    sizes = [int(role) for role in found if role.isdigit()]
-    for heading in extra[:COLUMNS_SHOWN]:
+def _columns(cells: Cells, header: Line, names: ModelNames) -> tuple[dict[str, int], list[Line]]:
+    """By role, and the rows that fill any of them."""
+    line, headings = header
+    layout = _layout(headings, names)
+    rows = filled_rows(cells, header, [columns[0] for columns in layout.values()])
+    # A column "unit" may also number the units that were tested, and "units" count them.
+    timed = [k for k in layout.pop("unit", ()) if any(time_unit(row[k]) for _, row in rows)]
+    for role, (first, *others) in (layout | ({"unit": timed} if timed else {})).items():
+        rivals = [folded(headings[k]) for k in others]
+        if others and (folded(headings[first]) not in (role, "group") or role in rivals):
+            other = headings[others[0]].strip()
+            both = f"{shortened(headings[first].strip())} and {shortened(other)}"
+            cause = f"there are two columns for {role!r}: {both}. Head one {role!r}."
+            raise cells.fail(line, f"{cause} {how_to_ignore(other)}")
+        layout[role] = [first]
+    return {role: columns[0] for role, columns in layout.items()}, rows
+
+
+def _with_other_columns(
+    cells: Cells, header: Line, columns: dict[str, int], rows: list[Line], warnings: list[str]
+) -> dict[str, int]:
+    """The `columns`, and the count if another one holds that. The rest are refused or named."""
+    line, headings = header
+    unread = unread_headings(headings, columns.values())
+    values = {k: [row[k] for _, row in rows] for k in unread}
+    sizes = [int(role) for role in columns if role.isdigit()]
+    if "count" not in columns and not sizes:
+        counted = count_column(cells, header, values, warnings)
+        if counted is not None:
+            columns = columns | {"count": counted}
+            del unread[counted], values[counted]
+    for heading in list(unread.values())[:COLUMNS_SHOWN]:
         words = " ".join(words_in(heading))
-        is_count = "count" not in found and resembles(heading, "count")
+        is_count = "count" not in columns and resembles(heading, "count")
         is_size = sizes and (len(sizes) < max(sizes) or re.search(r"\d", words))
         if is_count or is_size or _MEANINGFUL.search(words):
             cause = (
                 f"the column {shortened(heading)} is not read, and may change what the others mean."
             )
-            raise cells.fail(line, f"{cause} Rename it, or remove it.")
-    if extra:
-        shown = ", ".join(map(shortened, extra[:COLUMNS_SHOWN]))
-        warnings.append(f"{cells.place}:{line}: these columns are left out: {shown}.")
-    return found
+            raise cells.fail(line, f"{cause} {how_to_ignore(heading)}")
+    for _, row in rows:
+        for k, cell in enumerate(row):
+            if cell and not (k < len(headings) and headings[k].strip()):
+                values.setdefault(k, []).append(cell)
+    leave_out(cells, header, values, "time" in columns, warnings)
+    return columns
 
 
 def _lifetime(row: dict[str, Entry], numerals: Numerals) -> dict[str, Any]:
     text = " ".join(words_in(row["status"].text()))
     number = as_number(row["status"].text().replace(",", "."))
     if not (key := _STATUS.get(text if number is None else f"{number:g}")):
-        hint = suggestion(text, _STATUS) or " Write failed or survived, F or S, or 1 or 0."
+        hint = suggestion(text, _STATUS) or f" Write {_USUAL_STATUSES}."
         raise row["status"].fail(f"{shortened(row['status'].text())} is not a status.{hint}")
     time, count = row["time"].holding(numerals.read(row["time"], whole=False)), 1
     if "count" in row:
@@ -145,9 +141,9 @@ def _events(row: dict[str, Entry], numerals: Numerals) -> dict[str, Any]:
 
 
 def _rows(
-    cells: Cells, header: Line, columns: dict[str, int]
+    cells: Cells, header: Line, columns: dict[str, int], lines: list[Line]
 ) -> Iterator[tuple[int, dict[str, Entry]]]:
-    for line, row in filled_rows(cells, header, columns.values()):
+    for line, row in lines:
         found = {
             role: Entry(row[k], cells.place, line, f"column {' '.join(header[1][k].split())}")
             for role, k in columns.items()
@@ -162,12 +158,11 @@ def read_event_list(
     if not (best := best_header(ways, lambda row: len(_layout(row, names)), "data")):
         return None
     cells, header = best
-    columns = _columns(cells, header, names, warnings)
-    of_lives, rows = "status" in columns, list(_rows(cells, header, columns))
+    cells.check_ignored(header)
+    columns, lines = _columns(cells, header, names)
+    columns = _with_other_columns(cells, header, columns, lines, warnings)
+    of_lives, rows = "status" in columns, list(_rows(cells, header, columns, lines))
     unit = time_unit(header[1][columns["time"]]) if of_lives else None
-    if of_lives and "unit" in columns and not any(time_unit(str(e["unit"].value)) for _, e in rows):
-        del columns["unit"]  # it numbers the units that were tested
-        rows = list(_rows(cells, header, columns))
     if of_lives and rows and all(is_plain_unit(str(e.value)) for e in rows[0][1].values()):
         unit = time_unit(str(rows.pop(0)[1]["time"].value)) or unit
     whole = {"count" if of_lives else "size"}

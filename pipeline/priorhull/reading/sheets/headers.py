@@ -2,13 +2,15 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from priorhull.errors import InputError
+from priorhull.errors import InputError, shortened
 from priorhull.experiment.model import Model
-from priorhull.reading.sheets.cells import Cells, Lines
-from priorhull.reading.sheets.headings import TALLY, Meaning, folded, meaning
+from priorhull.reading.labels import shared_label
+from priorhull.reading.sheets.cells import Cells, Ignored, Line, Lines
+from priorhull.reading.sheets.headings import TALLY, Meaning, event_role, folded, meaning
+from priorhull.reading.sheets.left_out import COLUMNS_SHOWN
 from priorhull.reading.text.number_text import as_number
 
 LAYOUTS = (
@@ -21,24 +23,40 @@ _TALLY_HEADINGS = 3  # a name, its failures, and its trials or exposure
 
 
 class Names:
-    """Finds a name written in another letter case, with stray spaces, or as 1.0 for 1."""
+    """Finds a name written in another letter case, with stray spaces, or as 1.0 for 1.
 
-    def __init__(self, names: Iterable[str]) -> None:
+    Any of the `labels`, which are by name, stands for its name too.
+    """
+
+    def __init__(self, names: Iterable[str], labels: Mapping[str, str] | None = None) -> None:
         self.names = dict.fromkeys(names)
         self._near: dict[str | float, list[str]] = {}
         for name in self.names:
             self._near.setdefault(self._key(name), []).append(name)
+        self.labelled: dict[str, list[str]] = {}  # the names that have each label
+        self._near_label: dict[str | float, list[str]] = {}
+        for name in self.names if labels else ():
+            if labels and name in labels:
+                self.labelled.setdefault(labels[name], []).append(name)
+                self._near_label.setdefault(self._key(labels[name]), []).append(name)
 
     @staticmethod
     def _key(text: str) -> str | float:
         number = as_number(re.sub(r",(0{1,2})$", r".\1", text.strip()))
         return folded(text) if number is None else number
 
-    def matches(self, text: str) -> list[str]:
+    def by_name(self, text: str) -> list[str]:
         return [text.strip()] if text.strip() in self.names else self._near.get(self._key(text), [])
+
+    def matches(self, text: str) -> list[str]:
+        if text.strip() not in self.names and text.strip() in self.labelled:
+            return self.labelled[text.strip()]
+        return self.by_name(text) or self._near_label.get(self._key(text), [])
 
     def find(self, text: str, place: str) -> str | None:
         if len(found := self.matches(text)) > 1:
+            if found != self.by_name(text):
+                raise shared_label(text.strip(), found, place)
             cause = f"{text!r} could be {found[0]!r} or {found[1]!r}. Write it exactly."
             raise InputError(f"{place}: {cause}")
         return found[0] if found else None
@@ -49,16 +67,20 @@ class ModelNames:
 
     def __init__(self, model: Model) -> None:
         earlier = [f"previous({n})" for n, node in model.nodes.items() if node.initial is not None]
-        self.nodes = Names(model.nodes)
-        self.subjects = Names([*model.nodes, *model.groups])
-        self.records = Names([*model.nodes, *earlier, "count", "age"])
-        self.headings = Names([*self.records.names, *TALLY])
+        self.nodes = Names(model.nodes, model.labels)
+        self.subjects = Names([*model.nodes, *model.groups], model.labels)
+        self.records = Names([*model.nodes, *earlier, "count", "age"], model.labels)
+        self.headings = Names([*self.records.names, *TALLY], model.labels)
         self.model = model
         self._states = {each: Names(each) for each in {n.states for n in model.nodes.values()}}
         self.any_state = Names(itertools.chain(*self._states))
 
     def states(self, node: str) -> Names:
         return self._states[self.model.nodes[node].states]
+
+    def is_heading(self, text: str) -> bool:
+        """In any layout."""
+        return bool(self.headings.matches(text) or meaning(text) or event_role(text))
 
     def known_headings(self, row: Sequence[str]) -> int:
         return len({name for cell in row for name in self.headings.matches(cell)[:1]})
@@ -75,6 +97,10 @@ class Header:
     @property
     def place(self) -> str:
         return f"{self.cells.place}:{self.line}"
+
+    @property
+    def numbered(self) -> Line:
+        return self.line, self.row
 
     def fail(self, cause: str) -> InputError:
         return self.cells.fail(self.line, cause)
@@ -109,12 +135,41 @@ def first_rows(cells: Cells) -> Lines:
             raise
 
 
+def not_understood(headings: Sequence[str], is_known: Callable[[str], object]) -> str:
+    """A sentence that names the headings at fault, if there are any."""
+    filled = (cell.strip() for cell in headings if not isinstance(cell, Ignored))
+    unknown = [shortened(heading) for heading in filled if heading and not is_known(heading)]
+    if len(unknown) == 1:
+        return f" The heading {unknown[0]} is not understood."
+    listed = ", ".join(unknown[:COLUMNS_SHOWN])
+    return f" The headings {listed} are not understood." if unknown else ""
+
+
+def no_header(
+    readings: Sequence[Cells], file: str, is_known: Callable[[str], object], layouts: str
+) -> InputError:
+    """Names what is wrong with the row that comes nearest to being a header."""
+
+    def likeness(candidate: tuple[Cells, Line]) -> tuple[int, int]:
+        filled = [cell for cell in candidate[1][1] if cell.strip()]
+        return sum(bool(is_known(cell)) for cell in filled), len(filled)
+
+    candidates = [(cells, line) for cells in readings for line in first_rows(cells)]
+    if not candidates:
+        return InputError(f"{file}: no header was found, and no rows. {layouts}")
+    cells, (line, row) = max(candidates, key=likeness)
+    unknown = not_understood(cells.as_header(row), is_known)
+    cause = f"no header was found in the first {HEADER_ROWS} rows. This row comes nearest."
+    return cells.fail(line, f"{cause}{unknown} {layouts}")
+
+
 def _best_row(cells: Cells, names: ModelNames) -> tuple[int, Header | None]:
     """The first of the rows that have the most known headings, and how many that is."""
     rows, best, found = list(first_rows(cells)), 0, None
     for k, (line, row) in enumerate(rows[:HEADER_ROWS]):
         sample = [each for _, each in rows[k + 1 : k + 1 + _SAMPLE_ROWS]]
-        header, score = Header(cells, line, row, sample, names), names.known_headings(row)
+        header = Header(cells, line, cells.as_header(row), sample, names)
+        score = names.known_headings(header.row)
         if header.has_tally_headings():
             # A record such as "failed,component,starts" has these words, but no counts below.
             counts = (cell for c in header.meanings("failures") for cell in header.below(c))
@@ -131,7 +186,7 @@ def find_header(readings: Sequence[Cells], file: str, names: ModelNames) -> Head
     found = [header for _, header in scored if header]
     found = [each for each in found if each.speaks_of_model()] or found
     if not found:
-        raise InputError(f"{file}: no header was found in the first {HEADER_ROWS} rows. {LAYOUTS}")
+        raise no_header(readings, file, names.is_heading, LAYOUTS)
     if found[0].cells.separator is None and len(found) > 1:
         first, second = (each.cells.place for each in found[:2])
         raise InputError(f"{first} and {second} both look like data. Give 'sheet'.")

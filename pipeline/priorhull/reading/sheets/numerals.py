@@ -4,6 +4,7 @@ import re
 
 from priorhull.reading.text.entries import Entry
 from priorhull.reading.text.notes import note
+from priorhull.reading.text.number_text import as_number
 
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _DECIMAL = re.compile(r"[-+]?[0-9]*([.,])[0-9]+([eE][-+]?[0-9]+)?")
@@ -26,6 +27,14 @@ def _thousands_mark(count: str) -> str | None:
     """That of a count such as 1,540, which as 1.54 would not be whole. 1,000 would be."""
     either = _EITHER.fullmatch(count)
     return either[1] if either and not count.endswith("000") else None
+
+
+def is_whole(text: str) -> bool:
+    """On some reading of its marks."""
+    if grouped := _GROUPED.fullmatch(text := text.strip()):
+        text = text.replace(grouped[1], "")
+    number = as_number(text.replace(",", "."))
+    return number is not None and number >= 0 and number.is_integer()
 
 
 class Numerals:

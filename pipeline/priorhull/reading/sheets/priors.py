@@ -2,24 +2,35 @@
 
 import itertools
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from priorhull.errors import InputError, shortened, suggestion
-from priorhull.reading.sheets.cells import Cells, readings
-from priorhull.reading.sheets.columns import COLUMNS_SHOWN, resembles
-from priorhull.reading.sheets.headers import HEADER_ROWS, Names
-from priorhull.reading.sheets.headings import folded, words_in
+from priorhull.reading.sheets.cells import Cells, Line, SheetFile, readings
+from priorhull.reading.sheets.columns import resembles
+from priorhull.reading.sheets.headers import Names, no_header, not_understood
+from priorhull.reading.sheets.headings import folded, is_empty, words_in
+from priorhull.reading.sheets.left_out import (
+    COLUMNS_SHOWN,
+    holds_numbers,
+    how_to_ignore,
+    unread_headings,
+    warn_of_left_out,
+)
 from priorhull.reading.sheets.numerals import Numerals
-from priorhull.reading.sheets.plain_tables import Line, best_header, filled_rows
-from priorhull.reading.sheets.prior_columns import NUMBERS, WORDS, Column, as_node, column
+from priorhull.reading.sheets.plain_tables import best_header, filled_rows
+from priorhull.reading.sheets.prior_columns import (
+    NUMBERS,
+    WORDS,
+    Column,
+    NoFormError,
+    as_node,
+    column,
+)
 from priorhull.reading.text.entries import Entry
-from priorhull.reading.text.number_text import TIME_UNITS
 
 _LAYOUT = "It needs a column node, and those of a prior, such as s and t, or mean and error_factor."
 _BRACKETS = re.compile(r"\[(.*)\]")
-_PER = re.compile(r"(?:1 ?)?/ ?|per ")  # before the unit of a rate
-_NO_UNIT = ("demand", "demands", "-")  # what handbooks write beside a chance
 _SHORTEST_NEAR = 3  # letters. Every short heading is nearly `s` or `mu`
 
 
@@ -37,15 +48,13 @@ def _columns(cells: Cells, header: Line, warnings: list[str]) -> dict[int, Colum
         if first == second:
             both = f"{shortened(row[j].strip())} and {shortened(row[k].strip())}"
             raise cells.fail(line, f"there are two columns for {first.name!r}: {both}.")
-    extra = [each.strip() for k, each in enumerate(row) if each.strip() and k not in found]
+    extra = list(unread_headings(row, found).values())
     for heading, name in itertools.product(extra[:COLUMNS_SHOWN], (*NUMBERS, *WORDS[1:])):
         words = words_in(heading)
         if resembles(heading, name) if len(name) >= _SHORTEST_NEAR else name == "".join(words[:1]):
             cause = f"the column {shortened(heading)} is nearly {name!r}. Rename it to that if it"
-            raise cells.fail(line, f"{cause} is meant, or to something unlike it if it is not.")
-    if extra:
-        shown = ", ".join(map(shortened, extra[:COLUMNS_SHOWN]))
-        warnings.append(f"{cells.place}:{line}: these columns are left out: {shown}.")
+            raise cells.fail(line, f"{cause} is meant. {how_to_ignore(heading)}")
+    warn_of_left_out(f"{cells.place}:{line}", extra, warnings)
     return found
 
 
@@ -60,10 +69,6 @@ def _parts(text: str) -> list[str]:
 def _values(filled: Sequence[tuple[Column, Entry]], numerals: Numerals) -> dict[str, Any]:
     found, ends = dict[str, Any](), dict[str, dict[int, Entry]]()
     for (name, end, _), cell in filled:
-        if name == "unit":
-            word = _PER.sub("", folded(cell.text()), count=1)
-            found |= {} if word in _NO_UNIT else {name: cell.holding(TIME_UNITS.get(word, word))}
-            continue
         if name in NUMBERS:
             parts = [numerals.read(cell.holding(e), whole=False) for e in _parts(cell.text())]
             cell = cell.holding(parts if _BRACKETS.fullmatch(cell.text()) else parts[0])
@@ -83,18 +88,16 @@ def _values(filled: Sequence[tuple[Column, Entry]], numerals: Numerals) -> dict[
 
 
 def read_prior_sheet(
-    data: bytes,
-    file: str,
-    tab: str | None,
-    names: Mapping[str, str],
-    rates: Collection[str],
-    warnings: list[str],
+    file: SheetFile, names: Names, rates: Collection[str], warnings: list[str]
 ) -> dict[str, Entry]:
-    """`names` leads from each word that may stand for a node to that node. `rates` have a rate."""
-    if not (best := best_header(readings(data, file, tab, names), _known_headings, "priors")):
-        raise InputError(f"{file}: no header was found in the first {HEADER_ROWS} rows. {_LAYOUT}")
+    """`names` are those that a row may have, and `rates` those of them that have a rate."""
+    words = [*names.names, *names.labelled]
+    ways = readings(file, words)
+    if not (best := best_header(ways, _known_headings, "priors")):
+        raise no_header(ways, file.name, column, _LAYOUT)
     cells, header = best
-    columns, known = _columns(cells, header, warnings), Names(names)
+    cells.check_ignored(header)
+    columns = _columns(cells, header, warnings)
     rows = filled_rows(cells, header, columns)
     numeric = [k for k, each in columns.items() if each.name in NUMBERS]
     texts = [part for _, row in rows for k in numeric for part in _parts(row[k])]
@@ -103,18 +106,25 @@ def read_prior_sheet(
         filled = [
             (each, Entry(row[k], cells.place, line, f"column {' '.join(header[1][k].split())}"))
             for k, each in columns.items()
-            if row[k]
+            if not is_empty(row[k]) or (each.name == "node" and row[k])
         ]
         values = _values(filled, numerals)
         if not (cell := values.pop("node", None)):
             raise cells.fail(line, "the name is blank. Each row needs its node.")
-        if not (word := known.find(cell.text(), cell.place)):
-            hint = suggestion(cell.text(), names)
+        if not (name := names.find(cell.text(), cell.place)):
+            hint = suggestion(cell.text(), words)
             raise cell.fail(f"the model has no event {shortened(cell.text())}.{hint}")
-        if (name := names[word]) in found:
+        if name in found:
             raise cell.fail(f"{name} has a prior already, in line {found[name].line}.")
         owners = {word for each, _ in filled for word in each.owners}
-        found[name] = as_node(Entry("", cells.place, line, name), values, owners, name in rates)
+        try:
+            found[name] = as_node(Entry("", cells.place, line, name), values, owners, name in rates)
+        except NoFormError as error:
+            unread = unread_headings(header[1], columns)
+            if at_fault := [heading for k, heading in unread.items() if holds_numbers([row[k]])]:
+                cause = f"this header is not whole.{not_understood(at_fault, column)}"
+                raise cells.fail(header[0], f"{cause} {_LAYOUT}") from None
+            raise InputError(f"{error} `ignore: [HEADING]` leaves a column out.") from None
     if not found:
         warnings.append(f"{cells.place}: there are no priors below the header.")
     return found

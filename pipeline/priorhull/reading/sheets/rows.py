@@ -11,11 +11,18 @@ from priorhull.errors import InputError, shortened, suggestion
 from priorhull.experiment.model import Model
 from priorhull.reading.sections.nodes import as_input
 from priorhull.reading.sheets.body import Body
-from priorhull.reading.sheets.cells import Lines, readings
-from priorhull.reading.sheets.columns import COLUMNS_SHOWN, Columns, read_columns
+from priorhull.reading.sheets.cells import Lines, SheetFile, readings
+from priorhull.reading.sheets.columns import Columns, holds_tallies, read_columns
 from priorhull.reading.sheets.event_lists import read_event_list
-from priorhull.reading.sheets.headers import LAYOUTS, Header, ModelNames, find_header
+from priorhull.reading.sheets.headers import (
+    LAYOUTS,
+    Header,
+    ModelNames,
+    find_header,
+    not_understood,
+)
 from priorhull.reading.sheets.headings import TIMES, folded, is_plain_unit, is_scale, time_unit
+from priorhull.reading.sheets.left_out import COLUMNS_SHOWN, leave_out
 from priorhull.reading.sheets.numerals import Numerals
 from priorhull.reading.text.entries import Entry
 from priorhull.reading.text.notes import refuse_unless_tolerant
@@ -33,26 +40,30 @@ class Sheet(NamedTuple):
     age_unit: str | None
 
 
-def read_sheet(data: bytes, file: str, tab: str | None, model: Model, warnings: list[str]) -> Sheet:
+def read_sheet(file: SheetFile, model: Model, warnings: list[str]) -> Sheet:
     names = ModelNames(model)
     words = {*names.headings.names, *model.groups, *names.any_state.names}
-    ways = readings(data, file, tab, words)
+    ways = readings(file, words | names.subjects.labelled.keys())
     if listed := read_event_list(ways, names, warnings):
         return Sheet(listed.rows, np.arange(len(listed.rows)), None, listed.unit)
-    header = find_header(ways, file, names)
+    header = find_header(ways, file.name, names)
     lines = _below_header(header)
+    _check_is_header(header)
+    header.cells.check_ignored(header.numbered)
     columns = read_columns(header, warnings)
-    _check_is_header(columns)
     units = _units(columns, warnings)
     if units:
         next(row for _, row in lines if "".join(row).strip())
     places: dict[tuple[str, ...], int] = {}
     first_lines, order = list[int](), array("q")
-    for line, key in Body(columns, warnings).rows(lines):
+    body = Body(columns, warnings)
+    for line, key in body.rows(lines):
         if (index := places.get(key)) is None:
             index = places[key] = len(first_lines)
             first_lines.append(line)
         order.append(index)
+    has_ages = "age" in columns.numeric
+    leave_out(header.cells, header.numbered, body.unread_values, has_ages, warnings)
     rows = [dict(zip(columns.positions, map(str.strip, key), strict=False)) for key in places]
     entries = list(_entries(rows, first_lines, columns))
     if not any(entries):
@@ -84,20 +95,25 @@ def _below_header(header: Header) -> Lines:
     return lines
 
 
-def _check_is_header(columns: Columns) -> None:
+def _check_is_header(header: Header) -> None:
     """Under headings that are not known, the row `Pump,3,20` looks like a header of records."""
-    header, names, used = columns.header, columns.header.names, set(columns.positions.values())
-    others = [cell.strip() for k, cell in enumerate(header.row) if k not in used and cell.strip()]
-    if columns.tallies or not others:
+    names, filled = header.names, [cell for cell in header.row if cell.strip()]
+    nodes = {k: n for k, cell in enumerate(header.row) for n in names.nodes.matches(cell)[:1]}
+    others = [cell for cell in filled if not names.records.matches(cell)]
+    if holds_tallies(header) or not (nodes and others):
         return
-    for name, k in columns.positions.items():
-        if name in names.nodes.names and any(map(names.states(name).matches, header.below(k))):
-            return
+    if any(names.states(n).matches(cell) for k, n in nodes.items() for cell in header.below(k)):
+        return
     above = itertools.takewhile(lambda each: each[0] < header.line, header.cells.lines())
-    full_row_above = any(sum(map(bool, row)) >= len(used) + len(others) for _, row in above)
+    full_rows = [(line, row) for line, row in above if sum(map(bool, row)) >= len(filled)]
     values = any(as_number(cell) is not None or names.any_state.matches(cell) for cell in others)
-    if values or (full_row_above and not header.sample):
-        cause = "this looks like a row of data, and no header that is known stands above it"
+    if full_rows and (values or not header.sample):
+        line, row = full_rows[0]
+        unknown = not_understood(header.cells.as_header(row), names.is_heading)
+        cause = "this is not a whole header, so no row could be read."
+        raise header.cells.fail(line, f"{cause}{unknown} {LAYOUTS}")
+    if values:
+        cause = "this looks like a row of data, and no header stands above it"
         raise header.fail(f"{cause}, so no row could be read. {LAYOUTS}")
 
 
@@ -171,4 +187,8 @@ def _entries(rows: list[_Cells], lines: list[int], columns: Columns) -> Iterator
                     raise cell.fail(f"{cause}{hint} Leave the cell blank if it was not seen.")
                 side = "observed" if column in model.nodes else "given"
                 found.setdefault(side, {})[column] = cell.holding(state)
+        if columns.tallies and "count" in found:
+            repeats = found.pop("count").whole()
+            for key in found.keys() & {"failures", "trials", "exposure"}:
+                found[key] = found[key].holding(repeats * found[key].number(0))
         yield Entry.of(found, place, line) if columns.tallies or "observed" in found else None

@@ -14,20 +14,25 @@ _MOST_OF_A_KIND = 10
 class _Notes(NamedTuple):
     tolerant: bool
     by_kind: dict[str, dict[str, None]]
+    cautions: list[str]
 
 
 _CURRENT: ContextVar[_Notes] = ContextVar("notes")
 
 
 @contextmanager
-def gathering_notes(warnings: list[str], tolerant: bool) -> Iterator[None]:
-    """The notes that are made inside are added to `warnings` at the end, each of them once."""
-    notes = _Notes(tolerant, {})
+def gathering_notes(warnings: list[str], tolerant: bool) -> Iterator[list[str]]:
+    """The notes that are made inside are added to `warnings` at the end, each of them once.
+
+    It yields the list of cautions, which also become the first warnings.
+    """
+    notes = _Notes(tolerant, {}, [])
     token = _CURRENT.set(notes)
     try:
-        yield
+        yield notes.cautions
     finally:
         _CURRENT.reset(token)
+    warnings[:0] = notes.cautions
     for kind, texts in notes.by_kind.items():
         warnings += list(texts)[:_MOST_OF_A_KIND]
         if len(texts) > _MOST_OF_A_KIND:
@@ -38,6 +43,12 @@ def note(kind: str, text: str) -> None:
     """`kind` is a plural, such as "rescaled rows"."""
     if notes := _CURRENT.get(None):
         notes.by_kind.setdefault(kind, {})[text] = None
+
+
+def caution(text: str) -> None:
+    """A warning that is to stand beside every verdict."""
+    if (notes := _CURRENT.get(None)) and text not in notes.cautions:
+        notes.cautions.append(text)
 
 
 def refuse_unless_tolerant(error: InputError) -> None:

@@ -21,7 +21,7 @@ from priorhull.reading.text.number_text import as_fraction
 # Hydra's functions that need numbers and booleans as their arguments.
 _CALCULATING = ("range", "interval", "sort", "glob", "int", "float", "bool")
 # The keys of an experiment that hold names.
-_IN_DATA = {"node", "group", "observed", "given", "file", "sheet"}
+_IN_DATA = {"node", "group", "observed", "given", "file", "sheet", "ignore"}
 _NAMING = _IN_DATA | {"inputs", "members", "states", "when", "initial", "same_as"}
 
 

@@ -7,11 +7,12 @@ import itertools
 import math
 import os
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any
 
-from hydra.core.override_parser.types import Glob
+from hydra.core.override_parser.types import Glob, RangeSweep
 from hydra.core.override_parser.types import Override as HydraOverride
 from hydra.errors import HydraException
 
@@ -31,8 +32,10 @@ _REMARK = re.compile(
 )
 _LISTS = ("data", "outputs.quantities", "outputs.require")
 _QUANTITIES = re.compile(
-    r"outputs\.(quantities|require|rank_priors|rank_tests)(\.[0-9]+)?", re.IGNORECASE
+    r"outputs\.(quantities|require|rank_priors|rank_tests|importance|cut_sets)(\.[0-9]+)?",
+    re.IGNORECASE,
 )
+_TYPED_DIGITS = 15  # that a double always gives back. It drops what sort() adds by rounding
 _ITEM = re.compile(r'(?:"[^"]*"|\((?:"[^"]*"|\([^()]*\)|[^()"])*\)|[^,])+')
 
 
@@ -111,10 +114,25 @@ def _one_or_swept(key: str, values: list[Any], mark: str, sweeping: bool) -> lis
     return [Override(key, each, mark) for each in values]
 
 
+def _in_range(swept: RangeSweep) -> Iterator[float]:
+    """start + k step, short of the stop, in the decimals that were typed.
+
+    Hydra adds binary fractions, by which 0.1 + 3 x 0.1 falls short of 0.4.
+    """
+    numbers = (swept.start, swept.stop, swept.step)
+    if all(isinstance(number, int) for number in numbers):
+        return iter(swept.range())
+    start, stop, step = (Decimal(f"{number:.{_TYPED_DIGITS}g}") for number in numbers)
+    count = math.ceil((stop - start) / step)
+    return (float(start + k * step) for k in range(count))
+
+
 def _swept(parsed: HydraOverride, key: str) -> list[Any]:
     try:
-        values = list(itertools.islice(parsed.sweep_iterator(), limits.SWEEP_POINTS + 1))
-    except (HydraException, ValueError):
+        swept = parsed._value
+        every = _in_range(swept) if isinstance(swept, RangeSweep) else parsed.sweep_iterator()
+        values = list(itertools.islice(every, limits.SWEEP_POINTS + 1))
+    except (HydraException, ValueError, ArithmeticError):
         values = []
     if not values:
         raise InputError(f"{COMMAND_LINE}: {key}: a sweep needs a list of values or a range.")

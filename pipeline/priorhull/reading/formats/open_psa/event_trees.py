@@ -16,6 +16,7 @@ from priorhull.reading.formats.open_psa.definitions import Definition, Definitio
 from priorhull.reading.formats.open_psa.elements import Element
 from priorhull.reading.formats.open_psa.expressions import truth
 from priorhull.reading.formats.open_psa.values import Value, known
+from priorhull.reading.labels import sequence_key
 from priorhull.reading.sections.imported import Branch, Imported
 from priorhull.reading.text.entries import Entry
 
@@ -83,7 +84,7 @@ class EventTrees:
             tree = self._definitions.required("event-tree", each.element, (), "event-tree")
             paths = list(self._paths(each, _Path(tree, (), link=tree)))
             entered.update(element for path in paths for element in path.entered)
-            found[each.name] = each.element.entry(self._sequences(paths), each.name)
+            found[each.name] = each.element.entry(self._sequences(each.name, paths), each.name)
             self.labels.setdefault(each.name, each.element.label or tree.element.label or tree.name)
         for tree in (each for each in self._parts if each.element not in entered):
             tree.element.warn(
@@ -91,7 +92,7 @@ class EventTrees:
             )
         return found
 
-    def _sequences(self, paths: list[_Path]) -> dict[str, Entry]:
+    def _sequences(self, initiator: str, paths: list[_Path]) -> dict[str, Entry]:
         """In the order of their definitions. Paths with the same numbers make one term."""
         terms: dict[str, dict[object, list[tuple[Branch, ...]]]] = {}
         defined = {path.sequence.name: path.sequence for path in paths if path.sequence}
@@ -105,7 +106,8 @@ class EventTrees:
         for name, element in sorted(defined.items(), key=lambda each: (each[1].file, each[1].line)):
             when = Imported(element.entry([], name), list(terms[name].values()))
             found[name] = element.entry({"when": when}, name)
-            self.labels.setdefault(name, element.label)
+            if element.label != name:
+                self.labels[sequence_key(initiator, name)] = element.label
         return found
 
     def _paths(self, initiator: Definition, start: _Path) -> Iterator[_Path]:
