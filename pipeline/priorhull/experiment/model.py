@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from priorhull.experiment.priors import (
     DeviateName,
+    Formula,
     Known,
     Member,
     Prior,
@@ -111,12 +112,16 @@ Paths = tuple[Path, ...]  # of which any holds
 
 @dataclass(frozen=True)
 class EventSequence:
-    """Its chance is the sum of those of its `terms`. Only collected numbers make several."""
+    """Its chance is the sum of those of its `terms`. Only collected numbers make several.
+
+    A collected number that may be above 1 is no event. It multiplies its term, as a factor.
+    """
 
     initiator: str
     name: str
     place: str
     terms: tuple[Paths, ...]
+    factors: tuple[tuple[str, ...], ...]  # of each term: the nodes that hold them
 
 
 @dataclass(frozen=True)
@@ -157,6 +162,12 @@ class Model:
         rate = self.unit(name).rate
         return self.unit(rate.name if isinstance(rate, SameAs) else name).time_unit
 
+    @property
+    def factors(self) -> set[str]:
+        """Of all sequences."""
+        terms = (names for sequence in self.sequences.values() for names in sequence.factors)
+        return {name for names in terms for name in names}
+
     def has_frequency(self, initiator: str) -> bool:
         return initiator in self.nodes and self.nodes[initiator].rate is not None
 
@@ -170,4 +181,6 @@ class Model:
         unit = self.unit(name)
         if unit.rate:
             return unit.mission_time is not None or name in self.ageing
+        if isinstance(unit.chance, Formula):
+            return unit.chance.is_chance
         return not (isinstance(unit, Group) and unit.kind == "alpha" and not unit.chance)

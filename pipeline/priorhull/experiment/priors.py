@@ -84,6 +84,7 @@ class Formula:
     deviates: tuple[DeviateName, ...]
     trends: tuple[int, ...]  # 1 if failure is proven likelier as the deviate rises, -1 less, or 0
     priors: tuple["Prior", ...] = ()
+    is_chance: bool = True  # else its first result is a frequency, which may be above 1
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from priorhull.findings.bounds import HandOut, Posteriors
 from priorhull.findings.results import CutSet, CutSets, finite
 from priorhull.model.analysis import Analysis
 from priorhull.model.drivers import cut_sets_of
+from priorhull.model.plant import Weight
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.results import Status
 from priorhull_engine.compile.diagram.cut_sets import count_by_order, largest
@@ -17,7 +18,7 @@ from priorhull_engine.tolerances import SMALLEST
 
 LISTED = 100
 _CANDIDATES = 3  # times as many, where a cut set's mean is not the product of its events' means
-_Found = list[tuple[str | None, list[int]]]  # each with its initiator and its events' variables
+_Found = list[tuple[Weight, list[int]]]  # each with its weight and its events' variables
 
 
 @lru_cache(1)
@@ -26,25 +27,23 @@ def _candidates(analysis: Analysis) -> tuple[_Found, Means]:
     sets, circuit, problem = cut_sets_of(analysis), analysis.circuit, analysis.plan.problem
     tape, network = circuit.tape, circuit.network
     nodes = [network.chance({each: 0}) for each in sets.events[1:]]
-    nodes += [circuit.plant.weight(each) for each in sets.initiators]
+    nodes += [circuit.plant.weight(each) for each in sets.weights]
     central = tape.program(nodes, problem.inputs).once(problem.own_means(problem.priors.centre))
     ends = own_ranges(problem, nodes)
     highest = np.append(1.0, central if ends is None else ends[1])
     logs = np.log(np.nan_to_num(highest).clip(SMALLEST))
     found = largest(sets.diagram, *np.split(logs, [len(sets.events)]))
 
-    def node(initiator: str | None, events: list[int]) -> int:
+    def node(weight: Weight, events: list[int]) -> int:
         if any(network.variables[each].inputs for each in events):  # members of a joint group
-            return tape.mix(
-                circuit.plant.weight(initiator), network.chance(dict.fromkeys(events, 0))
-            )
+            return tape.mix(circuit.plant.weight(weight), network.chance(dict.fromkeys(events, 0)))
         chances = (network.chance({each: 0}) for each in events)
-        return reduce(tape.mix, chances, circuit.plant.weight(initiator))
+        return reduce(tape.mix, chances, circuit.plant.weight(weight))
 
     chosen: _Found = []
     for count in (LISTED, (_CANDIDATES - 1) * LISTED):
         for root, variables in itertools.islice(found, count):
-            chosen.append((sets.initiators[root], sorted(sets.events[x] for x in variables)))
+            chosen.append((sets.weights[root], sorted(sets.events[x] for x in variables)))
         means = Means(analysis.plan, [node(*each) for each in chosen])
         if means.exact.all():
             break
@@ -66,13 +65,17 @@ def cut_sets(analysis: Analysis, hand_out: HandOut) -> CutSets:
         errors = np.where(means.exact, errors, np.take_along_axis(noise, best, axis=0))
     listed = []
     for k in np.argsort(-ends[1], kind="stable")[:LISTED].tolist():
+        weight, variables = chosen[k]
         each = CutSet(
-            events=[analysis.circuit.events[variable] for variable in chosen[k][1]],
+            events=[
+                *weight.factors,
+                *(analysis.circuit.events[variable] for variable in variables),
+            ],
             mean=[finite(end) for end in ends[:, k]],
             error=[finite(end) for end in errors[:, k]],
             extremes=(Status.EXACT if means.exact[k] else Status.BEST_FOUND).value,
         )
-        if initiator := chosen[k][0]:
+        if initiator := weight.initiator:
             each["initiator"] = initiator
         listed.append(each)
     counts = count_by_order(cut_sets_of(analysis).diagram)

@@ -8,6 +8,7 @@ import numpy as np
 from priorhull.errors import InputError
 from priorhull.experiment.outputs import Quantity
 from priorhull.model.analysis import Analysis, within_limits
+from priorhull.model.plant import Weight
 from priorhull.reading.sections.kinds import KINDS
 from priorhull_engine.bounds.exact.corners import Corners
 from priorhull_engine.compile.diagram.building import UnfinishedError
@@ -66,7 +67,7 @@ class Drivers:
         if not roots or any(logic.tied) or len(diagram) * len(self.names) > _MOST_ENCLOSED:
             return None
         nodes = [node for choice in logic.choices for node in choice.row]
-        nodes += [circuit.plant.weight(each.initiator) for each in terms]
+        nodes += [circuit.plant.weight(each.weight) for each in terms]
         if (ends := own_ranges(self._analysis.plan.problem, nodes)) is None:
             return None
         holds, fails = ends[:, : -len(terms) : 2].T, ends[::-1, 1 : -len(terms) : 2].T
@@ -78,16 +79,16 @@ class Drivers:
 
 @dataclass(frozen=True, eq=False)
 class MinimalSets:
-    diagram: Diagram  # with a root for each initiator
-    initiators: list[str | None]
+    diagram: Diagram  # with a root for each weight
+    weights: list[Weight]
     events: list[int]  # the variable of the network for each of the diagram's, from 1
 
 
 def _minimal_sets(analysis: Analysis, target: Quantity) -> MinimalSets:
     _refuse_unsolved(analysis, target)
     circuit, terms = analysis.circuit, analysis.circuit.plant.terms(target)
-    network, initiators = circuit.network, list(dict.fromkeys(e.initiator for e in terms))
-    ends = [network.gate([e.variable for e in terms if e.initiator == i], 1) for i in initiators]
+    network, weights = circuit.network, list(dict.fromkeys(e.weight for e in terms))
+    ends = [network.gate([e.variable for e in terms if e.weight == w], 1) for w in weights]
     members = {each for each in circuit.events if network.variables[each].inputs}  # of joint groups
     cut = {each: Table((), network.variables[each].rows[0]) for each in members}  # type: ignore[union-attr]
     for each in ancestry(network.variables, ends, cut).values():
@@ -95,7 +96,7 @@ def _minimal_sets(analysis: Analysis, target: Quantity) -> MinimalSets:
             cause = f"{target.name} depends on a table, or on a node with more than two states."
             raise InputError(f"outputs.cut_sets: {cause} Cut sets are for gates and their events.")
     logic, diagram = network.flat_diagram(ends, members)
-    return MinimalSets(minimal_sets(diagram), initiators, [each.owner for each in logic.choices])
+    return MinimalSets(minimal_sets(diagram), weights, [each.owner for each in logic.choices])
 
 
 @lru_cache(1)

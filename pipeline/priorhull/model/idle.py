@@ -27,7 +27,7 @@ def _named(experiment: Experiment) -> set[str]:
         names |= {each.subject, *(node.name for node, _ in each.seen + each.evidence)}
     shared = (unit.rate or unit.chance for unit in model.units.values())
     names |= {each.name for each in shared if isinstance(each, SameAs)}
-    names |= {initiator for initiator, _ in model.sequences}
+    names |= {initiator for initiator, _ in model.sequences} | model.factors
     return closure(
         names & model.nodes.keys(), lambda name: (e.name for e in model.nodes[name].inputs)
     )

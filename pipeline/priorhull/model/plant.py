@@ -2,12 +2,14 @@
 
     frequency = sum over initiators I of rate(I) x sum over its sequences S of P(S).
 
+A frequency that an imported tree collects multiplies P(S), as a further factor.
+
 Sequences that exclude one another are joined into one event before they are solved. The sum is the
 same, but success branches then cancel, and the whole gets far tighter bounds than its terms.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, reduce
 from typing import Any, NamedTuple
 
 from priorhull.experiment.model import Condition, EventSequence, Input, Path, Paths
@@ -17,11 +19,23 @@ from priorhull_engine.compile.diagram.building import UnfinishedError
 from priorhull_engine.compile.tape import ONE, ZERO
 
 Circuit = Any  # that of circuit.py, which holds this
+_Events = dict[tuple[str, ...], list[int]]  # variables, by the factors that multiply their chances
+
+
+class Weight(NamedTuple):
+    """What multiplies a chance."""
+
+    initiator: str | None = None  # by its rate
+    factors: tuple[str, ...] = ()
 
 
 class Term(NamedTuple):
-    initiator: str | None  # whose rate multiplies the chance, if any does
+    weight: Weight
     variable: int  # of two states, the first of which is the event
+
+
+def _flat(events: _Events) -> list[int]:
+    return [variable for variables in events.values() for variable in variables]
 
 
 def _exclude(first: Paths, second: Paths) -> bool:
@@ -54,38 +68,44 @@ class Plant:
 
         return self._network.gate(list(dict.fromkeys(map(all_of, paths))), 1)
 
-    def _join(self, sequences: tuple[EventSequence, ...]) -> list[int]:
-        """Few events, whose chances have the same sum as those of these sequences."""
-        groups: list[list[Paths]] = []
-        for paths in (paths for each in sequences for paths in each.terms):
+    def _join(self, sequences: tuple[EventSequence, ...]) -> _Events:
+        """Few events, whose chances have the same sums as those of these sequences."""
+        by_factors: dict[tuple[str, ...], list[list[Paths]]] = {}
+        terms = (pair for each in sequences for pair in zip(each.terms, each.factors, strict=True))
+        for paths, factors in terms:
+            groups = by_factors.setdefault(factors, [])
             fits = (group for group in groups if all(_exclude(paths, each) for each in group))
             if group := next(fits, None):
                 group.append(paths)
             else:
                 groups.append([paths])
-        return [self._network.gate(list(map(self._event, group)), 1) for group in groups]
+        return {
+            factors: [self._network.gate(list(map(self._event, group)), 1) for group in groups]
+            for factors, groups in by_factors.items()
+        }
 
     def variables(self) -> list[int]:
         """Of all sequences."""
-        return [e for each in self._model.sequences.values() for e in self._joined((each,))]
+        return [e for each in self._model.sequences.values() for e in _flat(self._joined((each,)))]
 
-    def _of_end_state(self, name: str, initiator: str) -> list[int]:
+    def _of_end_state(self, name: str, initiator: str) -> _Events:
         own = tuple(each for each in self._model.end_states[name] if each.initiator == initiator)
         return self._joined(own)
 
     def _solve(self, initiator: str) -> dict[int, int]:
         """The chances of all events of one tree, by variable. They share one diagram."""
         own = [each for each in self._model.sequences.values() if each.initiator == initiator]
-        names = {v: f"{initiator},{each.name}" for each in own for v in self._joined((each,))}
+        names = {v: f"{initiator},{e.name}" for e in own for v in _flat(self._joined((e,)))}
         for name in self._model.end_states:
-            names |= dict.fromkeys(self._of_end_state(name, initiator), f"{initiator},{name}")
+            events = _flat(self._of_end_state(name, initiator))
+            names |= dict.fromkeys(events, f"{initiator},{name}")
         try:
             return dict(zip(names, self._network.chances([{e: 0} for e in names]), strict=True))
         except UnfinishedError:
             self._circuit.unsolved.enclose({v: f"{name},{v}" for v, name in names.items()})
             return {each: self._circuit.unsolved.rows[each][0] for each in names}
 
-    def _by_initiator(self, quantity: Quantity) -> Iterator[tuple[str, list[int]]]:
+    def _by_initiator(self, quantity: Quantity) -> Iterator[tuple[str, _Events]]:
         if quantity.part:
             sequence = self._model.sequences[quantity.subject, quantity.part]
             yield quantity.subject, self._joined((sequence,))
@@ -95,20 +115,31 @@ class Plant:
             ):
                 yield each, self._of_end_state(quantity.subject, each)
 
+    def _by_weight(self, quantity: Quantity) -> Iterator[tuple[str, Weight, list[int]]]:
+        for initiator, events in self._by_initiator(quantity):
+            timed = initiator if quantity.kind == "frequency" else None
+            for factors, variables in events.items():
+                yield initiator, Weight(timed, factors), variables
+
     def terms(self, quantity: Quantity) -> list[Term]:
         """Of a sequence, a frequency, or a chance with no evidence."""
         if quantity.seen:
-            return [Term(None, self._circuit.outcome(quantity, quantity.seen))]
-        timed, found = quantity.kind == "frequency", self._by_initiator(quantity)
-        return [Term(name if timed else None, each) for name, events in found for each in events]
+            return [Term(Weight(), self._circuit.outcome(quantity, quantity.seen))]
+        weighted = self._by_weight(quantity)
+        return [Term(weight, event) for _, weight, events in weighted for event in events]
 
-    def weight(self, initiator: str | None) -> int:
-        return self._circuit.rate(initiator) if initiator else ONE
+    def weight(self, weight: Weight) -> int:
+        circuit, nodes = self._circuit, self._model.nodes
+        values = [
+            circuit.rate(name) if nodes[name].rate else circuit.own[name].nodes[0]
+            for name in filter(None, (weight.initiator, *weight.factors))
+        ]
+        return reduce(circuit.tape.mix, values) if values else ONE
 
     def node(self, quantity: Quantity) -> int:
         tape, weights, sums = self._circuit.tape, [], []
-        for initiator, events in self._by_initiator(quantity):
-            weights.append(self.weight(initiator if quantity.kind == "frequency" else None))
+        for initiator, weight, events in self._by_weight(quantity):
+            weights.append(self.weight(weight))
             sums.append(tape.dot(map(self._chances(initiator).get, events), [ONE] * len(events)))
         return tape.dot(weights, sums)
 
@@ -116,19 +147,22 @@ class Plant:
         if not any(block.free for block in self._circuit.unknowns.blocks):
             return {}
         trends: list[tuple[int, int]] = []
-        for initiator, events in self._by_initiator(quantity):
+        for initiator, weight, events in self._by_weight(quantity):
             possible = (each for each in events if self._chances(initiator)[each] != ZERO)
             trends += [pair for each in possible for pair in self._trends(each)]
-            if quantity.kind == "frequency":
-                trends += self._circuit.rate_trends(initiator)
+            for name in filter(None, (weight.initiator, *weight.factors)):
+                if self._model.nodes[name].rate:
+                    trends += self._circuit.rate_trends(name)
+                else:
+                    trends += self._circuit.own[name].directions
         return agreed(trends)
 
     def overlaps(self) -> Iterator[str]:
         """Warnings of end states in which one course of events counts twice."""
         for name, sequences in self._model.end_states.items():
             for initiator in dict.fromkeys(each.initiator for each in sequences):
-                events = self._of_end_state(name, initiator)
-                if len(events) > 1 and self._can_coincide(sequences, initiator, events):
+                alike = (e for e in self._of_end_state(name, initiator).values() if len(e) > 1)
+                if any(self._can_coincide(sequences, initiator, events) for events in alike):
                     yield (
                         f"sequences of {initiator} that end in {name} can happen together, so "
                         "their sum counts that twice. Is a success branch missing from one?"

@@ -69,6 +69,11 @@ def _paths_by_name(sequence: Entry, events: Labels) -> Entry:
     return sequence.holding(sequence.mapping() | {"when": when.holding(paths)})
 
 
+def _is_known(node: Entry) -> bool:
+    keys = node.mapping()
+    return "p" in keys or ("rate" in keys and isinstance(keys["rate"].value, str))
+
+
 def _with_imports(entry: Entry, files: Files, warnings: list[str], chain: _Chain = ()) -> Parts:
     """`chain` leads to the file that holds it."""
     found = entry.mapping(MODEL_KEYS)
@@ -100,7 +105,7 @@ def _with_imports(entry: Entry, files: Files, warnings: list[str], chain: _Chain
     for key, allowed in (("groups", ALL_GROUP_KEYS), ("nodes", NODE_KEYS)):
         for name, old in held[key].items():
             new = own[key].get(name)
-            if widening and name in imported.inner and "p" in old.mapping():
+            if widening and name in imported.inner and _is_known(old):
                 widening.leave_collected(name)
             elif widening and not (new and "rate" in new.mapping() and key == "nodes"):
                 old = widening.unit(old, None if name in changed else name)

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 
+from priorhull import InputError
 from priorhull.reading import limits
 from priorhull.reading.experiment import read_experiment
 from priorhull.reading.text.overrides import parse
@@ -270,3 +271,29 @@ def test_an_ambiguous_name_goes_in_quotes():
     )
     assert found['P("X|Y"="a,b")'] == 0.75
     assert found['P(Z=">=7"|"X|Y"="a,b")'] == 0.5
+
+
+@pytest.mark.parametrize(
+    ("gate", "said"),
+    [
+        ("standby", "order of failures"),
+        ("pand", "order of failures"),
+        ("nand", "Put a gate 'not' above"),
+        ("2oo3", "Use 'atleast'"),
+        ("AND", "Did you mean 'and'"),
+        ("at_least", "Did you mean 'atleast'"),
+        ("random", r"is not a gate\. The gates are or, and"),
+    ],
+)
+def test_another_gate_is_not_taken_for_a_slip(gate, said):
+    nodes = {"A": {"p": 0.1}, "S": {"gate": gate, "inputs": ["A"]}}
+    with pytest.raises(InputError, match=said):
+        read_experiment({"model": {"nodes": nodes}})
+
+
+@pytest.mark.parametrize("user", [{"prior": {"same_as": "Type"}}, {"like": "Type"}])
+def test_a_node_that_lends_its_unknown_is_not_loose(user):
+    nodes = {"Type": {"prior": {"s": 2}}, "A": user, "Spare": {"p": 0.1}}
+    nodes["S"] = {"gate": "not", "inputs": ["A"]}
+    (warning,) = read_experiment({"model": {"nodes": nodes}}).warnings
+    assert warning.startswith("nothing depends on Spare.")

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -78,6 +80,9 @@ def test_a_sweep_keeps_names_apart(form):
         ("grid.refine=True,false", ["true", "false"]),
         ("seed=sort(10,9,reverse=true)", ["10", "9"]),
         ("a.s=range(0.5,1.5,0.5)", ["0.5", "1.0"]),
+        ("a.s=range(0.1,0.4,0.1)", ["0.1", "0.2", "0.3"]),
+        ("a.s=range(1e-40,3.5e-40,1e-40)", ["1e-40", "2e-40", "3e-40"]),
+        ("a.s=sort(range(0.1,0.4,0.1),reverse=true)", ["0.3", "0.2", "0.1"]),
     ],
 )
 def test_numbers_label_a_sweep_in_their_usual_form(text, labels):
@@ -94,3 +99,19 @@ def test_the_spelling_of_a_number_or_a_flag_does_not_change_the_store():
 def test_a_state_called_true_may_be_capitalised():
     found = read("model.states=[false,true]", "data.0={observed:{Pump:True}}")
     assert found.source.document["data"] == [{"observed": {"Pump": "true"}}]
+
+
+def test_overrides_do_not_rest_on_assertions():
+    code = (
+        "from priorhull.reading.text.overrides import sweep;"
+        "print([point[0].value for point, _ in sweep(['s=range(0.1,0.4,step=0.1)'])]);"
+        "print(sweep(['s={a:b}'])[0][0][0].value)"
+    )
+    done = subprocess.run([sys.executable, "-O", "-c", code], capture_output=True, text=True)
+    assert done.stdout == "[0.1, 0.2, 0.3]\n{'a': 'b'}\n", done.stderr
+
+
+@pytest.mark.parametrize("key", ["cut_sets", "importance"])
+@pytest.mark.parametrize("target", ["frequency(CD)", "sequence(I,S)", "P(Top=failed)"])
+def test_a_target_needs_no_quotes(key, target):
+    assert parse([f"outputs.{key}={target}"])[0].value == target

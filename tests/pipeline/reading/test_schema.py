@@ -73,13 +73,13 @@ DATA = [
     {"node": "Worn", "lifetimes": [1], "survived": [2], "between": [[1, 2]]},
     {"group": "G", "counts": {"1": 3}},
     {"observed": {"Table": "failed"}, "given": {"A": "failed"}, "count": 2},
-    {"file": "tests.xlsx", "sheet": "Tests"},
+    {"file": "tests.xlsx", "sheet": "Tests", "ignore": ["cost"]},
 ]
 WIDEN = {"s": [1, 2], "factor": 2, "deviates": True}
 MODEL = {"states": ["failed", "working"], "mission_time": 1, "nodes": NODES, "groups": GROUPS}
 SEQUENCES = {"S": {"when": {"A": "failed"}, "end": "E"}, "T": {"when": [{"A": "working"}]}}
 MODEL |= {"unit": "hours", "event_trees": {"rate0": SEQUENCES}, "end_states": {"All": ["*"]}}
-MODEL["priors"] = {"file": "tests.xlsx", "sheet": "Priors"}
+MODEL["priors"] = {"file": "tests.xlsx", "sheet": "Priors", "ignore": "cost"}
 # One experiment that uses every key.
 WHOLE = {"model": {**MODEL, "file": "more.yaml", "widen": WIDEN}, "data": DATA}
 # For each table of keys: its samples, the path to one of them, and the path to it in the schema.
@@ -113,9 +113,9 @@ def whole():
 
     book = openpyxl.Workbook()
     book.active.title = "Tests"
-    book.active.append(["node", "failures", "trials"])
+    book.active.append(["node", "failures", "trials", "cost"])
     book.active.append(["A", 1, 2])
-    book.create_sheet("Priors").append(["node", "s"])
+    book.create_sheet("Priors").append(["node", "s", "cost"])
     book["Priors"].append(["Z", 2])
     book.save("tests.xlsx")
     Path("more.yaml").write_text("nodes: {Z: {p: 0.1}}")

@@ -119,9 +119,8 @@ def event_trees(
             part = f", paths {first + 1} to {first + len(own)} of {len(paths)}" * (
                 len(own) < len(paths)
             )
-            tree = EventTree(
-                initiator, "mean frequency" if kind == "frequency" else "mean chance", part
-            )
+            is_frequency = kind == "frequency" or any(any(e.factors) for _, e in own)
+            tree = EventTree(initiator, "mean frequency" if is_frequency else "mean chance", part)
             columns = [name for name in order if any(name in each.states for each in own)]
             step = (TREE_WIDTH - _START - 10) / max(len(columns), 1)
             longest = _LETTER * max((len(_shortened(each)) for each in columns), default=0)

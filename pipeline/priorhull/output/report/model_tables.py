@@ -83,7 +83,11 @@ def sequence_table(model: Model) -> Table:
 
     rows = []
     for each in model.sequences.values():
-        paths = [", ".join(map(said, path)) or "always" for term in each.terms for path in term]
+        paths = [
+            (", ".join(map(said, path)) or "always") + "".join(f", times {n}" for n in factors)
+            for term, factors in zip(each.terms, each.factors, strict=True)
+            for path in term
+        ]
         ends = ", ".join(name for name, listed in model.end_states.items() if each in listed)
         rows.append([each.initiator, each.name, "; or ".join(paths), ends])
     headings = ["initiator", "sequence", "when", "end state"]

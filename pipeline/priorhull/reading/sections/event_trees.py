@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from priorhull.errors import near_name, suggestion
+from priorhull.errors import InputError, near_name, suggestion
 from priorhull.experiment.model import Condition, EventSequence, Model, Path, Paths
 from priorhull.reading import limits
 from priorhull.reading.labels import sequence_key
@@ -30,7 +30,7 @@ def named_in(tree: Entry) -> Iterator[str]:
     for sequence in tree.mapping().values():
         when = sequence.mapping(SEQUENCE_KEYS, ["when"])["when"]
         if isinstance(terms := note_on(when), list):
-            yield from (each.node.text() for paths in terms for path in paths for each in path)
+            yield from (each.node.text() for term in terms for path in term.paths for each in path)
         else:
             yield from (name for path in when.items(lone=True) for name in path.mapping())
 
@@ -56,15 +56,25 @@ def _imported(branch: Branch, model: Model) -> Condition:
     return Condition(name, int(not branch.fails), tuple((n, int(not e)) for n, e in branch.held))
 
 
-def _terms(when: Entry, model: Model) -> tuple[Paths, ...]:
+def _factor(name: str, when: Entry, model: Model) -> str:
+    node = model.nodes[read_input(name, when, model.nodes).name]
+    if not (node.rate or node.chance) or node.inputs or node.shape or len(node.states) != 2:
+        cause = f"{name} stands for a collected frequency, so it needs a plain 'rate'."
+        raise InputError(f"{node.place}: {cause}")
+    return name
+
+
+def _terms(when: Entry, model: Model) -> tuple[tuple[Paths, ...], tuple[tuple[str, ...], ...]]:
+    """With the factors of each."""
     if isinstance(terms := note_on(when), list):
-        return tuple(
-            tuple(tuple(_imported(each, model) for each in path) for path in paths)
-            for paths in terms
+        paths = tuple(
+            tuple(tuple(_imported(branch, model) for branch in path) for path in term.paths)
+            for term in terms
         )
+        return paths, tuple(tuple(_factor(n, when, model) for n in term.factors) for term in terms)
     if not when.items(lone=True):
         raise when.fail("there must be at least one path, such as {Pump: failed}.")
-    return (tuple(_path(each, model) for each in when.items(lone=True)),)
+    return (tuple(_path(each, model) for each in when.items(lone=True)),), ((),)
 
 
 def _matching(
@@ -104,7 +114,7 @@ def with_event_trees(model: Model, found: Mapping[str, Entry]) -> Model:
         for name, entry in tree.mapping().items():
             given = entry.mapping(SEQUENCE_KEYS, ["when"])
             names = checked_name(initiator, tree), checked_name(name, entry)
-            sequences.append(EventSequence(*names, entry.place, _terms(given["when"], model)))
+            sequences.append(EventSequence(*names, entry.place, *_terms(given["when"], model)))
             for each in items_at(given, "end", lone=True):
                 ends.setdefault(checked_name(each.text(), each), []).append(sequences[-1])
     for name, entry in found["end_states"].mapping().items() if "end_states" in found else ():
@@ -118,7 +128,7 @@ def with_event_trees(model: Model, found: Mapping[str, Entry]) -> Model:
     end_states = {name: tuple(each.values()) for name, each in once.items()}
     model = replace(model, sequences=by_name, end_states=end_states)
     for text in _missing_rates(model, trees):
-        note("initiators without a rate", text)
+        note("doubts about the rates of initiators", text)
     return model
 
 
@@ -129,7 +139,12 @@ def without_frequency(model: Model, end_state: str) -> list[str]:
 
 
 def _missing_rates(model: Model, trees: Mapping[str, Entry]) -> Iterator[str]:
-    spare = [name for name, node in model.nodes.items() if node.rate and name not in trees]
+    taken = model.factors | trees.keys()
+    spare = [name for name, node in model.nodes.items() if node.rate and name not in taken]
+    for name in {e.initiator: e for e in model.sequences.values() if any(e.factors)}:
+        if model.has_frequency(name):
+            cause = f"the tree of {name} collects a frequency, and {name} has a rate too."
+            yield f"{trees[name].place}: {cause} frequency(...) is multiplied by both."
     for name, tree in trees.items():
         start = f"{tree.place}: the initiator {name} has no frequency"
         if name in model.nodes and not model.has_frequency(name):

@@ -23,7 +23,7 @@ class Imported(Entry):
     | SPLITS_CHANCE | none          | The group's factors split its chance, and not its rate  |
     | mission_time  | a unit        | It is in that unit, whatever its node's is              |
     | unit          | IMPLIED       | It counts only in a model that states a unit            |
-    | when          | some Branches | They are the terms of a sequence                        |
+    | when          | ImportedTerms | They are the terms of a sequence                        |
     """
 
     __slots__ = ("note",)
@@ -71,6 +71,13 @@ class Branch(NamedTuple):
     node: Entry
     fails: bool
     held: tuple[tuple[str, bool], ...] = ()
+
+
+class ImportedTerm(NamedTuple):
+    """The chance that any of the `paths` holds, times the numbers that some nodes hold."""
+
+    paths: list[tuple[Branch, ...]]
+    factors: tuple[str, ...]
 
 
 def note_on(entry: Entry | None) -> object:

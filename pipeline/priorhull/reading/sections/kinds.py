@@ -118,10 +118,11 @@ def _read_rate(kind: str, inside: str, entry: Entry, model: Model) -> Quantity:
 
 
 def _rates(kind: str, model: Model) -> list[Quantity]:
+    factors = model.factors
     return [
         parameter(kind, name)
         for name, unit in model.units.items()
-        if unit.rate and not getattr(unit, "like", None)
+        if unit.rate and not getattr(unit, "like", None) and name not in factors
     ]
 
 
@@ -204,6 +205,12 @@ def _sequences(kind: str, model: Model) -> Iterator[Quantity]:
             yield names.of_sequence(kind, each)
 
 
+def _sequence_in_words(model: Model, q: Quantity) -> str:
+    if any(model.sequences[q.subject, q.part].factors):
+        return f"The frequency that the tree of {q.subject} collects for the sequence {q.part}"
+    return f"The chance that {q.subject} leads to the sequence {q.part}"
+
+
 def _frequency_in_words(model: Model, q: Quantity) -> str:
     what = f"the sequence {q.part} of {q.subject}" if q.part else q.subject
     return f"The frequency of {what}"
@@ -234,9 +241,9 @@ KINDS = {
         _read_sequence,
         _sequences,
         lambda circuit, q: circuit.plant.node(q),
-        lambda _, q: f"The chance that {q.subject} leads to the sequence {q.part}",
-        # Collected numbers need not sum to 1.
-        is_chance=lambda model, q: len(model.sequences[q.subject, q.part].terms) == 1,
+        _sequence_in_words,
+        # Collected numbers need not sum to 1, and a factor may be above it.
+        is_chance=lambda model, q: model.sequences[q.subject, q.part].factors == ((),),
         directions=lambda circuit, q: circuit.plant.directions(q),
         of_plant=True,
     ),

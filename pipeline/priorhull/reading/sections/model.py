@@ -194,7 +194,7 @@ def _in_trees(model: Model) -> set[str]:
     """The initiators, and the nodes that the sequences name."""
     paths = (path for each in model.sequences.values() for term in each.terms for path in term)
     named = {name for path in paths for each in path for name in (each.node, *dict(each.held))}
-    return named | {initiator for initiator, _ in model.sequences}
+    return named | model.factors | {initiator for initiator, _ in model.sequences}
 
 
 def _lend_unknowns(model: Model) -> set[str]:
@@ -222,7 +222,9 @@ def oddities(model: Model) -> Iterator[str]:
     )
     if fed and (loose := [name for name in roots if name not in used and model.has_states(name)]):
         yield f"nothing depends on {_some(loose)}. Is an input missing from a gate?"
-    if instant := [unit for unit in model.units.values() if unit.rate and unit.mission_time == 0]:
+    factors = model.factors
+    units = (unit for unit in model.units.values() if unit.name not in factors)
+    if instant := [unit for unit in units if unit.rate and unit.mission_time == 0]:
         names = _some([unit.name for unit in instant])
         cause = f"a mission time of 0 removes {names}: with a rate, nothing fails in no time."
         yield f"{instant[0].place}: {cause} A failure on demand needs a chance, and not a rate."

@@ -75,11 +75,11 @@ def _requirement(entry: Entry, model: Model, times: Sequence[float]) -> Requirem
         raise entry.fail("a requirement is a quantity, < or >, and a number: P(S=failed) < 0.2.")
     quantities = _at_times(read_quantity(match[1].strip(), entry, model), model, times)
     relation = {"≤": "<=", "≥": ">="}.get(match[2], match[2])
-    bounds = (
-        (0, 1)
-        if quantities[0].kind == "sequence" or KINDS[quantities[0].kind].is_chance is True
-        else ()
-    )
+    first = quantities[0]
+    is_chance = KINDS[first.kind].is_chance is True
+    if first.kind == "sequence":
+        is_chance = not any(model.sequences[first.subject, first.part].factors)
+    bounds = (0, 1) if is_chance else ()
     limit = entry.holding(match[3].strip()).number(*bounds)
     return Requirement(entry.text().strip(), tuple(quantities), relation, limit)
 

@@ -7,7 +7,13 @@ from dataclasses import dataclass
 from priorhull.errors import shortened
 from priorhull.reading.sheets.headers import LAYOUTS, Header, not_understood
 from priorhull.reading.sheets.headings import EXACT, TALLY, VAGUE, Meaning, folded, meaning
-from priorhull.reading.sheets.left_out import count_column, how_to_ignore, unread_headings
+from priorhull.reading.sheets.left_out import (
+    count_column,
+    harm_of_leaving,
+    holds_numbers,
+    how_to_ignore,
+    unread_headings,
+)
 from priorhull.reading.text.number_text import TIME_UNITS
 
 _NEARLY = 0.75  # in similarity, "cout" is nearer than this to "count", and "cost" is not
@@ -125,7 +131,9 @@ def read_columns(header: Header, warnings: list[str]) -> Columns:
             del unread[counted]
     extra = list(unread.values())
     absent = [name for name in (TALLY if tallies else names.records.names) if name not in found]
-    for heading in extra[:_MOST_HEADINGS]:
+    for k, heading in list(unread.items())[:_MOST_HEADINGS]:
+        if harm_of_leaving(heading, "age" in found) and holds_numbers(header.below(k)):
+            continue  # "age at entry" is no slip for "age", and is refused for what it is
         if near := next((name for name in absent[:_MOST_NAMES] if resembles(heading, name)), None):
             raise header.fail(
                 f"the column {shortened(heading)} is nearly {near!r}. Rename it to that "

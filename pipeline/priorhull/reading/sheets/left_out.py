@@ -1,10 +1,10 @@
 """The columns that a sheet's layout does not name. One that holds numbers is never dropped quietly.
 
-| The column holds                                   | It is                                   |
-| how many units or tests each row stands for        | read as the count                       |
-| an age at entry, an end of an interval or a stress | refused, since results would be wrong   |
-| other numbers                                      | left out, with a caution on the verdicts |
-| text                                               | left out, with a warning                |
+| The column holds                                   | It is                                    |
+| how many units or tests each row stands for        | read as the count                        |
+| an age at entry, an end of an interval or a stress | refused, since results would be wrong    |
+| other numbers                                      | left out, with a caution by each verdict |
+| text                                               | left out, with a warning                 |
 """
 
 import itertools
@@ -142,7 +142,7 @@ def count_column(
     return best
 
 
-def _harm(heading: str, has_ages: bool) -> str | None:
+def harm_of_leaving(heading: str, has_ages: bool) -> str | None:
     """What it would do to leave out the numbers under this heading."""
     phrase = _phrase(heading)
     if _STRESS.search(phrase + "°" * ("°" in heading)) and _NOT_A_STRESS.isdisjoint(phrase.split()):
@@ -176,7 +176,7 @@ def leave_out(
             said = f"column {k + 1} has numbers and no heading, so the results ignore it."
             caution(f"{place}: {said} Give it a heading, to be read or listed under `ignore`.")
     for heading in numeric:
-        if harm := _harm(heading, has_ages):
+        if harm := harm_of_leaving(heading, has_ages):
             cause = f"the column {shortened(heading)} looks like {harm}"
             refuse_unless_tolerant(cells.fail(line, f"{cause} {how_to_ignore(heading)}"))
     if numeric:

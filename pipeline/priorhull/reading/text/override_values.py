@@ -4,15 +4,18 @@ Hydra would turn the account 2024_017 and the node 1.10 into numbers. As in a YA
 where a value lands is left to decide what it is.
 """
 
+import itertools
 import json
 import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from antlr4 import CommonTokenStream, InputStream
+from hydra._internal.grammar.functions import FunctionCall
 from hydra.core.override_parser.overrides_parser import create_functions
 from hydra.core.override_parser.overrides_visitor import HydraErrorListener, HydraOverrideVisitor
 from hydra.core.override_parser.types import Override, Quote, QuotedString
+from hydra.errors import HydraException
 from hydra.grammar.gen.OverrideLexer import OverrideLexer
 from hydra.grammar.gen.OverrideParser import OverrideParser
 
@@ -48,12 +51,25 @@ class _KeepingText(HydraOverrideVisitor):
         parsed = super().visitDictKey(ctx)
         return ctx.getText().strip() if parsed is None else self._typed(ctx, parsed)
 
+    # Hydra's own next two methods skip a token inside an `assert`, and so fail under python -O.
+    def visitDictKeyValuePair(self, ctx: Any) -> Any:
+        return self.visitDictKey(ctx.dictKey()), self.visitElement(ctx.element())
+
     def visitFunction(self, ctx: Any) -> Any:
-        outside = self._calculating
-        self._calculating = outside or ctx.getChild(0).getText() in _CALCULATING
-        result = super().visitFunction(ctx)
+        call, outside = FunctionCall(ctx.ID().getText(), [], {}), self._calculating
+        self._calculating = outside or call.name in _CALCULATING
+        for before, argument in itertools.pairwise(ctx.getChildren()):
+            if isinstance(before, OverrideParser.ArgNameContext):
+                call.kwargs[before.getChild(0).getText()] = self.visitElement(argument)
+            elif isinstance(argument, OverrideParser.ElementContext):
+                if call.kwargs:
+                    raise HydraException("a value with no name follows one that has a name")
+                call.args.append(self.visitElement(argument))
         self._calculating = outside
-        return result
+        try:
+            return self.functions.eval(call)
+        except Exception as error:  # Hydra's functions raise many kinds
+            raise HydraException(f"in {ctx.getText()}: {error}") from error
 
 
 def parse_value(text: str) -> Override:

@@ -285,9 +285,58 @@ LOOP = '<define-branch name="B"><branch name="B"/></define-branch>'
             "no house event a",
         ),
         ('<set-gate name="a"/>' + to("S"), "", "", "<set-gate>: this is not supported"),
-        (floats("collect-expression", 1.5) + to("S"), "", "", "too large"),
+        (floats("collect-expression", -0.5) + to("S"), "", "", "too small"),
     ],
 )
 def test_bad_event_trees_are_refused_at_their_place(start, more, parts, said):
     with pytest.raises(InputError, match=rf"p\.xml:\d.*{said}"):
         compiled(plant(start, more, parts))
+
+
+def linked(instructions, last="W"):
+    """After `a` fails, L leads to a tree that forks on b or the house event H."""
+    ways = fork("K", ok=collect("G", False) + to("V"), bad=collect("G") + to(last))
+    second = (
+        '<define-event-tree name="Next"><define-functional-event name="K"/>'
+        f'<define-sequence name="V"/><define-sequence name="{last}"/>'
+        f"<initial-state>{ways}</initial-state></define-event-tree>"
+        '<model-data><define-house-event name="H"/></model-data>'
+    )
+    start = fork("F", ok=collect("a", False) + to("S"), bad=collect("a") + to("L"))
+    link = f'<define-sequence name="L">{instructions}</define-sequence>'
+    return plant(start, second + gates(G=either("b", "H")), link)
+
+
+LINK = '<event-tree name="Next"/>'
+SET = '<set-house-event name="H"><constant value="true"/></set-house-event>'
+
+
+@pytest.mark.parametrize(
+    ("instructions", "expected"),
+    [
+        (SET + LINK, (0, 0.1)),
+        (LINK + SET, (0.08, 0.02)),
+        (f"<block>{LINK}{SET}</block>", (0.08, 0.02)),
+        (LINK + collect("b"), (0.08, 0.02)),
+    ],
+)
+def test_what_follows_a_link_comes_after_it(instructions, expected):
+    values = known_values(path := linked(instructions))
+    assert (values["sequence(I,V)"], values["sequence(I,W)"]) == pytest.approx(expected)
+    assert ("follows a link" in warned(path)) == (not instructions.endswith(LINK))
+    need_command("scram", "scram")
+    assert_agrees([path])
+
+
+def test_two_sequences_of_one_name_are_named():
+    assert "p.xml:4: <define-sequence>: I also reaches another S, at p.xml:2" in warned(
+        linked(LINK, last="S")
+    )
+
+
+def test_an_initiating_event_with_a_child_is_told_where_its_rate_goes():
+    path = Path(plant(to("S")))
+    child = '"TI"><parameter name="f"/></define-initiating-event>'
+    path.write_text(path.read_text().replace('"TI"/>', child))
+    with pytest.raises(InputError, match=r"<parameter>: .* give I a 'rate' under model\.nodes"):
+        compiled(path)

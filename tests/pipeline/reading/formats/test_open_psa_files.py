@@ -172,3 +172,11 @@ def test_includes_that_multiply_are_stopped():
     write("6.xml", "")
     with pytest.raises(InputError, match="more than 10,000 files"):
         top("0.xml")
+
+
+def test_the_include_of_open_psa_itself():
+    event = '<define-basic-event name="a"><float value="0.25"/></define-basic-event>'
+    Path("50% data.xml").write_text(f"<opsa-mef><model-data>{event}</model-data></opsa-mef>")
+    assert top(tree(A, '<include file="50% data.xml"/>', a=""))[0] == 0.25
+    with pytest.raises(InputError, match="lies outside the model file's folder"):
+        top(tree(A, '<include file="../data.xml"/>', a=""))

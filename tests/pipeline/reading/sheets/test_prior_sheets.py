@@ -4,8 +4,8 @@ import openpyxl
 import pytest
 
 from priorhull import InputError
-from tests.models import compiled
-from tests.open_psa import A, B, C, tree, warned
+from tests.models import compiled, known_values
+from tests.open_psa import A, B, C, floats, tree, warned
 
 
 def with_sheet(text, **model):
@@ -56,6 +56,21 @@ LOGNORMAL = {"lognormal": {"mean": [0.001, 0.002], "error_factor": 3}}
         ("node,distribution\na,Jeffreys", {"prior": "jeffreys"}),
         ("node,p,rate,s\nb,,,2\na,5%,,", {"p": 0.05}),
         ("node,p,rate\na,,0.5", {"rate": 0.5}),
+        ("node,s,t,mean,EF,unit,kind\na,2,-,n/a,N/A,\u2013,NA", {"prior": {"s": 2}}),
+        ('node,mean,EF (95%)\na,"[1e-3,2e-3]",3', {"prior": LOGNORMAL}),
+        ('node,mean,95% error factor\na,"[1e-3,2e-3]",3', {"prior": LOGNORMAL}),
+        ('node,mean,EF95,unit,mission time\na,"[1e-3,2e-3]",3,per demand,0', {"prior": LOGNORMAL}),
+        ('node,mean,EF,unit,kind\na,"[1e-3,2e-3]",3,/d,chance', {"prior": LOGNORMAL}),
+        ('node,mean,EF,unit\na,"[1e-3,2e-3]",3,/day', {"rate": LOGNORMAL, "unit": "days"}),
+        ("node,rate,unit\na,0.005,/demand", {"p": 0.005}),
+        (
+            "node,mean,alpha,beta,unit\na,1.7E-03,0.5,300,d",
+            {"prior": {"beta": {"a": 0.5, "b": 300}}},
+        ),
+        (
+            "node,distribution,mean,alpha,beta\na,gamma,0.667,2,3",
+            {"rate": {"gamma": {"shape": 2, "rate": 3}}},
+        ),
     ],
 )
 def test_a_row_means_what_the_same_node_would(text, node):
@@ -85,6 +100,12 @@ def test_a_row_means_what_the_same_node_would(text, node):
         ("node,mean,eror_factor\na,0.1,3", "is nearly 'error_factor'"),
         ("node,distribution,mean,ef\na,normal,0.1,3", "says 'normal'"),
         ("node,s,unit\na,2,hours", "is for a chance"),
+        ("node,mean,EF,unit\na,0.005,3,/d", "csv:2: column unit: '/d' may mean per demand or per"),
+        ("node,mean,EF,unit,kind\na,0.005,3,/demand,rate", "is a chance, and not a rate"),
+        ("node,mean,alpha,beta\na,0.002,0.5,300", "column mean: the mean 0.002 disagrees"),
+        ("node,mean,EF (90%)\na,0.1,3", r"csv:1: .* heading 'EF \(90%\)' is not understood"),
+        ("node,mean,spread\na,0.1,3", "csv:1: .* heading 'spread' is not understood"),
+        ("Kennung,mean,EF\na,0.1,3", "csv:1: .* heading 'Kennung' is not understood"),
     ],
 )
 def test_a_doubtful_sheet_is_refused(text, said):
@@ -123,3 +144,21 @@ def test_a_row_may_name_an_event_by_its_label():
         Path("t.xml").read_text().replace('event name="b">', 'event name="b"><label>PUMP-1</label>')
     )
     assert compiled(experiment).experiment.model.nodes["b"].chance.values[0] == 0.5
+
+
+def test_what_is_per_demand_replaces_a_rate_by_a_chance():
+    experiment = with_sheet("node,mean,EF,unit\na,0.005,3,/demand")
+    tree(f"<or>{A}{B}{C}</or>", a=floats("exponential", 1e-3, 24))
+    assert known_values(experiment)["P(a=failed)"] == pytest.approx(0.005)
+
+
+def test_a_mission_time_of_0_is_named():
+    experiment = with_sheet("node,mean,EF,mission_time\na,0.005,3,0")
+    assert "priors.csv:2: a: a mission time of 0 removes a" in warned(experiment)
+
+
+def test_a_column_may_be_ignored():
+    experiment = with_sheet("node,alpha,beta,EF,95th\na,1,3,8.4,0.6")
+    experiment["model"]["priors"]["ignore"] = ["EF", "95th"]
+    assert known_values(experiment)["P(a=failed)"] == pytest.approx(0.25)
+    assert not warned(experiment)

@@ -14,6 +14,7 @@ from priorhull.reading.formats.open_psa.values import Value, as_chance, as_numbe
 
 # Rounding grows with the number of tests, and would pass 1e-4 of a chance beyond this.
 _MOST_TESTS = 1e12
+_JUST_TESTED = 0.01  # of an interval. Rounding 8760 / 7 to 1251 leaves 0.002 of one
 # By law, and within it by their number. The names are those of the Open-PSA standard.
 LAWS = {
     "exponential": ["lambda time"],
@@ -94,7 +95,12 @@ def _periodic_test(element: Element, given: dict[str, Value]) -> Value:
 
     interval, first, time = scheduled("tau"), scheduled("theta"), scheduled("time")
     if "mu" not in given:
-        return _exponential(given["lambda"], Decimal(laws.since_last_test(interval, first, time)))
+        untested = laws.since_last_test(interval, first, time)
+        if time > first and untested < _JUST_TESTED * min(interval, time - first):
+            cause = f"the time lies only {untested:.2g} after a test, so the part is nearly as new."
+            way_out = "If a whole number of intervals is meant, write tau as a quotient, in <div>."
+            element.warn("just tested", f"{cause} {way_out}")
+        return _exponential(given["lambda"], Decimal(untested))
     if time - first > _MOST_TESTS * interval:
         raise element.fail(f"there would be more than {_MOST_TESTS:g} tests.")
     test = laws.PeriodicTest(as_number(given["lambda"]), as_number(given["mu"]), interval, first)

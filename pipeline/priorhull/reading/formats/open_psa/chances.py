@@ -7,8 +7,14 @@ from typing import Any
 from priorhull.experiment.priors import Formula, Step
 from priorhull.reading.formats.open_psa.elements import Element
 from priorhull.reading.formats.open_psa.failure_laws import Chance
-from priorhull.reading.formats.open_psa.terms import Deviate, Number, Term, in_order
-from priorhull.reading.formats.open_psa.values import Exponential, Value, as_chance, settled
+from priorhull.reading.formats.open_psa.terms import Deviate, Number, Term, in_order, rest
+from priorhull.reading.formats.open_psa.values import (
+    Exponential,
+    Value,
+    as_chance,
+    as_number,
+    settled,
+)
 from priorhull.reading.sections.imported import COMPLEMENT, IMPLIED, Imported
 from priorhull.reading.text.entries import Entry
 from priorhull_engine.compile import instructions as op
@@ -36,6 +42,7 @@ class Chances:
     def __init__(self) -> None:
         self._first_use: dict[Element, tuple[str, str, float]] = {}  # owner, role and scale
         self._formulas: list[tuple[Spec, Element, str, Chance]] = []
+        self._frequencies: set[str] = set()
 
     def add(self, spec: Spec, value: Value, element: Element, name: str) -> None:
         """Put the keys for `value` into `spec`, at once or at the finish."""
@@ -49,12 +56,22 @@ class Chances:
         else:
             self._formulas.append((spec, element, name, as_chance(value)))
 
+    def add_frequency(self, spec: Spec, value: Value, element: Element, name: str) -> None:
+        """As `add`, for a number that is not cut at 1."""
+        if isinstance(value, Deviate) and (prior := self._own(value, name, "frequency")):
+            spec["rate"] = prior
+        elif isinstance(number := as_number(value), float):
+            spec["rate"] = number
+        else:
+            self._frequencies.add(name)
+            self._formulas.append((spec, element, name, Chance(number, rest(number))))
+
     def _rate(self, law: Exponential, name: str) -> float | Entry | None:
         return self._own(law.rate, name, "rate") if isinstance(law.rate, Deviate) else law.rate
 
     def _own(self, deviate: Deviate, name: str, role: str) -> Entry | None:
         """None where only a formula can say how the event uses the deviate."""
-        if deviate.is_beta and (role == "rate" or deviate.scale != 1):
+        if deviate.is_beta and (role != "probability" or deviate.scale != 1):
             return None
         first, *use = self._first_use.setdefault(deviate.element, (name, role, deviate.scale))
         if use != [role, deviate.scale]:
@@ -103,7 +120,8 @@ class Chances:
         trends = chance.failed.trends if isinstance(chance.failed, Term) else {}
         names, results = tuple(e.name for e in deviates), (places[chance[0]], places[chance[1]])
         directions = tuple(trends.get(each.element, 0) for each in deviates)
-        formula = Formula(element.tag, tuple(steps), results, names, directions)
+        is_chance = name not in self._frequencies
+        formula = Formula(element.tag, tuple(steps), results, names, directions, (), is_chance)
         priors = [
             {"prior" if each.is_beta else "rate": each.element.entry(each.prior(), name)}
             for each in deviates

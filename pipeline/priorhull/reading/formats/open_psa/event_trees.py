@@ -2,7 +2,7 @@
 
 As in SCRAM, a house event that is set on a path holds in the formulas collected after it. A
 sequence is reached by any of its paths. Collected numbers multiply along a path, and add
-over paths.
+over paths. Each is an event with that chance, unless it may be above 1: it is then a factor.
 """
 
 from collections.abc import Iterator, Mapping
@@ -11,18 +11,23 @@ from typing import Protocol
 
 from priorhull.errors import suggestion
 from priorhull.reading import limits
-from priorhull.reading.formats.open_psa.chances import Spec
+from priorhull.reading.formats.open_psa.chances import Chances, Spec
 from priorhull.reading.formats.open_psa.definitions import Definition, Definitions
 from priorhull.reading.formats.open_psa.elements import Element
 from priorhull.reading.formats.open_psa.expressions import truth
-from priorhull.reading.formats.open_psa.values import Value, known
+from priorhull.reading.formats.open_psa.failure_laws import Chance
+from priorhull.reading.formats.open_psa.sizes import passes_one
+from priorhull.reading.formats.open_psa.values import Exponential, Value, as_number, known
 from priorhull.reading.labels import sequence_key
-from priorhull.reading.sections.imported import Branch, Imported
+from priorhull.reading.sections.imported import Branch, Imported, ImportedTerm
 from priorhull.reading.text.entries import Entry
 
 _PARTS = ("define-functional-event", "define-sequence", "define-branch", "initial-state")
 _ENDS = ("fork", "sequence", "branch")  # of a branch, after its instructions
 _TESTS = ("test-initiating-event", "test-functional-event")
+_COLLECTING = ("collect-formula", "collect-expression", "set-house-event")
+# Shares of a deviate's prior. A chance may have a tail above 1, but not its 95th percentile.
+_NEGLIGIBLE_TAIL, _TAIL_OF_A_CHANCE = 1e-9, 0.05
 
 
 class Reader(Protocol):
@@ -33,8 +38,6 @@ class Reader(Protocol):
     def value(
         self, element: Element, owner: Definition, tests: Mapping[Element, bool]
     ) -> Value: ...
-
-    def chance(self, value: Value, element: Element, name: str) -> Spec: ...
 
 
 @dataclass(frozen=True)
@@ -48,13 +51,16 @@ class _Path:
     houses: Mapping[str, bool] = field(default_factory=dict)
     states: Mapping[str, str] = field(default_factory=dict)  # of the functional events
     sequence: Element | None = None
-    link: Definition | None = None
+    link: Definition | None = None  # the tree that is to be entered next
+    linked: bool = False  # its sequence has led into another tree, and is no end itself
+    forked: bool = False
     entered: tuple[Element, ...] = ()  # trees and named branches, to which it must not return
 
 
 class EventTrees:
-    def __init__(self, definitions: Definitions, reader: Reader) -> None:
-        self._definitions, self._reader = definitions, reader
+    def __init__(self, definitions: Definitions, reader: Reader, chances: Chances) -> None:
+        self._definitions, self._reader, self._chances = definitions, reader, chances
+        self._factors: set[str] = set()  # those of the inner nodes that are no events
         self.inner: dict[
             str, tuple[Element, Spec]
         ] = {}  # the nodes that stand for what is collected
@@ -77,7 +83,10 @@ class EventTrees:
     def by_initiator(self) -> dict[str, Entry]:
         found, entered = {}, set[Element]()
         for each in (each for each in self._definitions.all if each.kind == "initiating-event"):
-            each.element.exactly(0)
+            for child in each.element.children:
+                cause = f"a <{child.tag}> that gives an initiating event's frequency is not read."
+                way_out = f"Remove it, and give {each.name} a 'rate' under model.nodes."
+                raise child.fail(f"{cause} {way_out}")
             if "event-tree" not in each.element.attributes:
                 each.element.warn("idle", f"{each.name} names no event tree, so it is left out.")
                 continue
@@ -94,14 +103,21 @@ class EventTrees:
 
     def _sequences(self, initiator: str, paths: list[_Path]) -> dict[str, Entry]:
         """In the order of their definitions. Paths with the same numbers make one term."""
-        terms: dict[str, dict[object, list[tuple[Branch, ...]]]] = {}
-        defined = {path.sequence.name: path.sequence for path in paths if path.sequence}
+        terms: dict[str, dict[object, ImportedTerm]] = {}
+        defined: dict[str, Element] = {}
         for k, path in enumerate(paths):
             assert path.sequence
             key = k if path.numbers and not path.branches else frozenset(path.numbers)
-            numbers = (Branch(self.inner[e][0].entry(e), fails=True) for e in path.numbers)
-            listed = terms.setdefault(path.sequence.name, {}).setdefault(key, [])
-            listed.append((*path.branches, *numbers))
+            name = path.sequence.name
+            if (first := defined.setdefault(name, path.sequence)) is not path.sequence:
+                cause = f"{initiator} also reaches another {name}, at {first.file}:{first.line}."
+                way_out = "The two count as one sequence. Rename one to keep them apart."
+                path.sequence.warn("sequences of one name", f"{cause} {way_out}")
+            factors = tuple(number for number in path.numbers if number in self._factors)
+            events = (number for number in path.numbers if number not in factors)
+            numbers = (Branch(self.inner[e][0].entry(e), fails=True) for e in events)
+            term = terms.setdefault(name, {}).setdefault(key, ImportedTerm([], factors))
+            term.paths.append((*path.branches, *numbers))
         found = {}
         for name, element in sorted(defined.items(), key=lambda each: (each[1].file, each[1].line)):
             when = Imported(element.entry([], name), list(terms[name].values()))
@@ -119,11 +135,11 @@ class EventTrees:
                 rest = replace(path, ahead=path.ahead[1:])
                 waiting += reversed(self._step(path.ahead[0], rest, initiator))
             elif tree := path.link:
-                fresh = replace(path, tree=tree, link=None, sequence=None, states={})
+                fresh = replace(path, tree=tree, link=None, linked=False, sequence=None, states={})
                 waiting.append(
                     self._enter(fresh, tree.element, self._parts[tree]["initial-state", ""])
                 )
-            else:
+            elif not path.linked:
                 yield path
         cause = f"its paths take over {limits.EVENT_TREE_STEPS:,} steps. Does a rule call itself?"
         raise initiator.element.fail(cause)
@@ -136,9 +152,16 @@ class EventTrees:
     def _part(self, tree: Definition, kind: str, reference: Element, key: str = "name") -> Element:
         """A sequence may be another tree's."""
         tag, name = f"define-{kind}", reference.attribute(key).text()
-        for each in (tree, *(self._parts if kind == "sequence" else ())):
-            if (tag, name) in self._parts[each]:
-                return self._parts[each][tag, name]
+        if (tag, name) in self._parts[tree]:
+            return self._parts[tree][tag, name]
+        others = [parts[tag, name] for parts in self._parts.values() if (tag, name) in parts]
+        if others and kind == "sequence":
+            if others[1:]:
+                taken = f"The one at {others[0].file}:{others[0].line} is taken."
+                reference.warn(
+                    "sequences of one name", f"several other trees define {name}. {taken}"
+                )
+            return others[0]
         hint = suggestion(name, (each for own, each in self._parts[tree] if own == tag))
         raise reference.fail(f"{tree.name} defines no {kind} {name}.{hint}")
 
@@ -154,7 +177,7 @@ class EventTrees:
             ):
                 raise element.fail("a fork holds <path> elements, each with a state of its own.")
             return [
-                replace(path, ahead=_branch(way), states={**path.states, name: state})
+                replace(path, ahead=_branch(way), states={**path.states, name: state}, forked=True)
                 for state, way in ways.items()
             ]
         if element.tag == "branch":
@@ -163,6 +186,14 @@ class EventTrees:
         if element.tag == "sequence":
             sequence = self._part(path.tree, "sequence", element)
             return [replace(path, ahead=_instructions(sequence), sequence=sequence)]
+        if element.tag == "event-tree":
+            if not path.sequence:
+                raise element.fail("a link to an event tree belongs in a sequence.")
+            tree = self._definitions.required("event-tree", element, ())
+            return [replace(path, ahead=(), link=tree), replace(path, linked=True)]
+        if path.linked and element.tag in _COLLECTING:
+            cause = "this follows a link, so, as in SCRAM, it has no effect on that tree's paths."
+            element.warn("after a link", f"{cause} Put it before the link if it should have.")
         return [self._instruction(element, path, initiator)]
 
     def _instruction(self, element: Element, path: _Path, initiator: Definition) -> _Path:
@@ -175,10 +206,6 @@ class EventTrees:
             holds = known(self._reader.value(test, path.tree, _tests(test, path, initiator)), test)
             chosen = _instructions(element)[1:2] if holds else choices[1:]
             return replace(path, ahead=(*chosen, *path.ahead))
-        if tag == "event-tree":
-            if not path.sequence or path.link:
-                raise element.fail("a link to an event tree belongs in a sequence, and only one.")
-            return replace(path, link=required("event-tree", element, ()))
         if tag == "set-house-event":
             house = self._definitions.lookup("event", element, ())
             if not house or house.kind != "house-event":
@@ -214,7 +241,7 @@ class EventTrees:
         return Branch(element.entry(self._made[element,]), fails, held)
 
     def _number(self, collector: Element, path: _Path, initiator: Definition) -> str:
-        """An event with that chance. One that a path collects again is another event."""
+        """The node that holds it. One that a path collects again is another node."""
         (element,) = collector.exactly(1)
         tests = _tests(element, path, initiator)
         if (key := (element, *tests.values())) not in self._values:
@@ -224,8 +251,31 @@ class EventTrees:
             count += 1
         if (*key, "use", count) not in self._made:
             name = self._made[*key, "use", count] = self._name(path)
-            self.inner[name] = element, self._reader.chance(self._values[key], element, name)
+            self.inner[name] = element, Spec()
+            add = self._chances.add
+            if _is_frequency(self._values[key], element, name, path.forked):
+                add = self._chances.add_frequency
+                self._factors.add(name)
+            add(self.inner[name][1], self._values[key], element, name)
         return self._made[*key, "use", count]
+
+
+def _is_frequency(value: Value, element: Element, name: str, forked: bool) -> bool:
+    """Before the first fork, any number that can pass 1. After it, one that is likely to."""
+    if isinstance(value, Chance | Exponential):
+        return False
+    number = as_number(value)
+    if not passes_one(number, _NEGLIGIBLE_TAIL):
+        return False
+    if not forked:
+        return True
+    if passes_one(number, _TAIL_OF_A_CHANCE):
+        cause = f"{name} is too large for a chance, so it multiplies its path as a frequency."
+        element.warn("frequencies at forks", cause)
+        return True
+    cause = f"{name} is taken for a chance, so its rare values above 1 count as 1."
+    element.warn("chances above 1", f"{cause} Collect a frequency before the first fork.")
+    return False
 
 
 def _tests(expression: Element, path: _Path, initiator: Definition) -> dict[Element, bool]:

@@ -138,7 +138,11 @@ def _applied(element: Element, given: Sequence[Value]) -> Value:
         failed, working = values.as_chance(given[1])
         return Chance(terms.following(working, (failed, -1)), failed)
     if not unknown or tag not in _OF_DEVIATES:
-        return values.computed(element, [known(each, element) for each in given])
+        numbers = [known(each, element) for each in given]
+        if tag == "mod" and not all(float(number).is_integer() for number in numbers):
+            cause = "this is the remainder of the numbers as they stand."
+            element.warn("mod", f"{cause} SCRAM would first cut them to whole numbers.")
+        return values.computed(element, numbers)
     deviate, *others = unknown
     multiple = tag == "mul" or (tag == "div" and given[0] is deviate)
     if multiple and isinstance(deviate, Deviate) and not others:

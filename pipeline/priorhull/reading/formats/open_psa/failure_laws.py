@@ -15,6 +15,10 @@ _STEEP = 1e100  # x times this, cut at 1, is 0 for x = 0 and 1 for any x that a 
 # is about the highest rate times t / 4^n.
 _DOUBLINGS = 30
 
+# Relative to the whole time: what rounding leaves of an interval such as 8760 / 7, at 15 digits.
+_ROUNDING = 1e-13
+_MOST_ROUNDING = 1e-6  # of one interval, which matters only after millions of tests
+
 
 class Chance(NamedTuple):
     failed: Number
@@ -59,9 +63,28 @@ def weibull(scale: Number, shape: Number, start: Number, time: Number) -> Chance
     return Chance(failed, terms.survive(hazard))
 
 
+def _slack(interval: float, time: float) -> float:
+    """Two moments that are nearer than this differ only by rounding."""
+    return min(_ROUNDING * time, _MOST_ROUNDING * interval)
+
+
+def whole_periods(interval: float, first: float, time: float) -> tuple[int, float]:
+    """How many intervals have passed since the `first` test, and how much of the next."""
+    periods, rest = divmod(time - first, interval)
+    if interval - rest <= _slack(interval, time):
+        return int(periods) + 1, 0.0
+    return int(periods), rest if rest > _slack(interval, time) else 0.0
+
+
+def _is_tested(interval: float, first: float, time: float) -> bool:
+    return time - first > _slack(interval, time)
+
+
 def since_last_test(interval: float, first: float, time: float) -> float:
     """With instant tests and repairs. At the moment of a test, it has not yet been made."""
-    return time if time <= first else (time - first) % interval or interval
+    if not _is_tested(interval, first, time):
+        return time
+    return whole_periods(interval, first, time)[1] or interval
 
 
 # A tested component is working, failed unnoticed, or under repair. A matrix holds the chances of
@@ -136,14 +159,13 @@ class PeriodicTest(NamedTuple):
         ]
 
     def at(self, time: float) -> Chance:
-        if time <= self.first:
+        if not _is_tested(self.interval, self.first, time):
             return exponential(self.failure, time)
-        periods = int((time - self.first) / self.interval)
-        into_period = max(time - self.first - periods * self.interval, 0.0)
+        periods, into_period = whole_periods(self.interval, self.first, time)
         before, test = exponential(self.failure, self.first), self._test(self.duration)
         period = _product(test, self._service(self.interval - self.duration))
         states = _repeated([[before.working, before.failed, 0.0]], period, periods)
-        if into_period <= self.duration:
+        if into_period <= self.duration + _slack(self.interval, time):
             states = _product(states, self._test(into_period, self.available_in_test))
         else:
             states = _product(_product(states, test), self._service(into_period - self.duration))

@@ -34,7 +34,7 @@ def read_open_psa(roots: list[Element], mission_time: float | None, warnings: li
         reconcile(definitions)
         reader = _Reader(definitions, mission_time)
         specs = {e: reader.spec(e) for e in definitions.all if e.space in ("event", "group")}
-        trees = EventTrees(definitions, reader)
+        trees = EventTrees(definitions, reader, reader.chances)
         sequences = trees.by_initiator()
     # Last, so that an element which is not supported is named as that, and not by its attributes.
     definitions.check_attributes()
@@ -75,10 +75,6 @@ class _Reader:
 
     def value(self, element: Element, owner: Definition, tests: Mapping[Element, bool]) -> Value:
         return self._expressions.value(element, owner, tests)
-
-    def chance(self, value: Value, element: Element, name: str) -> Spec:
-        self.chances.add(spec := Spec(), value, element, name)
-        return spec
 
     def formula(self, element: Element, scope: tuple[str, ...]) -> Spec | Entry:
         tag = element.tag

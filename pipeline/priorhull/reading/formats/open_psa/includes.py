@@ -1,4 +1,4 @@
-"""XInclude, of local files within the folder tree of the model file."""
+"""XInclude and Open-PSA's own <include>, of local files in or below the model file's folder."""
 
 import os
 import posixpath
@@ -23,6 +23,10 @@ def read_with_includes(file: ModelFile) -> Element:
     return root
 
 
+def _path_key(include: Element) -> str:
+    return "file" if include.tag == "include" and "href" not in include.attributes else "href"
+
+
 class _Includer:
     def __init__(self, file: ModelFile) -> None:
         self._files, self._place = file.files, file.place
@@ -41,7 +45,7 @@ class _Includer:
                 children.append(each)
                 continue
             in_force, declaration = inherited | each.attributes, f"xmlns:{prefix}".rstrip(":")
-            if in_force.get(declaration) not in _NAMESPACES:
+            if _path_key(each) == "href" and in_force.get(declaration) not in _NAMESPACES:
                 raise each.fail(f'this needs the attribute {declaration}="{_NAMESPACES[0]}".')
             if "xml:base" in in_force:
                 raise each.fail("xml:base is not supported. Give href from this file's folder.")
@@ -50,7 +54,7 @@ class _Includer:
 
     def _included(self, include: Element, chain: _Chain, depth: int) -> list[Element]:
         for key in include.attributes:
-            if key not in _ATTRIBUTES and ":" not in key:
+            if key not in (_path_key(include), *_ATTRIBUTES) and ":" not in key:
                 raise include.fail(f"unknown attribute {key!r}.{suggestion(key, _ATTRIBUTES)}")
         if include.attributes.get("parse", "xml") != "xml":
             raise include.fail('only parse="xml" is supported.')
@@ -72,7 +76,8 @@ class _Includer:
 
     def _path(self, include: Element, including: str) -> str:
         """From the model file's folder."""
-        href = unquote(include.attribute("href").text()).replace("\\", "/")
+        written = include.attribute(key := _path_key(include)).text()
+        href = (unquote(written) if key == "href" else written).replace("\\", "/")
         path = posixpath.normpath(posixpath.join(posixpath.dirname(including), href))
         if re.match(r"[A-Za-z][\w+.-]*:|/", href) or path.startswith("~") or "\0" in path:
             cause = "is an address or an absolute path"

@@ -25,12 +25,19 @@ def _folding(function: Callable[[Decimal, Decimal], Decimal]) -> Callable[..., D
     return lambda *values: reduce(function, values)
 
 
+def _remainder(number: Decimal, divisor: Decimal) -> Decimal:
+    """It is 0 where only rounding keeps the quotient from being whole."""
+    quotient = float(f"{number / divisor:.14g}")  # the digits that a typed 8760 / 7 leaves right
+    return Decimal(0) if quotient and quotient.is_integer() and divisor % 1 else number % divisor
+
+
 _IN_DECIMALS: dict[str, Callable[..., Decimal]] = {
     **{name: _folding(getattr(operator, name)) for name in ("add", "sub", "mul")},
     "div": _folding(operator.truediv),
     "min": _folding(min),
     "max": _folding(max),
     "mean": lambda *values: reduce(operator.add, values) / len(values),
+    "mod": _remainder,
     "neg": operator.neg,
     "abs": operator.abs,
     "pow": lambda base, exponent: base**exponent if exponent else Decimal(1),
@@ -43,7 +50,6 @@ _IN_DECIMALS: dict[str, Callable[..., Decimal]] = {
 _MATHS = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "ceil", "floor")
 _IN_FLOATS: dict[str, Callable[..., float]] = {
     **{name: getattr(math, name) for name in _MATHS},
-    "mod": math.fmod,
     "pi": lambda: math.pi,
     **{name: getattr(operator, name) for name in ("eq", "lt", "gt")},
     "df": operator.ne,
