@@ -29,6 +29,7 @@ class Question:
     is_chance: bool = False  # does it lie in [0, 1]?
     tail: Tail = LIGHT
     is_integral: bool = False  # over ages. Interval arithmetic cannot enclose that well
+    rule_error: float = 0.0  # the share of its value by which a quadrature rule may be off
 
     @property
     def endless(self) -> tuple[bool, bool]:

@@ -15,6 +15,7 @@ from priorhull_engine.bounds.outer.tails import ERRORS
 from priorhull_engine.bounds.plan import Plan
 from priorhull_engine.bounds.questions import HIGHEST, LOWEST
 from priorhull_engine.priors.gamma import Gamma
+from priorhull_engine.priors.tails import NEAR_LARGEST
 from priorhull_engine.tolerances import AGREEMENT, FEWEST_HITS, ROUNDING
 
 # A search stops near its peak, not on it. This share of the value is the least error of its result.
@@ -96,7 +97,11 @@ def status(plan: Plan, question: int) -> Status:
 def _endless(plan: Plan, question: int, side: int) -> bool:
     """Before any exposure, a Gamma prior whose rate is 0 puts no limit on a failure rate."""
     used = (plan.problem.blocks[b] for b in np.flatnonzero(plan.questions.used[question]))
-    unexposed = (b for b in used if isinstance(b, Gamma) and b.by_shape and not b.exposure)
+    unexposed = (
+        b
+        for b in used
+        if isinstance(b, Gamma) and b.by_shape and not b.exposure and not b.counts[0]
+    )
     improper = any(not (block.u.low if side == HIGHEST else block.u.high) for block in unexposed)
     return improper and not plan.questions.asked[question].is_chance
 
@@ -106,7 +111,7 @@ def _bound(plan: Plan, envelope: Envelope, statistic: int, side: int) -> Bound:
     if statistic == plan.questions.first[question] and plan.questions.asked[question].endless[side]:
         return Bound(math.inf, 0.0, status(plan, question), envelope.priors[statistic, side])
     value, error = float(envelope.bounds(statistic)[side]), envelope.error(statistic, side)
-    if not math.isfinite(value + error):
+    if not math.isfinite(value + error) or abs(value) > NEAR_LARGEST:
         value = error = math.nan
     return Bound(value, error, status(plan, question), envelope.priors[statistic, side])
 
@@ -171,6 +176,29 @@ def _with_search_error(bound: Bound, is_chance: bool) -> Bound:
     return replace(bound, error=max(bound.error, float(least)))
 
 
+def _with_rule_error(bound: Bound, side: int, share: float) -> Bound:
+    """A quadrature rule may be off by this share of the value, under every prior alike."""
+    if not share:
+        return bound
+    outer = bound.outer._replace(value=bound.outer.value * (1 + SIGNS[side] * share))
+    error = max(bound.error, share * bound.value) if math.isfinite(bound.value) else bound.error
+    return replace(bound, error=error, outer=outer)
+
+
+def _chance_within_rule_error(plan: Plan, envelope: Envelope, statistic: int) -> float:
+    """That the quantity is so near a limit that its rule may put it on either side."""
+    question, limit = (
+        plan.questions.statistics[statistic].question,
+        plan.questions.statistics[statistic].at,
+    )
+    if not (share := plan.questions.asked[question].rule_error):
+        return 0.0
+    around = limit + SIGNS * share * abs(limit)
+    curves = envelope.curves[question] * SIGNS[:, None]
+    cdfs = [np.interp(around, curve, plan.questions.levels, left=0, right=1) for curve in curves]
+    return float(np.nan_to_num(np.ptp(cdfs, axis=1), nan=1.0).max())
+
+
 def _heavy_tailed(low: Bound, high: Bound, curves: Floats) -> bool:
     """If k draws make up a mean's distance from the other extreme, its error is that over sqrt(k).
 
@@ -208,6 +236,8 @@ def quantity_bounds(
     if not plan.has_mean_error(question):
         heavy |= plan.questions.asked[question].tail.index < _LEAST_TAIL_INDEX
     ends = [_with_search_error(each, is_chance) for each in ends]
+    share = plan.questions.asked[question].rule_error
+    ends = [_with_rule_error(end, k % 2, share) for k, end in enumerate(ends)]
     rare = (
         bool(envelope.rare[question] or heavy)
         and not plan.questions.asked[question].endless[HIGHEST]
@@ -237,6 +267,9 @@ def probability_bounds(
         bound = _bound(plan, envelope, statistic, side)
         if proof:
             bound = _with_outer(bound, side, proof.limits.get((statistic, side)), float(side))[0]
+        if proof and (doubt := _chance_within_rule_error(plan, envelope, statistic)):
+            outer = float(np.clip(bound.outer.value + SIGNS[side] * doubt, 0, 1))
+            bound = replace(bound, outer=bound.outer._replace(value=outer))
         return replace(bound, value=float(np.nan_to_num(bound.value, nan=side).clip(0, 1)))
 
     return end(LOWEST), end(HIGHEST)

@@ -101,10 +101,19 @@ class _Tables:
 
 
 class Plane:
-    """Fine enough for about this many `draws`. They are NaN if the tables could not be resolved."""
+    """Fine enough for about this many `draws`. They are NaN if the tables could not be resolved.
+
+    Between two u, the quantiles of v are linear in the rising function `straight_in` of u.
+    """
 
     @np.errstate(all="ignore")
-    def __init__(self, log_density: LogDensity, draws: int) -> None:
+    def __init__(
+        self,
+        log_density: LogDensity,
+        draws: int,
+        straight_in: Callable[[Floats], Floats] = np.positive,
+    ) -> None:
+        self._straight_in = straight_in
         # A table's error falls with the square of its points, and that of draws with their root.
         outer, inner = (int(each * max(draws / _FINE_DRAWS, 0.1) ** 0.25) for each in _FINE)
 
@@ -127,7 +136,9 @@ class Plane:
         left, right = (
             self._given.at(e, *self._given.inverted(e, second)) for e in (cells, cells + 1)
         )
-        found = np.column_stack(
-            [self._marginal.at(only, cells, across), left + across * (right - left)]
-        )
+        u = self._marginal.at(only, cells, across)
+        ends = self._straight_in(self._marginal.points[0])
+        share = (self._straight_in(u) - ends[cells]) / (ends[cells + 1] - ends[cells])
+        share = np.where(np.isfinite(share), share.clip(0, 1), across)
+        found = np.column_stack([u, left + share * (right - left)])
         return found if self._resolved else np.full(found.shape, np.nan)

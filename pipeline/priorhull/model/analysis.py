@@ -14,10 +14,11 @@ from priorhull.experiment.whole import Experiment
 from priorhull.model.circuit import Circuit
 from priorhull.model.idle import without_idle_priors
 from priorhull.model.likelihood import count_events
+from priorhull.model.mean_lives import INTEGRAL_ERROR
 from priorhull.model.pooling import unlike_rows
 from priorhull.model.tails import Tails
 from priorhull.model.unknowns import Label
-from priorhull.model.weibull_priors import WeibullPrior, weibull_priors
+from priorhull.model.weibull_priors import WeibullPrior, rates_to_hold_in_logs, weibull_priors
 from priorhull.reading.limits import NAMES_SHOWN
 from priorhull.reading.sections.kinds import KINDS
 from priorhull_engine.arrays import Ints, TooLargeError
@@ -139,6 +140,9 @@ def _questions(
             chance,
             LIGHT if chance else tails.of(each, node),
             each.kind == "mttf",
+            INTEGRAL_ERROR
+            if each.kind == "mttf" and circuit.lives.is_integrated(each.subject)
+            else 0.0,
         )
     places = {node: place for place, node in enumerate(asked)}
     return list(asked.values()), {name: places[node] for name, node in nodes.items()}
@@ -172,9 +176,13 @@ def analyse(
             *(e.when or 0.0 for e in outputs.quantities if e.seen),
         ]
         model = beside.circuit.model if beside else without_idle_priors(experiment)
-        circuit = Circuit(model, list(dict.fromkeys(ages)))
+        ages = list(dict.fromkeys(ages))
         rows = list(rows_in(experiment, experiment.data.order) if rows is None else rows)
+        circuit = Circuit(model, ages)
         events = count_events(circuit, rows)
+        if log_rates := rates_to_hold_in_logs(circuit, events, rows):
+            circuit = Circuit(model, ages, log_rates)
+            events = count_events(circuit, rows)
         circuit.solve_known(outputs.quantities)
         nodes = {each.name: KINDS[each.kind].node(circuit, each) for each in outputs.quantities}
         tallies = list(circuit.tallies.values())

@@ -3,23 +3,23 @@
 import copy
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Container, Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from priorhull.errors import InputError
 from priorhull.experiment.data import Seen
 from priorhull.experiment.model import Group, Input, Model, Node
 from priorhull.experiment.outputs import Quantity
-from priorhull.experiment.priors import Formula, KnownRows, Member, Prior, SameAs
+from priorhull.experiment.priors import Formula, KnownRows, Member, Prior, SameAs, Uncertain
 from priorhull.experiment.time_units import converted
 from priorhull.model.common_cause import CommonCause
 from priorhull.model.formulas import Formulas
 from priorhull.model.lives import Lives
 from priorhull.model.plant import Plant
 from priorhull.model.populations import Populations
+from priorhull.model.rare_evidence import may_have_underflowed, quotient
 from priorhull.model.unknowns import Unknown, Unknowns, agreed
 from priorhull.model.unsolved import Unsolved
 from priorhull.reading.sections.quantities import (
@@ -31,7 +31,7 @@ from priorhull.reading.sections.quantities import (
     table_row,
     time_text,
 )
-from priorhull_engine.arrays import Ints
+from priorhull_engine.arrays import Ints, TooLargeError
 from priorhull_engine.compile.diagram.building import UnfinishedError
 from priorhull_engine.compile.instructions import EXP, LOGISTIC
 from priorhull_engine.compile.network import Network
@@ -39,6 +39,7 @@ from priorhull_engine.compile.tape import ONE, ZERO, Tape
 from priorhull_engine.compile.variables import Gate, Table, certain, certain_state
 from priorhull_engine.importance.switches import Switch, switched
 from priorhull_engine.priors.gamma import Gamma
+from priorhull_engine.priors.log_gamma import LogGamma
 
 _Key = tuple[str, float, int]  # a node, its age and its step
 
@@ -46,8 +47,14 @@ _Key = tuple[str, float, int]  # a node, its age and its step
 class Circuit:
     """Every unknown is made at once, so that its column does not depend on what is asked."""
 
-    def __init__(self, model: Model, ages: Sequence[float] = ()) -> None:
-        """A node with no assumed law has an unknown at each of the `ages`."""
+    def __init__(
+        self, model: Model, ages: Sequence[float] = (), log_rates: Container[str] = ()
+    ) -> None:
+        """A node with no assumed law has an unknown at each of the `ages`.
+
+        The tape takes the Gamma rates of the nodes in `log_rates` as logarithms.
+        """
+        self._log_rates = log_rates
         self.model, self.tape, self.ages = model, Tape(), ages
         self.unknowns = Unknowns(self.tape)
         self.own: dict[str, Unknown] = {}  # the chances or the rate of a root, or a group's total
@@ -59,6 +66,9 @@ class Circuit:
         self.shapes: dict[str, Unknown] = {}  # of Weibulls
         self.by_age: dict[str, dict[float, Unknown]] = {}  # of nodes with no assumed law
         self.populations = Populations(model, self.unknowns)
+        # By the node of a rate: hazards that are multiples of it, but made from its logarithm.
+        self.multiples: dict[int, set[int]] = defaultdict(set)
+        self._apart: dict[int, int] | None = None  # see `unfolded`
         # Counts by outcome's node, for each set of nodes seen, the inputs held and the age.
         self.tallies: dict[Hashable, dict[int, float]] = defaultdict(dict)
         self.switches: dict[int, Switch] | None = None  # by variable
@@ -79,6 +89,7 @@ class Circuit:
         self.network = Network(self.tape)
         self.unsolved, self.plant = Unsolved(self.network, self.unknowns), Plant(self)
         self.lives = Lives(self)
+        self._unfolded: Circuit | None = None
         self.events: dict[int, str] = {}  # the name of each variable that is a basic event
         self._variables: dict[_Key, int] = {}
         self._group_roots: dict[_Key, dict[str, list[int]]] = {}
@@ -90,6 +101,30 @@ class Circuit:
         other.switches = {}
         other._begin_network()
         return other
+
+    @property
+    def unfolded(self) -> "Circuit":
+        """On the same tape and unknowns, a network whose known chances are not multiplied out.
+
+        A product of them may underflow. Left as steps of the tape, it is taken in logarithms.
+        """
+        if self._unfolded is None:
+            self._unfolded = copy.copy(self)
+            self._unfolded._apart = {}
+            self._unfolded._begin_network()
+        return self._unfolded
+
+    def kept_apart(self, node: int) -> int:
+        """In an `unfolded` circuit, a known number becomes an input with that value."""
+        if self._apart is None or node in (ZERO, ONE) or node not in self.tape.values:
+            return node
+        if node not in self._apart:
+            self._apart[node] = self.tape.input(default=self.tape.values[node])
+        return self._apart[node]
+
+    def _table(self, inputs: tuple[int, ...], rows: Ints | Sequence[int]) -> Table:
+        rows = np.asarray(rows)
+        return Table(inputs, rows if self._apart is None else np.vectorize(self.kept_apart)(rows))
 
     def _chances(self, prior: Prior, name: str, evidence: Seen = ()) -> Unknown:
         states = self.model.nodes[name].states
@@ -142,7 +177,11 @@ class Circuit:
                 unit.shape, f"{name}.shape", parameter("shape", name).name
             )
         if unit.rate and not isinstance(unit.rate, SameAs | Member):
-            self.own[name] = unknowns.rate(unit.rate, f"{name}.rate", parameter("rate", name).name)
+            prior = unit.rate
+            if name in self._log_rates and isinstance(prior, Uncertain):
+                assert isinstance(prior.block, Gamma)
+                prior = replace(prior, block=LogGamma.of(prior.block))
+            self.own[name] = unknowns.rate(prior, f"{name}.rate", parameter("rate", name).name)
 
     def _at_age(self, node: Node, age: float) -> Unknown:
         own = converted(age, self.model.time_unit, node.time_unit)
@@ -182,6 +221,9 @@ class Circuit:
             return self.per_time(own.nodes[0], self.model.rate_unit(name))
         per = math.log(converted(1, self.model.time_unit, self.model.rate_unit(name)))
         power = self.tape.mix(self.lives.shape(name).nodes[0], self.tape.constant(per))
+        if per and self.model.type_of(name).name in self._log_rates:
+            log_rate = self.tape.mix(self.tape.exponent(own.nodes[0]) or ZERO, ONE, power, ONE)
+            return self.tape.apply(EXP, log_rate)
         return self.tape.mix(own.nodes[0], self.tape.apply(EXP, power))
 
     def exposure_terms(
@@ -192,10 +234,14 @@ class Circuit:
         if member := self.model.member_behind(name):
             self.populations.add_data(member, failures, time)
             return
+        block = None if rate.block is None else self.unknowns.blocks[rate.block]
+        if rate.block is not None and isinstance(block, LogGamma):
+            self.amend(rate.block, counts=block.counts + failures)
+            return
         yield rate.nodes[0], failures
         if rate.block is None:
             return
-        if isinstance(block := self.unknowns.blocks[rate.block], Gamma):
+        if isinstance(block, Gamma):
             self.amend(rate.block, exposure=block.exposure + time)
         else:
             yield tape.apply(EXP, tape.mix(rate.nodes[0], tape.constant(-1))), time
@@ -213,7 +259,7 @@ class Circuit:
         return index
 
     def _root(self, name: str, step: int, row: tuple[int, ...], *rising: Unknown) -> int:
-        index = self._event(name, step, Table((), np.array(row)))
+        index = self._event(name, step, self._table((), row))
         self._trends[index] = [pair for each in rising for pair in each.directions]
         return index
 
@@ -226,7 +272,7 @@ class Circuit:
             kind = node.gate if node.gate in ("not", "xor") else "atleast"
             return self.network.add(Gate(inputs, len(node.states), kind, node.k))
         if inputs:
-            return self.network.add(Table(inputs, self._tables[name]))
+            return self.network.add(self._table(inputs, self._tables[name]))
         if (kind_of := self.model.type_of(name)).lifetime:
             own = self.by_age[kind_of.name][age]
             return self._root(name, step, own.nodes, own)
@@ -252,7 +298,7 @@ class Circuit:
         if (key := (group.name, age, step)) not in self._group_roots:
             roots = self._group_roots.setdefault(key, defaultdict(list))
             if group.kind == "joint":
-                roots[""].append(self.network.add(Table((), np.array(spread.nodes))))
+                roots[""].append(self.network.add(self._table((), spread.nodes)))
             else:
                 total, time = self.own[group.name], self._mission(group)
                 if group.mission_time is None:
@@ -302,19 +348,26 @@ class Circuit:
                 {self.variable(e.seen[0][0], *self._age_and_step(e)) for e in plain}
             )
 
+    def _joint_and_evidence(self, quantity: Quantity) -> tuple[int, int]:
+        if quantity.since is not None:
+            return self.lives.given_survival(quantity)
+        joint = self._enclosed(quantity, quantity.seen + quantity.evidence)
+        return joint, self._enclosed(quantity, quantity.evidence) if quantity.evidence else ONE
+
     def conditional(self, quantity: Quantity) -> int:
         """P(seen | evidence), which may be a row of a table."""
         if row := table_row(self.model, quantity):
             return int(self._tables[quantity.subject][row][quantity.seen[0][1]])
-        if quantity.since is not None:
-            return self.lives.given_survival(quantity)
-        joint = self._enclosed(quantity, quantity.seen + quantity.evidence)
-        if not quantity.evidence:
-            return joint
-        if (evidence := self._enclosed(quantity, quantity.evidence)) == ZERO:
-            cause = f"{quantity.name} has no value: the model rules out its evidence."
-            raise InputError(f"outputs: {cause}")
-        return self.tape.ratio(joint, evidence)
+        if quantity.since is not None and self.model.nodes[quantity.subject].inputs:
+            # One part's chance of surviving may underflow, and leave no trace.
+            return quotient(
+                self.unknowns, *self.unfolded._joint_and_evidence(quantity), quantity.name
+            )
+        joint, evidence = self._joint_and_evidence(quantity)
+        if evidence != ONE and may_have_underflowed(self.tape, joint, evidence):
+            with suppress(TooLargeError):
+                joint, evidence = self.unfolded._joint_and_evidence(quantity)
+        return quotient(self.unknowns, joint, evidence, quantity.name)
 
     def stand_in(self, row: Sequence[int], rising: Unknown) -> int:
         """A root that is no event of the model, whose first state is likelier as `rising` rises."""

@@ -38,7 +38,7 @@ _Types = frozenset[int]  # by their places
 @dataclass(frozen=True)
 class _Type:
     parts: list[str]
-    rate: int | None  # the node that vanishes with its rate, if that can vanish
+    multiples: list[int]  # the nodes that vanish in proportion to its rate
     near_zero: tuple[float, float]  # the least and the greatest a
     shape: float  # the lower end of its range
     has_known_shape: bool
@@ -65,9 +65,9 @@ def _type(circuit: Circuit, blocks: Sequence[Block], parts: list[str]) -> _Type:
     else:
         near_zero = (0.0, 0.0) if rate.nodes[0] == ZERO else (math.inf, math.inf)
     factors = circuit.tape.factors(rate.nodes[0])
-    node = factors[0] if len(factors) == 1 else None
+    multiples = [*factors, *circuit.multiples[rate.nodes[0]]]
     has_atom = rate.block is not None and type(blocks[rate.block]) is Normal
-    return _Type(parts, node, (1.0, 1.0) if has_atom else near_zero, least, known, has_atom)
+    return _Type(parts, multiples, (1.0, 1.0) if has_atom else near_zero, least, known, has_atom)
 
 
 def _lowest_ends(problem: Problem) -> Floats:
@@ -88,7 +88,7 @@ class LifeTail:
         pairs = zip(self._types, working, strict=True)
         rows = {part: (failed, node) for of_type, node in pairs for part in of_type.parts}
         survival = system.survival([rows[part] for part in system.parts])
-        rates = (of_type.rate for of_type in self._types if of_type.rate is not None)
+        rates = (node for of_type in self._types for node in of_type.multiples)
         inputs = list(dict.fromkeys([*problem.inputs, *rates, failed, *working]))
         self._slot = {node: slot for slot, node in enumerate(inputs)}
         self._working = np.array([self._slot[node] for node in working])
@@ -107,8 +107,8 @@ class LifeTail:
         orders[self._working] = np.inf
         for place in alive:
             orders[self._working[place]] = 0.0
-            if (rate := self._types[place].rate) is not None:
-                orders[self._slot[rate]] = self._types[place].shape
+            for node in self._types[place].multiples:
+                orders[self._slot[node]] = self._types[place].shape
         return orders
 
     def _orders(self, alive: _Types, zeros: Flags, side: int) -> tuple[float, float]:

@@ -5,17 +5,19 @@ chance 1 - exp(-H). K is 1 unless it has a shape. Ages come in the model's unit.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache, reduce
 from typing import Any
 
 import numpy as np
+from scipy.special import gamma
 
 from priorhull.errors import InputError
 from priorhull.experiment.data import Lifetimes
 from priorhull.experiment.outputs import Quantity
 from priorhull.experiment.time_units import converted
-from priorhull.model.mean_lives import integrated
+from priorhull.model.mean_lives import Life, integrated
 from priorhull.model.system_lives import SystemLife
 from priorhull.model.unknowns import Unknown
 from priorhull_engine.compile.instructions import EXP, FAIL, LOG, SURVIVE
@@ -23,6 +25,7 @@ from priorhull_engine.compile.tape import ONE, ZERO
 
 Circuit = Any  # that of circuit.py, which holds this
 _LOG_VAST = 600.0  # of x^K. A sum of many such is still a double
+_ANOTHER_UNIT = "Give the ages in a unit in which they are nearer to 1."
 
 
 class Lives:
@@ -46,41 +49,66 @@ class Lives:
             return tape.constant(age)
         if known and known * math.log(age) > _LOG_VAST:
             place = self._model.nodes[name].place
-            raise InputError(f"{place}: an age of {age:g} to the power {known:g} overflows.")
+            cause = f"an age of {age:g} to the power {known:g} overflows."
+            raise InputError(f"{place}: {cause} {_ANOTHER_UNIT}")
         return tape.apply(EXP, tape.mix(shape, tape.constant(math.log(age))))
 
-    def _stretch(self, name: str, since: float, age: float) -> int:
-        """x^K - y^K, as x^K (1 - exp(-K log(x / y))), which has no difference to lose digits."""
-        tape = self._tape
+    def _share_since(self, name: str, since: float, age: float) -> int:
+        """(x^K - y^K) / x^K, as 1 - exp(-K log(x / y)), which has no difference to lose digits."""
         if not since:
-            return self._power(name, age)
-        rest = tape.apply(
-            FAIL, tape.mix(self.shape(name).nodes[0], tape.constant(math.log(age / since)))
-        )
-        return tape.mix(self._power(name, age), rest)
+            return ONE
+        log_ratio = self._tape.constant(math.log1p((age - since) / since))
+        return self._tape.apply(FAIL, self._tape.mix(self.shape(name).nodes[0], log_ratio))
 
     def _rate(self, name: str) -> int:
         return self._circuit.own[name].nodes[0]
 
-    def _row(self, name: str, age: float, since: float = 0.0) -> list[int]:
-        stretch = self._stretch(name, self._own_age(name, since), self._own_age(name, age))
-        hazard = self._tape.mix(self._rate(name), stretch)
-        return [self._tape.apply(each, hazard) for each in (FAIL, SURVIVE)]
+    def _log_rate(self, name: str) -> int | None:
+        """Where the tape has it without taking a logarithm of what may have underflowed."""
+        tape, rate = self._tape, self._rate(name)
+        return (
+            tape.constant(math.log(tape.values[rate]))
+            if tape.values.get(rate)
+            else tape.exponent(rate)
+        )
+
+    def _is_in_logs(self, name: str, age: float) -> bool:
+        """Is the hazard taken as exp(log rate + K log x)? Neither factor then need fit a double."""
+        if not age or self._log_rate(name) is None:
+            return False
+        return (shape := self.known_shape(name)) is None or shape * abs(math.log(age)) > _LOG_VAST
+
+    def _hazard(self, name: str, age: float, since: float = 0.0) -> int:
+        """H(x) - H(y), for ages in the unit of the rate."""
+        tape, share = self._tape, self._share_since(name, since, age)
+        if not self._is_in_logs(name, age):
+            return tape.mix(self._rate(name), tape.mix(self._power(name, age), share))
+        log_rate, log_age = self._log_rate(name), tape.constant(math.log(age))
+        whole = tape.apply(EXP, tape.mix(self.shape(name).nodes[0], log_age, log_rate, ONE))
+        if whole not in tape.values:
+            self._circuit.multiples[self._rate(name)].add(whole)
+        return tape.mix(whole, share)
+
+    def _chances_after(self, hazard: int) -> tuple[int, ...]:
+        hazard = self._circuit.kept_apart(hazard)
+        return tuple(self._tape.apply(operation, hazard) for operation in (FAIL, SURVIVE))
+
+    def _row(self, name: str, age: float, since: float = 0.0) -> tuple[int, ...]:
+        own_ages = self._own_age(name, age), self._own_age(name, since)
+        return self._chances_after(self._hazard(name, *own_ages))
 
     def chances(self, name: str, age: float, since: float = 0.0) -> Unknown:
         """Of having failed and of working, given that it worked at `since`. In the rate's unit."""
-        own, shape, stretch = (
-            self._circuit.own[name],
-            self.shape(name),
-            self._stretch(name, since, age),
-        )
-        if stretch in self._tape.values:
-            found = self._circuit.unknowns.in_time(own, self._tape.values[stretch])
-            return Unknown(found.nodes, trends=own.directions)
-        hazard = self._tape.mix(own.nodes[0], stretch)
+        tape, rate, shape = self._tape, self._circuit.own[name], self.shape(name)
+        if rate.block is not None and not self._is_in_logs(name, age):
+            stretch = tape.mix(self._power(name, age), self._share_since(name, since, age))
+            if stretch in tape.values:  # then the block knows the means of these chances
+                nodes = self._circuit.unknowns.in_time(rate, tape.values[stretch]).nodes
+                return Unknown(nodes, trends=rate.directions)
         trend = 0 if since else int(np.sign(age - 1))  # x^K rises with K only for x above 1
-        trends = (*own.directions, *((block, trend) for block, _ in shape.directions))
-        return Unknown(tuple(self._tape.apply(e, hazard) for e in (FAIL, SURVIVE)), trends=trends)
+        shapes = ((block, trend) for block, _ in shape.directions)
+        nodes = self._chances_after(self._hazard(name, age, since))
+        return Unknown(nodes, trends=(*rate.directions, *shapes))
 
     def at_age(self, name: str, age: float, since: float = 0.0) -> Unknown:
         return self.chances(name, self._own_age(name, age), self._own_age(name, since))
@@ -90,25 +118,43 @@ class Lives:
         shapes = ((block, 0) for block, _ in self.shape(name).directions)
         return Unknown((), trends=(*self._circuit.own[name].directions, *shapes))
 
-    def given_survival(self, quantity: Quantity) -> int:
-        name, state, (since, age) = (
-            quantity.subject,
-            quantity.seen[0][1],
-            (quantity.since, quantity.when),
-        )
+    def given_survival(self, quantity: Quantity) -> tuple[int, int]:
+        """The chances of the state together with the earlier survival, and of that survival."""
+        name, state = quantity.subject, quantity.seen[0][1]
+        since, age = quantity.since, quantity.when
         assert since is not None
         assert age is not None
         if not self._model.nodes[name].inputs:
-            return self.at_age(name, age, since).nodes[state]
+            return self.at_age(name, age, since).nodes[state], ONE
         system = self.system(name)
-        until, then = (
-            [self._row(e, since) for e in system.parts],
-            [self._row(e, age, since) for e in system.parts],
-        )
-        later = system.survival([self._row(each, age) for each in system.parts])
-        if (survived := system.survival(until)) == ZERO:
-            raise InputError(f"outputs: {quantity.name} has no value: nothing survives so long.")
-        return self._tape.ratio(later if state else system.ends_between(until, then), survived)
+        until = [self._row(part, since) for part in system.parts]
+        if state:
+            joint = system.survival([self._row(part, age) for part in system.parts])
+        else:
+            joint = system.ends_between(
+                until, [self._row(part, age, since) for part in system.parts]
+            )
+        return joint, system.survival(until)
+
+    def _survival_terms(
+        self, name: str, failures: int, reached: Mapping[float, int]
+    ) -> Iterator[tuple[int, float]]:
+        """rate^n exp(-rate sum y^K), from how many units have reached each age y."""
+        tape, counts = self._tape, list(map(self._tape.constant, reached.values()))
+        if any(self._is_in_logs(name, age) for age in reached):
+            hazard = tape.dot((self._hazard(name, age) for age in reached), counts)
+        else:
+            total = tape.dot((self._power(name, age) for age in reached), counts)
+            if any(reached) and tape.values.get(total, 1.0) < math.exp(-_LOG_VAST):
+                cause = f"ages up to {max(reached):g}, to the power of the shape, underflow."
+                raise InputError(f"{self._model.nodes[name].place}: {cause} {_ANOTHER_UNIT}")
+            if total in tape.values:
+                yield from self._circuit.exposure_terms(name, failures, tape.values[total])
+                return
+            hazard = tape.mix(self._rate(name), total)
+        yield from self._circuit.exposure_terms(name, failures, 0.0)
+        if hazard not in tape.values:
+            yield tape.apply(EXP, tape.mix(hazard, tape.constant(-1))), 1
 
     def part_terms(
         self, name: str, rows: Sequence[tuple[Lifetimes, int]]
@@ -119,33 +165,27 @@ class Lives:
 
         where each unit is known to have lived to y, and the last product is over failures by z.
         """
-        tape, shape, exact, logs, lived = (
-            self._tape,
-            self.shape(name).nodes[0],
-            0,
-            0.0,
-            dict[int, float](),
-        )
+        tape, shape = self._tape, self.shape(name).nodes[0]
+        failures, log_lives = 0, 0.0
+        reached: Counter[float] = Counter()
         for row, repeats in rows:
             for first, last, count in ((y, z, n * repeats) for y, z, n in row.spans):
-                own = self._own_age(name, first)
-                power = self._power(name, own)
-                lived[power] = lived.get(power, 0) + count
+                age = self._own_age(name, first)
+                reached[age] += count
                 if first == last:
-                    exact, logs = exact + count, logs + count * math.log(own)
+                    failures += count
+                    log_lives += count * math.log(age)
                 elif last < math.inf:
                     yield self._row(name, last, first)[0], count
-        total = tape.dot(lived, map(tape.constant, lived.values()))
-        yield from ((shape, exact), (tape.apply(EXP, tape.mix(shape, tape.constant(logs))), 1))
-        known = tape.values.get(total, 0.0)
-        yield from self._circuit.exposure_terms(name, exact, known)
-        if total not in tape.values:
-            yield tape.apply(EXP, tape.mix(tape.mix(self._rate(name), total), tape.constant(-1))), 1
+        if shape not in tape.values:  # or else these are constants, and may underflow
+            yield shape, failures
+            yield tape.apply(EXP, tape.mix(shape, tape.constant(log_lives))), 1
+        yield from self._survival_terms(name, failures, reached)
 
     def _intensity(self, name: str, age: float) -> int:
         """dH / dx = K H / x."""
         tape = self._tape
-        hazard = tape.mix(self._rate(name), self._power(name, self._own_age(name, age)))
+        hazard = self._hazard(name, self._own_age(name, age))
         return tape.mix(tape.mix(hazard, self.shape(name).nodes[0]), tape.constant(1 / age))
 
     def system_terms(self, row: Lifetimes) -> Iterator[tuple[int, float]]:
@@ -167,11 +207,12 @@ class Lives:
             else:  # with those that failed at once, by a part that does not age
                 yield system.failure([self._row(each, last) for each in system.parts]), count
 
-    def types(self, name: str) -> dict[tuple[int, int], list[str]]:
-        """The parts behind a node, by the nodes of their rate and their shape."""
-        parts: dict[tuple[int, int], list[str]] = {}
+    def types(self, name: str) -> dict[tuple[int, int, str | None], list[str]]:
+        """The parts behind a node, by their rate's node, their shape's, and the rate's unit."""
+        parts: dict[tuple[int, int, str | None], list[str]] = {}
         for part in self.system(name).parts:
-            parts.setdefault((self._rate(part), self.shape(part).nodes[0]), []).append(part)
+            key = self._rate(part), self.shape(part).nodes[0], self._model.rate_unit(part)
+            parts.setdefault(key, []).append(part)
         return parts
 
     def _alive(self, name: str, parts: set[str]) -> bool:
@@ -191,26 +232,32 @@ class Lives:
                 f"{name} can outlive all of its parts that age, so it has no mean time to failure."
             )
             raise InputError(f"outputs: {cause}")
-        mortal = [each for each in system.parts if each not in immortal]
-        shapes = {each: self.shape(each).nodes[0] for each in mortal}
-        # The log of each rate in the model's unit.
-        logs = {
-            e: tape.mix(
-                tape.apply(LOG, self._rate(e)),
-                ONE,
-                shapes[e],
-                tape.constant(math.log(self._own_age(e, 1))),
-            )
-            for e in mortal
-        }
-        own, known = self._circuit.own[mortal[0]], self.known_shape(mortal[0])
-        if len(types) == 1 and known and own.block is not None:
-            scaled = integrated(tape, system, dict.fromkeys(mortal, ZERO), shapes)
+        mortal = [parts for (rate, *_), parts in types.items() if rate != ZERO]
+        first = mortal[0][0]
+        rate, shape = self._circuit.own[first], self.known_shape(first)
+        if len(mortal) > 1 or not shape or (rate.block is None and self.is_integrated(name)):
+            return integrated(tape, system, [self._life(parts) for parts in mortal])
+        if self.is_integrated(name):
+            at_rate_1 = integrated(tape, system, [Life(ZERO, tape.constant(shape), (*mortal[0],))])
+        else:
+            at_rate_1 = tape.constant(gamma(1 + 1 / shape))
+        if rate.block is None:
+            with np.errstate(over="ignore"):
+                power = tape.constant(np.power(tape.values[rate.nodes[0]], -1 / shape))
+        else:
             unknowns = self._circuit.unknowns
-            power = unknowns.made(
-                own.block, unknowns.blocks[own.block].inverse_power(tape, 1 / known)
-            )
-            return reduce(
-                tape.mix, (scaled, tape.constant(1 / self._own_age(mortal[0], 1)), power.nodes[0])
-            )
-        return integrated(tape, system, logs, shapes)
+            feature = unknowns.blocks[rate.block].inverse_power(tape, 1 / shape)
+            power = unknowns.made(rate.block, feature).nodes[0]
+        return reduce(tape.mix, (at_rate_1, tape.constant(1 / self._own_age(first, 1)), power))
+
+    def is_integrated(self, name: str) -> bool:
+        """Its mean life has a closed form only if it is one part, of a known shape."""
+        return bool(self._model.nodes[name].inputs) or not self.known_shape(name)
+
+    def _life(self, parts: Sequence[str]) -> Life:
+        """Of one type, with its rate converted to the model's unit."""
+        tape, name = self._tape, parts[0]
+        shape, log_rate = self.shape(name).nodes[0], self._log_rate(name)
+        log_rate = tape.apply(LOG, self._rate(name)) if log_rate is None else log_rate
+        log_unit = tape.constant(math.log(self._own_age(name, 1)))
+        return Life(tape.mix(log_rate, ONE, shape, log_unit), shape, tuple(parts))

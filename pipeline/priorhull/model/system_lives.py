@@ -10,9 +10,12 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from priorhull.experiment.model import Input
 from priorhull.model.unknowns import agreed
 from priorhull.reading.sections.lifetime_data import lives_behind
+from priorhull_engine.arrays import Floats
 from priorhull_engine.compile.program import Program
 
 Circuit = Any  # that of circuit.py, which holds this
@@ -86,6 +89,12 @@ class SystemLife:
 
     def survival(self, rows: Rows) -> int:
         return self._written(self._states, rows)[1]
+
+    def trial_survival(self, hazards: Floats) -> Floats:
+        """From the parts' hazards [age, part]. Each unknown that does not age is taken as 1/2."""
+        program, others = self._states
+        rows = np.stack([-np.expm1(-hazards), np.exp(-hazards)], axis=-1).reshape(len(hazards), -1)
+        return program(np.pad(rows, ((0, 0), (0, len(others))), constant_values=0.5))[:, 1]
 
     def density(self, rows: Rows, intensities: Sequence[int]) -> int:
         """`intensities` are the parts' hazard rates."""

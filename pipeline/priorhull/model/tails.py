@@ -17,10 +17,8 @@ from priorhull.model.life_tails import LifeTail
 from priorhull.model.weibull_priors import WeibullPrior
 from priorhull_engine.compile.orders import heaviness
 from priorhull_engine.priors.scalar import Scalar
-from priorhull_engine.priors.tails import LIGHT, Tail
+from priorhull_engine.priors.tails import LARGEST, LIGHT, Tail
 from priorhull_engine.problem import Problem
-
-_VAST_RATE = Scalar.support[1]  # nothing survives at this rate
 
 
 class Tails:
@@ -46,7 +44,7 @@ class Tails:
         # A shared test that it must have survived cuts the tail off, as an exposure does.
         terms = circuit.tape.program(list(problem.shared), [*problem.inputs, rate.nodes[0]])
         means = problem.own_means(problem.priors.centre)
-        at_zero, at_vast = (terms.once(np.append(means, value)) for value in (0.0, _VAST_RATE))
+        at_zero, at_vast = (terms.once(np.append(means, value)) for value in (0.0, LARGEST))
         return LIGHT if ((at_zero > 0) & (at_vast == 0)).any() else Tail(tail.index)
 
     @cached_property

@@ -9,7 +9,7 @@ For a large K that is about prior(K) exp(g K). The growth g decides which moment
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy.special import logsumexp
@@ -25,11 +25,14 @@ from priorhull_engine.priors.lognormal import Lognormal
 from priorhull_engine.priors.normal import Normal
 from priorhull_engine.priors.tails import LIGHT, Tail
 from priorhull_engine.priors.uniform import Uniform
+from priorhull_engine.problem import Problem
+from priorhull_engine.sampling.tabulated import can_tabulate
 from priorhull_engine.tolerances import SMALLEST
 
 SCALE_FREE = "{gamma: {shape: 0, rate: 0}}"
 _VAGUE = 0.01  # a prior with a smaller share of the data's exposure is meant to say nothing
 _FELT = 0.1  # a smaller change in the log density, over the shape's own size, goes unnoticed
+_LOG_EXTREME = 250.0  # a shape three times as large would then overflow
 
 
 def _decay(shape: Block | None) -> float:
@@ -98,6 +101,21 @@ class WeibullPrior:
                 indices.append((self._decay - self._growth(a, b)) / rise)
         return Tail(min(indices))
 
+    @property
+    def has_failures(self) -> bool:
+        """At known ages, under a Gamma prior."""
+        return isinstance(self._rate, Gamma) and bool((self._log_reached == self._log_ended).any())
+
+    def may_leave_doubles(self) -> bool:
+        """Is age^K extreme at a K that both the prior and the lifetimes find likely?"""
+        exact = self._log_reached == self._log_ended
+        spread = self._counts[exact] @ (self._log_oldest - self._log_reached[exact])
+        from_prior = self._circuit.unknowns.typical(self._circuit.shapes[self._node.name])
+        # Its likelihood is about K^n exp(-K spread). A few lives cannot take it far from the prior.
+        failures = self._counts[exact].sum()
+        likely = min(failures / max(spread, SMALLEST), from_prior * (1 + failures))
+        return bool(max(likely, from_prior) * abs(self._log_oldest) > _LOG_EXTREME)
+
     def _depends_on_unit(self) -> bool:
         """A Gamma with next to no exposure weighs each K by about age^(-a K)."""
         if self._log_oldest == -math.inf:
@@ -128,3 +146,19 @@ def weibull_priors(circuit: Circuit, rows: Sequence[tuple[Row, int]]) -> dict[st
     """By the types whose shape is unknown."""
     unknown = (name for name, shape in circuit.shapes.items() if shape.block is not None)
     return {name: WeibullPrior(circuit, name, rows) for name in unknown}
+
+
+def rates_to_hold_in_logs(
+    circuit: Circuit, events: Mapping[int, float], rows: Sequence[tuple[Row, int]]
+) -> list[str]:
+    """A table loses nothing by that. Chains lose their best moves, so only where they must."""
+    weibulls = {name: e for name, e in weibull_priors(circuit, rows).items() if e.has_failures}
+    if not weibulls:
+        return []
+    problem = Problem(circuit.tape, circuit.unknowns.blocks, events)
+    tabulated = {b for part in problem.parts if can_tabulate(problem, part) for b in part.blocks}
+    return [
+        name
+        for name, weibull in weibulls.items()
+        if circuit.own[name].block in tabulated or weibull.may_leave_doubles()
+    ]

@@ -14,6 +14,7 @@ from priorhull_engine.compile.jit import compiled
 from priorhull_engine.priors.block import DIRICHLET, Block
 from priorhull_engine.priors.enclosures import Enclosure, highest
 from priorhull_engine.priors.scalar import Scalar
+from priorhull_engine.priors.tails import NEAR_LARGEST
 from priorhull_engine.problem import Problem
 from priorhull_engine.sampling.runs import generator
 
@@ -188,4 +189,6 @@ def whole_range(questions: Questions, question: int) -> tuple[float, float]:
     asked = questions.asked[question]
     low, high = Ranges(questions.problem, [asked.node]).whole()[:, 0]
     least, most = (0.0, 1.0) if asked.is_chance else (-np.inf, np.inf)
+    if asked.is_integral:  # of a chance, up to the oldest age that a double holds
+        least, high = 0.0, high if high < NEAR_LARGEST else np.inf
     return float(np.fmax(low, least)), float(np.fmin(high, most))

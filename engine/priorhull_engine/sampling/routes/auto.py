@@ -137,8 +137,8 @@ class Sampler:
                 for block, at, columns in (laid_out[index] for index in part.blocks):
                     x[:, columns] = block.draw(hyper[at], count, rng, unseen[:, columns])
         for part in self.tables:
-            plane = tabulated(problem, part, hyper, count)
-            x[:, part.columns] = plane.draw(count, self._generator(seed, part, hyper))
+            rng = self._generator(seed, part, hyper)
+            x[:, part.columns] = tabulated(problem, part, hyper, count, rng)
         return x, np.broadcast_to(own + unseen, x.shape)
 
     def _trials(
