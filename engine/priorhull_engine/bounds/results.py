@@ -178,6 +178,9 @@ def _with_search_error(bound: Bound, is_chance: bool) -> Bound:
 
 def _with_rule_error(bound: Bound, side: int, share: float) -> Bound:
     """A quadrature rule may be off by this share of the value, under every prior alike."""
+    if bound.outer.value > NEAR_LARGEST:  # where the tape cuts it off
+        beyond = math.inf if side == HIGHEST else max(NEAR_LARGEST, bound.value)
+        bound = replace(bound, outer=Limit(beyond))
     if not share:
         return bound
     outer = bound.outer._replace(value=bound.outer.value * (1 + SIGNS[side] * share))

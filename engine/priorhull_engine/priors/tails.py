@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-LARGEST = 1e300  # at which ages are cut off. A sum of many such is still a double
+LARGEST = 1e300  # at which ages and rates are cut off. A sum of many such is still a double
 NEAR_LARGEST = 1e280  # a greater value may have felt that cut, and counts as beyond a double
 
 

@@ -16,8 +16,8 @@ from priorhull.findings import (
 from priorhull.findings.bounds import (
     Arguments,
     HandOut,
+    doubts,
     quantity,
-    rare_mean_text,
     shortfalls,
     verdict,
 )
@@ -53,12 +53,11 @@ def _requirement(
     return found
 
 
-def _warnings(analysis: Analysis, result: Findings) -> list[str]:
+def _warnings(analysis: Analysis, envelope: Envelope, result: Findings) -> list[str]:
     """Those that leave a result accurate."""
     found = [*analysis.experiment.warnings, *prior_warnings(analysis), *model_warnings(analysis)]
-    rare = (name for name, bounds in result["quantities"].items() if "rare_mean" in bounds)
-    if marked := list(filter(prominence.unasked(analysis).__contains__, rare)):
-        found.append(f"{rare_mean_text(marked)} It was not asked for, and its row is marked.")
+    for doubt in doubts(analysis, envelope, sorted(prominence.unasked(analysis))):
+        found.append(f"{doubt} It was not asked for, so only its row is marked.")
     for name, each in result["requirements"].items():
         ends = zip(each["probability"], each["error"], strict=True)
         if any(abs(p - result["level"]) < _CLOSE_ERRORS * (error or 0) for p, error in ends):
@@ -176,4 +175,7 @@ def assemble(
     result["second_states"] = prominence.second_states(analysis)
     result = without_nan(result, lost := list[str]())
     short += [f"{place} could not be estimated, and is left out." for place in lost[:1]]
-    return result | {"accurate": not short, "warnings": short + _warnings(analysis, result)}
+    return result | {
+        "accurate": not short,
+        "warnings": short + _warnings(analysis, envelope, result),
+    }

@@ -165,17 +165,28 @@ def verdict(
     return found
 
 
-def rare_mean_text(names: Sequence[str]) -> str:
-    return (
-        f"the mean of {', '.join(names[:MOST_NAMED])} rests on values so rare that the draws may "
-        "have missed them, and may be too low."
-    )
+def doubts(analysis: Analysis, envelope: Envelope, names: Iterable[str]) -> list[str]:
+    """On the figures of these quantities."""
+    plan, texts = analysis.plan, []
+    bounds = {name: quantity_bounds(plan, envelope, analysis.question[name]) for name in names}
+    if missing := [name for name, ends in bounds.items() if not ends.estimated]:
+        texts.append(
+            f"a bound on {', '.join(missing[:MOST_NAMED])} could not be estimated, and is left "
+            "out. Its values may pass the range of double precision. Narrow the priors behind it."
+        )
+    if rare := [name for name, ends in bounds.items() if ends.rare]:
+        other = ", or use sampler=auto" if plan.route.cross_check else ""
+        texts.append(
+            f"the mean of {', '.join(rare[:MOST_NAMED])} rests on values so rare that the draws "
+            f"may have missed them, and may be too low. Raise sampler.ess{other}."
+        )
+    return texts
 
 
 def shortfalls(analysis: Analysis, envelope: Envelope, unasked: Container[str] = ()) -> list[str]:
     """Why the accuracy that was asked for was not reached, and what to change.
 
-    None was asked for of the means of the `unasked` quantities.
+    Doubts on the `unasked` quantities alone are no shortfall.
     """
     plan, convergence, found = analysis.plan, envelope.convergence, []
     other = ", or use sampler=auto" if plan.route.cross_check else ""
@@ -192,16 +203,7 @@ def shortfalls(analysis: Analysis, envelope: Envelope, unasked: Container[str] =
             "so the hulls may be too narrow. "
             f"Run with sampler.ess={math.ceil(FEWEST_HITS / plan.questions.tail)} or more."
         )
-    bounds = {n: quantity_bounds(plan, envelope, k) for n, k in analysis.question.items()}
-    if missing := [name for name, each in bounds.items() if not each.estimated]:
-        named = ", ".join(missing[:MOST_NAMED])
-        found.append(
-            f"a bound on {named} could not be estimated, and is left out. "
-            "Its values may pass the range of double precision. Narrow the priors behind it."
-        )
-    if rare := [name for name, each in bounds.items() if each.rare and name not in unasked]:
-        found.append(f"{rare_mean_text(rare)} Raise sampler.ess{other}.")
-    return found
+    return found + doubts(analysis, envelope, (n for n in analysis.question if n not in unasked))
 
 
 def side_analysis(

@@ -14,6 +14,7 @@ from priorhull.experiment.model import Group, Input, Model, Node
 from priorhull.experiment.outputs import Quantity
 from priorhull.experiment.priors import Formula, KnownRows, Member, Prior, SameAs, Uncertain
 from priorhull.experiment.time_units import converted
+from priorhull.model.arithmetic import at_most
 from priorhull.model.common_cause import CommonCause
 from priorhull.model.formulas import Formulas
 from priorhull.model.lives import Lives
@@ -40,6 +41,7 @@ from priorhull_engine.compile.variables import Gate, Table, certain, certain_sta
 from priorhull_engine.importance.switches import Switch, switched
 from priorhull_engine.priors.gamma import Gamma
 from priorhull_engine.priors.log_gamma import LogGamma
+from priorhull_engine.priors.tails import LARGEST
 
 _Key = tuple[str, float, int]  # a node, its age and its step
 
@@ -221,9 +223,10 @@ class Circuit:
             return self.per_time(own.nodes[0], self.model.rate_unit(name))
         per = math.log(converted(1, self.model.time_unit, self.model.rate_unit(name)))
         power = self.tape.mix(self.lives.shape(name).nodes[0], self.tape.constant(per))
-        if per and self.model.type_of(name).name in self._log_rates:
+        if self.model.type_of(name).name in self._log_rates:
             log_rate = self.tape.mix(self.tape.exponent(own.nodes[0]) or ZERO, ONE, power, ONE)
-            return self.tape.apply(EXP, log_rate)
+            log_largest = self.tape.constant(math.log(LARGEST))
+            return self.tape.apply(EXP, at_most(self.tape, log_rate, log_largest))
         return self.tape.mix(own.nodes[0], self.tape.apply(EXP, power))
 
     def exposure_terms(

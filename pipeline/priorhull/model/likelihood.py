@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from priorhull.experiment.model import Model
 from priorhull.experiment.priors import Member
 from priorhull.model.circuit import Circuit
 from priorhull.reading.sections.quantities import seen_text
+from priorhull_engine.arrays import TooLargeError
 from priorhull_engine.compile.tape import ZERO
 from priorhull_engine.priors.dirichlet import PartialCount
 
@@ -45,6 +47,13 @@ def _part_lives(circuit: Circuit, name: str, rows: _Lives) -> Iterator[tuple[int
     return ((node, weight, "" if free_form else f"a failure of {name}") for node, weight in terms)
 
 
+def _chance(circuit: Circuit, seen: Seen, row: Tests) -> int:
+    if (node := circuit.chance(seen, row.given, row.age or 0.0)) == ZERO:
+        with suppress(TooLargeError):  # it may only have underflowed
+            node = circuit.unfolded.chance(seen, row.given, row.age or 0.0)
+    return node
+
+
 def _events(circuit: Circuit, row: Row, repeats: int) -> Iterator[tuple[int, float, str]]:
     """Each likelihood term's node and weight, and what was seen."""
     model = circuit.model
@@ -59,7 +68,10 @@ def _events(circuit: Circuit, row: Row, repeats: int) -> Iterator[tuple[int, flo
         ):
             yield node, weight, f"a failure of {row.name}"
     elif isinstance(row, Lifetimes):
-        for node, count in circuit.lives.system_terms(row):
+        terms = list(circuit.lives.system_terms(row))
+        if any(node == ZERO for node, _ in terms):  # which may only have underflowed
+            terms = list(circuit.unfolded.lives.system_terms(row))
+        for node, count in terms:
             yield node, count * repeats, f"such a lifetime of {row.name}"
     elif member := _tested_member(model, row):
         counts = [sum(n for seen, n in row.outcomes if seen[0][1] == k) * repeats for k in (0, 1)]
@@ -68,7 +80,7 @@ def _events(circuit: Circuit, row: Row, repeats: int) -> Iterator[tuple[int, flo
         chances = []
         for seen, count in row.outcomes:
             if count:
-                chances.append(node := circuit.chance(seen, row.given, row.age or 0.0))
+                chances.append(node := _chance(circuit, seen, row))
                 # The different states of one set of nodes exclude one another.
                 tally = circuit.tallies[frozenset(e for e, _ in seen), row.given, row.age or 0.0]
                 tally[node] = tally.get(node, 0) + count * repeats

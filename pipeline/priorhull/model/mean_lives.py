@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
+from priorhull.model.arithmetic import at_most, difference, linear, positive_part
 from priorhull.model.system_lives import SystemLife
 from priorhull_engine.arrays import Floats, TooLargeError
 from priorhull_engine.compile.instructions import CAPPED, EXP, FAIL, LOG, SURVIVE
@@ -39,8 +40,8 @@ _TRIAL_SHAPES = (0.3, 1.0, 20.0, 0.6, 3.0, 2.0)  # where they are unknown
 # Many types overlap, and need far fewer panels than the sum of their own. This many, beside those
 # of each shape, follow rates over 20 decades. A draw that needs more gets no value.
 _SHARED_PANELS = 32
+_NO_LIMIT = 1e15  # on a panel's width, from a type that has failed
 _LEAST_SHAPE = 1e-6  # added to a divisor, since a normal prior's shape may be 0
-_CEILING = 2.0**60  # max(y, 0) is this times y over it, cut to [0, 1]. As a power of 2 it is exact
 
 
 class Life(NamedTuple):
@@ -49,20 +50,6 @@ class Life(NamedTuple):
     log_rate: int
     shape: int
     parts: tuple[str, ...]
-
-
-def _positive(tape: Tape, y: int) -> int:
-    """max(y, 0)."""
-    shrunk = tape.apply(CAPPED, tape.mix(y, tape.constant(1 / _CEILING)))
-    return tape.mix(shrunk, tape.constant(_CEILING))
-
-
-def _linear(tape: Tape, y: int, slope: float, intercept: float) -> int:
-    return tape.mix(y, tape.constant(slope), tape.constant(intercept), ONE)
-
-
-def _difference(tape: Tape, y: int, less: int) -> int:
-    return tape.mix(y, ONE, less, tape.constant(-1))
 
 
 class _Panels:
@@ -93,12 +80,14 @@ class _Panels:
         """How much further in log x this type lets a panel go."""
         tape, (step, last) = self._tape, self._grid(life)
         z = tape.mix(life.shape, log_age, life.log_rate, ONE)
-        rise = _linear(tape, _positive(tape, _linear(tape, z, -1, self._turning)), _WIDENING, step)
-        to_first = _difference(tape, _linear(tape, z, -1, self._first), rise)
-        rise = tape.mix(rise, ONE, _positive(tape, to_first), ONE)
-        reach = tape.ratio(rise, _linear(tape, life.shape, 1, _LEAST_SHAPE))
-        has_failed = tape.apply(CAPPED, _linear(tape, z, 1 / step, -last / step))
-        return tape.mix(reach, ONE, has_failed, tape.constant(_CEILING))
+        rise = linear(
+            tape, positive_part(tape, linear(tape, z, -1, self._turning)), _WIDENING, step
+        )
+        to_first = difference(tape, linear(tape, z, -1, self._first), rise)
+        rise = tape.mix(rise, ONE, positive_part(tape, to_first), ONE)
+        reach = tape.ratio(rise, linear(tape, life.shape, 1, _LEAST_SHAPE))
+        has_failed = tape.apply(CAPPED, linear(tape, z, 1 / step, -last / step))
+        return tape.mix(reach, ONE, has_failed, tape.constant(_NO_LIMIT))
 
     def edges(self) -> tuple[list[int], bool]:
         """And whether they are sure to reach the oldest age."""
@@ -108,14 +97,13 @@ class _Panels:
         most = _SHARED_PANELS + sum(by_shape.values())
         edges = [tape.constant(-_LOG_OLDEST)]
         while len(edges) <= enough:
-            width = _linear(tape, edges[-1], -1, _LOG_OLDEST)
+            width = linear(tape, edges[-1], -1, _LOG_OLDEST)
             if tape.values.get(width, 1.0) <= 0:
                 break
             if len(edges) > most and width not in tape.values:
                 return edges, False
             for life in self._lives:
-                excess = _difference(tape, width, self._reach(life, edges[-1]))
-                width = _difference(tape, width, _positive(tape, excess))
+                width = at_most(tape, width, self._reach(life, edges[-1]))
             edges.append(tape.mix(edges[-1], ONE, width, ONE))
         return edges, True
 
@@ -176,8 +164,8 @@ def _survival(tape: Tape, system: SystemLife, lives: Sequence[Life], log_root: i
 def _unless_cut_short(tape: Tape, total: int, remainder: int) -> int:
     """The total, or 0 / 0 where what may remain beyond the last panel is not negligible."""
     allowed = tape.apply(LOG, tape.mix(total, tape.constant(_TRIAL_ERROR)))
-    room = _difference(tape, allowed, tape.apply(LOG, remainder))
-    is_negligible = tape.apply(CAPPED, _linear(tape, room, 1, 1))
+    room = difference(tape, allowed, tape.apply(LOG, remainder))
+    is_negligible = tape.apply(CAPPED, linear(tape, room, 1, 1))
     return tape.ratio(tape.mix(total, is_negligible), is_negligible)
 
 
@@ -194,13 +182,13 @@ def integrated(tape: Tape, system: SystemLife, lives: Sequence[Life]) -> int:
             t = tape.mix(first, tape.constant(1 - place), last, tape.constant(place))
             working = _survival(tape, system, lives, tape.apply(LOG, t))
             terms.append(tape.mix(reduce(tape.mix, [t] * (_ROOT - 1)), working))
-        widths.append(_difference(tape, last, first))
+        widths.append(difference(tape, last, first))
         means.append(tape.dot(terms, map(tape.constant, _ROOT * weights)))
     total = tape.dot(widths, means)
     if is_complete:
         return total
     ages_left = tape.mix(
-        tape.apply(FAIL, _linear(tape, edges[-1], -1, _LOG_OLDEST)), tape.constant(LARGEST)
+        tape.apply(FAIL, linear(tape, edges[-1], -1, _LOG_OLDEST)), tape.constant(LARGEST)
     )
     remainder = tape.mix(_survival(tape, system, lives, log_roots[-1]), ages_left)
     return _unless_cut_short(tape, total, remainder)

@@ -14,8 +14,8 @@ CLAIMED = 1e-6
 
 
 def reference(survival, log_rates, shapes):
-    """Simpson's rule in log x, between all ages at which a log hazard is a multiple of 1/50."""
-    marks = np.arange(-40, 8, 0.02)[:, None]
+    """Simpson's rule in log x, between all ages at which a log hazard is on a fine ladder."""
+    marks = np.arange(-40, 8, 0.01 * len(shapes))[:, None]
     u = np.unique((marks - log_rates) / shapes)
     u = np.union1d(u, np.arange(u[0] - 40, u[-1], 0.02))
     u = u[u < 700]
