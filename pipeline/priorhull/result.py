@@ -16,6 +16,7 @@ from priorhull.output.spreadsheet import records
 from priorhull.output.tables import cautions, headline, result_text
 from priorhull.reading.text.overrides import Override, parse
 from priorhull.running.revisit import reduce_store, reopened
+from priorhull.running.threads import one_thread
 from priorhull.running.workspace import Workspace
 from priorhull.store.header import open_store
 from priorhull.store.location import locate
@@ -92,6 +93,7 @@ class Result:
         priors = self.quantities[quantity]["attained_at"]
         return self._workspace.prior_with([*priors["mean"], *priors["interval"]][ENDS.index(at)])
 
+    @one_thread()
     def draws(
         self, quantity: str | int | None = None, at: str = "upper mean", *, prior: int = 0
     ) -> Any:

@@ -81,6 +81,22 @@ def _interrupts_blocked() -> Iterator[None]:
 
 
 @contextmanager
+def _variables_restored() -> Iterator[None]:
+    """Dask sets its workers' variables, such as OMP_NUM_THREADS, in this process too."""
+    import dask
+
+    names = dask.config.get("distributed.nanny.pre-spawn-environ")
+    before = {name: os.environ.get(name) for name in (*names, "PYTHONHASHSEED")}
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            os.environ.pop(name, None)
+            if value is not None:
+                os.environ[name] = value
+
+
+@contextmanager
 def local_client(workers: int, dashboard: int | None) -> Iterator[Any]:
     from distributed import Client, LocalCluster
 
@@ -89,6 +105,7 @@ def local_client(workers: int, dashboard: int | None) -> Iterator[Any]:
     with ExitStack() as stack:
         stack.enter_context(_main_hidden())
         stack.enter_context(dask_settings())
+        stack.enter_context(_variables_restored())
         with _interrupts_blocked():
             cluster = LocalCluster(
                 host=LOOPBACK,

@@ -13,6 +13,7 @@ from priorhull.model.analysis import Analysis
 from priorhull.running.earlier_draws import reason_to_discard
 from priorhull.running.forecast import forecast
 from priorhull.running.studies import findings
+from priorhull.running.threads import one_thread
 from priorhull.running.workspace import Job, Workspace
 from priorhull.store import header, manifest, superseded
 from priorhull.store.arrays import Arrays
@@ -105,6 +106,7 @@ def _for_command(result: Findings, warnings: Sequence[str]) -> Findings:
     return result | {"warnings": [*kept, *filter(_OF_THE_COMMAND.search, warnings)]}
 
 
+@one_thread()
 def run_experiment(experiment: Experiment, workers: Workers) -> Findings:
     source = experiment.source
     url = destination(store_url(experiment), source)

@@ -11,6 +11,7 @@ from priorhull.reading.experiment import read_experiment
 from priorhull.reading.text.overrides import Override, Overrides, is_remark, parse
 from priorhull.running.driver import jobs_folder
 from priorhull.running.studies import findings
+from priorhull.running.threads import one_thread
 from priorhull.running.workspace import Job, Workspace
 from priorhull.store.arrays import Arrays
 from priorhull.store.header import identity, open_store, read_source
@@ -44,6 +45,7 @@ def reopened(store: Arrays, overrides: Sequence[Override] = ()) -> Workspace:
     return Workspace(job, store, experiment)
 
 
+@one_thread()
 def reduce_store(url: str, overrides: Overrides) -> Findings:
     workspace = reopened(open_store(locate(url)), parse(overrides))
     cluster = workspace.analysis.experiment.placement.cluster

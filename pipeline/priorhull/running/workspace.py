@@ -14,6 +14,7 @@ from priorhull.experiment.whole import Experiment
 from priorhull.model.analysis import analyse
 from priorhull.reading.experiment import read_experiment
 from priorhull.running.earlier_draws import has_same_unknowns, reason_to_discard
+from priorhull.running.threads import one_thread
 from priorhull.store.arrays import Arrays, DamagedError
 from priorhull.store.header import open_store, read_source
 from priorhull.store.location import locate
@@ -173,6 +174,7 @@ def check_worker(job: Job) -> Arrays:
     )
 
 
+@one_thread()
 def on_worker(task: Callable[..., Any], job: Job, *arguments: Any) -> Any:
     """The store is checked for every task: it may have been deleted, or replaced by another."""
     store = check_worker(job)
