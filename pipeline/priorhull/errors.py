@@ -14,6 +14,10 @@ class RunError(RuntimeError):
     """The work could not be finished. What was finished is in the store."""
 
 
+class UnwritableError(RunError, PermissionError):
+    """The system refuses to write a store."""
+
+
 class LostTaskError(RunError):
     """A task has lost one worker after another."""
 

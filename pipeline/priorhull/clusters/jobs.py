@@ -10,10 +10,10 @@ from typing import NamedTuple
 from priorhull.errors import InputError
 from priorhull.store.location import whole_file
 
-QUEUED, RUNNING, FAILED, DONE = "queued", "running", "failed", "done"
+QUEUED, RUNNING, FAILED, DONE, UNKNOWN = "queued", "running", "failed", "done", "unknown"
 SCHEDULERS = ("slurm", "pbs", "lsf", "sge")
 RECORD = "job.json"
-_WORD = re.compile(r"[0-9a-z][\w.-]*", re.ASCII)  # a scheduler cannot take it for a flag
+_WORD = re.compile(r"\w[\w.-]*", re.ASCII)  # a scheduler cannot take it for a flag
 _INACCURATE = 3  # the driver's exit status
 
 
@@ -40,6 +40,13 @@ class Submitted:
     context: str | None = None  # of the kubeconfig
     host: str = field(default_factory=socket.gethostname)
     ended: tuple[str, str] | None = None  # a state, for when the cluster has forgotten the job
+    name: str | None = None  # under which a batch scheduler lists it, which a user may have set
+    sent_to: str | None = None  # one of a site's several Slurm clusters
+
+    @property
+    def handle(self) -> str:
+        """In the form that batch/schedulers.py takes."""
+        return f"{self.id};{self.sent_to}" if self.sent_to else self.id
 
     def save(self, folder: str) -> None:
         Path(folder).mkdir(parents=True, exist_ok=True)
@@ -51,7 +58,8 @@ def recorded(folder: str) -> Submitted | None:
     path = Path(folder, RECORD)
     try:
         job = Submitted(**json.loads(path.read_bytes()))
-        words = job.id, job.namespace or "default", *State(*job.ended or CANCELLED)[:1]
+        places = filter(None, (job.namespace, job.sent_to))
+        words = job.id, *places, State(*job.ended or CANCELLED).name
         if job.cluster in (*SCHEDULERS, "kubernetes") and all(map(_WORD.fullmatch, words)):
             return job
     except (FileNotFoundError, NotADirectoryError):

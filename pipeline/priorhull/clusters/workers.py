@@ -202,7 +202,7 @@ class Workers(AbstractContextManager["Workers"]):
             ) from None
         except (CancelledError, ConnectionError, CommClosedError) as error:
             raise RunError(
-                f"the connection to the cluster was lost ({error}). Run again to go on."
+                f"the connection to the cluster was lost ({error}). Run the command again."
             ) from None
         finally:
             for answer in list(flying):

@@ -19,6 +19,12 @@ _JOB = "the store that was given to submit, or the id that it printed"
 _SITE = "your own cluster/, sampler/ and experiment/ files; by default, $PRIORHULL_CONFIG_DIR"
 _OVERRIDES = "Hydra overrides, such as grid.levels=21 or model.nodes.A.prior.s=4"
 _STATUS = "exit status: 0 done, 1 failed or interrupted, 2 wrong input, 3 accuracy not reached"
+_STARTS_AGAIN = "The store is as it was, and the same command starts again from the beginning."
+_WHEN_CUT_SHORT = {
+    "run": "Finished work is kept: the same command goes on from there.",
+    "reduce": _STARTS_AGAIN,
+    "report": _STARTS_AGAIN,
+}
 log = logging.getLogger("priorhull")
 
 
@@ -103,10 +109,18 @@ class _Prefixed(logging.Handler):
         print(f"{record.levelname.lower()}: {text}", file=sys.stderr, flush=True)
 
 
-def guarded(action: Callable[[], int]) -> int:
+def _system_failure(error: OSError, kept: str) -> str:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"the disk is full ({error.strerror}). Make room. {kept}".rstrip()
+    if error.filename and error.strerror:
+        return f"{error.filename}: the system refused to use this ({error.strerror})."
+    return str(error)
+
+
+def guarded(action: Callable[[], int], command: str = "run") -> int:
     """The exit status of `action`. A failure that the user can mend becomes one sentence."""
     log.handlers, log.propagate = [_Prefixed()], False
-    kept = "Finished work is kept: the same command goes on from there."
+    kept = _WHEN_CUT_SHORT.get(command, "")
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         status = action()
@@ -119,12 +133,11 @@ def guarded(action: Callable[[], int]) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        log.error(f"the disk is full ({error.strerror}). Make room. {kept}" if full else str(error))
+        log.error(_system_failure(error, kept))
     except MemoryError:
         log.error("there is not enough memory. Lower sampler.ess, or use fewer workers.")
     except KeyboardInterrupt:
-        log.error(f"interrupted. {kept}")
+        log.error(f"interrupted. {kept}".rstrip())
     finally:
         signal.signal(signal.SIGTERM, before)
     return 1
@@ -157,6 +170,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         ):
             return int(getattr(module, f"{arguments.command}_command")(arguments))
 
-    status = guarded(action)
+    status = guarded(action, arguments.command)
     gc.freeze()  # and as long again on the way out
     return status

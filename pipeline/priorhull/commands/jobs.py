@@ -16,6 +16,7 @@ from priorhull.clusters.jobs import (
     FAILED,
     RECORD,
     RUNNING,
+    UNKNOWN,
     State,
     Submitted,
     recorded,
@@ -27,9 +28,9 @@ from priorhull.running.driver import RUNS, jobs_folder
 from priorhull.store.header import is_store, open_store
 from priorhull.store.location import Folder, locate
 from priorhull.store.results import progress, read_result
+from priorhull.store.superseded import is_superseded
 
 _DASK_JOB = re.compile(r"priorhull-[a-z0-9-]+-[0-9a-f]{6}")
-UNKNOWN = "unknown"
 
 
 def _find(given: str) -> tuple[Submitted | None, str]:
@@ -63,16 +64,23 @@ def _state_of_store(url: str) -> State:
     location = locate(url)
     if not is_store(location):
         raise _none_submitted(url)
-    if result := read_result(open_store(location)):
+    # Asked first: a run that ends between the two questions has by then finished its store.
+    busy = location.is_in_use() if isinstance(location, Folder) else None
+    store = open_store(location)
+    if result := read_result(store):
         return State(
             DONE,
             "the store is finished"
             + ("." if result["accurate"] else ", but the accuracy was not reached."),
         )
-    if isinstance(location, Folder) and (busy := location.is_locked()) is not None:
-        stopped = State(FAILED, "the run has stopped. `priorhull run` on the store finishes it.")
-        return State(RUNNING, "a run is writing the store.") if busy else stopped
-    return State(UNKNOWN, "the store is unfinished, and here it cannot show if a run is at work.")
+    if busy:
+        return State(RUNNING, "a run is writing the store.")
+    if busy is None or is_superseded(store):  # an earlier release did not mark its machine
+        return State(
+            UNKNOWN,
+            "the store is unfinished, and this machine cannot tell if a run is at work on it.",
+        )
+    return State(FAILED, "the run has stopped. `priorhull run` on the store finishes it.")
 
 
 def _progress(job: Submitted | None, given: str) -> dict[str, dict[str, int]]:
@@ -92,7 +100,7 @@ def _remember(job: Submitted, folder: str, state: State) -> None:
 def status_command(arguments: Namespace) -> int:
     job, folder = _find(arguments.job)
     state = _kind(job).state(job, folder) if job else _state_of_store(arguments.job)
-    if job and not state.live and not job.ended:
+    if job and state.name in (DONE, FAILED) and not job.ended:
         _remember(job, folder, state)
     stages = _progress(job, arguments.job) if state.name != DONE else {}
     if arguments.json:
@@ -132,6 +140,8 @@ def cancel_command(arguments: Namespace) -> int:
     if not job:
         raise _none_submitted(arguments.job)
     before = _kind(job).state(job, folder)
+    if before.name == UNKNOWN:
+        raise RunError(f"nothing was cancelled: {before.reason}")
     held = _kind(job).cancel(job, folder)
     _remember(job, folder, CANCELLED if before.live else before)
     if before.live:

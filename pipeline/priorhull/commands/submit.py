@@ -84,7 +84,7 @@ def _to_batch(
     with suppress(RunError):  # a scheduler that is silent will refuse the job too
         earlier = recorded(folder)
         if earlier and earlier.cluster in SCHEDULERS and driver_job.state(earlier, folder).live:
-            ending = f"{driver_job.NAMED[earlier.cluster].cancel_command} {earlier.id}"
+            ending = driver_job.cancel_command(earlier)
             log.warning(f"the job {earlier.id} is still live on this store. `{ending}` ends it.")
     return driver_job.submit(cluster, folder, store, command)
 

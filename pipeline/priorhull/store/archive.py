@@ -8,7 +8,7 @@ from pathlib import Path
 
 from priorhull.errors import InputError, RunError
 from priorhull.store.arrays import Arrays, DamagedError
-from priorhull.store.location import Location, Zip, whole_file
+from priorhull.store.location import Folder, Location, Zip, whole_file
 from priorhull.store.manifest import MANIFEST_KEY, digest, faults, manifest_files, read_manifest
 from priorhull.store.rounds import DRAW_ARRAYS
 
@@ -61,6 +61,11 @@ def archive(store: Arrays, target: Location, draws: bool) -> None:
     path = Path(target.url)
     if path.exists():
         raise InputError(f"{target.url}: this exists already, and is left as it is.")
+    with Folder(str(path.parent)).writing():
+        _pack(store, path, draws)
+
+
+def _pack(store: Arrays, path: Path, draws: bool) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with whole_file(path) as unfinished:
         with zipfile.ZipFile(unfinished, "w") as packed:

@@ -1,12 +1,13 @@
 """Where a store lies: a folder, a zip file or an S3 prefix, as files and as a Zarr store."""
 
+import errno
 import os
 import re
 import uuid
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,12 +15,14 @@ from typing import Any, TypeVar
 from zarr.abc.store import Store as ZarrStore
 from zarr.storage import LocalStore, ZipStore
 
-from priorhull.errors import InputError, RunError
+from priorhull.errors import InputError, RunError, UnwritableError
+from priorhull.store import lock
 from priorhull.store.bucket import Bucket
 
 T = TypeVar("T")
 # Zarr's ending too, for a file that is renamed once it is whole.
 UNFINISHED = re.compile(r"\.[0-9a-f]{32}\.partial$")
+_REFUSALS = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR)
 
 
 class Folder:
@@ -58,9 +61,10 @@ class Folder:
         path = self._root / key
         if exclusive and path.exists():  # the folder is locked, so none can come between
             raise FileExistsError(key)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with whole_file(path) as unfinished:
-            unfinished.write_bytes(data)
+        with self.writing():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with whole_file(path) as unfinished:
+                unfinished.write_bytes(data)
 
     def delete(self, key: str) -> None:
         """Folders that this leaves empty go too, since Zarr's readers warn of them."""
@@ -70,39 +74,31 @@ class Folder:
                 (self._root / folder).rmdir()
 
     @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Inside, the system's refusal to write here becomes a sentence."""
+        try:
+            yield
+        except OSError as error:
+            if error.errno not in _REFUSALS or not error.filename:
+                raise
+            refused = Path(os.fsdecode(error.filename))
+            if not (refused.is_relative_to(self._root) or self._root.is_relative_to(refused)):
+                raise
+            raise UnwritableError(
+                f"{self.url}: this cannot be written ({error.strerror}). "
+                "Name a place that you may write to, which for a run is store=PATH."
+            ) from None
+
+    @contextmanager
     def locked(self) -> Iterator[None]:
-        """Keeps a second driver out. The system lets go when the process ends, however it does."""
-        self._root.mkdir(parents=True, exist_ok=True)
-        if os.name != "posix":
-            yield
-            return
-        import fcntl
+        """Keeps a second driver out."""
+        with self.writing():
+            self._root.mkdir(parents=True, exist_ok=True)
+            with lock.locked(self._root):
+                yield
 
-        handle = os.open(self._root, os.O_RDONLY)
-        with ExitStack() as stack:
-            stack.callback(os.close, handle)
-            try:
-                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                busy = "another run is writing this store. Wait for it."
-                raise RunError(f"{self.url}: {busy}") from None
-            except OSError:
-                pass  # No locks here. Two drivers then write the same bytes, each file whole.
-            yield
-
-    def is_locked(self) -> bool | None:
-        """Is a driver at work here? None where the file system has no locks."""
-        with ExitStack() as stack:
-            try:
-                import fcntl
-
-                stack.callback(os.close, handle := os.open(self._root, os.O_RDONLY))
-                fcntl.flock(handle, fcntl.LOCK_SH | fcntl.LOCK_NB)
-            except BlockingIOError:
-                return True
-            except (OSError, ImportError):
-                return None
-        return False
+    def is_in_use(self) -> bool | None:
+        return lock.is_in_use(self._root)
 
 
 class Zip(Folder):

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from priorhull.store.arrays import Arrays
 from priorhull.store.location import UNFINISHED
+from priorhull.store.lock import is_mark
 
 _GROUPS = (
     "experiment|priors|posterior|refined|anchors|bounds|named|remarks|superseded|work|manifest"
@@ -39,7 +40,8 @@ def manifest_files(digests: Mapping[str, str]) -> dict[str, bytes]:
 def finish(store: Arrays) -> None:
     location, keys = store.location, store.location.keys()
     for key in filter(UNFINISHED.search, keys):
-        location.delete(key)
+        if not is_mark(key):  # which stays until the store is finished
+            location.delete(key)
     own = [key for key in keys if belongs(key) and not key.startswith("manifest/")]
     with ThreadPoolExecutor(_READERS) as pool:
         digests = dict(

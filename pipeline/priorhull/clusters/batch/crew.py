@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from priorhull.clusters.batch import private
-from priorhull.clusters.batch.schedulers import NAMED
+from priorhull.clusters.batch.schedulers import NAMED, plain_id
 from priorhull.clusters.batch.scripts import log_text, worker_script
+from priorhull.clusters.batch.site_settings import warn_of_conflicts
 from priorhull.clusters.jobs import FAILED, last_words
 from priorhull.clusters.local import LOOPBACK, Settings, dask_settings
 from priorhull.errors import RunError
@@ -61,7 +62,7 @@ class Crew:
         job = self._jobs[name]
         reason, words = (
             self._scheduler.reason(job),
-            last_words(log_text(self._folder, "worker", job)),
+            last_words(log_text(self._folder, "worker", plain_id(job))),
         )
         when = "was lost" if name in self._joined else "ended before it connected"
         said = f" Its log says: {words}" * bool(words)
@@ -120,6 +121,7 @@ def batch_client(cluster: Settings, folder: str, store: str) -> Iterator[tuple[A
     from distributed import Client, Scheduler, SpecCluster
 
     worker_script(cluster, folder, [], None)  # wrong settings show before anything is made
+    warn_of_conflicts(cluster)
     with ExitStack() as stack:
         stack.enter_context(dask_settings())
         own, variables = stack.enter_context(private.private_folder(folder)), None

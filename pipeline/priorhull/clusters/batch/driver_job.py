@@ -1,6 +1,7 @@
 """The driver as a batch job: submitting it, asking after it, and ending it."""
 
 import re
+import shlex
 import shutil
 import socket
 import time
@@ -12,7 +13,8 @@ from pathlib import Path
 from priorhull.clusters.batch import private
 from priorhull.clusters.batch.schedulers import NAMED, Listed
 from priorhull.clusters.batch.scripts import ENDED, driver_script, log_text
-from priorhull.clusters.jobs import DONE, FAILED, QUEUED, RUNNING, State, Submitted, ending
+from priorhull.clusters.batch.site_settings import warn_of_conflicts
+from priorhull.clusters.jobs import DONE, FAILED, QUEUED, RUNNING, UNKNOWN, State, Submitted, ending
 from priorhull.clusters.local import Settings
 from priorhull.errors import RunError
 
@@ -26,18 +28,30 @@ def _variables_file(folder: str) -> Path:
 def script(cluster: Settings, folder: str, store: str, arguments: Sequence[str]) -> str:
     """As `submit` would send it."""
     needed = private.s3_variables(cluster["name"], store)
-    return driver_script(cluster, folder, arguments, _variables_file(folder) if needed else None)
+    text = driver_script(cluster, folder, arguments, _variables_file(folder) if needed else None)
+    warn_of_conflicts(cluster)
+    return text
+
+
+def _sent(cluster: str, text: str, store: str) -> Submitted:
+    """The scheduler is asked for the job's name, which a directive or a variable may have set."""
+    handle, name = NAMED[cluster].submit(text), None
+    with suppress(RunError, KeyError):  # it is silent, or the job has ended already
+        name = NAMED[cluster].held([handle])[handle].name
+    number, _, sent_to = handle.partition(";")
+    return Submitted(cluster, number, store, name=name, sent_to=sent_to or None)
 
 
 def submit(cluster: Settings, folder: str, store: str, arguments: Sequence[str]) -> Submitted:
     variables = private.s3_variables(cluster["name"], store)
     file = _variables_file(folder) if variables else None
     text = driver_script(cluster, folder, arguments, file)
+    warn_of_conflicts(cluster)
     try:
         if file:
             file.parent.mkdir(parents=True, exist_ok=True)
             private.write_secret(file, variables)
-        job = Submitted(cluster["name"], NAMED[cluster["name"]].submit(text), store)
+        job = _sent(cluster["name"], text, store)
     except BaseException:
         if file:
             file.unlink(missing_ok=True)
@@ -47,10 +61,22 @@ def submit(cluster: Settings, folder: str, store: str, arguments: Sequence[str])
     return job
 
 
-def _listed(job: Submitted) -> Listed | None:
+def _with_its_id(job: Submitted) -> Listed | None:
+    return NAMED[job.cluster].held([job.handle]).get(job.handle)
+
+
+def _is_itself(job: Submitted, listed: Listed) -> bool:
     """The name is checked, because a scheduler uses its ids again."""
-    found = NAMED[job.cluster].held([job.id]).get(job.id)
-    return found if found and found.name == "priorhull-driver" else None
+    return listed.name == (job.name or "priorhull-driver")
+
+
+def _listed(job: Submitted) -> Listed | None:
+    listed = _with_its_id(job)
+    return listed if listed and _is_itself(job, listed) else None
+
+
+def cancel_command(job: Submitted) -> str:
+    return shlex.join(NAMED[job.cluster].cancellations([job.handle])[0])
 
 
 def _tidy(job: Submitted, folder: str) -> None:
@@ -64,27 +90,36 @@ def _tidy(job: Submitted, folder: str) -> None:
         pointer.unlink()
     for own in private.abandoned(folder, job.id):
         with suppress(OSError):
-            ids = re.findall(r"^\d[\w.-]*$", (own / private.WORKERS).read_text(), re.MULTILINE)
+            ids = re.findall(r"^\d[\w.;-]*$", (own / private.WORKERS).read_text(), re.MULTILINE)
             held = scheduler.held(ids).values()
-            scheduler.cancel([each.id for each in held if each.name == "priorhull-worker"])
+            names = "priorhull-worker", job.name  # a name that the user has set is theirs too
+            scheduler.cancel([worker.id for worker in held if worker.name in names])
         shutil.rmtree(own, ignore_errors=True)
 
 
 def state(job: Submitted, folder: str) -> State:
-    scheduler, listed = NAMED[job.cluster], _listed(job)
-    if listed and listed.state == RUNNING:
-        return State(RUNNING, "the driver has started.")
-    if listed and listed.state == QUEUED:
-        return State(QUEUED, f"the scheduler says: {scheduler.reason(job.id) or 'no reason'}.")
-    if listed:
-        return State(FAILED, f"the scheduler holds it in error: {scheduler.reason(job.id)}.")
-    _tidy(job, folder)
+    scheduler, listed = NAMED[job.cluster], _with_its_id(job)
+    if listed and _is_itself(job, listed):
+        if listed.state == RUNNING:
+            return State(RUNNING, "the driver has started.")
+        reason = scheduler.reason(job.handle) or "no reason"
+        if listed.state == QUEUED:
+            return State(QUEUED, f"the scheduler says: {reason}.")
+        return State(FAILED, f"the scheduler holds it in error: {reason}.")
     text = log_text(folder, "driver", job.id)
     last = re.search(rf"{ENDED} (\d+)\s*\Z", text)
+    # A record with no name may be from a release that took a renamed job for an ended one.
+    if listed and not last and not (job.ended and job.name):
+        return State(
+            UNKNOWN,
+            f"the scheduler holds a job {job.id} named {listed.name!r}, which may be this one "
+            f"under a new name, or another. If it is this one, `{cancel_command(job)}` ends it.",
+        )
+    _tidy(job, folder)
     status, before = (int(last[1]), text[: last.start()]) if last else (None, text)
     if job.ended and ending(status, "", "").name != DONE:
         return State(*job.ended)
-    return ending(status, "" if status == 0 else scheduler.reason(job.id), before)
+    return ending(status, "" if status == 0 else scheduler.reason(job.handle), before)
 
 
 def logs(job: Submitted | None, folder: str, workers: bool) -> dict[str, str]:
@@ -99,7 +134,7 @@ def cancel(job: Submitted, folder: str) -> bool:
     """False if the cluster no longer held it."""
     if held := bool(_listed(job)):
         complaint, deadline = (
-            NAMED[job.cluster].cancel([job.id]),
+            NAMED[job.cluster].cancel([job.handle]),
             time.monotonic() + _ENDING_SECONDS,
         )
         while _listed(job):

@@ -1,6 +1,11 @@
-"""The commands of each batch scheduler, and what their answers mean."""
+"""The commands of each batch scheduler, and what their answers mean.
+
+A job is given by its id. Where Slurm has sent it to a named cluster, as with --clusters, it is
+given in Slurm's own form ID;CLUSTER, since each cluster numbers its jobs for itself.
+"""
 
 import getpass
+import os
 import re
 import shutil
 import subprocess
@@ -12,10 +17,13 @@ from priorhull.clusters.jobs import FAILED, QUEUED, RUNNING
 from priorhull.errors import RunError
 
 _ANSWER_SECONDS = 60  # a busy scheduler takes tens of seconds
-# A job's id, in what a submission prints.
+# A job's id and any cluster, in what a submission prints.
 _JOB_ID = re.compile(
-    r"(?:^|\bjob(?:-array)? <?)(\d+(?:\.[\w.-]+)?)\b", re.IGNORECASE | re.MULTILINE
+    r"(?:^|\bjob(?:-array)? <?)(\d+(?:\.[\w.-]+)?)\b(?:(?:;| on cluster )(\w[\w.-]*))?",
+    re.IGNORECASE | re.MULTILINE,
 )
+# With these variables users set what Slurm's commands show, and which jobs they act on.
+_PREFERENCES = ("SQUEUE_", "SCANCEL_", "SCONTROL_", "SACCT_", "SLURM_CLUSTERS")
 
 
 class Listed(NamedTuple):
@@ -26,7 +34,13 @@ class Listed(NamedTuple):
     state: str
 
 
+def plain_id(job: str) -> str:
+    return job.partition(";")[0]
+
+
 def _call(*command: str, script: str = "") -> subprocess.CompletedProcess[str]:
+    """A `script` is submitted with the user's whole environment, which its job may inherit."""
+    variables = {k: v for k, v in os.environ.items() if script or not k.startswith(_PREFERENCES)}
     if not shutil.which(command[0]):
         raise RunError(
             f"this cluster needs the command {command[0]}, which is not on this machine."
@@ -35,6 +49,7 @@ def _call(*command: str, script: str = "") -> subprocess.CompletedProcess[str]:
         return subprocess.run(
             command,
             input=script,
+            env=variables,
             capture_output=True,
             text=True,
             errors="replace",
@@ -70,16 +85,19 @@ class Scheduler:
     cancel_command = "qdel"
 
     def submit(self, script: str) -> str:
-        """The job's id."""
         done = _call(self.submit_command, script=script)
         if done.returncode or not (match := _JOB_ID.search(done.stdout)):
             raise RunError(f"{self.submit_command} refused the job: {_said(done)}")
-        return match[1]
+        return ";".join(filter(None, match.groups()))
 
     def cancel(self, jobs: Collection[str]) -> str:
         """The scheduler's complaint, if it has one."""
-        done = _call(self.cancel_command, *jobs) if jobs else None
-        return _said(done) if done and done.returncode else ""
+        answers = [_call(*command) for command in self.cancellations(jobs)]
+        return " ".join(_said(done) for done in answers if done.returncode)
+
+    def cancellations(self, jobs: Collection[str]) -> list[list[str]]:
+        """The commands that end the jobs."""
+        return [[self.cancel_command, *jobs]] if jobs else []
 
     def held(self, jobs: Collection[str]) -> dict[str, Listed]:
         """Those of the `jobs` that have not ended. Raises RunError if the scheduler is silent."""
@@ -93,19 +111,40 @@ class Scheduler:
         raise NotImplementedError
 
 
+def _by_cluster(jobs: Collection[str]) -> dict[str, list[str]]:
+    """Plain ids. The cluster to which Slurm's commands go by default has an empty name."""
+    ids: dict[str, list[str]] = {}
+    for job in jobs:
+        number, _, cluster = job.partition(";")
+        ids.setdefault(cluster, []).append(number)
+    return ids
+
+
+def _on(cluster: str) -> list[str]:
+    return [f"--clusters={cluster}"] if cluster else []
+
+
 class _Slurm(Scheduler):
     submit_command, cancel_command = "sbatch", "scancel"
 
+    def cancellations(self, jobs: Collection[str]) -> list[list[str]]:
+        return [["scancel", *_on(cluster), *ids] for cluster, ids in _by_cluster(jobs).items()]
+
     def _listed(self, jobs: Collection[str]) -> Iterator[Listed]:
-        for line in _answer("squeue", "-ah", "--me", "-o", "%i|%T|%r|%j").splitlines():
-            job, state, reason, name = line.split("|", 3)
-            waiting = FAILED if "launch failed" in reason.replace("_", " ") else QUEUED
-            yield Listed(job, name, waiting if state == "PENDING" else RUNNING)
+        entry = r"^(\d+)\|(\w+)\|(.*?)\|(.*)"
+        for cluster in _by_cluster(jobs):
+            answer = _answer("squeue", *_on(cluster), "-ah", "--me", "-o", "%i|%T|%r|%j")
+            for number, state, reason, name in re.findall(entry, answer, re.MULTILINE):
+                job = f"{number};{cluster}" if cluster else number
+                waiting = FAILED if "launch failed" in reason.replace("_", " ") else QUEUED
+                yield Listed(job, name, waiting if state == "PENDING" else RUNNING)
 
     def reason(self, job: str) -> str:
+        number, _, cluster = job.partition(";")
         told = r"\b(JobState=\S+|Reason=(?!None)\S+|ExitCode=(?!0:0)\S+)"
-        accounts = "sacct", "-nXP", "-o", "State,ExitCode", "-j", job
-        return _facts(told, "scontrol", "show", "job", job) or _facts(".+", *accounts)
+        details = "scontrol", *_on(cluster), "show", "job", number
+        accounts = "sacct", *_on(cluster), "-nXP", "-o", "State,ExitCode", "-j", number
+        return _facts(told, *details) or _facts(".+", *accounts)
 
 
 class _GridEngine(Scheduler):

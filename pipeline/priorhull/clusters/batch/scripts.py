@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from priorhull.clusters.batch.site_settings import without_rivals
 from priorhull.clusters.local import Settings
 from priorhull.errors import InputError
 from priorhull.reading.sections.settings import WALLTIME
@@ -59,17 +60,20 @@ def _header(cluster: Settings, role: str) -> list[str]:
     directives = [f"{flag} {shlex.quote(value)}" for flag, value in flags.items() if value]
     directives += ["-o /dev/null", *{"pbs": ["-j oe"], "sge": ["-S /bin/bash"]}.get(name, [])]
     limit = {"resource_spec": f"h_vmem={math.ceil(memory / 2**20)}M"} if name == "sge" else {}
-    job = _job_class(name)(
-        scheduler="",
-        name=role,
-        cores=1,
-        processes=1,
-        memory=f"{memory}B",
-        walltime=_walltime(cluster["driver_walltime" if role == "driver" else "walltime"], name),
-        job_name=f"priorhull-{role}",
-        job_extra_directives=directives + cluster["directives"],
-        **limit,
-    )
+    job_class = _job_class(name)
+    walltime = cluster["driver_walltime" if role == "driver" else "walltime"]
+    with without_rivals(cluster):
+        job = job_class(
+            scheduler="",
+            name=role,
+            cores=1,
+            processes=1,
+            memory=f"{memory}B",
+            walltime=_walltime(walltime, name),
+            job_name=f"priorhull-{role}",
+            job_extra_directives=directives + cluster["directives"],
+            **limit,
+        )
     return [job.shebang, job.job_header, ""]
 
 
