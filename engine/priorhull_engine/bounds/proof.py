@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,7 +11,15 @@ from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds import cost
 from priorhull_engine.bounds.envelope import SIGNS, Envelope
 from priorhull_engine.bounds.outer import tightening
-from priorhull_engine.bounds.outer.goals import Goal, Leaf, Limit, is_near, is_open, limit, reach
+from priorhull_engine.bounds.outer.goals import (
+    Basis,
+    Goal,
+    Leaf,
+    Limit,
+    is_near,
+    limit,
+)
+from priorhull_engine.bounds.outer.progress import FAIR_UNITS, Place, Progress
 from priorhull_engine.bounds.outer.prover import Prover
 from priorhull_engine.bounds.outer.tails import ERRORS
 from priorhull_engine.bounds.plan import Plan
@@ -31,8 +39,6 @@ _NEAR = 0.1  # a gap that computation leaves, below which a first enclosure make
 _CANDIDATES = 3  # pieces of each goal that are searched
 _REQUIRED, _HEADLINE, _OTHER = range(3)
 
-Place = tuple[int, int]  # a statistic and a side
-
 
 class Runner(Protocol):
     def prove(
@@ -48,25 +54,6 @@ class Runner(Protocol):
 class Effort:
     gap: float = 0.02
     budget: float = 1.0  # a multiple of the default
-
-
-@dataclass
-class _Progress:
-    place: Place
-    goal: Goal
-    rank: int
-    leaves: list[Leaf] = field(default_factory=list)
-    rounds: int = 0
-
-    @property
-    def open(self) -> list[Leaf]:
-        found = (each for each in self.leaves if is_open(self.goal, each))
-        return sorted(found, key=lambda each: -reach(self.goal, each))
-
-    @property
-    def cost(self) -> float:
-        """Of its dearest next step."""
-        return max((leaf.cost for leaf in self.open), default=0.0)
 
 
 def _unproved(plan: Plan) -> list[int]:
@@ -135,17 +122,18 @@ def _unit(plan: Plan, budget: float) -> float:
     return budget * max(_LEAST_BUDGET, _BUDGET_SHARE * 1e9 * cost.cost(plan, 1).seconds)
 
 
-def _tighten(plan: Plan, runner: Runner, goals: list[_Progress], budget: float) -> None:
+def _tighten(plan: Plan, runner: Runner, goals: list[Progress], budget: float) -> None:
     """Rounds of tasks. A goal's own rounds never depend on the budget, so more effort goes on."""
     unit, spent, rounds = _unit(plan, budget), 0.0, 0
+    fair_work = _unit(plan, FAIR_UNITS)
     for rank in (_REQUIRED, _HEADLINE, _OTHER):
         paid = not any(each.open for each in goals if each.rank != _OTHER)
         allowed = (
             spent + unit + _IF_IT_PAID * spent * paid if rank == _OTHER else unit * _UNITS[rank]
         )
         ranked = [progress for progress in goals if progress.rank == rank]
-        while left := [e for e in ranked if e.open and spent + e.cost < allowed]:
-            tasks = list[tuple[_Progress, list[Leaf], float]]()
+        while left := [e for e in ranked if e.may_tighten and spent + e.cost < allowed]:
+            tasks = list[tuple[Progress, list[Leaf], float]]()
             room, fewest = allowed - spent, min(each.rounds for each in left)
             for each in (each for each in left if each.rounds == fewest):
                 if room > each.cost:
@@ -158,15 +146,16 @@ def _tighten(plan: Plan, runner: Runner, goals: list[_Progress], budget: float) 
                     # Few leaves are shared out again once they have been split into more.
                     work = max(min(work, hands * _LARGEST_TASK), each.cost)
                     tasks += [(each, leaves[k::hands], work / hands) for k in range(hands)]
-                    each.leaves = tightening.together(
-                        [e for e in each.leaves if not is_open(each.goal, e)]
-                    )
-                    each.rounds, room = each.rounds + 1, room - work
+                    each.begin_round()
+                    room -= work
             calls = [(each.goal, leaves, work) for each, leaves, work in tasks]
             answers = runner.prove(f"tightening_{rounds}", tightening.tighten, calls, tasks[0][2])
             for (each, *_), (leaves, work) in zip(tasks, answers, strict=True):
                 each.leaves += [Leaf(*leaf) for leaf in leaves]
+                each.work += work
                 spent += work
+            for progress in dict.fromkeys(progress for progress, *_ in tasks):
+                progress.end_round(fair_work)
             rounds += 1
 
 
@@ -175,7 +164,7 @@ def search_pieces(prover: Prover, place: Place, attained: Sequence[float], start
     return [] if found is None else [found.tolist()]
 
 
-def _search(plan: Plan, runner: Runner, goals: list[_Progress]) -> list[list[float]]:
+def _search(plan: Plan, runner: Runner, goals: list[Progress]) -> list[list[float]]:
     """Priors that pass the attained ones, from the pieces that may hold such."""
     calls = []
     for each in goals:
@@ -192,8 +181,19 @@ def _search(plan: Plan, runner: Runner, goals: list[_Progress]) -> list[list[flo
     ]
 
 
+def _limit(plan: Plan, progress: Progress) -> Limit:
+    """The bound on the statistic itself, from that on the goal's signed one."""
+    goal = progress.goal
+    bound = limit(goal, progress.leaves)._replace(may_tighten=progress.may_tighten)
+    if goal.kind == ABOVE:
+        return bound if progress.place[1] == HIGHEST else bound._replace(value=1 - bound.value)
+    if bound.value >= goal.sign * plan.whole_range(goal.question)[int(goal.sign > 0)]:
+        bound = bound._replace(basis=Basis.NONE)
+    return bound._replace(value=goal.sign * bound.value + 0.0)
+
+
 def _bands(
-    plan: Plan, envelope: Envelope, runner: Runner, goals: list[_Progress]
+    plan: Plan, envelope: Envelope, runner: Runner, goals: list[Progress]
 ) -> dict[int, tuple[Floats, Floats]]:
     """Each question's outer CDFs. They go by how the ends of its interval were bounded."""
     ends: dict[int, list[tuple[Goal, Leaf]]] = {question: [] for question in _unproved(plan)}
@@ -218,7 +218,7 @@ def prove(
     for k in unproved:
         for place, goal in _goals(plan, envelope, k, effort.gap):
             rank = _REQUIRED if goal.kind == ABOVE else _HEADLINE if k in first else _OTHER
-            goals.append(_Progress(place, goal, rank))
+            goals.append(Progress(place, goal, rank))
     groups = [own for k in unproved if (own := [each for each in goals if each.goal.question == k])]
     calls, work = [([e.goal for e in own],) for own in groups], 1e9 * cost.enclosure_seconds(plan)
     for own, leaves in zip(
@@ -230,11 +230,5 @@ def prove(
         _tighten(plan, runner, goals, effort.budget)
         if found := _search(plan, runner, goals):
             envelope = envelope.merge(runner.sample_found(np.unique(found, axis=0)))
-    limits = {}
-    for each in goals:
-        (value, error), side = limit(each.goal, each.leaves), each.place[1]
-        if each.goal.kind == ABOVE:
-            limits[each.place] = Limit(value if side == HIGHEST else 1 - value, error)
-        else:
-            limits[each.place] = Limit(each.goal.sign * value + 0.0, error)
+    limits = {progress.place: _limit(plan, progress) for progress in goals}
     return envelope, Proof(limits, _bands(plan, envelope, runner, goals))

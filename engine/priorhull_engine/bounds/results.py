@@ -10,7 +10,7 @@ import numpy as np
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.envelope import SIGNS, Envelope, cdf_band
 from priorhull_engine.bounds.exact.closed_forms import closed_band
-from priorhull_engine.bounds.outer.goals import Limit
+from priorhull_engine.bounds.outer.goals import Basis, Limit
 from priorhull_engine.bounds.outer.tails import ERRORS
 from priorhull_engine.bounds.plan import Plan
 from priorhull_engine.bounds.questions import HIGHEST, LOWEST
@@ -27,6 +27,8 @@ _QUADRATURE = 1e-6  # nor is a larger share of it, beside those errors, the erro
 _FEWEST_IN_A_TAIL = 2 * FEWEST_HITS  # twice, since those draws vary in size as well as in number
 # With a tail like x^-index, draws miss about index / (index - 1) errors of the mean: here, three.
 _LEAST_TAIL_INDEX = 1.5
+# An end of the range counts as a bound if a prior comes within this gap of it, as at a chance of 0.
+_AT_THE_RANGE = 0.02
 _UNKNOWN = Limit(math.nan)
 
 
@@ -47,6 +49,7 @@ class Bound:
     status: Status
     prior: Floats
     outer: Limit = _UNKNOWN
+    basis: Basis = Basis.DRAWS  # of `value`
 
 
 Ends = tuple[Bound, Bound]
@@ -76,14 +79,37 @@ class QuantityBounds:
         return not any(math.isnan(each.value + each.error) for each in self.ends)
 
     @property
-    def gap(self) -> float:
-        """The largest distance from an end to its outer bound, over its pair's upper end."""
-        gaps = [0.0]
+    def _gaps(self) -> list[float]:
+        """The distance from each end to its outer bound, over its pair's upper end."""
+        gaps = []
         for ends in (self.mean, self.interval):
-            for each in (each for each in ends if each.outer.value != each.value):
-                distance, scale = abs(each.outer.value - each.value), abs(ends[HIGHEST].value)
-                gaps.append(distance / scale if 0 < scale < math.inf else math.inf)
-        return float(np.max(gaps))
+            scale = abs(ends[HIGHEST].value)
+            for end in ends:
+                if end.outer.value == end.value:
+                    gaps.append(0.0)
+                elif 0 < scale < math.inf:
+                    gaps.append(abs(end.outer.value - end.value) / scale)
+                else:
+                    gaps.append(math.inf)
+        return gaps
+
+    @property
+    def gap(self) -> float:
+        return float(np.max(self._gaps))
+
+    @property
+    def may_tighten(self) -> bool:
+        """Would more effort be spent on the end that makes the gap?"""
+        return self.ends[int(np.argmax(self._gaps))].outer.may_tighten
+
+    @property
+    def basis(self) -> Basis:
+        """The weakest of the four outer bounds'."""
+        for end, gap in zip(self.ends, self._gaps, strict=True):
+            if end.outer.basis == Basis.NONE and not gap <= _AT_THE_RANGE:
+                return Basis.NONE
+        is_drawn = any(end.outer.basis == Basis.DRAWS for end in self.ends)
+        return Basis.DRAWS if is_drawn else Basis.COMPUTATION
 
 
 def status(plan: Plan, question: int) -> Status:
@@ -113,7 +139,10 @@ def _bound(plan: Plan, envelope: Envelope, statistic: int, side: int) -> Bound:
     value, error = float(envelope.bounds(statistic)[side]), envelope.error(statistic, side)
     if not math.isfinite(value + error) or abs(value) > NEAR_LARGEST:
         value = error = math.nan
-    return Bound(value, error, status(plan, question), envelope.priors[statistic, side])
+    basis = Basis.DRAWS if plan.sampled[question] else Basis.COMPUTATION
+    return Bound(
+        value, error, status(plan, question), envelope.priors[statistic, side], basis=basis
+    )
 
 
 def _within_range(plan: Plan, question: int, side: int, bound: Bound) -> Bound:
@@ -139,7 +168,7 @@ def _with_outer(bound: Bound, side: int, limit: Limit | None, whole: float) -> t
     One of the two is then wrong, and nothing is claimed but the `whole` range.
     """
     if bound.status == Status.EXACT and not math.isnan(bound.value):
-        return replace(bound, outer=Limit(bound.value, bound.error)), False
+        return replace(bound, outer=Limit(bound.value, bound.error, bound.basis)), False
     if bound.value == math.inf and side == LOWEST:  # which algebra has shown
         return replace(bound, outer=Limit(math.inf)), False
     limit = limit or Limit(whole)
@@ -159,7 +188,7 @@ def _limits(plan: Plan, envelope: Envelope, proof: Proof, question: int) -> list
     ends = (each.outer for each in (*other.mean[::-1], *other.interval[::-1]))
     # Subtracting from 1 keeps no relative precision, so each moves outwards by its rounding.
     return [
-        Limit(float(np.clip(1 - each.value + SIGNS[k % 2] * ROUNDING, 0, 1)), each.error)
+        each._replace(value=float(np.clip(1 - each.value + SIGNS[k % 2] * ROUNDING, 0, 1)))
         for k, each in enumerate(ends)
     ]
 

@@ -22,11 +22,12 @@ from priorhull.findings.results import (
 from priorhull.model.analysis import Analysis, analyse
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.envelope import Envelope
-from priorhull_engine.bounds.outer.goals import Limit
+from priorhull_engine.bounds.outer.goals import Basis, Limit
 from priorhull_engine.bounds.plan import MOST_CORNERS
 from priorhull_engine.bounds.results import (
     VERDICT_ERRORS,
     Bound,
+    Ends,
     Proof,
     Status,
     band,
@@ -113,6 +114,7 @@ def quantity(
         "outer": {
             **outer,
             "cdf": _as_band(x, *outer_band(plan, question, proof, bounds, attained)),
+            "basis": bounds.basis.value,
         },
         "outer_mean": list(outer["mean"]),
         "gap": finite(bounds.gap),
@@ -120,9 +122,47 @@ def quantity(
         "median_error": [finite(each.error) for each in medians],
         "attained_at": {"mean": at[:2], "interval": at[2:]},
     }
+    if not (bounds.gap <= analysis.experiment.sampling.proof_gap or bounds.may_tighten):
+        found["stalled"] = True
     if bounds.rare:
         found["rare_mean"] = True
     return {**found, **_infinite_mean(analysis, name)}
+
+
+def _reaches(end: Bound | Limit, level: float) -> bool:
+    return end.value - VERDICT_ERRORS * end.error >= level
+
+
+def _misses(end: Bound | Limit, level: float) -> bool:
+    return end.value + VERDICT_ERRORS * end.error < level
+
+
+def _basis(verdict: str, ends: Sequence[Ends], level: float) -> Basis:
+    """Of the bounds that settle a verdict, given the probability's `ends` at each time."""
+    lowest, highest = (
+        [end if verdict == DEPENDS else end.outer for end in side]
+        for side in zip(*ends, strict=True)
+    )
+
+    def is_settled(counts: Callable[[Bound | Limit], bool]) -> bool:
+        if verdict == MET:
+            return all(counts(end) and _reaches(end, level) for end in lowest)
+        if verdict == NOT_MET:
+            return any(counts(end) and _misses(end, level) for end in highest)
+        some_miss = any(counts(end) and _misses(end, level) for end in lowest)
+        return some_miss and all(counts(end) and _reaches(end, level) for end in highest)
+
+    if is_settled(lambda end: end.basis != Basis.DRAWS):
+        return Basis.COMPUTATION
+    return Basis.DRAWS if is_settled(lambda _: True) else Basis.NONE
+
+
+def _is_stalled(verdict: str, ends: Sequence[Ends], level: float) -> bool:
+    """Would no more work go to an outer bound that this unproved verdict needs?"""
+    if verdict == MET:
+        return any(not (low.outer.may_tighten or _reaches(low.outer, level)) for low, _ in ends)
+    missing = [high for _, high in ends if high.value < level]
+    return verdict == NOT_MET and not any(high.outer.may_tighten for high in missing)
 
 
 def verdict(
@@ -145,23 +185,16 @@ def verdict(
     if not proof:
         return found
 
-    def reaches(each: Bound | Limit) -> bool:
-        return each.value - VERDICT_ERRORS * each.error >= level
-
-    def misses(each: Bound | Limit) -> bool:
-        return each.value + VERDICT_ERRORS * each.error < level
-
-    shown = {
-        MET: all(reaches(least.outer) for least, _ in ends),
-        NOT_MET: any(misses(most.outer) for _, most in ends),
-        DEPENDS: any(misses(least) for least, _ in ends) and all(reaches(e) for _, e in ends),
-    }
-    # An end that only encloses the truth is attained by no prior, so it shows nothing.
-    shown[DEPENDS] &= not any(analysis.is_enclosed(each.name) for each in quantities)
     outer = [min(each.outer for each in side) for side in zip(*ends, strict=True)]
     found["outer_probability"] = [float(np.clip(each.value, 0, 1)) for each in outer]
     found["outer_error"] = [each.error for each in outer]
-    found["proved"] = shown[found["verdict"]]
+    basis = _basis(found["verdict"], ends, level)
+    # An end that only encloses the truth is attained by no prior, so it shows nothing.
+    if found["verdict"] == DEPENDS and any(analysis.is_enclosed(e.name) for e in quantities):
+        basis = Basis.NONE
+    found["proved"], found["basis"] = basis != Basis.NONE, basis.value
+    if basis == Basis.NONE and _is_stalled(found["verdict"], ends, level):
+        found["stalled"] = True
     return found
 
 

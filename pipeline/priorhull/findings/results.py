@@ -31,6 +31,7 @@ class Numbers(Ranges, InfiniteMean):
 
 class OuterBounds(Numbers):
     cdf: dict[str, list[float]]
+    basis: NotRequired[str]  # a result of the first two releases has none
 
 
 class Outer(TypedDict, total=False):
@@ -39,6 +40,7 @@ class Outer(TypedDict, total=False):
     outer: OuterBounds
     outer_mean: Pair
     gap: float | None
+    stalled: bool  # the gap is wider than was asked, and more effort would not narrow it
 
 
 class QuantityResult(Numbers, Outer):
@@ -60,6 +62,8 @@ class Verdict(TypedDict):
     outer_probability: NotRequired[list[float]]
     outer_error: NotRequired[list[float]]
     proved: NotRequired[bool]
+    basis: NotRequired[str]
+    stalled: NotRequired[bool]  # more effort would not prove it
 
 
 class Study(TypedDict, total=False):

@@ -9,6 +9,12 @@ from priorhull.findings.results import DEPENDS, ENCLOSED, MET, NOT_MET, STATISTI
 _WIDEST_GAP, _HIDDEN_GAP = 10.0, 1e-3  # that is shown as a figure; tenths of a percent that are not
 _EFFORT_STEP = 4  # doubling seldom shows
 _NOISY_ERRORS = 4  # nearer to the level than this, no effort could prove a verdict
+_MOST_NAMED = 3  # quantities in one sentence
+_RESTS_ON = {
+    "computation": "That rests on computation alone, with no random draws.",
+    "draws": "That rests on random draws, so it holds up to their small risk of error.",
+    "none": "For at least one end, nothing was shown beyond the quantity's own range.",
+}
 
 
 def gap_text(bounds: results.QuantityResult) -> str:
@@ -25,6 +31,12 @@ def outer_ranges(bounds: results.OuterBounds) -> list[str]:
         "none known" if None in bounds[key] else span(bounds[key], bounds["error"][key])
         for key in STATISTICS
     ]
+
+
+def rests_on(shown: results.OuterBounds | results.Verdict) -> str:
+    """A sentence to follow a claim, after a space. An earlier release did not store the basis."""
+    sentence = _RESTS_ON.get(shown.get("basis", ""))
+    return f" {sentence}" if sentence else ""
 
 
 def more_effort(result: Findings) -> str:
@@ -50,7 +62,7 @@ def reason(result: Findings, found: results.RequirementResult) -> str:
             MET: f"Every prior gives it at least {needed}.",
             NOT_MET: f"No prior gives it {needed}.",
             DEPENDS: f"Some priors give it {needed} and some do not, so the data cannot settle it.",
-        }[found["verdict"]]
+        }[found["verdict"]] + rests_on(found)
     asked = (result["quantities"][name] for name in found["quantities"])
     if found["verdict"] == DEPENDS and any(each["extremes"] == ENCLOSED for each in asked):
         return "Its diagram was too large to finish, and the bounds on it do not settle this."
@@ -65,17 +77,33 @@ def reason(result: Findings, found: results.RequirementResult) -> str:
     error = math.hypot(found["error"][side] or 0, found["outer_error"][side])
     noisy = abs(found["probability"][side] - result["level"]) < _NOISY_ERRORS * error
     way_out = "Raise sampler.ess." if noisy else f"Reduce the store with {more_effort(result)}."
+    if found.get("stalled") and not noisy:
+        way_out = "It has stopped gaining, so more effort will not help."
     return f"{said} The proof shows only {outer}. {way_out}"
+
+
+def _advice(result: Findings, wide: dict[str, results.QuantityResult]) -> str:
+    """On the wide gaps of the headline quantities, or of the others if those have none."""
+    required = (name for shown in result["requirements"].values() for name in shown["quantities"])
+    foremost = [name for name in dict.fromkeys([*result["headline"], *required]) if name in wide]
+    names = foremost or list(wide)
+    stalled = [name for name in names if wide[name].get("stalled")]
+    effort = f"reduce the store with {more_effort(result)}."
+    if not stalled:
+        return f"To narrow it, {effort}"
+    which = ", ".join(stalled) if len(stalled) <= _MOST_NAMED else f"{len(stalled):,} of them"
+    said = f"For {which} the proof has stopped gaining, so more effort will not help."
+    return said if len(stalled) == len(names) else f"{said} To narrow the others, {effort}"
 
 
 def gap_note(result: Findings) -> str:
     aim, second = result["method"]["proof_gap"], set(result.get("second_states", ()))
-    found = [each for name, each in result["quantities"].items() if name not in second]
-    if not (wide := sum(each["gap"] is None or each["gap"] > aim for each in found)):
+    shown = {name: bounds for name, bounds in result["quantities"].items() if name not in second}
+    wide = {name: q for name, q in shown.items() if q["gap"] is None or q["gap"] > aim}
+    if not wide:
         return ""
     return (
-        f"The gap is over {percent(aim)} for {wide:,} of {len(found):,} quantities: "
+        f"The gap is over {percent(aim)} for {len(wide):,} of {len(shown):,} quantities: "
         "a prior may go that much further than was found.\n"
-        f"To narrow it, reduce the store with {more_effort(result)}. "
-        "If it is only a few errors wide, raise sampler.ess."
+        f"{_advice(result, wide)} If a gap is only a few errors wide, raise sampler.ess."
     )

@@ -114,5 +114,9 @@ def tidy_rows(found: Sequence[Summary]) -> list[dict[str, Any]]:
                 }
                 for key in ("probability", "outer_probability"):
                     judged |= _ends(key, verdict.get(key))
-                rows.append(row | judged)
+                bases = {
+                    "basis": own.get("outer", {}).get("basis"),
+                    "verdict_basis": verdict.get("basis"),
+                }
+                rows.append(row | judged | bases)
     return rows

@@ -30,6 +30,7 @@ def _of_quantities(result: Findings) -> Iterator[dict[str, Any]]:
             "gap": each.get("gap"),
             "label": result.get("labels", {}).get(name, ""),
             **{f"median_{e}": each.get("median", [None, None])[k] for k, e in enumerate(_SIDES)},
+            "basis": outer.get("basis") if outer else None,
         }
 
 

@@ -1,6 +1,7 @@
 """A result as titled tables of text, which the terminal, notebooks and the report all show."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 from priorhull.experiment.figures import figure, percent, several, span
 from priorhull.findings import results
@@ -106,6 +107,14 @@ def bounds_table(result: Findings, most: int = PAGE_ROWS) -> Table:
     return Table("", headings, rows, note).labelled(labels)
 
 
+def _with_bases(table: Table, shown: Sequence[results.OuterBounds | results.Verdict]) -> Table:
+    """With a last column of what each row rests on, unless an earlier release stored them."""
+    if not all("basis" in claim for claim in shown):
+        return table
+    rows = [[*row, claim["basis"]] for row, claim in zip(table.rows, shown, strict=True)]
+    return Table(table.title, [*table.headings, "basis"], rows, table.note)
+
+
 def outer_table(result: Findings) -> Table:
     """For the headline quantities whose extremes are not proven."""
     found = {name: result["quantities"][name] for name in headline(result)}
@@ -119,9 +128,9 @@ def outer_table(result: Findings) -> Table:
     rows = [
         [n, *outer_ranges(each["outer"]), _error(each["outer"])] for n, each in searched.items()
     ]
-    return Table(
-        title, [*headings, f"{percent(result['level'])} interval", "error"], rows, gap_note(result)
-    )
+    headings += [f"{percent(result['level'])} interval", "error"]
+    table = Table(title, headings, rows, gap_note(result))
+    return _with_bases(table, [bounds["outer"] for bounds in searched.values()])
 
 
 def probability(found: results.Verdict) -> str:
@@ -164,7 +173,8 @@ def requirements_table(result: Findings) -> Table:
         )
     notes += dict.fromkeys(f"Warning: {e['caution']}" for e in required.values() if "caution" in e)
     headings = ["requirement", "probability", "outer bounds", "verdict"]
-    return Table("", headings, rows, "\n".join(notes))
+    verdicts = [v for asked in required.values() for v in (asked, *asked.get("at", {}).values())]
+    return _with_bases(Table("", headings, rows, "\n".join(notes)), verdicts)
 
 
 def own_tests_table(result: Findings) -> Table:

@@ -1,7 +1,7 @@
 """What a proof sets out to bound, and how far it has come. All of it can be kept as JSON."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ class Basis(StrEnum):
 
     COMPUTATION = "computation"
     DRAWS = "draws"
+    NONE = "none"  # it is just the quantity's range
 
 
 class Step(StrEnum):
@@ -63,6 +64,8 @@ class Limit(NamedTuple):
 
     value: float
     error: float = 0.0
+    basis: Basis = Basis.NONE
+    may_tighten: bool = False  # would more effort be spent on it?
 
 
 def reach(goal: Goal, leaf: Leaf) -> float:
@@ -78,8 +81,11 @@ def is_near(goal: Goal, computed: float) -> bool:
     return computed <= goal.attained + goal.near
 
 
-def limit(goal: Goal, leaves: Iterable[Leaf]) -> Limit:
+def limit(goal: Goal, leaves: Sequence[Leaf]) -> Limit:
     """Over the whole set. With ERRORS errors added, it covers every leaf's safe value."""
-    reaches, safes = zip(*((reach(goal, each), each.safe) for each in leaves), strict=True)
-    value = max(reaches)
-    return Limit(value, (max(safes) - value) / ERRORS if max(safes) > value else 0.0)
+    value = max(reach(goal, leaf) for leaf in leaves)
+    safe = max(leaf.safe for leaf in leaves)
+    computed = max(leaf.computed for leaf in leaves)
+    if computed <= value:
+        return Limit(computed, 0.0, Basis.COMPUTATION)
+    return Limit(value, (safe - value) / ERRORS if safe > value else 0.0, Basis.DRAWS)

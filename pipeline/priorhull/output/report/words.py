@@ -48,6 +48,8 @@ def findings(experiment: Experiment, result: Findings) -> Iterator[dict[str, str
             )
         elif not exact:
             said += f" {_proved(found)}"
+        if "outer" in found and hull != mean:
+            said += claims.rests_on(found["outer"])
         yield {"words": in_words(experiment.model, asked[name]), "name": name, "said": said}
 
 

@@ -90,6 +90,7 @@ def test_levels_rise_until_the_goal_is_met_and_no_draws_are_made(run):
     bounds, levels, boxed = run([0.03, 0.02, 0.001, 0.0], effort=1)
     assert (levels, boxed) == ({0, 1, 2}, set())
     assert bounds["gap"] < 0.02
+    assert bounds["outer"]["basis"] == "computation"
 
 
 def test_a_level_that_the_budget_cannot_pay_is_not_begun(run):
@@ -106,3 +107,4 @@ def test_the_others_take_over_from_a_method_that_has_no_more_to_give(run, slacks
     assert levels == ({0, 1} if slacks[0] < 1 else {0})
     assert "bound" in boxed
     assert bounds["gap"] < 0.03
+    assert bounds["outer"]["basis"] == "draws"
