@@ -25,7 +25,6 @@ from priorhull_engine.bounds.questions import ABOVE
 from priorhull_engine.bounds.search.searcher import Searcher
 
 # In the order of preference. The first that answers leads: it decides how a bound is tightened.
-# The last always answers, if only to say that it shows nothing.
 METHODS: list[type[Method]] = [
     MixtureMeans,
     MixtureShares,
@@ -118,8 +117,11 @@ class QuestionProver:
             computed=min(_computed(answers), goal.ceiling),
             level=request.level,
         )
-        if not answers or not is_open(goal, leaf):
+        if not is_open(goal, leaf):
             return leaf
+        if not answers:
+            others_remain = parent and parent.step == Step.NEXT_LEVEL
+            return leaf if others_remain else leaf._replace(step=Step.STOP)
         return self._with_next_step(goal, request, leaf, answers[0])
 
     def _with_next_step(self, goal: Goal, request: Request, leaf: Leaf, leader: _Answer) -> Leaf:
