@@ -1,12 +1,13 @@
 """Everything that is fixed before a run starts. Any process can rebuild it from the experiment."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 
 import numpy as np
 
 from priorhull_engine.arrays import Flags, Floats
+from priorhull_engine.bounds.computed import computed
 from priorhull_engine.bounds.envelope import Convergence, Envelope
 from priorhull_engine.bounds.exact.algebra import Algebra
 from priorhull_engine.bounds.exact.closed_forms import ClosedForm, closed_form
@@ -21,6 +22,7 @@ from priorhull_engine.sampling.draws import Diagnostics, Draws
 from priorhull_engine.sampling.route import Route, route_named
 from priorhull_engine.sampling.routes.auto import Sampler, independent_shape
 from priorhull_engine.sampling.runs import Monitor, converged
+from priorhull_engine.stages.study import Site
 
 # The purposes of runs. Each has its own stream of randomness: a prior that one run made look
 # extreme is judged by another.
@@ -31,6 +33,8 @@ _ENOUGH_ESS = 0.8  # of what was asked. The estimate of an ESS is itself about t
 # Default grids, as (most points, most levels): where each point needs a run, and where reweighting
 # serves. With more corners than MOST_CORNERS, a search does better than any grid.
 _GRID_OF_RUNS, _REWEIGHTED_GRID, MOST_CORNERS = (64, 5), (2000, 11), 256
+# A set with fewer axes has a grid. Its search by algebra and draws follows the limits at its edges.
+_FEWEST_COMPUTED_AXES = 9
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,15 @@ class Settings:
 
 
 class Plan:
-    def __init__(self, problem: Problem, asked: Sequence[Question], settings: Settings) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        asked: Sequence[Question],
+        settings: Settings,
+        site: Callable[[int], Site | None] = lambda _: None,
+    ) -> None:
+        """`site` says where a question lies in a tree, if it does."""
+        self.site = cache(site)
         self.problem, self.settings = problem, settings
         self.questions = Questions(problem, asked, settings.level)
         self.monitor = Monitor(problem, self.questions.watch, settings.most_thinning)
@@ -86,6 +98,20 @@ class Plan:
         return {k: priors for k, priors in found.items() if priors is not None}
 
     @cached_property
+    def computed(self) -> dict[int, Site]:
+        """The questions in trees whose extreme priors and values need no draws."""
+        if self.route.cross_check or not self.settings.refine:
+            return {}
+        if sum(axis.widths.any() for axis in self.problem.priors.axes) < _FEWEST_COMPUTED_AXES:
+            return {}
+        sites = {k: self.site(k) for k in np.flatnonzero(self.sampled).tolist()}
+        return {
+            k: site
+            for k, site in sites.items()
+            if site and site.study.free_axes >= _FEWEST_COMPUTED_AXES
+        }
+
+    @cached_property
     def algebra(self) -> Algebra:
         return Algebra(self.questions, self.guide.mixtures)
 
@@ -118,8 +144,11 @@ class Plan:
 
     def method(self, question: int) -> str:
         """The name of the way in which a question is answered."""
-        closed = question in self.closed_forms
-        return "closed form" if closed else self.route.method(self.questions.relevant[question])
+        if question in self.closed_forms:
+            return "closed form"
+        if question in self.computed:
+            return "stages"
+        return self.route.method(self.questions.relevant[question])
 
     def route_for(self, purpose: int) -> Route:
         return self.route if purpose == BOUND else self.guide
@@ -164,4 +193,6 @@ class Plan:
         convergence = Convergence(1, int(failed), found.r_hat, found.ess)
         modes = [] if draws.independent else self.guide.modes(draws.prior)
         means = self.exact_means(draws.prior)
-        return summarise(self.questions, draws, self.sampled, convergence, modes, means)
+        sites = self.computed.items()
+        meshed = {k: computed(self.questions, k, site, draws.prior) for k, site in sites}
+        return summarise(self.questions, draws, self.sampled, convergence, modes, means, meshed)

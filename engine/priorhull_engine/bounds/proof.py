@@ -25,9 +25,11 @@ from priorhull_engine.bounds.outer.tails import ERRORS
 from priorhull_engine.bounds.plan import Plan
 from priorhull_engine.bounds.questions import ABOVE, BELOW, HIGHEST, LOWEST, MEAN, QUANTILE
 from priorhull_engine.bounds.results import VERDICT_ERRORS, Proof, Status, band, status
+from priorhull_engine.stages.proving import LEVELS, usual_work
 
 # A unit of the default budget is this share of the forecast for the search, and at least so much.
 _BUDGET_SHARE, _LEAST_BUDGET = 0.2, 1.25e9
+_STAGED_BOUNDS = 1.5  # nor does it pay for fewer of these, at the level that brings them within 5%
 # The units that may have been spent when requirements stop, and when headline quantities do.
 _UNITS = (4.0, 5.0)
 _IF_IT_PAID = 1.0  # the others get one unit, and this multiple of that work if it closed every gap
@@ -119,7 +121,10 @@ def most_work(plan: Plan, effort: Effort) -> float:
 
 
 def _unit(plan: Plan, budget: float) -> float:
-    return budget * max(_LEAST_BUDGET, _BUDGET_SHARE * 1e9 * cost.cost(plan, 1).seconds)
+    search = _BUDGET_SHARE * 1e9 * cost.cost(plan, 1).seconds
+    sites = filter(None, map(plan.site, _unproved(plan)))
+    stages = max((usual_work(site, LEVELS[1]) for site in sites), default=0.0)
+    return budget * max(_LEAST_BUDGET, search, _STAGED_BOUNDS * stages)
 
 
 def _tighten(plan: Plan, runner: Runner, goals: list[Progress], budget: float) -> None:

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from priorhull_engine.arrays import Flags, Floats
+from priorhull_engine.bounds import computed
 from priorhull_engine.bounds.envelope import Envelope
 from priorhull_engine.bounds.exact.closed_forms import closed_envelope
 from priorhull_engine.bounds.outer.prover import Prover
@@ -66,7 +67,13 @@ def find_bounds(plan: Plan, runner: Runner) -> Envelope:
         else:
             wanted += [(hyper, questions.relevant[k]) for hyper in np.vstack([*best.priors[own]])]
     for (k, _), priors in zip(searches, runner.search(searches), strict=True):
-        wanted += [(hyper, questions.relevant[k]) for hyper in priors]
+        drawn = len(priors)
+        if site := plan.computed.get(k):  # the priors that only shape the band need no draws
+            drawn = len(computed.aims(questions, k)[0])
+            found.append(
+                computed.envelope_of(questions, k, site, np.unique(priors[drawn:], axis=0))
+            )
+        wanted += [(hyper, questions.relevant[k]) for hyper in priors[:drawn]]
     if plan.everywhere:
         wanted = [(hyper, blocks) for hyper, blocks in wanted if not _on_grid(plan, hyper, blocks)]
     elif not wanted:

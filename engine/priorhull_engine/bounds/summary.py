@@ -1,8 +1,11 @@
 """The statistics of one run's draws, with their Monte Carlo errors."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from priorhull_engine.arrays import Flags, Floats
+from priorhull_engine.bounds.computed import Computed
 from priorhull_engine.bounds.envelope import Convergence, Envelope
 from priorhull_engine.bounds.questions import BELOW, MEAN, QUANTILE, Questions, Statistic
 from priorhull_engine.problem import Part
@@ -116,10 +119,12 @@ def summarise(
     convergence: Convergence,
     modes: list[tuple[Part, Modes]],
     exact_means: Floats,
+    computed: Mapping[int, Computed],
 ) -> tuple[Envelope, Floats]:
     """The envelope of one run over the `wanted` questions, and the means of all.
 
-    `exact_means` take the place of estimates, where they are not NaN.
+    `exact_means` take the place of estimates, where they are not NaN. So do the values that were
+    `computed` for some questions.
     """
     values = questions.values(draws.x)
     exact = wanted & ~np.isnan(exact_means)
@@ -136,9 +141,15 @@ def summarise(
             found[:, 0, index] = estimate(statistic, draws, *columns)
     least = _errors_from_modes(questions, draws, convergence.ess, modes)
     found[1, 0, questions.first] = np.maximum(found[1, 0, questions.first], least)
+    for result in computed.values():
+        resolved = ~np.isnan(result.values)
+        found[:, 0, resolved] = result.values[resolved], result.errors[resolved]
     found[:, 0, np.array(questions.first)[exact]] = exact_means[exact], np.zeros(exact.sum())
     for k in np.flatnonzero(usable).tolist():
         curves[0, k] = quantiles(ordered[:, k], questions.levels)
+    for k, result in computed.items():
+        curves[0, k] = np.sort(np.where(np.isnan(result.curve), curves[0, k], result.curve))
+        exact[k] |= not np.isnan(result.values[questions.first[k]])
     if (usable != wanted).any():
         convergence = Convergence(convergence.runs, convergence.runs, np.inf, 0.0)
     envelope = Envelope.of(draws.prior[None], found[0], found[1], curves)

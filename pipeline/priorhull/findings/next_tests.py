@@ -9,8 +9,10 @@ from priorhull.experiment.outputs import Quantity
 from priorhull.findings.bounds import Posteriors, hull_places
 from priorhull.findings.results import NextTest, Study, TestRanking
 from priorhull.model.analysis import Analysis, within_limits
+from priorhull.model.trees import NotATreeError
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.envelope import Envelope
+from priorhull_engine.predictive.in_trees import TreePreposterior
 from priorhull_engine.predictive.preposterior import Preposterior
 
 _NODES_IN_A_TASK = 32  # which share the cost of reading the runs
@@ -40,11 +42,34 @@ def candidates(
     return [(distinct, names[first : first + _NODES_IN_A_TASK]) for first in firsts]
 
 
+def _in_a_tree(
+    analysis: Analysis, priors: Floats, names: Sequence[str], age: float
+) -> Widths | None:
+    """With no draws, if the quantity and all these nodes are branches of one tree."""
+    plan, outputs = analysis.plan, analysis.experiment.outputs
+    assert outputs.rank_tests
+    if not (site := plan.computed.get(analysis.question[outputs.rank_tests.name])):
+        return None
+    try:
+        tested = [
+            analysis.trees.site(analysis.circuit.variable(Input(name), age), 0) for name in names
+        ]
+    except NotATreeError:
+        return None
+    if any(other.study is not site.study for other in tested):
+        return None
+    study = TreePreposterior(site, plan.questions.tail, plan.problem.priors.centre, list(priors))
+    widths = (study.expected_width(other.branch, outputs.further_tests) for other in tested)
+    return {"now": study.width, "widths": dict(zip(names, widths, strict=True))}
+
+
 def expected_widths(main: Posteriors, priors: Floats, names: Sequence[str]) -> Widths:
     analysis, plan = main.analysis, main.analysis.plan
     model, outputs = analysis.experiment.model, analysis.experiment.outputs
     assert outputs.rank_tests
     age = (outputs.rank_tests.when or 0.0) if model.ageing else 0.0
+    if computed := _in_a_tree(analysis, priors, names, age):
+        return computed
     centre, *runs = (main.run_at(hyper)[0] for hyper in (plan.problem.priors.centre, *priors))
     study = Preposterior(plan, analysis.question[outputs.rank_tests.name], centre, runs)
     widths = {}

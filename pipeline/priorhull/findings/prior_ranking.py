@@ -6,9 +6,10 @@ import numpy as np
 
 from priorhull.experiment.outputs import Outputs, Quantity
 from priorhull.findings import bounds
-from priorhull.findings.results import STATISTICS, FixedPrior, PriorRanking, Statistic
+from priorhull.findings.results import STATISTICS, FixedPrior, Numbers, PriorRanking, Statistic
 from priorhull.model.analysis import Analysis
 from priorhull.model.tails import Tails
+from priorhull_engine.bounds import computed
 from priorhull_engine.bounds.envelope import Envelope
 from priorhull_engine.bounds.plan import Plan
 from priorhull_engine.bounds.search.pilot import Pilot
@@ -41,6 +42,23 @@ def attaining(analysis: Analysis, envelope: Envelope, quantity: Quantity) -> lis
     return [dict(zip(names, envelope.priors[end].tolist(), strict=True)) for end in ends]
 
 
+def _in_a_tree(
+    analysis: Analysis, quantity: Quantity, fixed: int | None, ends: list[dict[str, float]]
+) -> Numbers | None:
+    """With no draws, where the meshes resolve all four ends."""
+    plan, question = analysis.plan, analysis.question[quantity.name]
+    if not (site := plan.computed.get(question)):
+        return None
+    starts = np.array([[end[name] for name in analysis.hyperparameters] for end in ends])
+    held = None if fixed is None else plan.problem.priors.block_spans[fixed]
+    if held:
+        starts[:, held] = plan.problem.priors.centre[held]
+    priors = computed.extremes_near(plan.questions, question, site, list(starts), held)
+    envelope = computed.envelope_of(plan.questions, question, site, priors)
+    numbers = bounds.numbers(analysis, envelope, quantity.name)
+    return None if None in (*numbers["mean"], *numbers["interval"]) else numbers
+
+
 def with_one_fixed(
     main: bounds.Posteriors, fixed: int | None, ends: list[dict[str, float]]
 ) -> FixedPrior:
@@ -50,6 +68,8 @@ def with_one_fixed(
     """
     outputs = main.analysis.experiment.outputs
     assert outputs.rank_priors
+    if numbers := _in_a_tree(main.analysis, outputs.rank_priors, fixed, ends):
+        return {"prior": None if fixed is None else main.analysis.labels[fixed].name, **numbers}
     analysis = bounds.side_analysis(main.analysis, Outputs(outputs.level, (outputs.rank_priors,)))
     circuit, plan = analysis.circuit, analysis.plan
     blocks = [b.at_centre() if k == fixed else b for k, b in enumerate(circuit.unknowns.blocks)]

@@ -17,6 +17,7 @@ from priorhull.model.likelihood import count_events
 from priorhull.model.mean_lives import INTEGRAL_ERROR
 from priorhull.model.pooling import unlike_rows
 from priorhull.model.tails import Tails
+from priorhull.model.trees import Trees
 from priorhull.model.unknowns import Label
 from priorhull.model.weibull_priors import WeibullPrior, rates_to_hold_in_logs, weibull_priors
 from priorhull.reading.limits import NAMES_SHOWN
@@ -40,6 +41,7 @@ class Analysis:
     question: dict[str, int]  # of each quantity's name
     events: dict[int, float]  # the weight of each likelihood term
     weibulls: dict[str, WeibullPrior]  # by the types whose shape is unknown
+    trees: Trees
 
     @property
     def labels(self) -> list[Label]:
@@ -196,4 +198,7 @@ def analyse(
     settings = Settings(
         sampling.seed, sampling.ess, sampling.sampler, *grid, outputs.level, sampling.max_thin
     )
-    return Analysis(experiment, circuit, Plan(problem, asked, settings), places, events, weibulls)
+    trees = Trees(circuit, problem, events, rows)
+    named = {places[quantity.name]: quantity for quantity in reversed(outputs.quantities)}
+    plan = Plan(problem, asked, settings, lambda question: trees.site_of(named[question]))
+    return Analysis(experiment, circuit, plan, places, events, weibulls, trees)

@@ -330,6 +330,13 @@ class Circuit:
         states = [network.in_state(self.variable(node, *time), state) for node, state in seen]
         return network.gate(states, len(states))
 
+    def state_asked(self, quantity: Quantity) -> tuple[int, int] | None:
+        """A variable and its state, if the quantity is just the chance of that."""
+        if len(quantity.seen) != 1 or quantity.evidence or quantity.since is not None:
+            return None
+        ((node, state),) = quantity.seen
+        return self.variable(node, *self._age_and_step(quantity)), state
+
     def _enclosed(self, quantity: Quantity, seen: Seen) -> int:
         """The chance of `seen`, or its bounds where its diagram cannot be finished."""
         time = self._age_and_step(quantity)

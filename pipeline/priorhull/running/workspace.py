@@ -62,7 +62,7 @@ class Workspace:
             self.unusable = "they have other unknowns than these questions need"
             plan = self.analysis.plan  # nor does the stored grid suit those
             settings = replace(plan.settings, levels=experiment.sampling.levels)
-            plan = Plan(plan.problem, plan.questions.asked, settings)
+            plan = Plan(plan.problem, plan.questions.asked, settings, plan.site)
             self.analysis = replace(self.analysis, plan=plan)
         self.plan = self.analysis.plan
         self._unstored_anchors: dict[AnchorRound, list[Draws]] = {}

@@ -14,6 +14,7 @@ from priorhull_engine.bounds.outer.methods.by_mixture import (
     MixtureMeans,
     MixtureShares,
 )
+from priorhull_engine.bounds.outer.methods.by_stages import Stages
 from priorhull_engine.bounds.outer.methods.by_tilts import TiltedDraws
 from priorhull_engine.bounds.outer.methods.protocol import Attempt, Method, Request, Shared
 from priorhull_engine.bounds.outer.pieces import Piece
@@ -28,6 +29,7 @@ from priorhull_engine.bounds.search.searcher import Searcher
 METHODS: list[type[Method]] = [
     MixtureMeans,
     MixtureShares,
+    Stages,
     MixtureDraws,
     TiltedDraws,
     BoxedDraws,

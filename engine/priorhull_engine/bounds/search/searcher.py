@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from priorhull_engine.arrays import Floats
+from priorhull_engine.bounds import computed
 from priorhull_engine.bounds.envelope import SIGNS
 from priorhull_engine.bounds.exact.ascent import extreme_priors
 from priorhull_engine.bounds.exact.corners import extreme_corners
@@ -44,6 +45,8 @@ class Searcher:
     @np.errstate(all="ignore")  # only a guide: what overflows is passed over
     def extremes(self, question: int, starts: Floats | None) -> Floats:
         """The extreme priors of a question's statistics. `starts` are [statistic, side, axis]."""
+        if site := self.plan.computed.get(question):
+            return computed.extreme_priors(self.plan.questions, question, site)
         return _Search(self.plan, question, self._pilot_at).run(starts)
 
     @np.errstate(all="ignore")

@@ -1,0 +1,134 @@
+"""The method of stages, as in `stages/`. It bounds the whole set at once, and makes no draws."""
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from priorhull_engine.arrays import Floats
+from priorhull_engine.bounds.computed import objective
+from priorhull_engine.bounds.outer.goals import Basis, Goal
+from priorhull_engine.bounds.outer.methods.protocol import (
+    BAND_SIGNS,
+    Attempt,
+    Method,
+    Request,
+    Shared,
+)
+from priorhull_engine.bounds.outer.tails import Estimate
+from priorhull_engine.bounds.questions import MEAN, QUANTILE, Statistic
+from priorhull_engine.stages.boxing import Layout
+from priorhull_engine.stages.laws import NoEnclosureError
+from priorhull_engine.stages.proving import LEVELS, Bounder, Shown, usual_work, work
+from priorhull_engine.stages.study import Site, TreeStudy
+
+_FIRST_GAPS = (3.0, 1.0, 0.5, 0.25)  # that each level tries first, in percent of the upper end
+_OF_A_TAIL = 0.1  # a probability's first gap is at most this share of it, times the same multiples
+_LEAST_TAIL = 1e-4  # a smaller probability is not worth a closer bound
+# The tails at which a band is bounded, beside the interval's ends: at the first level, and later.
+_BAND_TAILS = ((0.8, 0.45, 0.2), (0.97, 0.88, 0.73, 0.55, 0.38, 0.23, 0.12, 0.01))
+_BAND_GAP = 0.25  # of the smaller of a tail and its complement. Nearly all first tries then hold
+_NEXT_TO_ONE = float(np.finfo(float).eps)  # what subtracting from 1 can lose
+
+
+def _layouts(_: Shared) -> Callable[[TreeStudy, int], Layout]:
+    return lru_cache(len(LEVELS))(lambda study, level: Layout(study.guesses, LEVELS[level]))
+
+
+def shown_by_stages(
+    site: Site, layout: Layout, goal: Goal, first: float, ceiling: float
+) -> tuple[Bounder, Shown | None]:
+    """`first` is the gap to try first. The result is in the goal's terms.
+
+    A chance of working is 1 - Q, so y is then the sign plus a multiple of Q.
+    """
+    offset, direction = (goal.sign, -goal.sign) if site.works else (0.0, goal.sign)
+    rounding, best = _NEXT_TO_ONE * site.works, np.array(goal.prior)
+    if goal.kind in (MEAN, QUANTILE):
+        attained = goal.attained - offset
+        focus = abs(attained) + site.study.guesses.spread(site.branch) * (goal.kind == MEAN)
+        bounder = Bounder(site, layout, direction, best, focus)
+        if goal.kind == MEAN:
+            shown = bounder.mean(attained, first, ceiling - offset)
+        else:
+            shown = bounder.quantile(goal.at, attained, first, ceiling - offset)
+        return bounder, shown and shown._replace(value=shown.value + offset + rounding)
+    threshold = goal.at - offset - rounding
+    bounder = Bounder(site, layout, direction, best, abs(threshold))
+    return bounder, bounder.tail(threshold, goal.attained, first, ceiling)
+
+
+def first_gap(goal: Goal, level: int) -> float:
+    unit = goal.near / 10  # which is a gap of 10%
+    if goal.kind not in (MEAN, QUANTILE):
+        unit = min(unit, max(_OF_A_TAIL * goal.attained, _LEAST_TAIL))
+    return _FIRST_GAPS[level] * unit
+
+
+class Stages(Method):
+    levels = len(LEVELS)
+
+    @cached_property
+    def _site(self) -> Site | None:
+        return self.plan.site(self.question)
+
+    def applies(self, kind: str) -> bool:
+        return self._site is not None
+
+    def basis(self, kind: str) -> Basis:
+        return Basis.COMPUTATION
+
+    def cost(self, goal: Goal, level: int) -> float:
+        assert self._site
+        return usual_work(self._site, LEVELS[level])
+
+    def _count(self, level: int, runs: int) -> None:
+        assert self._site
+        layout, run = work(self._site, LEVELS[level])
+        self.work.done += layout + runs * run
+
+    def bound(self, goal: Goal, request: Request) -> Attempt | None:
+        site, level = self._site, request.level
+        assert site
+        layout = self.shared.cache(_layouts)(site.study, level)
+        try:
+            bounder, shown = shown_by_stages(
+                site, layout, goal, first_gap(goal, level), min(goal.ceiling, request.known)
+            )
+        except NoEnclosureError:
+            self._count(level, runs=0)
+            return None
+        self._count(level, bounder.runs)
+        value = shown.value if shown else request.known
+        return Attempt(Estimate(value, value), request.focus) if value < np.inf else None
+
+    def band(self, thresholds: Floats, level: int) -> Floats | None:
+        """A staircase. Where the set is small, draws give a closer band in less time."""
+        if self.question not in self.plan.computed:
+            return None
+        rows = zip(BAND_SIGNS, thresholds, strict=True)
+        return np.array([self._tails(sign, x, _BAND_TAILS[level > 0]) for sign, x in rows])
+
+    def _tails(self, sign: float, thresholds: Floats, wanted: tuple[float, ...]) -> Floats:
+        """Bounds on P(y > x) for each x of the `thresholds`, from those at a few of them."""
+        site, tails = self.plan.computed[self.question], np.ones(len(thresholds))
+        study, direction = site.study, -sign if site.works else sign
+        median = objective(site, Statistic(self.question, QUANTILE, 0.5), sign)
+        best = study.extreme(site.branch, median, study.corners(self.plan.problem.priors.centre))
+        usual = study.marginal(study.coarse, best, site.branch)
+        levels = 1 - np.array(wanted) if direction > 0 else np.array(wanted)
+        chances, layout = usual.quantiles(levels), self.shared.cache(_layouts)(study, 0)
+        if not np.isfinite(chances).all():
+            return tails
+        try:
+            bounder = Bounder(site, layout, direction, best, chances.max())
+        except NoEnclosureError:
+            return tails
+        for tail, chance in zip(wanted, chances, strict=True):
+            threshold = bounder.on_the_mesh(direction * chance)
+            shown = bounder.tail(
+                threshold, tail, _BAND_GAP * min(tail, 1 - tail), 1.0, closest=False
+            )
+            covered = thresholds >= threshold + (sign + _NEXT_TO_ONE) * site.works
+            tails[covered] = np.minimum(tails[covered], shown.value if shown else 1.0)
+        return tails

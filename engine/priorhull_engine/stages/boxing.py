@@ -1,0 +1,97 @@
+"""The boxes that enclose each branch beside the spine, from those of its parts."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from priorhull_engine.arrays import Floats
+from priorhull_engine.stages.covers import Cover, cover, stretches
+from priorhull_engine.stages.grids import ramps_of
+from priorhull_engine.stages.laws import Laws, after_tests, of_gate
+from priorhull_engine.stages.meshes import Guesses, Meshes
+from priorhull_engine.stages.prior_grid import PriorGrid
+
+_MOST_CHOICES = 600  # of one box for each input of a gate
+# A box's slack is its distance from the favourite, or its own size if that is less: it may be one
+# of few that can explain a failure. These are shares of the greatest distance.
+_LEAST_SIZE, _SLACK_OF_THE_FAVOURITE = 0.02, 0.003
+
+
+class Sizes(NamedTuple):
+    """How much a proof may take."""
+
+    states: int  # points of a mesh on the spine
+    points: int  # of any other mesh
+    grid: float  # points in the grid of a vote
+    fineness: float  # of each part's grid of priors
+    boxes: int  # for one branch
+    plans: int
+    tolerance: float  # the share of its slack by which a mixture of boxes or plans may miss
+
+
+class Layout:
+    """What no goal changes: the meshes, each part's grid of priors, and their boxes."""
+
+    def __init__(self, guesses: Guesses, sizes: Sizes) -> None:
+        self.sizes, self.tree = sizes, guesses.tree
+        self.meshes = Meshes(guesses, sizes.points, sizes.grid)
+        self.priors = cache(lambda index: PriorGrid(self.tree.parts[index], sizes.fineness))
+        self.ramps = cache(lambda index: self.priors(index).enclosures(self.meshes.of(index)))
+
+
+class Boxes:
+    """They are narrowest at `best`, a prior of the whole model."""
+
+    def __init__(self, layout: Layout, best: Floats) -> None:
+        self.layout, self._best = layout, best
+        self._meshes, self._tree = layout.meshes, layout.tree
+        self.covers: dict[int, Cover] = {}  # by branch
+        self.guesses: dict[int, Floats] = {}  # that `after_tests` was given
+
+    def many(self, index: int, mesh: Floats | None = None) -> Laws:
+        """Before the branch's own tests. A part may have another `mesh` than its usual one."""
+        branch, usual = self._tree[index], self._meshes.of(index)
+        if branch.inputs:
+            return of_gate(self._meshes.grid(index), self.as_inputs(branch.inputs))
+        if not branch.part:
+            ramps = (usual[None, 1:] <= branch.known) * 1.0
+            return Laws(usual, ramps, ramps, np.zeros((1, len(usual) - 2)), 0)
+        priors = self.layout.priors(index)
+        low, high = self.layout.ramps(index) if mesh is None else priors.enclosures(mesh)
+        gaps = np.zeros((len(low), low.shape[1] - 1))
+        favourite = priors.nearest(branch.part.shapes_at(self._best))
+        return Laws(usual if mesh is None else mesh, low, high, gaps, favourite)
+
+    def few(self, index: int) -> Laws:
+        """Before the branch's own tests."""
+        laws = self.many(index)
+        tests = self._meshes.tests(index, laws.mesh).values
+        return self._covered(index, laws, np.minimum(tests, 1), self.layout.sizes.boxes)
+
+    def as_inputs(self, indices: tuple[int, ...]) -> list[Laws]:
+        """With their own tests and no gaps, and so few that all their choices can be tried."""
+        most = min(int(_MOST_CHOICES ** (1 / len(indices))), self.layout.sizes.boxes)
+        inputs = []
+        for index in indices:
+            laws = self.many(index)
+            if self._tree[index].is_tested:
+                tests = self._meshes.tests(index, laws.mesh)
+                masses = laws.usual_masses * tests.values
+                self.guesses[index] = ramps_of(masses / masses.sum())
+                laws = after_tests(laws, tests, self.guesses[index])
+            inputs.append(self._covered(index, laws.without_gaps(), np.ones(len(laws.mesh)), most))
+        return inputs
+
+    def _covered(self, index: int, laws: Laws, weights: Floats, most: int) -> Laws:
+        """Two laws are as far apart as the area between their CDFs, with these `weights`."""
+        areas = (laws.low + laws.high) * np.diff(laws.mesh) * np.maximum(weights[1:], weights[:-1])
+        points = np.add.reduceat(areas, stretches(np.ptp(areas, axis=0)), axis=1)
+        distances = np.abs(points - points[laws.favourite]).sum(axis=1)
+        unit = distances.max() or 1.0
+        sizes = np.maximum(np.abs(points).sum(axis=1) / unit, _LEAST_SIZE)
+        slacks = np.minimum(distances / unit, sizes) + _SLACK_OF_THE_FAVOURITE
+        both_ways = np.hstack([points, -points]) / unit
+        tolerance = self.layout.sizes.tolerance
+        self.covers[index] = cover(laws.stacked, both_ways, slacks, laws.favourite, most, tolerance)
+        return laws.with_boxes(self.covers[index].vectors, 0)

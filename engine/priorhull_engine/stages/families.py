@@ -1,0 +1,182 @@
+"""A part of a tree: one unknown number, its set of own posteriors, and the chance that it gives.
+
+The unknown has a Beta, a Gamma or a normal distribution. Each is an exponential family in two
+*shapes* (a, b), and grows stochastically with a and falls with b. The shapes are bilinear in the
+*place* (u, v) of a prior in its set, where u runs along the strength and v along the mean.
+
+A law is given on a mesh 0 = y_0 < ... < y_M = 1 by its *ramps*: for each cell l, the mean of the
+function that is 0 up to y_l, 1 from y_(l+1) on, and linear between. That is the average of
+P(Y > y) over the cell.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.special import betainc, betaincc, betaln, gammaincc, gammaln, ndtr
+
+from priorhull_engine.arrays import Floats
+
+_STEPS_IN_A_CELL = 12  # of the staircases around a ramp, which then differ by a twelfth of a cell
+_MESHES_KEPT = 4  # whose staircases are kept: a search, its two results and a proof each have one
+_NEXT_TO_ZERO = 1e-3  # from here up, 1 - z keeps all but three digits of z
+
+
+class Family(ABC):
+    support: tuple[float, float]
+
+    @abstractmethod
+    def above(self, a: Floats, b: Floats, values: Floats) -> Floats:
+        """P(unknown > value). Where a shape is 0, that of the limit."""
+
+    @abstractmethod
+    def log_normaliser(self, a: Floats, b: Floats) -> Floats:
+        """The logarithm of the integral of the density's kernel. Infinite if it has none."""
+
+    def log_gamma_size(self, a: Floats, b: Floats) -> Floats:
+        """About the largest term of that logarithm."""
+        return np.abs(gammaln(a + 1))
+
+
+class BetaFamily(Family):
+    support = (0.0, 1.0)
+
+    def above(self, a: Floats, b: Floats, values: Floats) -> Floats:
+        proper = betaincc(a + (a == 0), b + (b == 0), values)
+        return np.where(a == 0, 0.0, np.where(b == 0, values < 1, proper))
+
+    def log_normaliser(self, a: Floats, b: Floats) -> Floats:
+        return np.where((a > 0) & (b > 0), betaln(a, b), np.inf)
+
+    def log_gamma_size(self, a: Floats, b: Floats) -> Floats:
+        return np.abs(gammaln(a + b))
+
+
+class GammaFamily(Family):
+    """a is the shape, and b the rate."""
+
+    support = (0.0, float(np.finfo(float).max))
+
+    def above(self, a: Floats, b: Floats, values: Floats) -> Floats:
+        return np.where(a == 0, 0.0, gammaincc(a + (a == 0), b * values))
+
+    def log_normaliser(self, a: Floats, b: Floats) -> Floats:
+        return np.where((a > 0) & (b > 0), gammaln(a) - a * np.log(b), np.inf)
+
+
+@dataclass(frozen=True)
+class NormalFamily(Family):
+    """a is the mean's distance from `centre`, in standard deviations, and b is not used."""
+
+    centre: float
+    sd: float
+    support = (-float(np.finfo(float).max), float(np.finfo(float).max))
+
+    def above(self, a: Floats, b: Floats, values: Floats) -> Floats:
+        return ndtr(a - (values - self.centre) / self.sd)
+
+    def log_normaliser(self, a: Floats, b: Floats) -> Floats:
+        return a * a / 2
+
+    def log_gamma_size(self, a: Floats, b: Floats) -> Floats:
+        return np.zeros(a.shape)
+
+
+def bilinear(corners: Floats, u: Floats, v: Floats) -> Floats:
+    """[u, v, ...], from values at the corners [strength's end, mean's end, ...]."""
+    along_u = np.column_stack([1 - u, u])
+    along_v = np.column_stack([1 - v, v])
+    return np.einsum("ui,vj,ij...->uv...", along_u, along_v, corners)
+
+
+def beta_ramps(a: Floats, b: Floats, mesh: Floats) -> Floats:
+    """[prior, cell], for shapes [prior, 1].
+
+    The integral of P(Y > y) from z to 1 is E[(Y - z)+] = mean P(Y' > z) - z P(Y > z), where Y' has
+    the shapes (a + 1, b). Below the mean, E[(z - Y)+] takes its place, so that little cancels.
+    """
+    first, second = a + (a == 0), b + (b == 0)
+    mean = first / (first + second)
+    is_high = mesh > mean
+    p, q = np.where(is_high, second, first), np.where(is_high, first, second)
+    distance = np.where(is_high, 1 - mesh, mesh)
+    tail = betainc(p, q, distance)
+    moment = betainc(p + ~is_high, q + is_high, distance)
+    # Next to 0, 1 - z has lost the digits of z.
+    small = is_high & (mesh < _NEXT_TO_ZERO)
+    if small.any():
+        at = tuple(np.broadcast_to(each, small.shape)[small] for each in (first, second, mesh))
+        tail[small], moment[small] = betaincc(*at), betaincc(at[0] + 1, *at[1:])
+    beyond = np.where(is_high, mean * moment - mesh * tail, mesh * tail - mean * moment)
+    widths = np.diff(mesh)
+    ramps = np.clip((mean - mesh[:-1]) / widths, 0, 1) - np.diff(beyond) / widths
+    return np.where(a == 0, 0.0, np.where(b == 0, 1.0, ramps.clip(0, 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """`corners` are the shapes [strength's end, mean's end, (a, b)] of the own posteriors."""
+
+    axes: slice  # of its block, among the hyperparameters of the whole model
+    family: Family
+    corners: Floats
+    priors: Floats  # the block's hyperparameters at those corners
+    # The chance of failure, which never falls as the unknown grows. None if it is the unknown.
+    chance: Callable[[Floats], Floats] | None = None
+
+    def shapes_at(self, hyper: Floats) -> Floats:
+        """For a prior of the whole model."""
+        origin, places = self.priors[0, 0], []
+        for other in (self.priors[1, 0], self.priors[0, 1]):
+            # Of two chances that sum to 1, the smaller has the precision.
+            sizes = np.where(other != origin, np.abs(other) + np.abs(origin), np.inf)
+            k = sizes.argmin()
+            along = (
+                (hyper[self.axes][k] - origin[k]) / (other[k] - origin[k])
+                if sizes[k] < np.inf
+                else 0
+            )
+            places.append(np.clip([along], 0.0, 1.0))
+        return bilinear(self.corners, *places)[0, 0]
+
+    @cached_property
+    def _thresholds(self) -> Callable[[bytes], Floats]:
+        return lru_cache(_MESHES_KEPT)(lambda chances: self._last_values(np.frombuffer(chances)))
+
+    def _last_values(self, chances: Floats) -> Floats:
+        """The last values of the unknown that give at most these chances."""
+        assert self.chance
+        ends = np.array(self.family.support)
+        ranks = np.sign(ends).astype(np.int64) * np.abs(ends).view(np.int64)
+        before, after = (np.full(len(chances), rank) for rank in ranks)
+
+        def double(rank: Floats) -> Floats:
+            return np.copysign(np.abs(rank).view(float), rank)
+
+        # The doubles are in the order of their bits, read as whole numbers.
+        for _ in range(np.finfo(float).bits):
+            middle = before // 2 + after // 2 + (before % 2 + after % 2) // 2
+            passed = self.chance(double(middle)) > chances
+            before, after = np.where(passed, before, middle), np.where(passed, middle, after)
+        return double(before)
+
+    def ramps(self, shapes: Floats, mesh: Floats) -> tuple[Floats, Floats]:
+        """Lower and upper bounds [prior, cell], for `shapes` [prior, (a, b)].
+
+        Each is the mean of one function with values in [0, 1]: the ramp, or a staircase by it.
+        """
+        a, b = shapes[:, :1], shapes[:, 1:]
+        if self.chance is None:
+            ramps = beta_ramps(a, b, mesh)
+            return ramps, ramps
+        shares = np.arange(_STEPS_IN_A_CELL) / _STEPS_IN_A_CELL
+        steps = np.append(mesh[:-1, None] + np.diff(mesh)[:, None] * shares, 1.0)
+        above = self.family.above(a, b, self._thresholds(steps.tobytes()))
+        least, most = self.chance(np.array(self.family.support))
+        above[:, steps < least], above[:, steps >= most] = 1.0, 0.0
+        # Any value that is not below 0 may give a positive chance, too small for a double.
+        above[:, 0] = 1.0
+        by_cell = (len(shapes), len(mesh) - 1, _STEPS_IN_A_CELL)
+        return above[:, 1:].reshape(by_cell).mean(2), above[:, :-1].reshape(by_cell).mean(2)
