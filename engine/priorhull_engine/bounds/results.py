@@ -137,7 +137,9 @@ def _bound(plan: Plan, envelope: Envelope, statistic: int, side: int) -> Bound:
     if statistic == plan.questions.first[question] and plan.questions.asked[question].endless[side]:
         return Bound(math.inf, 0.0, status(plan, question), envelope.priors[statistic, side])
     value, error = float(envelope.bounds(statistic)[side]), envelope.error(statistic, side)
-    if not math.isfinite(value + error) or abs(value) > NEAR_LARGEST:
+    if value > NEAR_LARGEST:
+        value, error = math.inf, 0.0
+    elif not math.isfinite(value + error):
         value = error = math.nan
     basis = Basis.DRAWS if plan.sampled[question] else Basis.COMPUTATION
     return Bound(
@@ -205,11 +207,16 @@ def _with_search_error(bound: Bound, is_chance: bool) -> Bound:
     return replace(bound, error=max(bound.error, float(least)))
 
 
+def _beyond_doubles(plan: Plan, question: int, end: int, bound: Bound) -> Bound:
+    """The tape cuts such a value off, so it bounds nothing. The four ends start with the mean's."""
+    is_shown_infinite = end == LOWEST and plan.questions.asked[question].endless[LOWEST]
+    if not bound.outer.value > NEAR_LARGEST or is_shown_infinite:
+        return bound
+    return replace(bound, outer=Limit(plan.whole_range(question)[end % 2]))
+
+
 def _with_rule_error(bound: Bound, side: int, share: float) -> Bound:
     """A quadrature rule may be off by this share of the value, under every prior alike."""
-    if bound.outer.value > NEAR_LARGEST:  # where the tape cuts it off
-        beyond = math.inf if side == HIGHEST else max(NEAR_LARGEST, bound.value)
-        bound = replace(bound, outer=Limit(beyond))
     if not share:
         return bound
     outer = bound.outer._replace(value=bound.outer.value * (1 + SIGNS[side] * share))
@@ -268,6 +275,7 @@ def quantity_bounds(
     if not plan.has_mean_error(question):
         heavy |= plan.questions.asked[question].tail.index < _LEAST_TAIL_INDEX
     ends = [_with_search_error(each, is_chance) for each in ends]
+    ends = [_beyond_doubles(plan, question, k, end) for k, end in enumerate(ends)]
     share = plan.questions.asked[question].rule_error
     ends = [_with_rule_error(end, k % 2, share) for k, end in enumerate(ends)]
     rare = (

@@ -17,14 +17,17 @@ from priorhull.errors import InputError
 from priorhull.experiment.data import Lifetimes
 from priorhull.experiment.outputs import Quantity
 from priorhull.experiment.time_units import converted
+from priorhull.model.arithmetic import at_most
 from priorhull.model.mean_lives import Life, integrated
 from priorhull.model.system_lives import SystemLife
 from priorhull.model.unknowns import Unknown
-from priorhull_engine.compile.instructions import EXP, FAIL, LOG, SURVIVE
+from priorhull_engine.compile.instructions import EXP, FAIL, LOG, REST, SURVIVE
 from priorhull_engine.compile.tape import ONE, ZERO
+from priorhull_engine.priors.tails import LARGEST
 
 Circuit = Any  # that of circuit.py, which holds this
 _LOG_VAST = 600.0  # of x^K. A sum of many such is still a double
+_LOG_ZERO = -1e6  # under any shape up to 1,000, such a rate outlasts every age
 _ANOTHER_UNIT = "Give the ages in a unit in which they are nearer to 1."
 
 
@@ -71,6 +74,14 @@ class Lives:
             if tape.values.get(rate)
             else tape.exponent(rate)
         )
+
+    def _any_log_rate(self, name: str) -> int:
+        """A rate that has underflowed counts as 0, and gives a life that is out of range."""
+        if (log_rate := self._log_rate(name)) is not None:
+            return log_rate
+        tape, rate = self._tape, self._rate(name)
+        has_underflowed = tape.apply(REST, tape.mix(rate, tape.constant(LARGEST)))
+        return tape.mix(tape.apply(LOG, rate), ONE, has_underflowed, tape.constant(_LOG_ZERO))
 
     def _is_in_logs(self, name: str, age: float) -> bool:
         """Is the hazard taken as exp(log rate + K log x)? Neither factor then need fit a double."""
@@ -247,7 +258,9 @@ class Lives:
         else:
             unknowns = self._circuit.unknowns
             feature = unknowns.blocks[rate.block].inverse_power(tape, 1 / shape)
-            power = unknowns.made(rate.block, feature).nodes[0]
+            log_power = tape.mix(self._any_log_rate(first), tape.constant(-1 / shape))
+            node = tape.apply(EXP, at_most(tape, log_power, tape.constant(math.log(LARGEST))))
+            power = unknowns.made(rate.block, feature._replace(node=node)).nodes[0]
         return reduce(tape.mix, (at_rate_1, tape.constant(1 / self._own_age(first, 1)), power))
 
     def is_integrated(self, name: str) -> bool:
@@ -257,7 +270,6 @@ class Lives:
     def _life(self, parts: Sequence[str]) -> Life:
         """Of one type, with its rate converted to the model's unit."""
         tape, name = self._tape, parts[0]
-        shape, log_rate = self.shape(name).nodes[0], self._log_rate(name)
-        log_rate = tape.apply(LOG, self._rate(name)) if log_rate is None else log_rate
+        shape, log_rate = self.shape(name).nodes[0], self._any_log_rate(name)
         log_unit = tape.constant(math.log(self._own_age(name, 1)))
         return Life(tape.mix(log_rate, ONE, shape, log_unit), shape, tuple(parts))

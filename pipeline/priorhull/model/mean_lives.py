@@ -154,7 +154,8 @@ def _points_needed(tape: Tape, system: SystemLife, lives: Sequence[Life]) -> int
 
 def _survival(tape: Tape, system: SystemLife, lives: Sequence[Life], log_root: int) -> int:
     """R at the age whose root has this logarithm."""
-    log_age, rows = tape.mix(log_root, tape.constant(_ROOT)), {}
+    log_age = tape.mix(log_root, tape.constant(_ROOT))
+    rows: dict[str, tuple[int, int]] = {}
     for life in lives:
         hazard = tape.apply(EXP, tape.mix(life.shape, log_age, life.log_rate, ONE))
         rows |= dict.fromkeys(life.parts, (tape.apply(FAIL, hazard), tape.apply(SURVIVE, hazard)))

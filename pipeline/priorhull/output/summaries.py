@@ -15,8 +15,8 @@ from priorhull.store.results import read_result
 from priorhull.store.superseded import find_successor, is_superseded
 
 _MADE_UP_NAME = re.compile(r"-[0-9a-f]{6,12}(-revision[0-9]+)*\.zarr/?$")  # that `run` gave
-_KEPT = ("mean", "interval", "error", "median", "extremes", "gap")
-_KEPT += ("infinite_mean", "infinite_mean_unproved", "rare_mean")
+_MARKS = ("infinite_mean", "infinite_mean_unproved", "rare_mean")
+_KEPT = ("mean", "interval", "error", "median", "extremes", "gap", *_MARKS)
 _MOST_IN_A_NAME = 4  # settings
 
 

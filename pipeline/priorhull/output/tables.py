@@ -24,6 +24,7 @@ _HISTORY_ROWS, _HISTORY_QUANTITIES, _RANKED_ROWS, _DRIVER_ROWS = (
     15,
 )  # what fits a terminal
 PAGE_ROWS = 30  # of quantities
+_VAST = "out of range"
 _SETTLED = ("exact", results.ENCLOSED)  # extremes that are their own outer bounds
 _WIDTH_ERROR = 0.005  # relative. An expected width has no error estimate, so this sets its digits
 
@@ -32,10 +33,18 @@ def infinite(bounds: results.InfiniteMean) -> str:
     return "perhaps infinite" if "infinite_mean_unproved" in bounds else "infinite"
 
 
+def _span(ends: results.Pair, errors: results.Pair) -> str:
+    """An end with an error but no value is too large to hold."""
+    is_vast = [end is None and error is not None for end, error in zip(ends, errors, strict=True)]
+    if all(is_vast):
+        return _VAST
+    return span(ends, errors).replace("to ?", f"to {_VAST}" if is_vast[1] else "to ?")
+
+
 def ranges(bounds: results.Numbers) -> list[str]:
-    mean, hull = (span(bounds[key], bounds["error"][key]) for key in STATISTICS)
+    mean, hull = (_span(bounds[key], bounds["error"][key]) for key in STATISTICS)
     if endless := bounds.get("infinite_mean"):
-        mean = "infinite" if all(endless) else mean.replace("to ?", f"to {infinite(bounds)}")
+        mean = "infinite" if all(endless) else mean.replace(f"to {_VAST}", f"to {infinite(bounds)}")
     return [mean + " (may be low)" * ("rare_mean" in bounds), hull]
 
 

@@ -182,3 +182,35 @@ def test_a_lognormal_members_likelihood(sigma, failures):
             *np.reshape([sigma, mu], (2, 1, 1)), np.full(1, failures * 1.0), np.ones(1)
         )
         assert found.item() - math.log(2 * math.pi) / 2 == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("subject", ["A", "S"])
+def test_a_life_that_a_double_cannot_hold_bounds_nothing(subject):
+    """At v = 0 the rate is 0, and every quantile of the mean life is infinite."""
+    nodes = {"A": {"rate": {"u": 100, "v": [0, 0.05]}, "shape": 2}, "B": {"rate": 1}}
+    nodes["S"] = gate("and", "A", "B")
+    result = priorhull.run(lives(nodes, ages=[1], quantities=[f"mttf({subject})"]), QUICK)
+    found = result.quantities[f"mttf({subject})"]
+    assert (found["interval"][1], found["outer"]["interval"][1]) == (None, None)
+    assert "to out of range" in repr(result)
+    assert result.accurate
+
+
+def population_draws(form, **counts):
+    group = {"members": [f"M{k}" for k in range(5)], "population": form}
+    rows = [{"node": member, **counts} for member in group["members"]]
+    problem = compiled({"model": {"groups": {"G": group}}, "data": rows}).plan.problem
+    return problem.blocks[0].draw(problem.priors.centre, 20_000, np.random.default_rng(0))
+
+
+def test_parameters_of_a_population_far_below_a_double():
+    # The density of log b is b^(0.001 + 5 x 0.0004), up to about b = 1.
+    x = population_draws(
+        {"gamma": {"shape": 0.0004, "rate": gamma(0.001, 1)}}, failures=0, exposure=1
+    )
+    assert (x[:, 1] < -600).mean() == pytest.approx(math.exp(-0.003 * 600), abs=0.012)
+    # With a and b both next to 0, all members fail or none does. These have passed.
+    vague = gamma(0.001, 1)
+    x = population_draws({"beta": {"a": vague, "b": vague}}, failures=0, trials=9)
+    assert special.expit(x[:, -1]).mean() < 0.002

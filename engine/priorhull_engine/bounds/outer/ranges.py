@@ -189,6 +189,7 @@ def whole_range(questions: Questions, question: int) -> tuple[float, float]:
     asked = questions.asked[question]
     low, high = Ranges(questions.problem, [asked.node]).whole()[:, 0]
     least, most = (0.0, 1.0) if asked.is_chance else (-np.inf, np.inf)
-    if asked.is_integral:  # of a chance, up to the oldest age that a double holds
-        least, high = 0.0, high if high < NEAR_LARGEST else np.inf
+    if asked.is_integral:  # of a chance
+        least = 0.0
+    high = high if high < NEAR_LARGEST else np.inf
     return float(np.fmax(low, least)), float(np.fmin(high, most))

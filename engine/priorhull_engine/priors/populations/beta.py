@@ -13,6 +13,7 @@ from priorhull_engine.compile.instructions import LOGISTIC
 from priorhull_engine.compile.tape import Tape
 from priorhull_engine.priors.many_gammas import log_gammas
 from priorhull_engine.priors.populations.gamma import log_rising
+from priorhull_engine.priors.populations.parameter import LOG_RANGE
 from priorhull_engine.priors.populations.population import Population
 
 
@@ -22,6 +23,13 @@ class BetaPopulation(Population):
     def member(self, tape: Tape, place: int) -> tuple[int, ...]:
         odds = self.nodes[2:][place]
         return tuple(tape.apply(LOGISTIC, e) for e in (odds, tape.mix(odds, tape.constant(-1))))
+
+    def _values(self, u: Floats, v: Floats) -> tuple[Floats, Floats]:
+        """Where both are next to 0, only their ratio matters. They are raised so as to keep it."""
+        if not all(parameter.is_logged for parameter in self.parameters):
+            return super()._values(u, v)
+        lift = np.maximum(-LOG_RANGE / 2 - np.maximum(u, v), 0)
+        return super()._values(u + lift, v + lift)
 
     def log_marginals(self, first: Floats, second: Floats, m: Floats, exposure: Floats) -> Floats:
         a, b = first, second

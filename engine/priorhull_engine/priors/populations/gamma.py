@@ -14,6 +14,7 @@ from scipy.special import betaln, gammaln
 from priorhull_engine.arrays import Floats
 from priorhull_engine.compile.jit import compiled
 from priorhull_engine.priors.many_gammas import log_gammas
+from priorhull_engine.priors.populations.parameter import LOG_RANGE
 from priorhull_engine.priors.populations.population import Population
 from priorhull_engine.priors.tails import LIGHT, Tail
 
@@ -51,6 +52,14 @@ class GammaPopulation(Population):
         a, b = self._shape_and_rate(first, second)
         powers = _log_powers(np.broadcast_to(a, b.shape).flatten(), b.flatten(), m, exposure)
         return log_rising(a, m) + powers.reshape(*b.shape[:-1], -1)
+
+    def _log_marginal(self, hyper: Floats, u: Floats, v: Floats) -> Floats:
+        """Each member at risk has a factor b^a, which goes on falling below the least b held."""
+        total, (shape, rate) = super()._log_marginal(hyper, u, v), self.parameters
+        if self.by_mean or not rate.is_logged:
+            return total
+        at_risk = np.count_nonzero(self.data[1])
+        return total + at_risk * shape.value(u) * np.minimum(v + LOG_RANGE, 0)
 
     def draw_members(self, first: Floats, second: Floats, rng: np.random.Generator) -> Floats:
         a, b = self._shape_and_rate(first, second)

@@ -37,6 +37,10 @@ class Parameter:
         return self.prior is None or isinstance(self.prior, Uniform)
 
     @property
+    def is_logged(self) -> bool:
+        return not (self.is_bounded or self.is_plain)
+
+    @property
     def least(self) -> float:
         return self.prior.least_rate if self.prior else self.known
 
