@@ -10,6 +10,7 @@ from priorhull.experiment.model import Model
 from priorhull.experiment.whole import Experiment, Remark, Source
 from priorhull.reading import limits, remarks
 from priorhull.reading.configs import options, with_defaults
+from priorhull.reading.formats import Parts
 from priorhull.reading.formats.recognition import YAML, model_format
 from priorhull.reading.merge import merged_model
 from priorhull.reading.sections.data import read_data
@@ -18,7 +19,7 @@ from priorhull.reading.sections.outputs import read_outputs, speaks_of_ages
 from priorhull.reading.sections.settings import read_placement, read_sampling, with_settings
 from priorhull.reading.text.entries import Entry, items_at
 from priorhull.reading.text.files import Files, decode, read_bytes
-from priorhull.reading.text.notes import gathering_notes
+from priorhull.reading.text.notes import gathering_notes, refuse_unless_tolerant
 from priorhull.reading.text.overrides import Override
 from priorhull.reading.text.yaml_text import read_yaml
 
@@ -65,6 +66,14 @@ def _near_imported_names(written: Entry, model: Model) -> Iterator[str]:
             yield f"{entry.place}: {name!r} is not the imported {other!r}. Did you mean {other!r}?"
 
 
+def _model(
+    top: Mapping[str, Entry], files: Files, warnings: list[str], by_label: bool
+) -> tuple[Parts, Model]:
+    parts = merged_model(top["model"], files, warnings, by_label)
+    whole = top["model"].holding(parts.as_model())
+    return parts, read_model(whole, parts.labels, parts.inner, speaks_of_ages(top))
+
+
 def read_experiment(
     given: Given, overrides: Sequence[Override] = (), *, tolerant: bool = False
 ) -> Experiment:
@@ -77,9 +86,12 @@ def read_experiment(
         root, taken = with_settings(root, overrides)
         top = root.mapping()
         sampling, placement = read_sampling(root), read_placement(root)
-        parts = merged_model(top["model"], files, warnings)
-        whole = top["model"].holding(parts.as_model())
-        model = read_model(whole, parts.labels, parts.inner, speaks_of_ages(top))
+        try:
+            parts, model = _model(top, files, warnings, by_label=True)
+        except InputError as error:  # to earlier releases, a label was free to name a new node
+            refuse_unless_tolerant(error)
+            warnings.clear()
+            parts, model = _model(top, files, warnings, by_label=False)
         warnings += _near_imported_names(top["model"], model)
         warnings += oddities(model)
         data = read_data(top["data"], model, files, warnings)

@@ -27,9 +27,9 @@ _SECTIONS = ("nodes", "groups", "event_trees", "end_states")
 _Chain = tuple[str, ...]  # model files, each named by the one before
 
 
-def merged_model(entry: Entry, files: Files, warnings: list[str]) -> Parts:
-    """The model as if it had all been written in place."""
-    parts = _with_imports(entry, files, warnings)
+def merged_model(entry: Entry, files: Files, warnings: list[str], by_label: bool = True) -> Parts:
+    """The model as if it had all been written in place. `by_label`, a label amends its event."""
+    parts = _with_imports(entry, files, warnings, by_label=by_label)
     units = [e.mapping().get("unit") for e in (*parts.nodes.values(), *parts.groups.values())]
     if "unit" not in parts.settings and all(note_on(e) == IMPLIED for e in units if e):
         # With no unit stated, nothing says that the user's own numbers are in the file's.
@@ -74,7 +74,9 @@ def _is_known(node: Entry) -> bool:
     return "p" in keys or ("rate" in keys and isinstance(keys["rate"].value, str))
 
 
-def _with_imports(entry: Entry, files: Files, warnings: list[str], chain: _Chain = ()) -> Parts:
+def _with_imports(
+    entry: Entry, files: Files, warnings: list[str], chain: _Chain = (), by_label: bool = True
+) -> Parts:
     """`chain` leads to the file that holds it."""
     found = entry.mapping(MODEL_KEYS)
     if "widen" in found and "file" not in found:
@@ -88,7 +90,7 @@ def _with_imports(entry: Entry, files: Files, warnings: list[str], chain: _Chain
     if widening:
         widening.refuse_too_many(imported.nodes.values())
     own = {key: dict(found[key].mapping()) if key in found else {} for key in _SECTIONS}
-    if imported.labels:
+    if imported.labels and by_label:
         own = _without_labels(own, imported)
     for name, tree in own.pop("event_trees").items():
         old = imported.event_trees.get(name)

@@ -138,3 +138,10 @@ def test_a_name_prevails_and_an_event_is_amended_once():
         read_experiment(labelled(nodes={"BE1": {"p": 0.5}, "BREAKER-A": {"p": 1}}))
     (first, *_) = read_experiment(labelled(nodes={"Breaker-A": {"p": 1}})).warnings
     assert "Did you mean 'BREAKER-A'" in first
+
+
+def test_an_old_store_may_have_a_node_of_its_own_that_is_named_like_a_label():
+    experiment = labelled(nodes={"BREAKER-A": {"gate": "or", "inputs": ["BE1", "BE2"]}})
+    with pytest.raises(InputError, match="cycle"):
+        read_experiment(experiment)
+    assert read_experiment(experiment, tolerant=True).model.nodes["BREAKER-A"].gate == "or"

@@ -22,7 +22,7 @@ from priorhull.reading.sheets.rows import Sheet, read_sheet
 from priorhull.reading.text.entries import Entry, one_of
 from priorhull.reading.text.files import Files
 from priorhull.reading.text.keys import NAME, NUMBER, Key, by_name, kinds_of
-from priorhull.reading.text.notes import refuse_unless_tolerant
+from priorhull.reading.text.notes import left_out_if_tolerant
 from priorhull_engine.priors.gamma import Gamma
 
 _OF_GROUP = ("failures", "trials", "counts", "exposure", "age", "unit")
@@ -64,20 +64,18 @@ def read_data(entry: Entry, model: Model, files: Files, warnings: list[str]) -> 
             if (name, file.tab) in sheets:
                 warnings.append(f"{each.place}: {name} is listed twice, so its tests count twice.")
             sheets.add((name, file.tab))
-            try:
+            # If the first release took a file that is refused, it read none of its rows.
+            with left_out_if_tolerant(each.place):
                 sheet = read_sheet(file, model, warnings)
                 read = [_read_row(_in_unit(row, found, sheet, model), model) for row in sheet.rows]
-            except InputError as error:
-                # If the first release took this file, it did so by reading none of its rows.
-                refuse_unless_tolerant(error)
-                continue
-            order.append(sheet.order + len(rows))
-            rows += read
-            if sheet.exposure_unit:
-                exposure_units.setdefault(sheet.exposure_unit, name)
+                order.append(sheet.order + len(rows))
+                rows += read
+                if sheet.exposure_unit:
+                    exposure_units.setdefault(sheet.exposure_unit, name)
         else:
-            order.append(np.array([len(rows)]))
-            rows.append(_read_row(each, model))
+            with left_out_if_tolerant(each.place):
+                rows.append(_read_row(each, model))
+                order.append(np.array([len(rows) - 1]))
         origins += [place] * (len(rows) - len(origins))
     if len(exposure_units) > 1 and not model.time_unit:
         stated = ", and ".join(f"{name} in {unit}" for unit, name in exposure_units.items())

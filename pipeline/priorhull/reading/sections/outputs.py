@@ -23,6 +23,7 @@ from priorhull.reading.sections.quantities import (
     read_time,
 )
 from priorhull.reading.text.entries import Entry
+from priorhull.reading.text.notes import left_out_if_tolerant
 
 _MOST_FURTHER_TESTS = 10**6  # more than any programme of tests has
 _MOST_DEFAULT_AGES = 25  # enough for a smooth curve. Each age is a further set of quantities
@@ -114,9 +115,14 @@ def read_outputs(entry: Entry, model: Model, data: Data, imported: Sequence[Entr
     def asked(each: Entry) -> list[Quantity]:
         return _at_times(read_quantity(each.text(), each, model), model, times)
 
-    further = [*imported, *found["quantities"].items(lone=True)]
-    quantities = [one for e in further for one in asked(e)]
-    requirements = [_requirement(each, model, times) for each in found["require"].items(lone=True)]
+    quantities: list[Quantity] = []
+    for further in (*imported, *found["quantities"].items(lone=True)):
+        with left_out_if_tolerant(further.place):
+            quantities += asked(further)
+    requirements: list[Requirement] = []
+    for required in found["require"].items(lone=True):
+        with left_out_if_tolerant(required.place):
+            requirements.append(_requirement(required, model, times))
     quantities += [one for each in requirements for one in each.quantities]
     targets = found["rank_priors"], found["rank_tests"]
     ranked = [None if each.null else asked(each)[-1] for each in targets]

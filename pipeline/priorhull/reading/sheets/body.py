@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from operator import itemgetter
 
-from priorhull.errors import shortened
-from priorhull.reading.sheets.cells import Continued, Lines
+from priorhull.errors import InputError, shortened
+from priorhull.reading.sheets.cells import Cells, Continued, Lines
 from priorhull.reading.sheets.columns import Columns
 from priorhull.reading.sheets.left_out import unread_headings
 
@@ -19,6 +19,16 @@ _SUM = (
 _HAS_SUM = re.compile(rf"\b(?:{_SUM})\b")
 # A label, such as "Grand total" or "Total 2020". A remark, such as "total loss", is not one.
 _IS_SUM = re.compile(rf"(?:\S+ ){{0,2}}(?:{_SUM})(?: \S*[0-9]\S*)? ?:?")
+
+
+def total_row(cells: Cells, line: int, remark: str) -> InputError | None:
+    """The refusal of a row that this cell labels as the sum of others."""
+    if not _IS_SUM.fullmatch(" ".join(remark.lower().split())):
+        return None
+    cause = f"{shortened(remark)} marks a row of totals, whose tests would count twice."
+    return cells.fail(
+        line, f"{cause} Delete the row, or reword that cell if these are further tests."
+    )
 
 
 class Body:
@@ -46,7 +56,8 @@ class Body:
             if self._cells.separator is None:
                 self._check_merged(key, line)
             if self._left_out and _HAS_SUM.search(" ".join(row).lower()):
-                self._check_total(row, line)
+                for k in self._left_out:
+                    self._check_total(row[k], line)
             for k in self._unread:
                 if len(values := self.unread_values[k]) < _MOST_VALUES:
                     values.add(row[k])
@@ -87,12 +98,8 @@ class Body:
             cause = "this cell is merged with the one above, so it may count once or in each row."
             raise self._cells.fail(line, f"column {doubtful[0]}: {cause} Unmerge it.")
 
-    def _check_total(self, row: Sequence[str], line: int) -> None:
-        for cell in (row[k] for k in self._left_out):
-            text = " ".join(cell.lower().split())
-            if _IS_SUM.fullmatch(text):
-                cause = f"{shortened(cell)} marks a row of totals, whose tests would count twice."
-                way_out = "Delete the row, or reword that cell if these are further tests."
-                raise self._cells.fail(line, f"{cause} {way_out}")
-            if _HAS_SUM.search(text):
-                self._warn_once(line, cell, "may mark a row of totals. It counts as further tests.")
+    def _check_total(self, cell: str, line: int) -> None:
+        if error := total_row(self._cells, line, cell):
+            raise error
+        if _HAS_SUM.search(cell.lower()):
+            self._warn_once(line, cell, "may mark a row of totals. It counts as further tests.")

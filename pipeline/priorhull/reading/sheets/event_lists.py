@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from priorhull.errors import shortened, suggestion
+from priorhull.reading.sheets.body import total_row
 from priorhull.reading.sheets.cells import Cells, Line
 from priorhull.reading.sheets.columns import resembles
 from priorhull.reading.sheets.headers import ModelNames
@@ -27,6 +28,7 @@ from priorhull.reading.sheets.left_out import (
 from priorhull.reading.sheets.numerals import Numerals
 from priorhull.reading.sheets.plain_tables import best_header, filled_rows
 from priorhull.reading.text.entries import Entry
+from priorhull.reading.text.notes import refuse_unless_tolerant
 from priorhull.reading.text.number_text import TIME_UNITS, as_number
 
 _STATUSES = {
@@ -163,8 +165,14 @@ def read_event_list(
     columns = _with_other_columns(cells, header, columns, lines, warnings)
     of_lives, rows = "status" in columns, list(_rows(cells, header, columns, lines))
     unit = time_unit(header[1][columns["time"]]) if of_lives else None
-    if of_lives and rows and all(is_plain_unit(str(e.value)) for e in rows[0][1].values()):
-        unit = time_unit(str(rows.pop(0)[1]["time"].value)) or unit
+    if rows and all(is_plain_unit(str(e.value)) for e in rows[0][1].values()):
+        _, units = rows.pop(0)
+        unit = (time_unit(str(units["time"].value)) or unit) if of_lives else None
+    # A row of totals has no status, so only among events could it pass for a further row.
+    for line, texts in () if of_lives else lines:
+        remarks = (text for k, text in enumerate(texts) if k not in columns.values())
+        for error in filter(None, (total_row(cells, line, remark) for remark in remarks)):
+            refuse_unless_tolerant(error)
     whole = {"count" if of_lives else "size"}
     counts, others = (
         [str(e.value) for _, row in rows for role, e in row.items() if role in roles]

@@ -39,19 +39,22 @@ _COUNT_HEADINGS = {
 _SHORTEST_NUMBERING = 3  # rows. Counts of 1 and 2 are too common to take for a numbering
 _SHORTEST_SERIES = 6  # rows. So many counts would all rise by chance once in 720 sheets
 
+_TIME = r"(t|time|age|life(time)?|hours|days|years|cycles)"
 _ENTRY_OR_END = re.compile(
-    r"\b(entry|enter(ed|s)?|t?start(s|ed|ing)?|begin(ning)?|initial|from|since|delay(ed)?|onset"
-    r"|trunc\w*|left|right|lower|upper|low|high|lo|hi|min|max|t?stop|end(ed|ing)?|exit|until"
-    r"|last (inspect\w*|seen|check\w*|good|ok)|inspect(ed|ion)|interval"
-    r"|(t|time|age) ?[012]|[txy] ?[lru]|[lu][tb]|age (install\w*|first \w+))\b|^(l|r|to)$"
-    r"|\b(time|age) (in|to)$"
+    r"\b(entry|enter(ed|s)?|t?start(s|ed|ing)?|begin(ning)?|from|since|onset|trunc\w*|left|lower"
+    r"|upper|t?stop|end(ed|ing)?|exit|until|last (inspect\w*|seen|check\w*|good|ok)"
+    rf"|{_TIME} ?[012]|[txy] ?[lru]|{_TIME} (when )?(install|first|purchas|commission)\w*)\b"
+    # These mean that only alone, or beside a time: "repair cost (max)" does not.
+    rf"|^({_TIME} )?(l|r|[lu][tb]|in|to|right|low?|hi(gh)?|min|max|initial|prior|previous"
+    rf"|delay(ed)?|interval|inspect(ed|ion))( {_TIME})?( h)?$"
 )
 _AGE_AT_ENTRY = re.compile(r"\b(age|tl|trunc\w*)\b")  # in a sheet that has no other ages
 _STRESS = re.compile(
     r"\b(temp(erature?s?|[ckf])?|celsius|centigrade|kelvin|fahrenheit|deg(rees?|[ckf])?"
     r"|volt(s|age)?|kilovolts?|stress(es)?|strain|load(ing)?|force|torque|pressure|humidity|rh"
     r"|current|amps?|amperes?|vibration|amplitude|speed|dose|irradiance|power|wattage"
-    r"|[km]v|vdc|vac|[kmg]pa|psi|ksi|kn|rpm|k?hz|grms)\b|^[tv]$|^t [ckf]$|°"
+    r"|accel(eration)?|humid"
+    r"|[km]v|vdc|vac|[kmg]pa|psi|ksi|kn|rpm|k?hz|grms)\d*\b|^[tv]$|^t [ckf]$|°"
 )
 # "Current age" and "load no." are no stresses.
 _NOT_A_STRESS = {"age", "time", "hours", "cycles", "date", "year", "id", "no", "number", "cost"}

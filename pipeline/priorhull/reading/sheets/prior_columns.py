@@ -75,12 +75,13 @@ class Column(NamedTuple):
     name: str
     end: int | None = None  # of an interval
     owners: tuple[str, ...] = ()
+    states_level: bool = False  # as "EF (95%)" does
 
 
 def column(heading: str) -> Column | None:
     plain, levels = _AT_95.subn(" ", folded(heading))
     if levels == 1 and (without := column(plain)) and without.name == "error_factor":
-        return without
+        return without._replace(states_level=True)
     if re.search(r"[%‰/]", heading):  # it would change the numbers below it
         return None
     words, end = words_in(heading), None

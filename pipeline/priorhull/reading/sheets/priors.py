@@ -28,6 +28,7 @@ from priorhull.reading.sheets.prior_columns import (
     column,
 )
 from priorhull.reading.text.entries import Entry
+from priorhull.reading.text.notes import note
 
 _LAYOUT = "It needs a column node, and those of a prior, such as s and t, or mean and error_factor."
 _BRACKETS = re.compile(r"\[(.*)\]")
@@ -66,9 +67,20 @@ def _parts(text: str) -> list[str]:
     return [each.strip() for each in inside[1].split(mark)]
 
 
+def _without_derived_factor(filled: Sequence[tuple[Column, Entry]]) -> list[tuple[Column, Entry]]:
+    """Handbooks give "EF (95%)" for a prior of any form. It defines only a lognormal."""
+    others = {heading.name for heading, _ in filled if not heading.states_level} & NUMBERS.keys()
+    if others <= {"mean", "median", "mission_time"}:
+        return list(filled)
+    for cell in (cell for heading, cell in filled if heading.states_level):
+        cause = "the other numbers of this row give its prior, so this one is left out."
+        note("error factors that are left out", f"{cell.place}: {cause}")
+    return [(heading, cell) for heading, cell in filled if not heading.states_level]
+
+
 def _values(filled: Sequence[tuple[Column, Entry]], numerals: Numerals) -> dict[str, Any]:
     found, ends = dict[str, Any](), dict[str, dict[int, Entry]]()
-    for (name, end, _), cell in filled:
+    for (name, end, *_), cell in filled:
         if name in NUMBERS:
             parts = [numerals.read(cell.holding(e), whole=False) for e in _parts(cell.text())]
             cell = cell.holding(parts if _BRACKETS.fullmatch(cell.text()) else parts[0])
@@ -87,6 +99,11 @@ def _values(filled: Sequence[tuple[Column, Entry]], numerals: Numerals) -> dict[
     return found
 
 
+def _holds_nothing(row: Sequence[str], columns: Collection[int], names: Names) -> bool:
+    """Such as a row of dashes, where other sheets have their units."""
+    return all(is_empty(row[k]) and not (row[k] and names.matches(row[k])) for k in columns)
+
+
 def read_prior_sheet(
     file: SheetFile, names: Names, rates: Collection[str], warnings: list[str]
 ) -> dict[str, Entry]:
@@ -99,6 +116,7 @@ def read_prior_sheet(
     cells.check_ignored(header)
     columns = _columns(cells, header, warnings)
     rows = filled_rows(cells, header, columns)
+    rows = [(line, row) for line, row in rows if not _holds_nothing(row, columns, names)]
     numeric = [k for k, each in columns.items() if each.name in NUMBERS]
     texts = [part for _, row in rows for k in numeric for part in _parts(row[k])]
     numerals, found = Numerals([], texts, cells.separator), dict[str, Entry]()
@@ -108,7 +126,7 @@ def read_prior_sheet(
             for k, each in columns.items()
             if not is_empty(row[k]) or (each.name == "node" and row[k])
         ]
-        values = _values(filled, numerals)
+        values = _values(_without_derived_factor(filled), numerals)
         if not (cell := values.pop("node", None)):
             raise cells.fail(line, "the name is blank. Each row needs its node.")
         if not (name := names.find(cell.text(), cell.place)):

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
-from priorhull.errors import InputError
+from priorhull.errors import COMMAND_LINE, InputError
 
 # A table may have thousands of rounded rows, whose notes would bury every other warning.
 _MOST_OF_A_KIND = 10
@@ -57,3 +57,14 @@ def refuse_unless_tolerant(error: InputError) -> None:
     if not (notes and notes.tolerant):
         raise error
     note("inputs that a new run would refuse", f"{error} A new run would refuse this.")
+
+
+@contextmanager
+def left_out_if_tolerant(place: str) -> Iterator[None]:
+    """Around a row or a quantity of a store's own, which today's model may no longer allow."""
+    try:
+        yield
+    except InputError as error:
+        if place.startswith(COMMAND_LINE):
+            raise
+        refuse_unless_tolerant(error)

@@ -44,6 +44,7 @@ def test_lifetimes(text):
         "group;size;events\ng;1;5,5\nG;2;0,5",
         "event,group,1,2,3\nfirst,G,5,,0\nsecond,G,0.5,0.5,0",
         "group,n1,n2\nG,5.5,0.5",
+        "group,size,count\n,-,-\nG,1,5.5\nG,2,0.5",
     ],
 )
 def test_common_cause_events(text):
@@ -78,6 +79,7 @@ def test_pooled_demands_inform_the_total():
         ("node,time,status\nPomp,12,F", "Did you mean 'Pump'"),
         ("node,time,status\nValve,12,F", "needs Valve to have a rate"),
         ("group,size\nG,3", "3"),
+        ("event,group,1,2\nfirst,G,5,1\nTotal,G,5,1", "csv:3: 'Total' marks a row of totals"),
         ("group,single,2,3\nG,5,1,0", "'single' is not read"),
         ("group,1,2,3 or more\nG,5,1,1", "'3 or more' is not read"),
         ("group;size;count\nG;1;1,540", "ambiguous"),

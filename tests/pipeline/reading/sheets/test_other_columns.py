@@ -63,7 +63,10 @@ def test_a_count_of_units_may_stand_beside_their_unit_of_time():
 @pytest.mark.parametrize(
     ("headings", "kind"),
     [
-        ("tl|Entry|entered|Age at entry|t0|tstart|time2|TR|Last Inspected|truncation", "an age at"),
+        (
+            "tl|Entry|Age at entry|t0|tstart|time2|TR|Last Inspected|age_in|Initial age",
+            "an age at",
+        ),
         ("temperature|Temp (°C)|TempC|T [K]|Voltage|kV|stress|Load (kN)|RH %|°C", "a stress"),
     ],
 )
@@ -106,6 +109,8 @@ def test_an_old_store_keeps_its_reading_of_a_refused_sheet():
         ("number", (1, 2, 3)),
         ("unit", (4, 9, 2)),
         ("weight", (12.5, 11, 13)),
+        ("repair time (min)", (60, 30, 50)),
+        ("weight (lb)", (60, 30, 50)),
         ("current age", (60, 60, 50)),
     ],
 )
@@ -113,7 +118,7 @@ def test_other_numbers_are_left_out_with_a_caution(heading, cells):
     other = experiment(LIVES.format(heading, *cells))
     assert known_values(other)["rate(X)"] == pytest.approx(WITHOUT)
     (said,) = read_experiment(other).cautions
-    assert all(words in said for words in (repr(heading), "results ignore", f"ignore: [{heading}]"))
+    assert all(words in said for words in (repr(heading), "results ignore", "`ignore: ["))
 
 
 def test_text_and_dates_get_only_a_warning():

@@ -4,7 +4,9 @@ import openpyxl
 import pytest
 
 from priorhull import InputError
-from tests.models import compiled, known_values
+from priorhull.reading.experiment import read_experiment
+from priorhull.reading.text.overrides import parse
+from tests.models import compiled, known_values, tally
 from tests.open_psa import A, B, C, floats, tree, warned
 
 
@@ -29,6 +31,7 @@ LOGNORMAL = {"lognormal": {"mean": [0.001, 0.002], "error_factor": 3}}
     ("text", "node"),
     [
         ("node,s,t\na,2,0.1", {"prior": {"s": 2, "t": 0.1}}),
+        ("node,s,t\n,-,-\na,2,", {"prior": {"s": 2}}),
         ("node,s,t\na,2,", {"prior": {"s": 2}}),
         ('node,s,t\na,"[2,4]","[0.1, 0.2]"', {"prior": {"s": [2, 4], "t": [0.1, 0.2]}}),
         ("Node;S;t low;T_High\nA ;2;0,1;0,2", {"prior": {"s": 2, "t": [0.1, 0.2]}}),
@@ -62,6 +65,7 @@ LOGNORMAL = {"lognormal": {"mean": [0.001, 0.002], "error_factor": 3}}
         ('node,mean,EF95,unit,mission time\na,"[1e-3,2e-3]",3,per demand,0', {"prior": LOGNORMAL}),
         ('node,mean,EF,unit,kind\na,"[1e-3,2e-3]",3,/d,chance', {"prior": LOGNORMAL}),
         ('node,mean,EF,unit\na,"[1e-3,2e-3]",3,/day', {"rate": LOGNORMAL, "unit": "days"}),
+        ("node,mean,alpha,beta,EF (95%)\na,0.25,1,3,3.1", {"prior": {"beta": {"a": 1, "b": 3}}}),
         ("node,rate,unit\na,0.005,/demand", {"p": 0.005}),
         (
             "node,mean,alpha,beta,unit\na,1.7E-03,0.5,300,d",
@@ -162,3 +166,14 @@ def test_a_column_may_be_ignored():
     experiment["model"]["priors"]["ignore"] = ["EF", "95th"]
     assert known_values(experiment)["P(a=failed)"] == pytest.approx(0.25)
     assert not warned(experiment)
+
+
+def test_an_old_store_that_took_a_demand_for_a_rate_still_opens():
+    experiment = with_sheet("node,mean,EF,unit,mission_time\na,0.005,3,/demand,24\nb,0.1,3,/d,1")
+    experiment["data"] = [{"node": "a", "failures": 1, "exposure": 9}, tally("c", 0, 4)]
+    experiment["outputs"] = {"require": ["rate(a) < 1"]}
+    old = read_experiment(experiment, tolerant=True)
+    assert (old.model.nodes["b"].time_unit, list(old.data.origins)) == ("days", [1])
+    assert sum("A new run would refuse this" in warning for warning in old.warnings) == 3
+    with pytest.raises(InputError, match="not a node or group with a rate"):
+        read_experiment(experiment, parse(["outputs.quantities=[rate(c)]"]), tolerant=True)

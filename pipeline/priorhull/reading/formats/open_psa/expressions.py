@@ -75,6 +75,8 @@ class Expressions:
             hours = YEAR  # as in SCRAM
             taken = f"the mission time is taken as {hours:g} hours."
             element.warn("mission time", f"{taken} Set model.mission_time to change it.")
+        elif hours == 0:
+            element.warn("mission time", "model.mission_time is 0, so nothing has time to fail.")
         time = Measure(Decimal(repr(hours)), HOURS)
         if unit.power == -1:
             element.refuse(f"a time cannot be in {unit}. Write hours or years.")
