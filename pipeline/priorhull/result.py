@@ -13,7 +13,7 @@ import numpy as np
 from priorhull.errors import InputError, suggestion
 from priorhull.findings.results import ENDS, Findings
 from priorhull.output.spreadsheet import records
-from priorhull.output.tables import cautions, headline, result_text
+from priorhull.output.tables import headline, other_cautions, result_text
 from priorhull.reading.text.overrides import Override, parse
 from priorhull.running.revisit import reduce_store, reopened
 from priorhull.running.threads import one_thread
@@ -42,7 +42,7 @@ class Result:
             warnings.warn(text, stacklevel=3)
 
     def __repr__(self) -> str:
-        return "\nWarning: ".join([result_text(self._found), *cautions(self._found)])
+        return "\nWarning: ".join([result_text(self._found), *other_cautions(self._found)])
 
     def _repr_html_(self) -> str:
         from priorhull.output.report.templates import tables_html

@@ -16,7 +16,7 @@ from priorhull.output.meanings import meanings
 from priorhull.output.side_by_side import list_table
 from priorhull.output.summaries import summaries
 from priorhull.output.table import Table, as_text
-from priorhull.output.tables import PAGE_ROWS
+from priorhull.output.tables import on_a_page
 from priorhull.running.driver import destination, store_url
 from priorhull.running.forecast import forecast, volume
 from priorhull.running.points import Point, read_points, valid_experiments
@@ -73,12 +73,13 @@ def check_command(arguments: Namespace) -> int:
         print(f"... and {len(said) - _MOST_MEANINGS:,} more.")
     rows = []
     names = [e for e in dict.fromkeys([*headline(analysis), *analysis.question]) if e not in hidden]
-    for name in names[:PAGE_ROWS]:
+    page = on_a_page(names, [*headline(analysis), *experiment.outputs.named])
+    for name in page:
         question = analysis.question[name]
         outer = plan.outer_means(question)
         rows.append([name, span(outer) if outer else "none known", plan.method(question)])
     headings = ["quantity", "outer bounds on the mean, before sampling", "route"]
-    more = f"... and {len(names) - PAGE_ROWS:,} more." * (len(names) > PAGE_ROWS)
+    more = f"... and {len(names) - len(page):,} more." * (len(names) > len(page))
     print("\n" + as_text(Table("", headings, rows, more)))
     print(
         f"\nGrid: {several(plan.grid.size, 'prior')}. "

@@ -8,16 +8,16 @@ import yaml
 
 from priorhull.experiment.whole import Experiment
 from priorhull.findings.results import Findings
-from priorhull.output.tables import cautions, result_text
+from priorhull.output.tables import cautions, other_cautions, result_text
 from priorhull.reading.remarks import with_remarks
 
 _MOST_WARNINGS = 20  # a plant with hundreds of tested parts has many conflicts
 log = logging.getLogger("priorhull")
 
 
-def warn(result: Findings) -> int:
-    """Returns the exit status."""
-    found = cautions(result)
+def warn(result: Findings, after_tables: bool = False) -> int:
+    """Returns the exit status. The tables have the warnings that stand beside a verdict."""
+    found = other_cautions(result) if after_tables else cautions(result)
     for each in found[:_MOST_WARNINGS]:
         log.warning(each)
     if more := found[_MOST_WARNINGS:]:
@@ -27,7 +27,7 @@ def warn(result: Findings) -> int:
 
 def print_result(result: Findings, as_json: bool) -> int:
     print(json.dumps(result) if as_json else result_text(result), flush=True)
-    return warn(result)
+    return warn(result, after_tables=not as_json)
 
 
 def print_composed(experiments: Sequence[Experiment]) -> int:

@@ -170,6 +170,8 @@ def assemble(
         result["weibull_rates"] = weibull_rates
     if labels := prominence.labels(analysis, result):
         result["labels"] = labels
+    if outputs.named:
+        result["asked"] = [name for name in quantities if name in outputs.named]
     if unused := prominence.unused(analysis):
         result["unused"] = unused
     result["second_states"] = prominence.second_states(analysis)

@@ -207,6 +207,7 @@ class Findings(Studies):
     conflicts: list[Conflict]
     unit: NotRequired[str]
     labels: NotRequired[dict[str, str]]  # by the name of a quantity or an event
+    asked: NotRequired[list[str]]  # quantities that the experiment names
     unused: NotRequired[list[str]]  # quantities of events that nothing uses
     weibull_rates: NotRequired[list[str]]  # quantities that are per time^shape
     second_states: NotRequired[list[str]]  # quantities of two-state nodes that no one asked for

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from priorhull.experiment.figures import several, span
+from priorhull.experiment.figures import several, span, span_within
 from priorhull.findings.results import MEASURES, Findings, Importance, Measures, Pair
 from priorhull.output.table import Table
 
@@ -10,21 +10,24 @@ _HEADINGS = ("event", "Birnbaum", "criticality", "RAW", "RRW")
 _ORDERS_SHOWN = 24
 
 
-def _range(ends: Pair, errors: Pair) -> str:
+def _range(ends: Pair, errors: Pair, outer: Pair) -> str:
     """A null end is infinite, or has no value because the target's mean is 0."""
-    if None not in ends:
-        return span(ends, errors)
     if ends[0] is None and ends[1] is None:
         return "infinite"
-    return span(ends, errors).replace("? to", "-infinite to").replace("?", "infinite")
+    text = span_within(ends, errors, outer, errors)
+    return text.replace("? to", "-infinite to").replace("?", "infinite")
 
 
 def _rows(found: Importance, events: dict[str, Measures], names: Sequence[str]) -> list[list[str]]:
-    errors = found.get("error", {})
-    return [
-        [n, *(_range(events[n][m], errors[n][m] if errors else [0.0, 0.0]) for m in MEASURES)]
-        for n in names
-    ]
+    rows = []
+    for name in names:
+        row = [name]
+        for measure in MEASURES:
+            errors: Pair = found["error"][name][measure] if found.get("error") else [0.0, 0.0]
+            outer: Pair = found["outer"][name][measure] if "outer" in found else [None, None]
+            row.append(_range(events[name][measure], errors, outer))
+        rows.append(row)
+    return rows
 
 
 def _ranking(found: Importance, one_prior: bool) -> Iterator[str]:

@@ -14,7 +14,7 @@ from priorhull.output.summaries import (
     varying,
 )
 from priorhull.output.table import Table
-from priorhull.output.tables import PAGE_ROWS, ranges
+from priorhull.output.tables import on_a_page, ranges
 
 # More would not fit a terminal: a list has a column for each setting, and a comparison a row.
 _MOST_COLUMNS, _MOST_ROWS, _MOST_VERDICTS = 6, 48, 3
@@ -68,13 +68,15 @@ def compare_table(found: Sequence[Summary]) -> Table:
     rows = [["status", *map(_status, found)]]
     rows += [[key, *(setting_text(e["settings"][key]) for e in found)] for key in keys[:_MOST_ROWS]]
     rows += [[name, *(_verdict(each, name) for each in found)] for name in _requirements(found)]
-    for name in names[:PAGE_ROWS]:
+    asked = [name for store in found for name in (*store["headline"], *store.get("asked", ()))]
+    page = on_a_page(names, asked)
+    for name in page:
         for k, key in enumerate(STATISTICS):
             rows.append([f"{name} {key}", *(_bounds(each, name)[k] for each in found)])
     if len(keys) > _MOST_ROWS:
         notes.append(f"{len(keys):,} settings differ. --json and --csv have them all.")
-    if len(names) > PAGE_ROWS:
-        notes.append(f"These are {PAGE_ROWS} of {len(names):,} quantities. --csv has all.")
+    if len(names) > len(page):
+        notes.append(f"These are {len(page):,} of {len(names):,} quantities. --csv has all.")
     return Table("", ["", *point_names(found)], rows, "\n".join(notes))
 
 

@@ -30,6 +30,7 @@ class Summary(TypedDict, total=False):
     requirements: dict[str, RequirementResult]
     headline: list[str]
     shown: list[str]  # the quantities that a table has, in its order
+    asked: list[str]
     level: float
     warnings: list[str]
     superseded: bool
@@ -70,6 +71,8 @@ def _summary(url: str) -> Summary:
         "level": result["level"],
         "warnings": cautions(result),
     }
+    if "asked" in result:
+        found["asked"] = result["asked"]
     if is_superseded(store):
         found |= {"superseded": True, "successor": find_successor(store, url)}
     found["status"] = "finished" if result["accurate"] else "accuracy not reached"

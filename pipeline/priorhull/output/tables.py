@@ -1,9 +1,10 @@
 """A result as titled tables of text, which the terminal, notebooks and the report all show."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
+from typing import cast
 
-from priorhull.experiment.figures import figure, percent, several, span
+from priorhull.experiment.figures import Ends, figure, percent, several, span, span_within
 from priorhull.findings import results
 from priorhull.findings.results import STATISTICS, Findings
 from priorhull.output.claims import (
@@ -33,16 +34,29 @@ def infinite(bounds: results.InfiniteMean) -> str:
     return "perhaps infinite" if "infinite_mean_unproved" in bounds else "infinite"
 
 
-def _span(ends: results.Pair, errors: results.Pair) -> str:
+def _printed_outer(bounds: results.Numbers, key: results.Statistic) -> tuple[Ends, Ends]:
+    """With their errors. Settled extremes have no row of outer bounds."""
+    quantity = cast(results.QuantityResult, bounds)
+    if quantity.get("extremes") not in _SETTLED:
+        if "outer" in quantity:
+            return quantity["outer"][key], quantity["outer"]["error"][key]
+        if key == "mean" and "outer_mean" in quantity:  # of the first release
+            return quantity["outer_mean"], (0.0, 0.0)
+    return (None, None), (0.0, 0.0)
+
+
+def _span(bounds: results.Numbers, key: results.Statistic) -> str:
     """An end with an error but no value is too large to hold."""
+    ends, errors = bounds[key], bounds["error"][key]
     is_vast = [end is None and error is not None for end, error in zip(ends, errors, strict=True)]
     if all(is_vast):
         return _VAST
-    return span(ends, errors).replace("to ?", f"to {_VAST}" if is_vast[1] else "to ?")
+    text = span_within(ends, errors, *_printed_outer(bounds, key))
+    return text.replace("to ?", f"to {_VAST}" if is_vast[1] else "to ?")
 
 
 def ranges(bounds: results.Numbers) -> list[str]:
-    mean, hull = (_span(bounds[key], bounds["error"][key]) for key in STATISTICS)
+    mean, hull = (_span(bounds, key) for key in STATISTICS)
     if endless := bounds.get("infinite_mean"):
         mean = "infinite" if all(endless) else mean.replace(f"to {_VAST}", f"to {infinite(bounds)}")
     return [mean + " (may be low)" * ("rare_mean" in bounds), hull]
@@ -81,6 +95,18 @@ def shown_quantities(result: Findings) -> list[str]:
     )
 
 
+def on_a_page(names: Sequence[str], asked: Collection[str], most: int = PAGE_ROWS) -> list[str]:
+    """In their order: all that were `asked` for, and others up to `most`."""
+    kept = set(asked).intersection(names)
+    others = [name for name in names if name not in kept]
+    kept.update(others[: max(most - len(kept), 0)])
+    return [name for name in names if name in kept]
+
+
+def never_cut(result: Findings) -> list[str]:
+    return [*result["headline"], *result.get("asked", ())]
+
+
 def heading(result: Findings) -> str:
     count = f"{result['priors']:,} priors on the grid"
     if result["priors"] == 1:
@@ -91,7 +117,7 @@ def heading(result: Findings) -> str:
 
 def bounds_table(result: Findings, most: int = PAGE_ROWS) -> Table:
     hull, names = f"{percent(result['level'])} interval", shown_quantities(result)
-    found = {name: result["quantities"][name] for name in names[:most]}
+    found = {name: result["quantities"][name] for name in on_a_page(names, never_cut(result), most)}
     rows = [[name, *ranges(each), _error(each), extremes(each)] for name, each in found.items()]
     routes = Counter(each["route"] for each in found.values()).most_common()
     note = f"Route: {', '.join(f'{name} ({count})' for name, count in routes)}."
@@ -104,10 +130,9 @@ def bounds_table(result: Findings, most: int = PAGE_ROWS) -> Table:
             note += f" That of a Weibull of shape K is per {unit}^K."
     if "unused" in result:
         note += " Events that nothing uses are not shown."
-    if len(names) > most:
-        note += (
-            f"\nThese are {most} of {len(names):,} quantities. The JSON, CSV and report have all."
-        )
+    if len(names) > len(found):
+        note += f"\nThese are {len(found):,} of {len(names):,} quantities."
+        note += " The JSON, CSV and report have all."
     headings = ["quantity", "mean", hull, "error", "extremes"]
     if any(each["extremes"] not in _SETTLED and "gap" in each for each in found.values()):
         headings.append("gap")
@@ -143,7 +168,10 @@ def outer_table(result: Findings) -> Table:
 
 
 def probability(found: results.Verdict) -> str:
-    return span(found["probability"], found["error"])
+    if "outer_probability" not in found:
+        return span(found["probability"], found["error"])
+    outer, outer_errors = found["outer_probability"], found["outer_error"]
+    return span_within(found["probability"], found["error"], outer, outer_errors)
 
 
 def lifetime_text(found: results.RequirementResult) -> str:
@@ -166,10 +194,11 @@ def tests_text(found: results.RequirementResult) -> str:
     return f"It would be met after {several(tests, 'more test')} of {node}, all passed."
 
 
-def requirements_table(result: Findings) -> Table:
+def requirements_table(result: Findings, warned_above: bool = False) -> Table:
     rows, notes, required = [], [], result["requirements"]
+    pointer = f"but see the warning {'above' if warned_above else 'below'}"
     for name, found in required.items():
-        caution = "but see the warning below" if "caution" in found else ""
+        caution = pointer if "caution" in found else ""
         judged = "; ".join(filter(None, [verdict_text(found), lifetime_text(found), caution]))
         rows.append([name, probability(found), outer_probability(found), judged])
         for time, each in found.get("at", {}).items():
@@ -180,7 +209,9 @@ def requirements_table(result: Findings) -> Table:
             f"{name}: " * (len(required) > 1)
             + f"{reason(result, found)} {tests_text(found)}".rstrip()
         )
-    notes += dict.fromkeys(f"Warning: {e['caution']}" for e in required.values() if "caution" in e)
+    if not warned_above:
+        warned = (verdict for verdict in required.values() if "caution" in verdict)
+        notes += dict.fromkeys(f"Warning: {verdict['caution']}" for verdict in warned)
     headings = ["requirement", "probability", "outer bounds", "verdict"]
     verdicts = [v for asked in required.values() for v in (asked, *asked.get("at", {}).values())]
     return _with_bases(Table("", headings, rows, "\n".join(notes)), verdicts)
@@ -252,6 +283,16 @@ def tables(result: Findings) -> list[Table]:
 
 def cautions(result: Findings) -> list[str]:
     return [*result["warnings"], *(each["message"] for each in result["conflicts"])]
+
+
+def other_cautions(result: Findings) -> list[str]:
+    """For where the verdicts are shown too: those that do not stand beside one."""
+    return not_beside(result["requirements"].values(), cautions(result))
+
+
+def not_beside(verdicts: Iterable[results.RequirementResult], warnings: Iterable[str]) -> list[str]:
+    beside = "\n".join(verdict.get("caution", "") for verdict in verdicts)
+    return [warning for warning in warnings if warning not in beside]
 
 
 def result_text(result: Findings) -> str:

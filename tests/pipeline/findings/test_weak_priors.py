@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+import priorhull
 from tests.conftest import command
 from tests.models import pair, tally
 
@@ -35,12 +36,16 @@ def test_check_run_verdict_and_report_all_warn(part, advice):
     file = written(part)
     assert advice in command("check", file).err
     ran = command("run", file, "store=s")
-    assert advice in ran.err
+    assert (ran.out + ran.err).count(advice) == 1
+    assert advice in command("show", "s", "--json").err
+    assert repr(priorhull.load("s")).count(advice) == 1
+    assert priorhull.load("s")._repr_html_().count(advice) == 1
     assert advice in ran.out.partition("verdict")[2].partition("quantity")[0]
     assert advice in command("show", "s", "--json").json["requirements"][REQUIRED]["caution"]
     command("report", "s")
     verdict = Path("s.html").read_text().partition(f": <code>{REQUIRED[:11]}")[2]
     assert advice in verdict.partition("</p>")[0]
+    assert Path("s.html").read_text().count(advice) == 1
 
 
 @pytest.mark.parametrize(

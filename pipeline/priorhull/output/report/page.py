@@ -126,13 +126,14 @@ def report(
     store, asks_anew = open_store(locate(url)), not all(map(is_remark, overrides))
     result = result or (reduce_store(url, overrides) if asks_anew else finished_result(store))
     experiment = read_experiment(read_source(store), overrides, tolerant=is_superseded(store))
-    cautions, superseded = tables.cautions(result), notice(store, url)
+    cautions, superseded = tables.other_cautions(result), notice(store, url)
     if superseded and not asks_anew:
         cautions.insert(0, f"{superseded} The model is shown as it is read today.")
     # New questions are answered by today's methods, which a superseded grid may contradict.
     grid = read_grid(store) if result["priors"] > 1 and not (superseded and asks_anew) else {}
     bounds, sources = _bounds(experiment, result), Sources(experiment)
-    first = replace(bounds, title="", rows=bounds.rows[: tables.PAGE_ROWS])
+    page_names = set(tables.on_a_page(tables.shown_quantities(result), tables.never_cut(result)))
+    first = replace(bounds, title="", rows=[row for row in bounds.rows if row[0] in page_names])
     page = TEMPLATES.get_template("report.html").render(
         result=result,
         sources=sources,
@@ -142,7 +143,7 @@ def report(
         cautions=cautions,
         searched=any(each["extremes"] == "best found" for each in result["quantities"].values()),
         one_prior=tables.one_prior(result),
-        requirements=tables.requirements_table(result),
+        requirements=tables.requirements_table(result, warned_above=True),
         bounds=[
             first,
             *[bounds] * (len(bounds.rows) > len(first.rows)),

@@ -16,6 +16,7 @@ from priorhull.output.report.sources import Sources
 from priorhull.output.report.templates import TEMPLATES
 from priorhull.output.side_by_side import list_table
 from priorhull.output.summaries import Summary, point_names, rank, setting_text, short_keys, varying
+from priorhull.output.tables import not_beside
 from priorhull.reading.experiment import read_experiment
 from priorhull.reading.text.overrides import Override, is_remark
 from priorhull.store.header import open_store, read_source
@@ -153,7 +154,9 @@ def sweep_report(folder: str, found: Sequence[Summary], overrides: Sequence[Over
         for e in found
         if e.get("superseded")
     ]
-    for text in dict.fromkeys(text for each in points for text in each["warnings"]):
+    verdicts = [verdict for point in points for verdict in point["requirements"].values()]
+    warnings = dict.fromkeys(text for point in points for text in point["warnings"])
+    for text in not_beside(verdicts, warnings):
         warned = [names[each["store"]] for each in points if text in each["warnings"]]
         where = f"At {warned[0]}" + f" and {len(warned) - 1} more" * (len(warned) > 1)
         cautions.append(text if len(warned) == len(points) else f"{where}: {text}")

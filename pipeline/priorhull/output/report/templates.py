@@ -6,7 +6,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from priorhull.findings.results import Findings
-from priorhull.output.tables import cautions, heading, tables
+from priorhull.output.tables import heading, other_cautions, tables
 
 TEMPLATES = Environment(
     loader=PackageLoader("priorhull.output.report", "html"),
@@ -40,5 +40,5 @@ TEMPLATES.filters["within"] = _within
 def tables_html(result: Findings) -> str:
     template = TEMPLATES.get_template("notebook.html")
     return template.render(
-        heading=heading(result), tables=tables(result), cautions=cautions(result)
+        heading=heading(result), tables=tables(result), cautions=other_cautions(result)
     )

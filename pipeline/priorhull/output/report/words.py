@@ -54,6 +54,7 @@ def findings(experiment: Experiment, result: Findings) -> Iterator[dict[str, str
 
 
 def verdicts(result: Findings) -> Iterator[dict[str, str]]:
+    first_warned: dict[str, str] = {}  # the requirement beside which each warning stands in full
     for name, found in result["requirements"].items():
         when = f" at the worst reported {result['time']}" if "at" in found else ""
         life = f" It is {text}." if (text := tables.lifetime_text(found)) else ""
@@ -61,6 +62,8 @@ def verdicts(result: Findings) -> Iterator[dict[str, str]]:
         said = f"The probability that it holds{when} is {chance}. {reason}{life}"
         said = f"{said} {tables.tests_text(found)}".rstrip()
         if "caution" in found:
-            said += f" Warning: {found['caution']}"
+            first = first_warned.setdefault(found["caution"], name)
+            as_before = f" The warning on {first} holds here too."
+            said += f" Warning: {found['caution']}" if first == name else as_before
         style = found["verdict"].split()[0] if found.get("proved") else "caution"
         yield {"name": name, "verdict": claims.verdict_text(found), "style": style, "said": said}
