@@ -22,6 +22,7 @@ from priorhull_engine.compile.lanes import exponentials
 from priorhull_engine.compile.program import Program
 from priorhull_engine.compile.tape import Tape
 from priorhull_engine.priors.block import DIRICHLET, NORMAL, Block, ExponentialFamily
+from priorhull_engine.priors.gamma import Gamma
 from priorhull_engine.priors.space import PriorSet, spans
 
 Tally = Mapping[int, float]  # counts of outcomes that exclude one another, by their chances' nodes
@@ -38,6 +39,14 @@ def run_of(columns: Ints) -> Ints | slice:
     """The same rising columns. As a slice they are far faster to index with."""
     whole = len(columns) and columns[-1] - columns[0] == len(columns) - 1
     return slice(int(columns[0]), int(columns[-1]) + 1) if whole else columns
+
+
+def _with_shortest_time(tape: Tape, block: Block) -> Block:
+    """The stand-in for a Gamma's u of 0 must be far below every time that its rate meets."""
+    if not isinstance(block, Gamma) or block.u.low:
+        return block
+    times = [abs(factor) for factor in tape.multipliers(block.nodes[0]) if factor]
+    return replace(block, shortest_time=min(times, default=np.inf))
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +106,7 @@ class Problem:
         own[self.shaped] = [terms.pop(node, 0) for node in compress(self.inputs, self.shaped)]
         pairs = zip(blocks, self.columns, strict=True)
         self.blocks = [replace(block, counts=block.counts + own[at]) for block, at in pairs]
+        self.blocks = [_with_shortest_time(tape, block) for block in self.blocks]
         self.priors = PriorSet(self.blocks)
         self.reweightable = all(isinstance(b, ExponentialFamily) or not b.free for b in blocks)
         self.shared = {node: weight for node, weight in terms.items() if weight}

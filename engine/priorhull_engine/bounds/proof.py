@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from priorhull_engine.arrays import Floats
-from priorhull_engine.bounds import cost
+from priorhull_engine.bounds import cost, heavy_tails
 from priorhull_engine.bounds.envelope import SIGNS, Envelope
 from priorhull_engine.bounds.outer import tightening
 from priorhull_engine.bounds.outer.goals import (
@@ -214,11 +214,20 @@ def _bands(
     return {k: (np.array(x), np.array(cdf)) for (k, x, *_), cdf in zip(calls, cdfs, strict=True)}
 
 
+def _with_far_tails(plan: Plan, envelope: Envelope, runner: Runner) -> Envelope:
+    places = heavy_tails.doubtful_means(plan, envelope)
+    calls = [(k, envelope.priors[plan.questions.first[k], side].tolist()) for k, side in places]
+    work = 1e9 * cost.enclosure_seconds(plan) / 2
+    means = runner.prove("far_tails", heavy_tails.mean_again, calls, work)
+    return heavy_tails.with_means(plan, envelope, places, means)
+
+
 def prove(
     plan: Plan, envelope: Envelope, runner: Runner, effort: Effort, headline: Sequence[int]
 ) -> tuple[Envelope, Proof]:
     """The envelope, widened by what the proof has found, and what no prior passes."""
     questions, unproved, goals = plan.questions, _unproved(plan), []
+    envelope = _with_far_tails(plan, envelope, runner)
     first = {questions.complement[k] if questions.asked[k].mirror else k for k in headline}
     for k in unproved:
         for place, goal in _goals(plan, envelope, k, effort.gap):
@@ -234,6 +243,7 @@ def prove(
     if effort.budget:
         _tighten(plan, runner, goals, effort.budget)
         if found := _search(plan, runner, goals):
-            envelope = envelope.merge(runner.sample_found(np.unique(found, axis=0)))
+            further = runner.sample_found(np.unique(found, axis=0))
+            envelope = envelope.merge(_with_far_tails(plan, further, runner))
     limits = {progress.place: _limit(plan, progress) for progress in goals}
     return envelope, Proof(limits, _bands(plan, envelope, runner, goals))

@@ -29,6 +29,7 @@ _FEWEST_IN_A_TAIL = 2 * FEWEST_HITS  # twice, since those draws vary in size as 
 _LEAST_TAIL_INDEX = 1.5
 # An end of the range counts as a bound if a prior comes within this gap of it, as at a chance of 0.
 _AT_THE_RANGE = 0.02
+_NEARER = 1e6  # half way, in logarithms, from a real rate to the stand-in for an endless one
 _UNKNOWN = Limit(math.nan)
 
 
@@ -50,6 +51,7 @@ class Bound:
     prior: Floats
     outer: Limit = _UNKNOWN
     basis: Basis = Basis.DRAWS  # of `value`
+    contradicted: bool = False  # did it lie far beyond its outer bound? That is then given up
 
 
 Ends = tuple[Bound, Bound]
@@ -120,16 +122,29 @@ def status(plan: Plan, question: int) -> Status:
     return Status.EXACT if question in plan.closed_forms else Status.BEST_FOUND
 
 
-def _endless(plan: Plan, question: int, side: int) -> bool:
-    """Before any exposure, a Gamma prior whose rate is 0 puts no limit on a failure rate."""
-    used = (plan.problem.blocks[b] for b in np.flatnonzero(plan.questions.used[question]))
-    unexposed = (
-        b
-        for b in used
-        if isinstance(b, Gamma) and b.by_shape and not b.exposure and not b.counts[0]
-    )
-    improper = any(not (block.u.low if side == HIGHEST else block.u.high) for block in unexposed)
-    return improper and not plan.questions.asked[question].is_chance
+@np.errstate(all="ignore")
+def _endless(plan: Plan, question: int, bound: Bound) -> bool:
+    """Does a value only reflect the stand-in for an improper prior?
+
+    Before any exposure, a Gamma prior whose rate is 0 puts no limit on a failure rate.
+    """
+    problem, questions = plan.problem, plan.questions
+    if bound.prior.all() or questions.asked[question].is_chance:
+        return False
+    improper = [
+        isinstance(block, Gamma)
+        and not block.counts[0]
+        and bool(block.is_improper(bound.prior[axes]))
+        for block, axes, _ in problem.laid_out()
+    ]
+    columns = (np.array(improper) & questions.used[question])[problem.owner]
+    if not columns.any():
+        return False
+    means = problem.own_means(bound.prior)
+    at_stand_in = questions.program.once(means)[question]
+    nearer = questions.program.once(np.where(columns, _NEARER * means, means))[question]
+    # Shared data can hold a rate far below its stand-in.
+    return bool(nearer > 2 * at_stand_in and _NEARER * bound.value > at_stand_in)
 
 
 def _bound(plan: Plan, envelope: Envelope, statistic: int, side: int) -> Bound:
@@ -147,39 +162,38 @@ def _bound(plan: Plan, envelope: Envelope, statistic: int, side: int) -> Bound:
     )
 
 
-def _within_range(plan: Plan, question: int, side: int, bound: Bound) -> Bound:
-    if bound.value > 1 and _endless(plan, question, side):
+def _within_range(plan: Plan, question: int, bound: Bound) -> Bound:
+    if _endless(plan, question, bound):
         return replace(bound, value=math.inf)
     if bound.value > 1 and plan.questions.asked[question].is_chance:  # by rounding in a sum
         return replace(bound, value=1.0)
     return bound
 
 
-def _cut_back(bound: Bound, outer: tuple[float, float]) -> tuple[Bound, bool]:
-    """Noise is cut back to bounds that need no draws. The flag says that it was more than noise."""
+def _cut_back(bound: Bound, outer: tuple[float, float]) -> Bound:
+    """Noise is cut back to bounds that need no draws. More than noise contradicts them."""
     inside = min(max(bound.value, outer[0]), outer[1])
     allowed = _ERRORS_PAST_OUTER * bound.error + _QUADRATURE * abs(inside)
     if abs(inside - bound.value) > allowed:
-        return bound, True
-    return replace(bound, value=inside if bound.error else bound.value), False
+        return replace(bound, contradicted=True)
+    return replace(bound, value=inside if bound.error else bound.value)
 
 
-def _with_outer(bound: Bound, side: int, limit: Limit | None, whole: float) -> tuple[Bound, bool]:
-    """An outer bound is never inside the attained one. The flag says that they disagree.
+def _with_outer(bound: Bound, side: int, limit: Limit | None, whole: float) -> Bound:
+    """An outer bound is never inside the attained one.
 
-    One of the two is then wrong, and nothing is claimed but the `whole` range.
+    If they disagree, one of the two is wrong, and nothing is claimed but the `whole` range.
     """
     if bound.status == Status.EXACT and not math.isnan(bound.value):
-        return replace(bound, outer=Limit(bound.value, bound.error, bound.basis)), False
+        return replace(bound, outer=Limit(bound.value, bound.error, bound.basis))
     if bound.value == math.inf and side == LOWEST:  # which algebra has shown
-        return replace(bound, outer=Limit(math.inf)), False
+        return replace(bound, outer=Limit(math.inf))
     limit = limit or Limit(whole)
     passed = SIGNS[side] * (bound.value - limit.value)
-    if passed > _ERRORS_PAST_OUTER * math.hypot(bound.error, limit.error) + _QUADRATURE * abs(
-        limit.value
-    ):
-        return replace(bound, outer=Limit(whole)), math.isfinite(bound.value)
-    return replace(bound, outer=limit._replace(value=bound.value) if passed > 0 else limit), False
+    noise = _ERRORS_PAST_OUTER * math.hypot(bound.error, limit.error)
+    if passed > noise + _QUADRATURE * abs(limit.value):
+        return replace(bound, outer=Limit(whole), contradicted=math.isfinite(bound.value))
+    return replace(bound, outer=limit._replace(value=bound.value) if passed > 0 else limit)
 
 
 def _limits(plan: Plan, envelope: Envelope, proof: Proof, question: int) -> list[Limit | None]:
@@ -254,34 +268,32 @@ def quantity_bounds(
 ) -> QuantityBounds:
     """With a `proof`, each end has its outer bound."""
     is_chance, places = plan.questions.asked[question].is_chance, plan.questions.ends(question)
-    ends = [_within_range(plan, question, end[1], _bound(plan, envelope, *end)) for end in places]
-    contradicted = False
-    finite = all(math.isfinite(each.value) for each in ends[:2])
-    if proof and finite and (known := plan.outer_means(question)):
-        for side in (LOWEST, HIGHEST):
-            ends[side], beyond = _cut_back(ends[side], known)
-            contradicted |= beyond
-    if proof:
-        exact = (
-            finite and ends[0].status == Status.EXACT and not any(math.isnan(e.value) for e in ends)
-        )
-        whole = (-math.inf, math.inf) if exact else plan.whole_range(question)
-        for k, limit in enumerate(_limits(plan, envelope, proof, question)):
-            ends[k], beyond = _with_outer(ends[k], k % 2, limit, whole[k % 2])
-            contradicted |= beyond
-        if not plan.has_mean_error(question):  # so draws cannot bound the mean from above
-            ends[HIGHEST] = replace(ends[HIGHEST], outer=Limit(plan.whole_range(question)[HIGHEST]))
+    ends = [_within_range(plan, question, _bound(plan, envelope, *end)) for end in places]
     heavy = _heavy_tailed(ends[0], ends[1], envelope.curves[question])
     if not plan.has_mean_error(question):
         heavy |= plan.questions.asked[question].tail.index < _LEAST_TAIL_INDEX
+    endless = plan.questions.asked[question].endless[HIGHEST]
+    rare = bool(envelope.rare[question] or heavy) and not endless
+    if proof:
+        finite = all(math.isfinite(end.value) for end in ends[:2])
+        if known := plan.outer_means(question) if finite else None:
+            ends[:2] = [_cut_back(end, known) for end in ends[:2]]
+        exact = ends[0].status == Status.EXACT
+        settled = exact and finite and not rare and not any(math.isnan(e.value) for e in ends)
+        whole = (-math.inf, math.inf) if settled else plan.whole_range(question)
+        for k, limit in enumerate(_limits(plan, envelope, proof, question)):
+            ends[k] = _with_outer(ends[k], k % 2, limit, whole[k % 2])
+        if exact and rare:  # the prior is the extreme one, but its sampled mean bounds nothing
+            for side in (LOWEST, HIGHEST):
+                outer = Limit(known[side], basis=Basis.COMPUTATION) if known else Limit(whole[side])
+                ends[side] = replace(ends[side], outer=outer)
+        if not plan.has_mean_error(question):  # so draws cannot bound the mean from above
+            ends[HIGHEST] = replace(ends[HIGHEST], outer=Limit(plan.whole_range(question)[HIGHEST]))
+    contradicted = any(end.contradicted for end in ends)
     ends = [_with_search_error(each, is_chance) for each in ends]
     ends = [_beyond_doubles(plan, question, k, end) for k, end in enumerate(ends)]
     share = plan.questions.asked[question].rule_error
     ends = [_with_rule_error(end, k % 2, share) for k, end in enumerate(ends)]
-    rare = (
-        bool(envelope.rare[question] or heavy)
-        and not plan.questions.asked[question].endless[HIGHEST]
-    )
     return QuantityBounds((ends[0], ends[1]), (ends[2], ends[3]), rare, contradicted)
 
 
@@ -291,7 +303,7 @@ def median_bounds(plan: Plan, envelope: Envelope, question: int) -> Ends:
         plan.questions.asked[question].is_chance,
     )
     ends = (
-        _within_range(plan, question, e, _bound(plan, envelope, statistic, e))
+        _within_range(plan, question, _bound(plan, envelope, statistic, e))
         for e in (LOWEST, HIGHEST)
     )
     low, high = (_with_search_error(each, is_chance) for each in ends)
@@ -301,18 +313,29 @@ def median_bounds(plan: Plan, envelope: Envelope, question: int) -> Ends:
 def probability_bounds(
     plan: Plan, envelope: Envelope, statistic: int, proof: Proof | None = None
 ) -> Ends:
-    """Of a requirement. With no estimate, they are 0 and 1."""
+    """Of a requirement. With no estimate, they are 0 and 1.
 
-    def end(side: int) -> Bound:
-        bound = _bound(plan, envelope, statistic, side)
-        if proof:
-            bound = _with_outer(bound, side, proof.limits.get((statistic, side)), float(side))[0]
-        if proof and (doubt := _chance_within_rule_error(plan, envelope, statistic)):
-            outer = float(np.clip(bound.outer.value + SIGNS[side] * doubt, 0, 1))
-            bound = replace(bound, outer=bound.outer._replace(value=outer))
-        return replace(bound, value=float(np.nan_to_num(bound.value, nan=side).clip(0, 1)))
-
-    return end(LOWEST), end(HIGHEST)
+    Their outer bounds come from the same methods as the quantity's own, so all fall together.
+    """
+    ends = [_bound(plan, envelope, statistic, side) for side in (LOWEST, HIGHEST)]
+    if proof:
+        doubt = _chance_within_rule_error(plan, envelope, statistic)
+        for side in (LOWEST, HIGHEST):
+            end = _with_outer(ends[side], side, proof.limits.get((statistic, side)), float(side))
+            outer = float(np.clip(end.outer.value + SIGNS[side] * doubt, 0, 1))
+            ends[side] = replace(end, outer=end.outer._replace(value=outer))
+        question = plan.questions.statistics[statistic].question
+        quantity = quantity_bounds(plan, envelope, question, proof)
+        if quantity.contradicted or any(end.contradicted for end in ends):
+            ends = [
+                replace(end, outer=Limit(float(side)), contradicted=True)
+                for side, end in enumerate(ends)
+            ]
+    low, high = (
+        replace(end, value=float(np.nan_to_num(end.value, nan=side).clip(0, 1)))
+        for side, end in enumerate(ends)
+    )
+    return low, high
 
 
 def band(plan: Plan, envelope: Envelope, question: int) -> tuple[Floats, Floats, Floats]:

@@ -68,6 +68,13 @@ class Tape:
     def are_constant(self, nodes: Ints) -> Flags:
         return np.asarray(np.frombuffer(self._rows, dtype=np.intc)[::5][nodes] == CONSTANT)
 
+    def multipliers(self, node: int) -> list[float]:
+        """The constants that some step multiplies this node by. A 1 only serves to add it."""
+        rows = np.frombuffer(self._rows, dtype=np.intc).reshape(-1, 5)
+        products = rows[rows[:, 0] == MIX, 1:].reshape(-1, 2)
+        others = np.unique(products[(products == node).any(axis=1)]).tolist()
+        return [self.values[other] for other in others if other in self.values and other != ONE]
+
     def numbers(self, nodes: Ints) -> Floats | None:
         """Their values, if all are constants."""
         distinct, places = np.unique(nodes, return_inverse=True)

@@ -22,11 +22,13 @@ from priorhull_engine.compile.diagram.pool import Diagram, FullError, Pool, sing
 from priorhull_engine.compile.jit import compiled
 from priorhull_engine.importance.extremes import TIE
 from priorhull_engine.importance.measures import BIRNBAUM, CRITICALITY, MEASURES, RAW, RRW
+from priorhull_engine.tolerances import AGREEMENT
 
 # At the leaves (neither, f alone, g alone, both): the chances of f, of g, and of anything.
 _F, _G, _ONE = np.array([[0.0, 1, 0, 1], [0, 0, 1, 1], [1, 1, 1, 1]])
 _ROOMS = (8, 64)  # times the target's nodes, for the diagram of a pair
 _MOST_STEPS, _SETTLED = 50, 1e-12  # of the iteration, which usually takes three
+_PASSED = 1e-6  # an attained value this share beyond its outer bound is no rounding
 _Hold = tuple[int, int] | None  # a variable, and the side of its nodes that is taken
 
 
@@ -86,10 +88,12 @@ class Enclosure:
         return np.where(gains, self.weights[:, 1], self.weights[:, 0]) @ found
 
     def _highest(self, pair: Diagram | None, above: Floats, below: Floats, start: float) -> float:
-        """A value that N / D never passes, from the attained one."""
-        for _ in range(_MOST_STEPS if pair and np.isfinite(start) else 0):
+        """A value that N / D never passes, from the attained one. NaN if that is out of reach."""
+        for step in range(_MOST_STEPS if pair and np.isfinite(start) else 0):
             assert pair
             top, bottom = self._sums(pair, above, below, start)
+            if not step and start * bottom - top > _PASSED * abs(top) + AGREEMENT * bottom:
+                return np.nan
             if top - start * bottom <= _SETTLED * abs(top):
                 return start
             if not bottom > 0:
@@ -97,8 +101,20 @@ class Enclosure:
             start = top / bottom
         return np.inf
 
-    def bounds(self, variable: int, attained: Floats) -> Floats:
-        """Around the `attained` values [side, measure] of one event. Infinite if none is known."""
+    def _highest_rise(self, pair: Diagram | None, sign: float, attained: float) -> float:
+        """The same for P1 - P0, times the sign."""
+        if not pair:
+            return np.inf
+        highest = self._sums(pair, sign * (_F - _G), _ONE, 0.0)[0]
+        rounding = AGREEMENT * self._sums(pair, _F + _G, _ONE, 0.0)[0]
+        passed = attained - highest > _PASSED * abs(highest) + rounding
+        return np.nan if passed else float(np.fmax(highest, attained))
+
+    def bounds(self, variable: int, attained: Floats) -> Floats | None:
+        """Around the `attained` values [side, measure] of one event. Infinite if none is known.
+
+        None if an attained value passes its outer bound. One of the two is then wrong.
+        """
         failed, working, found = (variable, HIGH), (variable, LOW), np.empty((2, len(MEASURES)))
         rise, loss = self._pair(failed, working), self._pair(None, working)
         ways = {
@@ -107,15 +123,11 @@ class Enclosure:
             RAW: (self._pair(failed, None), _F, _G),
         }
         for side, sign in enumerate(SIGNS):
-            found[side, BIRNBAUM] = (
-                self._sums(rise, sign * (_F - _G), _ONE, 0.0)[0] if rise else np.inf
-            )
+            signed = sign * attained[side]
+            found[side, BIRNBAUM] = self._highest_rise(rise, sign, signed[BIRNBAUM])
             for measure, (pair, above, below) in ways.items():
-                found[side, measure] = self._highest(
-                    pair, sign * above, below, sign * attained[side, measure]
-                )
-            found[side] = sign * np.fmax(found[side], sign * attained[side]) + 0.0
-        return found
+                found[side, measure] = self._highest(pair, sign * above, below, signed[measure])
+        return None if np.isnan(found).any() else SIGNS[:, None] * found + 0.0
 
     def can_pass(self, other: int, variable: int) -> bool:
         """Might `other` be the more critical under some prior? That is, might its P0 be less?"""

@@ -1,11 +1,12 @@
 """How surprising a count is: its smaller predictive tail, under the prior that suits it best."""
 
 import numpy as np
-from scipy.special import betainc, betaincc, betaincinv, expit, gammainc, gammaincc, gammaincinv
+from scipy.special import betainc, betaincc, expit, gammainc, gammaincc
 
 from priorhull_engine.arrays import Floats
 from priorhull_engine.priors.dirichlet import Dirichlet
 from priorhull_engine.priors.gamma import Gamma
+from priorhull_engine.priors.incomplete import beta_quantile, gamma_quantile
 from priorhull_engine.tolerances import VANISHING_MEAN, VANISHING_STRENGTH
 
 # The trapezoid rule in the log odds of a level, which reaches tails of 1e-6.
@@ -31,7 +32,7 @@ def dirichlet_conflict(block: Dirichlet, state: int) -> float:
     others = min(np.delete(block.t.high, state).sum(), 1.0)
     hits, t = (hits, high) if hits > high * trials else (trials - hits, others)
     s = np.maximum(block.s.grid(_STRENGTHS), VANISHING_STRENGTH)
-    thresholds = betaincinv(hits, trials - hits + 1, _LEVELS)
+    thresholds = beta_quantile(hits, trials - hits + 1, _LEVELS)
     return float((betaincc(s * (t or VANISHING_MEAN), s * (1 - t), thresholds) @ _WEIGHTS).max())
 
 
@@ -42,10 +43,14 @@ def gamma_conflict(block: Gamma) -> float:
     strengths = block.u.grid(_STRENGTHS)[:, 0]
     hyper = np.array([[u, v] for u in strengths for v in (block.v.low, block.v.high)])
     (shape, rate), failures = block.natural(hyper).T[..., None], block.counts[0]
-    at_most = gammainc(shape, rate * gammaincinv(failures + 1, _LEVELS) / block.exposure) @ _WEIGHTS
+    at_most = (
+        gammainc(shape, rate * gamma_quantile(failures + 1, _LEVELS) / block.exposure) @ _WEIGHTS
+    )
     if not failures:
         return float(at_most.max())
-    at_least = gammaincc(shape, rate * gammaincinv(failures, _LEVELS) / block.exposure) @ _WEIGHTS
+    at_least = (
+        gammaincc(shape, rate * gamma_quantile(failures, _LEVELS) / block.exposure) @ _WEIGHTS
+    )
     return float(min(at_most.max(), at_least.max()))
 
 

@@ -17,6 +17,7 @@ from priorhull_engine.compile.instructions import EXP, FAIL, LOG, SURVIVE
 from priorhull_engine.compile.tape import Tape
 from priorhull_engine.priors.axes import Axis, Box, Interval
 from priorhull_engine.priors.enclosures import Enclosure
+from priorhull_engine.tolerances import VANISHING_STRENGTH
 
 # The variates that the compiled chains can move. Every family names the one that it is drawn from.
 DIRICHLET, GAMMA, NORMAL = 0, 1, 2
@@ -26,7 +27,8 @@ _SIDE_BY_SIDE = 8  # blocks that are copied at once, so that each row gets whole
 class Feature(NamedTuple):
     """A tape node that depends on one block alone. `mean(block, hyper)` is its own posterior's.
 
-    It is monotone in a block of one number, and a ratio of linear functions in any other.
+    In a block of one number it is monotone, and in a Gamma also convex or concave. In any other it
+    is a ratio of linear functions.
     """
 
     node: int
@@ -89,6 +91,14 @@ class Block(ABC):
         """The first axis, where that is the prior's weight: s or u."""
         return None
 
+    def natural_strength(self, hyper: Floats) -> Floats:
+        """[...]: a strength below which these priors are weak. It has the strength's unit."""
+        return np.ones(hyper.shape[:-1])
+
+    def vanishing_strength(self, hyper: Floats) -> Floats:
+        """[...]: the stand-in for a strength of 0 in these priors."""
+        return VANISHING_STRENGTH * self.natural_strength(hyper)
+
     def dominant(self, side: int) -> Floats | None:
         """The prior whose own posterior is stochastically lowest or highest, if the set has one."""
         return None
@@ -102,8 +112,25 @@ class Block(ABC):
 
     @cached_property
     def extreme_priors(self) -> Floats | None:
-        """Ladders [ladder, rung, axis] on which every column and feature has its extreme means."""
+        """Ladders [ladder, rung, axis] from the weakest strength to the strongest.
+
+        At any one strength, every column and feature has its extreme means on one of them. Between
+        two rungs a feature's mean can pass both, so bounds come from `feature_ranges`.
+        """
         return None
+
+    def feature_means(self, hyper: Floats) -> Floats:
+        """Of the own posteriors, from [prior, axis] to [prior, feature]."""
+        means = [feature.mean(self, hyper) for feature in self.features if feature.mean]
+        return np.reshape(means, (len(means), len(hyper))).T
+
+    def feature_ranges(self) -> Floats | None:
+        """[side, feature]: what no own posterior's mean passes, if that is known."""
+        priors = self.extreme_priors
+        if priors is None or priors.shape[1] > 1:
+            return None
+        means = self.feature_means(priors[:, 0])
+        return np.array([means.min(axis=0), means.max(axis=0)])
 
     def limit(self, hyper: Floats, shapes: Floats) -> Floats:
         """A posterior's shapes, with 0 for each that is nothing but a stand-in for a limit."""

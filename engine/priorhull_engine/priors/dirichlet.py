@@ -8,16 +8,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import betainc, betaincc, betaincinv, gammaln
+from scipy.special import gammaln
 
 from priorhull_engine.arrays import Flags, Floats, Ints
 from priorhull_engine.priors.axes import Axis, Box, Interval
 from priorhull_engine.priors.betas import log_betas
 from priorhull_engine.priors.block import DIRICHLET, ExponentialFamily
 from priorhull_engine.priors.dirichlet_enclosures import beta_enclosure, dirichlet_enclosure
-from priorhull_engine.priors.enclosures import Enclosure, ladder
+from priorhull_engine.priors.enclosures import Enclosure
+from priorhull_engine.priors.incomplete import beta_quantile, beta_tail
+from priorhull_engine.priors.ladders import tried_strengths
 from priorhull_engine.priors.many_gammas import log_dirichlet
-from priorhull_engine.tolerances import SMALLEST, VANISHING_MEAN, VANISHING_STRENGTH
+from priorhull_engine.priors.mean_ranges import share_ranges
+from priorhull_engine.tolerances import VANISHING_MEAN, VANISHING_STRENGTH
 
 # With a smaller shape, all but 1e-6 of a Beta lies closer to 0 or 1 than a double can show.
 _TWO_POINT_SHAPE = 1e-9
@@ -81,7 +84,9 @@ class Dirichlet(ExponentialFamily):
         s, t = hyper[..., :1], hyper[..., 1 : 1 + self.width]
         if (hyper > 0).all():
             return s * t
-        return np.where(s > 0, s, VANISHING_STRENGTH) * np.where(t > 0, t, VANISHING_MEAN)
+        s = np.where(s > 0, s, self.vanishing_strength(hyper)[..., None])
+        # However strong the prior, the stand-in for a t of 0 must leave a shape of next to nothing.
+        return np.where(t > 0, s * t, np.minimum(s, 1 / VANISHING_STRENGTH) * VANISHING_MEAN)
 
     def _completions(self, hyper: Floats) -> Floats:
         """What the partial counts add to each state."""
@@ -147,19 +152,26 @@ class Dirichlet(ExponentialFamily):
         """For each state: its most weight with the rest on the first states, then the reverse."""
         slopes = self.width * np.eye(self.width) * 2 - np.arange(self.width)
         corners = np.array([self.corner(each) for each in (*slopes, *-slopes)])
-        rungs = ladder(self.s)
+        rungs = tried_strengths(self.s)
         priors = np.repeat(corners[: 2 if self.width == 2 else None, None], len(rungs), axis=1)
         priors[..., 0] = rungs
         return priors
 
     def enclose(self, scores: Floats, more: Ints | None = None, rows: Any = 0) -> Enclosure:
         more = np.zeros((1, self.width), dtype=int) if more is None else more
-        shapes = self.posterior(self.extreme_priors)[0]
+        priors = self.extreme_priors[:, [0, -1] if self.s.widths.any() else [0]]
+        shapes = self.limit(priors, self.posterior(priors)[0])
         if self.width == 2:
-            return beta_enclosure(shapes[:, :, None] + more, scores[0], rows)
-        room = ladder(self.s) * max(self.t.room, 0) + sum(each.count for each in self.partial)
+            return beta_enclosure(shapes[::-1, :, None] + more, scores[0], rows)
+        strengths = np.where(
+            priors[0, :, 0] > 0, priors[0, :, 0], self.vanishing_strength(priors[0])
+        )
+        room = strengths * max(self.t.room, 0) + sum(each.count for each in self.partial)
         ends = np.array([shapes.min(axis=0), shapes.max(axis=0)])
         return dirichlet_enclosure(ends, room, scores, more[rows])
+
+    def feature_ranges(self) -> Floats | None:
+        return share_ranges(self) if self.s.widths.any() else super().feature_ranges()
 
     def statistics(self, x: Floats) -> Floats:
         return x
@@ -191,12 +203,10 @@ class Share:
     def quantile(self, hyper: Floats, level: Floats) -> Floats:
         a, b = self._shapes(hyper)
         two_point = np.minimum(a, b) < _TWO_POINT_SHAPE
-        smooth = betaincinv(np.where(two_point, 1, a), np.where(two_point, 1, b), level)
-        # SciPy gives the smallest normal double where the quantile underflows.
-        return np.where(two_point, level > b / (a + b), np.where(smooth > SMALLEST, smooth, 0.0))
+        smooth = beta_quantile(np.where(two_point, 1, a), np.where(two_point, 1, b), level)
+        return np.where(two_point, level > b / (a + b), smooth)
 
     def tail(self, hyper: Floats, value: Floats, below: bool) -> Floats:
         a, b = self._shapes(hyper)
-        tail = betainc if below else betaincc
-        smooth = tail(a + (a == 0), b + (b == 0), np.minimum(value, _BELOW_ONE))
+        smooth = beta_tail(a + (a == 0), b + (b == 0), np.minimum(value, _BELOW_ONE), below)
         return np.where(np.minimum(a, b) > 0, smooth, (a if below else b) == 0)

@@ -6,19 +6,13 @@ A Dirichlet is independent Gammas over their sum, and also a stick that is broke
 import itertools
 
 import numpy as np
-from scipy.special import digamma
 
 from priorhull_engine.arrays import Floats, Ints
 from priorhull_engine.compile.jit import compiled
 from priorhull_engine.compile.lanes import vanishing_exp
-from priorhull_engine.priors.enclosures import (
-    Enclosure,
-    beta_log_odds,
-    gamma_logs,
-    highest,
-    read_off,
-)
-from priorhull_engine.tolerances import ROUNDING, VANISHING_MEAN, VANISHING_STRENGTH
+from priorhull_engine.priors.enclosures import Enclosure, read_off
+from priorhull_engine.priors.envelopes import envelopes
+from priorhull_engine.tolerances import ROUNDING
 
 _MOST_BROKEN = 4  # states. A stick with more has too many vertices
 _NOTHING_BEYOND = 1e-9  # a smaller excess in the shapes is rounding
@@ -26,11 +20,8 @@ _LOG_NORMAL = -700.0  # exp is slow below this, where no chance keeps its precis
 
 
 def beta_enclosure(shapes: Floats, scores: Floats, rows: Ints | int) -> Enclosure:
-    """`shapes` are [highest and lowest t, rung, row, state]."""
-    tables = np.array([beta_log_odds(a, b) for a, b in shapes.reshape(-1, 2).tolist()])
-    high, low = tables.reshape(*shapes.shape[:-1], -1)
-    ends = [highest(high)] if np.array_equal(high, low) and len(high) == 1 else None
-    odds = read_off(np.array(ends or [-highest(-low), highest(high)]), scores, rows)
+    """`shapes` are [side, end of s, row, state]."""
+    odds = read_off(envelopes(shapes, is_gamma=False), scores, rows)
     return Enclosure(_both_chances(odds), convex=True)
 
 
@@ -48,31 +39,23 @@ def _both_chances(log_odds: Floats) -> Floats:
     return chances
 
 
-def _gammas(shapes: Floats, scales: Floats, scores: Floats, counts: Ints) -> Floats:
-    """The ends [side, draw] of log G(shape + count) - scale, for `shapes` [side, rung]."""
+def _gammas(shapes: Floats, rates: Floats, scores: Floats, counts: Ints) -> Floats:
+    """The ends [side, draw] of log (G(shape + count) / rate), for `shapes` [side, end of s]."""
     seen = np.bincount(np.ravel(counts)) > 0
-    added = np.maximum(
-        shapes[..., None] + np.flatnonzero(seen), VANISHING_MEAN * VANISHING_STRENGTH
-    )
-    tables = np.array([gamma_logs(each) for each in added.ravel().tolist()])
-    low, high = tables.reshape(*added.shape, -1) - scales[:, None, None]
-    ends = (
-        [highest(high)]
-        if np.array_equal(low, high) and len(high) == 1
-        else [-highest(-low), highest(high)]
-    )
-    return read_off(np.array(ends), scores, (seen.cumsum() - 1)[counts])
+    added = shapes[..., None] + np.flatnonzero(seen)
+    parameters = np.stack(np.broadcast_arrays(added, rates[:, None]), axis=-1)
+    return read_off(envelopes(parameters, is_gamma=True), scores, (seen.cumsum() - 1)[counts])
 
 
 def _each_between(shapes: Floats, totals: Floats, scores: Floats, more: Ints) -> Floats:
     """Each state's Gamma lies between those of its least and its greatest shape.
 
-    All Gammas of a rung are divided by their sum's typical size. That changes no chance, and
-    brings the rungs close together. A vertex has one state at one end, and the others at the other.
+    All Gammas are divided by the mean of their sum. That changes no chance, and brings those of
+    different strengths close together. A vertex has one state at one end, the others at the other.
     """
     states = range(shapes.shape[-1])
-    scales = digamma(totals + more.sum(axis=-1).mean()) if len(totals) > 1 else np.zeros(1)
-    ends = [_gammas(shapes[..., j], scales, scores[j], more[..., j]) for j in states]
+    rates = totals + more.sum(axis=-1).mean()
+    ends = [_gammas(shapes[..., j], rates, scores[j], more[..., j]) for j in states]
     low, high = (np.array([each[side] for each in ends]) for side in (0, -1))
     corners = np.vstack([np.eye(len(ends)) == each for each in (0, 1)])
     return np.where(corners[..., None], high, low)
@@ -94,14 +77,18 @@ def _broken_stick(shapes: Floats, totals: Floats, scores: Floats, more: Ints) ->
             shapes[..., j + 1 :].sum(axis=-1),
             totals - shapes[::-1, :, : j + 1].sum(axis=-1),
         )
-        least = np.maximum(later[0], left[0] - ROUNDING * totals)
-        most = np.minimum(later[1], left[1] + ROUNDING * totals)
+        least, most = left[0] - ROUNDING * totals, left[1] + ROUNDING * totals
+        # Each must be linear in s, so one of the two ways serves for both of its ends.
+        if least.min() < 0 or least.sum() < later[0].sum() or least[0] > least[-1]:
+            least = later[0]
+        if most.sum() > later[1].sum() or most[0] > most[-1]:
+            most = later[1]
         counts = np.broadcast_to(
             np.stack([more[..., j], more[..., j + 1 :].sum(axis=-1)], axis=-1), (len(scores[j]), 2)
         )
         size = counts.max() + 1
         seen = np.bincount(keys := counts @ (size, 1)) > 0
-        ends = np.stack([shapes[::-1, :, j], [least, most]], axis=-1)[:, :, None]
+        ends = np.stack([shapes[:, :, j], [most, least]], axis=-1)[:, :, None]
         added = ends + np.column_stack(np.divmod(np.flatnonzero(seen), size))
         shares = beta_enclosure(added, scores[j], (seen.cumsum() - 1)[keys]).vertices
         vertices = np.array(
@@ -112,7 +99,7 @@ def _broken_stick(shapes: Floats, totals: Floats, scores: Floats, more: Ints) ->
 
 def _shared_out(least: Floats, above: Floats, free: Ints, scores: Floats, more: Ints) -> Floats:
     """Each state has its least shape, and one further Gamma goes to the `free` ones in any way."""
-    unscaled = np.zeros(1)
+    unscaled = np.ones(1)
     own = (
         _gammas(np.full((2, 1), a), unscaled, scores[j], more[..., j]) for j, a in enumerate(least)
     )
@@ -127,7 +114,7 @@ def _shared_out(least: Floats, above: Floats, free: Ints, scores: Floats, more: 
 
 
 def dirichlet_enclosure(shapes: Floats, room: Floats, scores: Floats, more: Ints) -> Enclosure:
-    """`shapes` are [side, rung, state]. At each rung they sum to `room` more than the lowest do.
+    """`shapes` are [side, end of s, state]. At an end they sum to `room` more than the lowest do.
 
     Sharing out is exact for t that are bounded only below. It is used where it admits less beyond
     the set than a range for each state would, unless the whole weight can be next to nothing.

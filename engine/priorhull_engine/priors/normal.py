@@ -3,6 +3,7 @@
 Phi and phi are the standard normal distribution and density.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,12 +15,14 @@ from priorhull_engine.compile.instructions import CAPPED
 from priorhull_engine.compile.tape import Tape
 from priorhull_engine.priors.axes import Axis, Interval
 from priorhull_engine.priors.block import NORMAL, ExponentialFamily, Feature
+from priorhull_engine.priors.quantile_tables import TABLE_SCORES
 from priorhull_engine.priors.scalar import Scalar
 
 FAR = 9.0  # standard deviations: Phi(-9) is 1e-19, below rounding
 FARTHEST = 39.0  # Phi(-39) is below the smallest double
-# max(y, 0) is C times y / C cut to [0, 1]. C is above any draw, and as a power of 2 it is exact.
-_CEILING = 2.0**24
+# max(y, 0) is C times y / C cut to [0, 1]. C is a power of 2, so that is exact, and is this many
+# doublings above the prior's mean and sd, so that no draw reaches it.
+_HEADROOM = 40
 _GAUSS_POINTS = 96  # enough for rounding error over 18 standard deviations
 
 
@@ -82,8 +85,9 @@ class Normal(Scalar, ExponentialFamily):
         return Feature(self.nodes[0])
 
     def as_rate(self, tape: Tape) -> Feature:
-        shrunk = tape.apply(CAPPED, tape.mix(self.nodes[0], tape.constant(1 / _CEILING)))
-        node = tape.mix(shrunk, tape.constant(_CEILING))
+        ceiling = 2.0 ** (math.frexp(max(self.centre.high, self.sd))[1] + _HEADROOM)
+        shrunk = tape.apply(CAPPED, tape.mix(self.nodes[0], tape.constant(1 / ceiling)))
+        node = tape.mix(shrunk, tape.constant(ceiling))
         return Feature(node, lambda own, hyper: own._mean_positive(hyper[..., 0]))
 
     def near_zero(self) -> tuple[float, float]:
@@ -91,6 +95,9 @@ class Normal(Scalar, ExponentialFamily):
 
     def quantile(self, hyper: Floats, level: Floats) -> Floats:
         return hyper[..., 0] + self.sd * ndtri(level)
+
+    def quantile_tables(self) -> Floats:
+        return self.corners() + self.sd * TABLE_SCORES
 
     @np.errstate(over="ignore")
     def tail(self, hyper: Floats, value: Floats, below: bool) -> Floats:

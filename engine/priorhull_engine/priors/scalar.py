@@ -12,13 +12,16 @@ from priorhull_engine.arrays import Floats, Ints
 from priorhull_engine.compile.instructions import CAPPED, REST
 from priorhull_engine.compile.tape import Tape
 from priorhull_engine.priors.block import NORMAL, Block, Feature
-from priorhull_engine.priors.enclosures import TABLE_SCORES, Enclosure, highest, ladder, read_off
+from priorhull_engine.priors.enclosures import Enclosure, read_off
+from priorhull_engine.priors.ladders import tried_strengths
+from priorhull_engine.priors.quantile_tables import ENDLESS, TABLE_SCORES
 from priorhull_engine.tolerances import SMALLEST
 
 # Normal scores at which a quantile function is tabulated. Beyond 8, a level rounds to 1. With this
 # spacing, linear interpolation and the trapezoid rule are right to about 1e-6.
 SCORES = np.linspace(-8, 8, 8001)
 _WEIGHTS = np.exp(-0.5 * SCORES**2) / np.exp(-0.5 * SCORES**2).sum()
+_PRECISE_SCORE = 7.0  # up to here, a level keeps its distance from 1 to four digits
 _DIFFERENCE_STEP = 1e-6  # of an axis's width: the usual step of a central difference
 
 
@@ -76,22 +79,30 @@ class Scalar(Block):
             return None
         if self.dominant(0) is not None:
             return corners[:, None]
-        rungs = ladder(self.strength)
+        rungs = tried_strengths(self.strength, float(self.natural_strength(corners).min()))
         priors = np.repeat(corners[:, None], len(rungs), axis=1)
         priors[..., 0] = rungs
         return priors
 
-    def tabulated(self, hyper: Floats) -> Floats:
-        """Its column as draws hold it, [..., score] at the scores of an enclosure."""
-        values = self.quantile(hyper[..., None, :], ndtr(TABLE_SCORES))
-        return np.log(np.maximum(values, SMALLEST)) if self.in_logs else values
-
-    def enclose(self, scores: Floats, more: Ints | None = None, rows: Any = 0) -> Enclosure | None:
-        if (priors := self.extreme_priors) is None:
+    def quantile_tables(self) -> Floats | None:
+        """The lowest and the highest quantiles [side, score], as draws hold them."""
+        if (priors := self.extreme_priors) is None or priors.shape[1] > 1:
             return None
-        low, high = self.tabulated(priors)
-        x = read_off(np.array([-highest(-low), highest(high)]), scores[0])[:, None]
-        return Enclosure(np.exp(x) if self.in_logs else x)
+        values = self.quantile(priors, ndtr(TABLE_SCORES))
+        tables = np.log(np.maximum(values, SMALLEST)) if self.in_logs else values
+        # A level next to 1 has lost its digits, so no more than this is known of the quantile.
+        beyond = TABLE_SCORES > _PRECISE_SCORE
+        tables[0, beyond] = tables[0, ~beyond][-1]
+        greatest = float(np.max(self.quantile(priors[1], np.ones(1))))
+        tables[1, beyond] = min(np.log(greatest) if self.in_logs else greatest, ENDLESS)
+        return tables
+
+    @np.errstate(over="ignore")
+    def enclose(self, scores: Floats, more: Ints | None = None, rows: Any = 0) -> Enclosure | None:
+        if (tables := self.quantile_tables()) is None:
+            return None
+        x = read_off(tables, scores[0])[:, None]
+        return Enclosure(np.clip(np.exp(x) if self.in_logs else x, *self.support))
 
     def as_number(self, tape: Tape) -> Feature:
         """y, which may be negative."""

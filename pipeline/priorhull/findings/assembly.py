@@ -37,10 +37,10 @@ _CLOSE_ERRORS = 2  # another seed could well move a probability by this many sta
 
 
 def _requirement(
-    analysis: Analysis, envelope: Envelope, proof: Proof, asked: Requirement
+    analysis: Analysis, envelope: Envelope, proof: Proof, asked: Requirement, short: list[str]
 ) -> RequirementResult:
     quantities, names = asked.quantities, [each.name for each in asked.quantities]
-    overall = verdict(analysis, envelope, asked, quantities, proof)
+    overall = verdict(analysis, envelope, asked, quantities, proof, short)
     found: RequirementResult = {**overall, "quantities": names, "limit": asked.limit}
     cautions = [*analysis.experiment.cautions, weak_prior_warning(analysis, names)]
     if caution := " ".join(filter(None, cautions)):
@@ -93,7 +93,8 @@ def assemble(
         name: quantity(analysis, envelope, proof, name, short) for name in analysis.question
     }
     required = {
-        each.name: _requirement(analysis, envelope, proof, each) for each in outputs.requirements
+        each.name: _requirement(analysis, envelope, proof, each, short)
+        for each in outputs.requirements
     }
     conflicts, studies = conflict.conflicts(analysis), results.Studies()
 
@@ -133,7 +134,7 @@ def assemble(
         widths = study("ranking_tests", next_tests.expected_widths, groups)
         studies["test_ranking"] = next_tests.ranking(ranked, outputs.further_tests, widths)
     if outputs.importance:
-        studies["importance"] = importance(analysis, envelope, hand_out, short)
+        studies["importance"] = importance(analysis, envelope, proof, hand_out, short)
     if outputs.cut_sets:
         studies["cut_sets"] = cut_sets(analysis, hand_out)
 

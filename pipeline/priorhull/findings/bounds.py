@@ -171,8 +171,9 @@ def verdict(
     requirement: Requirement,
     quantities: Sequence[Quantity],
     proof: Proof | None = None,
+    short: list[str] | None = None,
 ) -> results.Verdict:
-    """At the worst of `quantities`."""
+    """At the worst of `quantities`. An outer bound that is passed is added to `short`."""
     statistics = [analysis.statistic(requirement, each) for each in quantities]
     ends = [probability_bounds(analysis.plan, envelope, each, proof) for each in statistics]
     low, high = (min(side, key=lambda each: each.value) for side in zip(*ends, strict=True))
@@ -192,6 +193,13 @@ def verdict(
     # An end that only encloses the truth is attained by no prior, so it shows nothing.
     if found["verdict"] == DEPENDS and any(analysis.is_enclosed(e.name) for e in quantities):
         basis = Basis.NONE
+    if any(end.contradicted for pair in ends for end in pair):
+        basis = Basis.NONE
+        if short is not None:
+            short.append(
+                f"an estimate behind {requirement.name} lies outside its outer bound, so one of "
+                "them is wrong, and the verdict is not proved. Raise sampler.ess."
+            )
     found["proved"], found["basis"] = basis != Basis.NONE, basis.value
     if basis == Basis.NONE and _is_stalled(found["verdict"], ends, level):
         found["stalled"] = True

@@ -21,7 +21,7 @@ from priorhull_engine.bounds import cost
 from priorhull_engine.bounds.envelope import Envelope
 from priorhull_engine.bounds.exact.corners import small_grid
 from priorhull_engine.bounds.plan import BOUND
-from priorhull_engine.bounds.results import Status
+from priorhull_engine.bounds.results import Proof, Status, quantity_bounds
 from priorhull_engine.importance.extremes import TIE, Extremes, ascents, at_every_corner
 from priorhull_engine.importance.measures import CRITICALITY, ratios
 from priorhull_engine.sampling.runs import converged
@@ -75,11 +75,12 @@ def by_runs(main: Posteriors, priors: Floats) -> dict[str, Any]:
 
 
 def outer_bounds(main: Posteriors, events: Sequence[int], attained: Floats) -> list[Any] | None:
-    """[event, side, measure], if any can be shown."""
+    """[event, side, measure], if any can be shown. An event whose bound is passed has None."""
     if not (found := drivers(main.analysis).enclosure):
         return None
     pairs = zip(events, attained, strict=True)
-    return [found[0].bounds(found[1][k], ends).tolist() for k, ends in pairs]
+    bounds = [found[0].bounds(found[1][k], ends) for k, ends in pairs]
+    return [None if ends is None else ends.tolist() for ends in bounds]
 
 
 def count_rivals(main: Posteriors, event: int, others: Sequence[int]) -> int:
@@ -112,7 +113,7 @@ def _measures(ends: Floats) -> Measures:
     return Measures(birnbaum=birnbaum, criticality=criticality, raw=raw, rrw=rrw)
 
 
-def _enclosed(hand_out: HandOut, found: Extremes) -> tuple[Floats | None, Floats]:
+def _enclosed(hand_out: HandOut, found: Extremes, short: list[str]) -> tuple[Floats | None, Floats]:
     """The outer bounds [side, measure, event], and the most rivals that each event can have."""
     by_event, count = np.moveaxis(found.values, -1, 0), found.values.shape[-1]
     groups = [(each, by_event[list(each)]) for each in _in_groups(range(count), _EVENTS_IN_A_TASK)]
@@ -122,6 +123,12 @@ def _enclosed(hand_out: HandOut, found: Extremes) -> tuple[Floats | None, Floats
     )
     if not all(answers):
         return None, rivals
+    if any(None in answer for answer in answers):
+        short.append(
+            "importance: a measure lies outside its outer bound, so one of them is wrong. "
+            "No outer bounds are given, and no rank is proved."
+        )
+        return None, rivals
     outer = np.moveaxis(np.vstack(answers), 0, -1)
     (low, high), leaders = outer[:, CRITICALITY], np.flatnonzero(found.ranks[1] <= FIRST).tolist()
     calls = [(k, [j for j in range(count) if j != k and not high[j] <= low[k]]) for k in leaders]
@@ -130,7 +137,7 @@ def _enclosed(hand_out: HandOut, found: Extremes) -> tuple[Floats | None, Floats
 
 
 def importance(
-    analysis: Analysis, envelope: Envelope, hand_out: HandOut, short: list[str]
+    analysis: Analysis, envelope: Envelope, proof: Proof, hand_out: HandOut, short: list[str]
 ) -> Importance:
     """A shortfall in accuracy is added to `short`."""
     own, target = drivers(analysis), analysis.experiment.outputs.importance
@@ -152,8 +159,10 @@ def importance(
     else:
         groups = _in_groups(range(len(names)), _EVENTS_IN_A_TASK)
         found = _merged(hand_out("importance", by_ascent, [*zip(groups)]))
-    if held.exact and not exact:
-        outer, rivals = _enclosed(hand_out, found)
+    # The target's own outer bounds rest on the same ranges of its events.
+    own_bounds = quantity_bounds(analysis.plan, envelope, analysis.question[target.name], proof)
+    if held.exact and not exact and not own_bounds.contradicted:
+        outer, rivals = _enclosed(hand_out, found, short)
     order = np.argsort(-np.nan_to_num(found.values[1, CRITICALITY]), kind="stable").tolist()
 
     def named(ends: Floats) -> dict[str, Measures]:

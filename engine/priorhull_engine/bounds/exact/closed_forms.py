@@ -11,18 +11,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priorhull_engine.arrays import Flags, Floats
+from priorhull_engine.arrays import Flags, Floats, Ints
 from priorhull_engine.bounds.envelope import SIGNS, Envelope
 from priorhull_engine.bounds.questions import BELOW, MEAN, QUANTILE, Questions, Statistic
 from priorhull_engine.priors.axes import Interval
+from priorhull_engine.priors.block import Block
 from priorhull_engine.priors.dirichlet import Dirichlet, Share
+from priorhull_engine.priors.incomplete import first_true
 from priorhull_engine.priors.normal import Normal
 from priorhull_engine.priors.scalar import Distribution, Scalar
 from priorhull_engine.tolerances import ROUNDING
 
 # Statistics are smooth in log s. A ladder of this density finds the peak, and each zoom then
 # locates it four times as finely, which leaves a sixteenth of the error.
-_RUNGS_PER_DECADE, _MOST_DECADES, _ZOOM_POINTS = 6, 15, 9
+_RUNGS_PER_DECADE, _ZOOM_POINTS = 6, 9
+_PEAKS = 2  # that are zoomed in on, since a rung beside the higher one may look the lower
 _ZOOMS, _ZOOMS_FOR_THE_BAND = 8, 2
 
 _Evaluate = Callable[[Floats], Floats]  # from priors [rung, column, axis] to values [rung, column]
@@ -46,7 +49,7 @@ class ClosedForm:
     function: Callable[[Floats], Floats]
     rising: bool
     corners: Floats  # the block's priors with the lowest and the highest variable, [side, axis]
-    strength: Interval | None = None  # the range of their first axis
+    owner: Block | None = None  # whose strength, if it has one, is their first axis
 
     def quantile(self, hyper: Floats, level: Floats) -> Floats:
         return self.function(self.variable.quantile(hyper, level if self.rising else 1 - level))
@@ -60,23 +63,9 @@ class ClosedForm:
 
         low, high = (np.full(len(values), end) for end in self.variable.support)
         at_low, at_high = holds(low), holds(high)
-        edge = _first_true(lambda variable: holds(variable) != early, low, high)
+        edge = first_true(lambda variable: holds(variable) != early, low, high)
         tail = self.variable.tail
         return lambda hyper: np.where(at_low == at_high, at_low, tail(hyper, edge, early))
-
-
-def _first_true(test: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
-    """Bisect the doubles themselves, which are in the order of their bits read as whole numbers."""
-
-    def double(rank: Floats) -> Floats:
-        return np.copysign(np.abs(rank).view(float), rank)
-
-    before, after = (np.sign(e).astype(np.int64) * np.abs(e).view(np.int64) for e in (low, high))
-    for _ in range(np.finfo(float).bits):
-        middle = before // 2 + after // 2 + (before % 2 + after % 2) // 2
-        found = test(double(middle))
-        before, after = np.where(found, before, middle), np.where(found, middle, after)
-    return double(after)
 
 
 def coefficients(questions: Questions, question: int, block: int) -> Floats:
@@ -111,7 +100,7 @@ def closed_form(questions: Questions, question: int) -> ClosedForm | None:
         return program(variable.reshape(-1, 1)).reshape(variable.shape)
 
     ends = function(np.array(block.support))
-    return ClosedForm(index, block, function, bool(ends[1] > ends[0]), corners, block.strength)
+    return ClosedForm(index, block, function, bool(ends[1] > ends[0]), corners, block)
 
 
 def scaled_share(questions: Questions, question: int) -> ScaledShare | None:
@@ -132,14 +121,17 @@ def _of_share(block: Dirichlet, share: ScaledShare) -> ClosedForm:
     index, states, low, high = share
     corners = np.array([block.corner(sign * states) for sign in SIGNS])
     beta = Share(block, states)
-    return ClosedForm(index, beta, lambda z: low + (high - low) * z, True, corners, block.s)
+    return ClosedForm(index, beta, lambda z: low + (high - low) * z, True, corners, block)
 
 
-def _ladder(strength: Interval, levels: int | None) -> Floats:
+def _ladder(block: Block | None, start: Floats, levels: int | None) -> Floats:
+    """Down to the stand-in for a strength of 0, below which no statistic moves any further."""
+    if not (block and (strength := block.strength)):
+        return start[:1]
     if levels or strength.low == strength.high:
         return strength.grid(levels or 2)[:, 0]
-    weakest = max(strength.low, strength.high * 10.0**-_MOST_DECADES)
-    rungs = 3 + int(_RUNGS_PER_DECADE * np.log10(strength.high / weakest))
+    weakest = min(max(strength.low, float(block.vanishing_strength(start))), strength.high)
+    rungs = 3 + int(_RUNGS_PER_DECADE * (np.log10(strength.high) - np.log10(weakest)))
     return np.union1d([strength.low], np.geomspace(weakest, strength.high, rungs))
 
 
@@ -152,16 +144,37 @@ def _highest(
     zooms: int,
 ) -> tuple[Floats, Floats]:
     """For each column, the highest value over the strengths of the prior `start`, and its prior."""
-    ladder = _ladder(form.strength, levels) if form.strength else start[:1]
-    strengths, each = np.tile(ladder[:, None], columns), np.arange(columns)
-    for _ in range(1 if levels or len(ladder) == 1 else 1 + zooms):
+    column = np.arange(columns)
+
+    def priors(strengths: Floats) -> Floats:
         hyper = np.tile(start, (*strengths.shape, 1))
         hyper[..., 0] = strengths
-        values = evaluate(hyper)
-        best = np.nan_to_num(values, nan=-np.inf).argmax(axis=0)
-        below, above = np.maximum(best - 1, 0), np.minimum(best + 1, len(strengths) - 1)
-        strengths = np.linspace(strengths[below, each], strengths[above, each], _ZOOM_POINTS)
-    return values[best, each], hyper[best, each]
+        return hyper
+
+    def zoomed(strengths: Floats, best: Ints) -> tuple[Floats, Floats]:
+        for _ in range(zooms):
+            below = strengths[np.maximum(best - 1, 0), column]
+            above = strengths[np.minimum(best + 1, len(strengths) - 1), column]
+            strengths = np.linspace(below, above, _ZOOM_POINTS)
+            values = evaluate(priors(strengths))
+            best = np.fmax(values, -np.inf).argmax(axis=0)
+        return values[best, column], strengths[best, column]
+
+    ladder = np.tile(_ladder(form.owner, start, levels)[:, None], columns)
+    on_rungs = evaluate(priors(ladder))
+    heights = np.fmax(on_rungs, -np.inf)
+    best = heights.argmax(axis=0)
+    highest, best_strength = on_rungs[best, column], ladder[best, column]
+    if levels or len(ladder) == 1:
+        return highest, priors(best_strength)
+    beside = np.pad(heights, ((1, 1), (0, 0)), constant_values=-np.inf)
+    is_peak = (heights > beside[:-2]) & (heights >= beside[2:])
+    peaks = np.argsort(np.where(is_peak, -heights, np.inf), axis=0, kind="stable")
+    for peak in peaks[: min(_PEAKS, is_peak.sum(axis=0).max())]:
+        values, strengths = zoomed(ladder, peak)
+        best_strength = np.where(values > highest, strengths, best_strength)
+        highest = np.where(values > highest, values, highest)
+    return highest, priors(best_strength)
 
 
 def _whole(questions: Questions, form: ClosedForm, hyper: Floats) -> Floats:

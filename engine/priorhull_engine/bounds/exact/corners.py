@@ -14,7 +14,6 @@ from priorhull_engine.bounds.envelope import SIGNS
 from priorhull_engine.bounds.questions import Questions
 from priorhull_engine.priors.block import Block
 from priorhull_engine.priors.dirichlet import Dirichlet
-from priorhull_engine.priors.scalar import Scalar
 from priorhull_engine.priors.space import PriorSet
 
 _MOST_FOR_A_BLOCK = 64  # corners. A block with more offers only those that favour one state
@@ -51,14 +50,15 @@ class Corners:
         self.complete, kept = all(whole for _, whole in found), []
         for place, index in enumerate(self.blocks):
             own, block = means[:, self._owner == place], problem.blocks[index]
+            curved = (inputs[self._owner == place] >= len(problem.inputs)).any()
             if isinstance(block, Dirichlet) and block.width > 2:
+                self.complete &= not (curved and block.free)  # its features' means fill no polytope
                 kept.append(np.unique(own, axis=0, return_index=True)[1])
                 continue
             kept.append(np.unique([own.argmin(axis=0), own.argmax(axis=0)]))
             kept[-1] = kept[-1][np.unique(own[kept[-1]], axis=0, return_index=True)[1]]
             # Only a Beta's mean, and a rate's, are sure to be extreme at the ends of a strength.
-            curved = (inputs[self._owner == place] >= len(problem.inputs)).any()
-            unordered = isinstance(block, Scalar) and block.dominant(0) is None and curved
+            unordered = block.dominant(0) is None and curved
             self.complete &= not unordered and own.shape[1] <= 2 and len(kept[-1]) <= 2
         self.counts = np.array([*map(len, kept)], dtype=int)
         self._priors = [e[rows % len(e)] for e, rows in zip(self._priors, kept, strict=True)]

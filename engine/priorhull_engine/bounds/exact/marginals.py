@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import betainc, betaincinv
+from scipy.special import betainc
 
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.exact.closed_forms import closed_ends, closed_form
@@ -12,8 +12,9 @@ from priorhull_engine.bounds.questions import Question, Questions
 from priorhull_engine.bounds.summary import quantile_estimate
 from priorhull_engine.compile.tape import Tape
 from priorhull_engine.priors.block import Block, Feature
-from priorhull_engine.priors.enclosures import ladder
 from priorhull_engine.priors.hyperprior import Hyperprior
+from priorhull_engine.priors.incomplete import beta_quantile
+from priorhull_engine.priors.ladders import tried_strengths
 from priorhull_engine.problem import Problem
 from priorhull_engine.tolerances import SMALLEST, VANISHING_STRENGTH
 
@@ -24,8 +25,13 @@ _STRATA, _HALVINGS = 1000, 40  # of t, and of log x. These give a quantile to ab
 def _under_hyperprior(block: Hyperprior, state: int, tail: float) -> Floats:
     """P(p < x) is the mean over t of the Beta(s t, s (1 - t)) CDF, and p has the mean of t."""
     own, total = block.shapes[state], block.shapes.sum()
-    t = betaincinv(own, total - own, (np.arange(_STRATA) + 0.5) / _STRATA).clip(SMALLEST, 1 - 1e-16)
-    s, levels = np.maximum(ladder(block.s), VANISHING_STRENGTH)[:, None, None], [tail, 1 - tail]
+    t = beta_quantile(own, total - own, (np.arange(_STRATA) + 0.5) / _STRATA).clip(
+        SMALLEST, 1 - 1e-16
+    )
+    s, levels = (
+        np.maximum(tried_strengths(block.s), VANISHING_STRENGTH)[:, None, None],
+        [tail, 1 - tail],
+    )
     low, high = np.full((len(s), 2), np.log(SMALLEST)), np.zeros((len(s), 2))
     for _ in range(_HALVINGS):
         middle = (low + high) / 2

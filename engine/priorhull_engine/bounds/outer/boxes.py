@@ -8,6 +8,9 @@ shared tests, no prior's posterior mean of g exceeds the smallest mu with
 Take g = y for the mean, and the indicator of y > x for a tail. L is split as l(f) w. Here
 l(f) = f^k (1 - f)^m holds the tests of the quantity itself, and is maximised together with g. The
 rest, w, is enclosed alone.
+
+The last box stands for the scores that are too far out to be drawn. It holds every value, and its
+weight is from 0 up to their chance times the greatest likelihood.
 """
 
 from collections import Counter
@@ -18,6 +21,12 @@ import numpy as np
 from scipy.special import xlog1py, xlogy
 
 from priorhull_engine.arrays import Floats
+from priorhull_engine.bounds.outer.far_scores import (
+    log_chance_beyond,
+    log_peak,
+    wide_share,
+    widened,
+)
 from priorhull_engine.bounds.outer.pieces import Piece
 from priorhull_engine.bounds.outer.ranges import Ranges, normal_scores
 from priorhull_engine.bounds.outer.tails import (
@@ -34,10 +43,7 @@ from priorhull_engine.priors.block import Block
 from priorhull_engine.priors.enclosures import Enclosure
 from priorhull_engine.tolerances import FEWEST_HITS, SPARSE_SHAPE
 
-# Rare values can carry a mean or explain a failure. So about one score of each draw, and at most
-# this share of them, comes from a wider normal, and the draw is weighted back.
-_WIDE_SHARE, _WIDE_SD = 0.15, 2.5
-_RAREST_SHAPE = 1e-6  # below this, even those draws never leave 0
+_RAREST_SHAPE = 1e-6  # below this, too few even of the wide draws leave 0
 _LEAST_COMPLEMENT = 1e-9  # of a chance, below which 1 - f has lost too many digits to use
 _BATCH_CELLS = 2_000_000  # draws times columns, held at once
 _MOST_STEPS, _SETTLED = 30, 1e-6  # of the iteration for a mean, which usually takes five
@@ -85,6 +91,11 @@ class BoxDraws:
 
     def _weight(self, side: int, at: Floats) -> Floats:
         return np.exp(self._logs[side] + self.tests.log_likelihood(at))
+
+    def points(self) -> Floats:
+        """[the two ends and the greatest weight, draw], without the box for what is left out."""
+        weights = self._weight(1, np.clip(self.tests.mode, *self.values))
+        return np.vstack([self.values, weights])[:, :-1]
 
     @cached_property
     def _at_ends(self) -> Floats:
@@ -182,9 +193,30 @@ class Boxes:
         self._logged = [problem.tape.exponent(term) for term in self._weights]
         terms = (u or term for u, term in zip(self._logged, self._weights, strict=True))
         self.ranges = Ranges(problem, [node, *self._pairs, *terms])
+        self._is_chance = questions.asked[question].is_chance
         self._shared = bool((relevant & problem.sampled).any())
         self._averaged = questions.averaged[question] & ~problem.sampled
         self.exact_mean = bool(self._averaged[self.ranges.blocks].all())
+
+    @cached_property
+    def _limits(self) -> tuple[Floats, float]:
+        """Over all values of the unknowns: the range of f, and a bound on log w."""
+        ends = self.ranges.whole()
+        values = ends[:, 0].clip(0, 1) if self._is_chance else ends[:, 0]
+        tested = {
+            k
+            for tally in self._problem.tallies
+            for j in tally
+            for k in self._problem.tape.factors(j)
+        }
+        terms = zip(
+            self._weights.items(), self._logged, ends[1, 1 + len(self._pairs) :], strict=True
+        )
+        peak = log_peak(self._problem, self._weights)
+        for (term, weight), logged, highest in terms:
+            if term not in tested:
+                peak += weight * (highest if logged else np.log(highest))
+        return values, peak
 
     def _central(self, node: int) -> float:
         problem = self._problem
@@ -248,6 +280,7 @@ class Boxes:
     @np.errstate(all="ignore")
     def draws(self, piece: Piece, count: int, for_mean: bool) -> BoxDraws | None:
         """`for_mean` lets means stand in for draws where that is exact. None if none can serve."""
+        whole, peak = self._limits  # before the draws, whose steps are counted as work
         blocks = {index: self._block(piece, index) for index in self.ranges.blocks}
         means = {}
         for index in [each for each in blocks if for_mean and self._averaged[each]]:
@@ -259,10 +292,19 @@ class Boxes:
         columns = sum(block.width for block in blocks.values())
         size = max(_BATCH_CELLS // (len(self._problem.inputs) + 1), 1)
         sizes = np.diff([*range(0, count, size), count]).tolist() if blocks else [1]
-        wide = min(_WIDE_SHARE, 2 / (columns + 1)) * (for_mean or self._shared)
+        wide = wide_share(columns) * (for_mean or self._shared)
         seeds = [(*self._seed, count, batch) for batch in range(len(sizes))]
         batches = [self._batch(blocks, means, wide, *e) for e in zip(seeds, sizes, strict=True)]
-        values, logs = (np.hstack(each) for each in zip(*batches, strict=True))
+        values, logs, weights = (np.hstack(each) for each in zip(*batches, strict=True))
+        likeliest = logs[1].max()
+        logs = logs + weights
+        if wide and blocks:
+            beyond = np.log(count) + log_chance_beyond(columns + len(blocks))
+            # Where there is no bound at all, the most that any draw has reached stands in.
+            whole = np.where(np.isfinite(whole), whole, [values[0].min(), values[1].max()])
+            peak = peak if np.isfinite(peak) else likeliest
+            values = np.column_stack([values, whole])
+            logs = np.column_stack([logs, [-np.inf, beyond + peak]])
         return BoxDraws(values, logs, self._tests)
 
     def _batch(
@@ -272,14 +314,14 @@ class Boxes:
         wide: float,
         seed: tuple[int, ...],
         count: int,
-    ) -> tuple[Floats, Floats]:
+    ) -> tuple[Floats, Floats, Floats]:
+        """The ranges of f and of log w, and the log weight that each draw's scores give it."""
         enclosures, logs, rng = dict(means), np.zeros((2, count)), np.random.default_rng(seed)
+        weights = np.zeros(count)
         for index, block in blocks.items():
             if wide:
-                scores = normal_scores(seed, index, block, count)
-                scores[rng.random(scores.shape) < wide] *= _WIDE_SD
-                ratio = np.exp(scores**2 * ((1 - _WIDE_SD**-2) / 2)) / _WIDE_SD
-                logs -= np.log(1 - wide + wide * ratio).sum(axis=0)
+                scores, weighted = widened(normal_scores(seed, index, block, count), wide, rng)
+                weights += weighted
                 found = block.enclose(scores)
             else:  # the same for every question, and for most pieces
                 make = partial(_plain_enclosure, seed, index, block, count)
@@ -292,4 +334,4 @@ class Boxes:
         others = zip(self._weights.values(), self._logged, terms[len(self._pairs) :], strict=True)
         for weight, logged, ends in others:
             logs += weight * (ends if logged else np.log(np.maximum(ends, 0)))
-        return values, logs
+        return values, logs, weights

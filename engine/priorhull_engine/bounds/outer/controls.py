@@ -20,13 +20,13 @@ from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, polygamma
+from scipy.special import betaln, gammaln, polygamma
 
 from priorhull_engine.arrays import Flags, Floats, Ints
 from priorhull_engine.compile.jit import compiled
 from priorhull_engine.compile.polynomials import row_keys
 from priorhull_engine.priors.axes import Box
-from priorhull_engine.priors.dirichlet import Dirichlet
+from priorhull_engine.priors.dirichlet import Dirichlet, log_rising
 from priorhull_engine.tolerances import ROUNDING, SMALLEST
 
 _MOST_WORK = 1e7  # multiplications for one block's controls: about 30 ms
@@ -34,6 +34,7 @@ _CALL_WORK = 5e3  # what a NumPy call costs, in multiplications
 # The steps along s and along t in which controls are merged, from the finest.
 _GRAINS = ((3, 24), (2, 12), *((1, k) for k in (12, 8, 6, 4)), *((0, k) for k in (8, 4, 2, 1, 0)))
 _MOST_STATES = 4  # with more, a box has too many vertices
+_LARGE_SHAPE = 1e5  # above it, trigamma(a) is 1 / (a - 1/2) to ten digits
 _LOG_RANGE = 500.0  # weights that differ by more could underflow to a false 0
 
 
@@ -86,15 +87,32 @@ class Recipe(NamedTuple):
     work: float
 
 
-def _log_gammas(shapes: Floats, powers: Ints) -> Floats:
-    """sum_j log Gamma(a_j + m_j) [..., monomial], from a table of the few different powers."""
-    table = gammaln(shapes[..., None] + np.arange(powers.max() + 1))
+def log_weights(shapes: Floats, powers: Ints) -> Floats:
+    """log w_m [..., monomial], for positive shapes.
+
+    It sums the factors' logarithms. A difference of log Gammas would cancel for a strong prior.
+    """
+    flat = shapes.ravel()
+    table = log_rising(flat, flat, np.arange(powers.max() + 1)).reshape(*shapes.shape, -1)
     return reduce(np.add, (table[..., j, :].take(own, axis=-1) for j, own in enumerate(powers.T)))
 
 
-def log_weights(shapes: Floats, powers: Ints) -> Floats:
-    """log w_m, for positive shapes."""
-    return _log_gammas(shapes, powers) - gammaln(shapes).sum()
+def _log_fractional_weights(shapes: Floats, powers: Floats) -> Floats:
+    """sum_j log Gamma(a_j + m_j) / Gamma(a_j), for one m that need not be whole."""
+    some = powers > ROUNDING
+    return np.asarray(
+        (gammaln(powers[some]) - betaln(shapes[..., some], powers[some])).sum(axis=-1)
+    )
+
+
+def _trigamma_falls(shapes: Floats, usual: Floats, powers: Ints) -> Floats:
+    """trigamma(a + usual) - trigamma(a + m), as [monomial, state]."""
+    table = polygamma(1, shapes[:, None] + np.arange(powers.max() + 1))
+    falls = polygamma(1, shapes + usual) - table[np.arange(len(shapes)), powers]
+    large = np.maximum(shapes, _LARGE_SHAPE) - 0.5
+    return np.where(
+        shapes > _LARGE_SHAPE, (powers - usual) / (large + usual) / (large + powers), falls
+    )
 
 
 def _vertices(box: Box) -> list[Floats]:
@@ -194,12 +212,15 @@ def _smooth_factors(
     least, widths, sparse = shapes.min(axis=(0, 1)), np.ptp(shapes, axis=(0, 1)), _sparse(shapes)
     own, usual = np.maximum(powers, sparse), np.maximum(typical, sparse)
     base = np.where(sparse, 1, 0)  # no power is below this, so no argument of log Gamma is 0
-    rest = _log_gammas(shapes + base, own - base) - gammaln(shapes + usual).sum(axis=-1)[..., None]
-    logs = rest - _log_gammas(central + base, own - base) + gammaln(central + usual).sum()
+
+    def log_rest(shapes: Floats) -> Floats:
+        typical_weight = _log_fractional_weights(shapes + base, usual - base)
+        return log_weights(shapes + base, own - base) - typical_weight[..., None]
+
+    logs = log_rest(shapes) - log_rest(central)
     if np.abs(logs).max() > _LOG_RANGE / 2:
         return None
-    second = polygamma(1, (least + base)[:, None] + np.arange(own.max() + 1))
-    bends = polygamma(1, least + usual) - second[np.arange(len(least)), own - base]
+    bends = _trigamma_falls(least + base, usual - base, own - base)
     below = np.minimum(bends, 0) @ widths**2 - np.ptp(logs, axis=(0, 1)) ** 2
     ratios = np.array([below, np.maximum(bends, 0) @ widths**2]) / 8
     firsts = (shapes[..., [j]] / central[j] for j in np.flatnonzero(sparse))

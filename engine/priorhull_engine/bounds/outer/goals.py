@@ -57,6 +57,7 @@ class Leaf(NamedTuple):
     step: str = Step.UNDECIDED
     place: int = 0  # at which a split would gain most
     cost: float = 0.0  # the forecast of the next step's work, if it is large
+    method: str = ""  # that gave the bound
 
 
 class Limit(NamedTuple):

@@ -39,6 +39,7 @@ from priorhull_engine.sampling.mixture import outcomes
 
 UNDERFLOW = 1e-120  # a control with less weight may have lost terms, and its squares underflow
 _FLUSHED = 1e-150  # smaller weights would turn subnormal in a product, which is slow
+_MOST_LOST = 1e-30  # of the weight, by that. It is far below the rounding of a tail
 MOST_STEPS, STEP = 20, 1e-6  # of Dinkelbach's iteration, and its least relative step
 SUMS_ROUNDING = 1e-10  # relative: more than a mixture's sums of logarithms can lose
 _SHRUNK = 0.7  # of a block's controls, in one step
@@ -143,12 +144,14 @@ class Weighted:
 
     def __init__(self, mixture: Mixture, piece: Piece, most: int) -> None:
         self.mixture, self.piece, self.usable, self.work = mixture, piece, False, 0.0
+        self.lost = 0.0  # the greatest share of any combination's weight that was flushed
         self._blocks = [e for b in mixture.blocks if isinstance(e := piece.block(b), Dirichlet)]
         self._central = list(map(central_shapes, self._blocks))
         weights = map(log_weights, self._central, mixture.monomials)
         logs = mixture.logs + reduce(np.add.outer, weights)
         self.central = np.exp(logs - logs.max())
-        self.central[self.central < _FLUSHED] = 0.0
+        flushed = (self.central < _FLUSHED) & np.isfinite(logs)
+        self.central[flushed] = 0.0
         self.central /= self.central.sum()
         axes = range(logs.ndim)
         shares = (self.central.sum(axis=tuple(k for k in axes if k != b)) for b in axes)
@@ -175,6 +178,10 @@ class Weighted:
         if not self.alive.all():  # only a control that has no term at all may be passed over
             terms = self.contract(np.isfinite(logs) * 1.0, [(e > 0) * 1.0 for e in self.high])
             self.usable &= not terms[~self.alive].any()
+        if self.usable and flushed.any():
+            lost = _FLUSHED * self.contract(flushed * 1.0, self.high)[self.alive]
+            self.lost = float((lost / self.totals[self.alive]).max(initial=0))
+            self.usable = self.lost < _MOST_LOST
 
     def contract(self, tensor: Floats, matrices: Sequence[Floats]) -> Floats:
         size = tensor.size
@@ -247,7 +254,8 @@ class Weighted:
 
 def mean_by_algebra(goal: Goal, weighted: Weighted, focus: Floats) -> Attempt:
     value, worst = weighted.mean(goal.sign, goal.attained)
-    value += SUMS_ROUNDING * abs(value)
+    assert weighted.mixture.means is not None
+    value += SUMS_ROUNDING * abs(value) + weighted.lost * weighted.mixture.means.max()
 
     def gains() -> dict[int, float]:
         assert weighted.mixture.means is not None

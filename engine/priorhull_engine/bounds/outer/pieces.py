@@ -104,5 +104,5 @@ class Piece:
         first, last = self.low[place], self.high[place]
         middle = (first + last) / 2
         if geometric or self.is_strength(place):
-            middle = np.sqrt(first * last) or _WEAK_SHARE * last
+            middle = np.sqrt(first) * np.sqrt(last) or _WEAK_SHARE * last
         return [self._with(place, first, middle), self._with(place, middle, last)]

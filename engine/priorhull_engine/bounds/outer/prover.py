@@ -118,6 +118,7 @@ class QuestionProver:
             draws=draws,
             computed=min(_computed(answers), goal.ceiling),
             level=request.level,
+            method=type(answers[estimates.index(best)].method).__name__ if answers else "",
         )
         if not is_open(goal, leaf):
             return leaf

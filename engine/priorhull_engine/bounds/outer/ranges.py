@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,8 +12,8 @@ from priorhull_engine.bounds.questions import Questions
 from priorhull_engine.compile.instructions import MIX
 from priorhull_engine.compile.intervals import IntervalProgram
 from priorhull_engine.compile.jit import compiled
-from priorhull_engine.priors.block import DIRICHLET, Block
-from priorhull_engine.priors.enclosures import Enclosure, highest
+from priorhull_engine.priors.block import Block
+from priorhull_engine.priors.enclosures import Enclosure
 from priorhull_engine.priors.scalar import Scalar
 from priorhull_engine.priors.tails import NEAR_LARGEST
 from priorhull_engine.problem import Problem
@@ -55,6 +56,21 @@ def _add_rise(
             top[k] = np.maximum(top[k], sums[k])  # which keeps a NaN, unlike `max`
     for k in range(len(rise)):
         rise[k] += top[k]
+
+
+@lru_cache(4096)
+def _mean_ranges(block: Block) -> Floats | None:
+    """[side, input]. A column's mean is monotone in the strength, but a feature's need not be."""
+    if (priors := block.extreme_priors) is None:
+        return None
+    flat = priors.reshape(-1, priors.shape[-1])
+    shapes = block.posterior(flat)[0]
+    means = np.where(block.limit(flat, shapes) != shapes, 0.0, block.mean(flat))
+    columns = np.array([means.min(axis=0), means.max(axis=0)])
+    if not block.features:
+        return columns
+    features = block.feature_ranges()
+    return None if features is None else np.hstack([columns, features])
 
 
 class Ranges:
@@ -103,17 +119,8 @@ class Ranges:
 
     def of_means(self, index: int, block: Block) -> Enclosure | None:
         """The range of the own posterior's means of a block's inputs, as that of a single draw."""
-        if (priors := block.extreme_priors) is None:
+        if (ends := _mean_ranges(block)) is None:
             return None
-        flat = priors.reshape(-1, priors.shape[-1])
-        shapes = block.posterior(flat)[0]
-        own = np.where(block.limit(flat, shapes) != shapes, 0.0, block.mean(flat))
-        features = (each.mean(block, flat) for each in block.features if each.mean)
-        means = np.column_stack([own, *features]).reshape(*priors.shape[:2], -1).swapaxes(0, 1)
-        ends = [-highest(-means).max(axis=0), highest(means).max(axis=0)]
-        if block.variate == DIRICHLET:  # a column's mean is monotone in s
-            for side, extreme in enumerate((np.min, np.max)):
-                ends[side][: block.width] = extreme(own, axis=0)
         if block.width == 2 and not block.features:
             corners = [[ends[0][0], ends[1][1]], [ends[1][0], ends[0][1]]]
             return Enclosure(np.array(corners)[..., None], convex=True)

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import betainc, betaincc
 
 from priorhull_engine.arrays import Floats, Ints
 from priorhull_engine.bounds.exact.closed_forms import ScaledShare
@@ -21,6 +20,7 @@ from priorhull_engine.bounds.outer.splitting import by_axis
 from priorhull_engine.bounds.outer.tails import NOTHING, Estimate
 from priorhull_engine.bounds.questions import QUANTILE
 from priorhull_engine.priors.dirichlet import Dirichlet
+from priorhull_engine.priors.incomplete import beta_tail
 from priorhull_engine.tolerances import SMALLEST
 
 _STRETCHES = 8  # of a range of s. Each takes a from one of its ends, and b from the other
@@ -80,8 +80,7 @@ class ShareTails:
         a = inside * (t @ share.states) + block.counts @ share.states + powers[:, None]
         b = outside * (t @ ~share.states) + block.counts @ ~share.states + degree - powers[:, None]
         at = (sign * x - share.low) / (share.high - share.low)
-        tail = betaincc if sign > 0 else betainc
-        tails = tail(np.maximum(a, SMALLEST), np.maximum(b, SMALLEST), at.clip(0, 1))
+        tails = beta_tail(np.maximum(a, SMALLEST), np.maximum(b, SMALLEST), at.clip(0, 1), sign < 0)
         self.weighted.work += _TAIL_WORK * tails.size
         return np.asarray(np.nan_to_num(tails, nan=1).max(axis=0))
 

@@ -9,8 +9,10 @@ import numpy as np
 from priorhull_engine.bounds.outer.goals import GROWTH, Goal, Leaf, Step, is_open, reach
 from priorhull_engine.bounds.outer.pieces import Piece
 from priorhull_engine.bounds.outer.prover import Prover
+from priorhull_engine.bounds.outer.tails import ERRORS
 
 _UNSEEN = 1e-3  # a ceiling that is nearer than this share of the noise needs no draws
+_DOUBT = 1.0  # standard errors. A false alarm costs only some tightness
 
 
 def enclose(prover: Prover, goals: Sequence[Goal]) -> list[Leaf]:
@@ -54,7 +56,21 @@ def _refined(prover: Prover, goal: Goal, leaf: Leaf) -> list[Leaf]:
         pieces = pieces[0].halves(leaf.place)
         draws = max(draws // GROWTH, prover.fewest_draws)
     bound = prover.of(goal.question).bound
-    return [_within(goal, bound(goal, piece, draws, leaf), leaf) for piece in pieces]
+    parts = [bound(goal, piece, draws, leaf) for piece in pieces]
+    if any(_refutes(goal, part, leaf) for part in parts):  # only what needed no draws still holds
+        leaf = leaf._replace(value=leaf.computed, safe=leaf.computed, method="")
+    return [_within(goal, part, leaf) for part in parts]
+
+
+def _refutes(goal: Goal, part: Leaf, parent: Leaf) -> bool:
+    """Has a part found what the same method's draws missed in the whole piece?
+
+    Another method may just be looser, and so may one that shows nothing.
+    """
+    if part.method != parent.method or part.safe >= goal.ceiling:
+        return False
+    error = (part.safe - part.value) / ERRORS
+    return part.value - _DOUBT * error > parent.safe
 
 
 def _within(goal: Goal, leaf: Leaf, parent: Leaf) -> Leaf:
@@ -65,7 +81,8 @@ def _within(goal: Goal, leaf: Leaf, parent: Leaf) -> Leaf:
     leaf = leaf._replace(computed=min(leaf.computed, parent.computed))
     if leaf.safe <= parent.safe or not is_open(goal, leaf):
         return leaf
-    return leaf._replace(value=min(max(leaf.value, parent.value), parent.safe), safe=parent.safe)
+    value = min(max(leaf.value, parent.value), parent.safe)
+    return leaf._replace(value=value, safe=parent.safe, method=parent.method)
 
 
 def tighten(prover: Prover, goal: Goal, leaves: Sequence[Leaf], work: float) -> Any:

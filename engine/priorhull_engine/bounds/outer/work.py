@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 from priorhull_engine.bounds.outer.pieces import Piece
 from priorhull_engine.bounds.outer.ranges import Ranges
-from priorhull_engine.priors.enclosures import ladder
 
 BLOCK_WORK = 4e5  # the NumPy calls that any look at a block in a piece takes
 # For a table of quantiles, for a column of a draw, and for a step of the tape in a draw.
@@ -23,7 +22,9 @@ class Work:
         """`rows` are the numbers of different counts that a block was enclosed with."""
         for index in ranges.blocks:
             block = piece.block(index)
-            tables = len(ladder(block.strength)) * 2 * rows.get(index, 1) * max(block.width - 1, 1)
+            priors = block.extreme_priors
+            rungs = 1 if priors is None else priors.shape[1]
+            tables = rungs * 2 * rows.get(index, 1) * max(block.width - 1, 1)
             columns = block.width**2 / 2 * draws
             self.done += BLOCK_WORK + _TABLE_WORK * tables + _COLUMN_WORK * columns
         self.done += _STEP_WORK * ranges.steps * draws

@@ -25,7 +25,7 @@ from priorhull_engine.priors.uniform import Uniform
 # What a prior can be for: a chance with two states, chances with more, or a rate.
 TWO, MANY, RATE = "two states", "more states", "a rate"
 # These keep every draw, and its square, within double precision.
-_MOST_NORMAL, _LOG_RANGE, _MOST_SIGMA = 1e6, (-300, 100), 10
+_MOST_NORMAL, _LOG_RANGE, _MOST_SIGMA = 1e100, (-300, 100), 10
 _HALF = 0.5  # the shape of Jeffreys' prior for a rate
 _Z_95 = NormalDist().inv_cdf(0.95)  # an error factor is the 95th percentile over the median
 _BY_ERROR_FACTOR = {"mean": Key(RANGE), "median": Key(RANGE), "error_factor": Key(NUMBER)}

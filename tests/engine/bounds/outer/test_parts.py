@@ -9,11 +9,16 @@ import pytest
 from scipy import special, stats
 
 from priorhull_engine.bounds.outer.controls import recipes, tightest_controls
+from priorhull_engine.bounds.outer.far_scores import widened
 from priorhull_engine.bounds.outer.goals import Goal, Leaf, is_open
 from priorhull_engine.bounds.outer.pieces import Piece
 from priorhull_engine.bounds.outer.ranges import Ranges, normal_scores
 from priorhull_engine.bounds.outer.tails import tail_bounds
 from priorhull_engine.bounds.outer.tightening import tighten
+from priorhull_engine.compile.tape import Tape
+from priorhull_engine.priors.alpha_factors import shares
+from priorhull_engine.priors.axes import Box, Interval
+from priorhull_engine.priors.dirichlet import Dirichlet
 from priorhull_engine.priors.enclosures import Enclosure
 from tests import oracle
 from tests.differential.prior_sets import PriorSet
@@ -67,7 +72,7 @@ def test_no_prior_gives_a_mixture_a_higher_mean_than_the_controls_do(prior, coun
 def test_a_draw_holds_the_same_quantile_of_every_beta(prior, counts):
     block, shapes = block_and_shapes(prior, counts, np.random.default_rng(0))
     scores = np.linspace(-4.5, 4.5, 400)
-    low, high = block.enclose(scores[None]).vertices[:, :, None]
+    low, high = block.enclose(scores[None]).vertices[[0, -1], :, None]
     a, b = shapes.T[:, :, None]
     tail = special.ndtr(scores)
     seen = high[0] > 1e-300
@@ -143,3 +148,41 @@ def test_a_piece_that_meets_its_goal_is_not_bounded_again_and_again():
     prover = SimpleNamespace(of=lambda _: own, plan=SimpleNamespace(problem=None))
     (leaf,), _ = tighten(prover, goal, [first], 1.0)
     assert (leaf.value, leaf.safe, is_open(goal, leaf)) == (1.0, 1.07, False)
+
+
+@pytest.mark.parametrize(("method", "safe"), [("boxes", 2.1), ("another", 1.06)])
+def test_a_piece_keeps_no_bound_that_its_own_method_has_refuted(method, safe):
+    goal = Goal(0, "mean", 1.0, 0.0, 1.0, [], np.inf, noise=0.02, tolerance=0.01)
+    first = Leaf(1.03, 1.06, [0.0], [1.0], [0.5], 100, method="boxes")
+    second = first._replace(value=2.0, safe=2.1, method=method, step="stop")
+    own = SimpleNamespace(work=SimpleNamespace(done=0.0), bound=lambda *_: second)
+    prover = SimpleNamespace(of=lambda _: own, plan=SimpleNamespace(problem=None))
+    (leaf,), _ = tighten(prover, goal, [first], 1.0)
+    assert leaf.safe == safe
+
+
+@pytest.mark.parametrize("strength", [[0, 10], [1, 300]])
+@pytest.mark.parametrize("counts", [[0, 0, 0], [6, 0, 1]])
+def test_no_strength_gives_a_share_a_mean_outside_its_range(strength, counts):
+    tape = Tape()
+    nodes = [tape.input() for _ in counts]
+    block = Dirichlet(
+        s=Interval(*strength),
+        t=Box(np.array([0.5, 0.05, 0.01]), np.array([0.94, 0.3, 0.2])),
+        counts=np.array(counts, dtype=float),
+        features=tuple(shares(tape, nodes)),
+    )
+    strengths = np.geomspace(strength[0] or 1e-9, strength[1], 300)
+    means = block.feature_means(np.array([[s, *t] for s in strengths for t in block.t.grid(3)]))
+    low, high = block.feature_ranges()
+    assert (low <= means.min(axis=0)).all()
+    assert (means.max(axis=0) <= high).all()
+    assert (high < 1.01 * means.max(axis=0)).all()
+
+
+def test_wide_scores_are_weighted_back_to_normal_ones():
+    rng = np.random.default_rng(0)
+    (scores,), logs = widened(rng.standard_normal((1, 400_000)), 0.15, rng)
+    for cut in (0, 3, 6, 9, 11):
+        terms = np.exp(logs) * (scores > cut) / special.ndtr(-cut)
+        assert abs(terms.mean() - 1) < 4.5 * stats.sem(terms) < 0.7

@@ -4,10 +4,9 @@ import math
 import sys
 from statistics import NormalDist
 
-from scipy.special import betaincinv, gammainccinv, gammaincinv
-
 from priorhull.reading.formats.open_psa.terms import Deviate, Number, Term, in_order
 from priorhull_engine.compile import instructions as op
+from priorhull_engine.priors.incomplete import beta_quantile, gamma_quantile
 
 _LARGEST_LOG = math.log(sys.float_info.max) - 1
 
@@ -22,12 +21,15 @@ def _quantiles(deviate: Deviate, tail: float) -> tuple[float, float]:
         return low, high
     if family == "gamma":
         shape, rate = given["shape"], given["rate"]
-        return gammaincinv(shape, tail) / rate, gammainccinv(shape, tail) / rate
+        return float(gamma_quantile(shape, tail)) / rate, float(
+            gamma_quantile(shape, tail, below=False)
+        ) / rate
     if family == "normal":
         return max(given["mean"] - z * given["sd"], 0.0), given["mean"] + z * given["sd"]
     if family == "beta":
         a, b = given["a"], given["b"]
-        return deviate.scale * betaincinv(a, b, tail), deviate.scale * (1 - betaincinv(b, a, tail))
+        low, high = deviate.scale * beta_quantile(a, b, [tail, 1 - tail])
+        return float(low), float(high)
     return max(given[0], 0.0), given[1]
 
 

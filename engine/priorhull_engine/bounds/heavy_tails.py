@@ -1,0 +1,111 @@
+"""A second look at sampled means, with draws that reach far into the tails.
+
+A mean can rest on values so rare that a run sees none of them, and its standard error does not show
+that. At one prior, boxes are points: an importance sample that does reach such values. Where those
+carry more of the mean than the error of a run without them, that sample's estimate is used instead.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from priorhull_engine.arrays import Floats
+from priorhull_engine.bounds.envelope import SIGNS, Envelope
+from priorhull_engine.bounds.outer.boxes import Boxes
+from priorhull_engine.bounds.outer.pieces import Piece
+from priorhull_engine.bounds.outer.prover import Prover
+from priorhull_engine.bounds.plan import PROOF, Plan
+from priorhull_engine.bounds.questions import HIGHEST, LOWEST
+from priorhull_engine.kept import Kept
+from priorhull_engine.priors.block import NORMAL
+from priorhull_engine.tolerances import FEWEST_HITS
+
+_UNSEEN_DRAWS = 3  # a run misses values of which it expects so many draws once in 20 times
+_LEAST_ESS = 100  # of an importance sample that is believed
+_MORE_DRAWS = 8  # times those of the first look, for a mean that is estimated again
+
+Place = tuple[int, int]  # a question and a side
+
+
+def doubtful_means(plan: Plan, envelope: Envelope) -> list[Place]:
+    """The sampled means that are to be looked at again.
+
+    These are all that will stand as their own outer bounds, and any with a lognormal or with a
+    power of one unknown in them. A cross-check keeps its own estimates.
+    """
+    questions, problem, places = plan.questions, plan.problem, list[Place]()
+    normal = np.array([block.variate == NORMAL for block in problem.blocks], dtype=bool)
+    for question in np.flatnonzero(plan.sampled & (not plan.route.cross_check)).tolist():
+        drawn = questions.used[question] & ~questions.averaged[question]
+        if question in plan.proven or (drawn & (normal | ~problem.sampled)).any():
+            for side in (LOWEST, HIGHEST):
+                finite = not questions.asked[question].endless[side]
+                if finite and envelope.error(questions.first[question], side) > 0:
+                    places.append((question, side))
+    return places
+
+
+def _sample(prover: Prover, question: int, prior: Floats, count: int) -> Floats | None:
+    """[the values, half their ranges and their weights, draw]. The weights sum to 1."""
+    point = Piece(prover.plan.problem, prior, prior)
+    seed = prover.plan.settings.seed, PROOF
+    boxes = Boxes(prover.plan.questions, question, seed, Kept())
+    if not (draws := boxes.draws(point, count, for_mean=True)):
+        return None
+    low, high, weights = draws.points()
+    sample = np.array([(low + high) / 2, (high - low) / 2, weights / weights.sum()])
+    believed = np.isfinite(sample).all() and _LEAST_ESS * (sample[2] @ sample[2]) < 1
+    return sample if believed else None
+
+
+@np.errstate(all="ignore")
+def mean_again(prover: Prover, question: int, prior: Sequence[float]) -> list[float | None]:
+    """Nothing if a run's mean may stand. Else a better one, and its error.
+
+    That error is None if even these draws are too few.
+    """
+    hyper, ess = np.array(prior), prover.plan.settings.ess
+    if (sample := _sample(prover, question, hyper, prover.shared.first_draws)) is None:
+        return []
+    values, ranges, weights = sample
+    distances = np.abs(values - values @ weights)
+    order = np.argsort(-distances)
+    unseen = order[weights[order].cumsum() < _UNSEEN_DRAWS / ess]
+    seen = order[len(unseen) :]
+    unit = distances[seen[0]] or 1.0  # squares of the values themselves may overflow
+    plain_error = unit * math.sqrt((distances[seen] / unit) ** 2 @ weights[seen] / ess)
+    if distances[unseen] @ weights[unseen] <= max(plain_error, ranges @ weights):
+        return []
+    if (
+        more := _sample(prover, question, hyper, _MORE_DRAWS * prover.shared.first_draws)
+    ) is not None:
+        values, ranges, weights = more
+    mean = float(values @ weights)
+    terms = (values - mean) * weights
+    unit = np.abs(terms).max()
+    terms /= unit
+    gains = terms[terms > 0]
+    if gains.sum() ** 2 < FEWEST_HITS * (gains @ gains):
+        return [mean, None]
+    return [mean, float(unit * np.sqrt(terms @ terms) + ranges @ weights)]
+
+
+def with_means(
+    plan: Plan, envelope: Envelope, places: Sequence[Place], means: Sequence[Sequence[float | None]]
+) -> Envelope:
+    """With the answers of `mean_again`."""
+    values, errors, rare = envelope.values.copy(), envelope.errors.copy(), envelope.rare.copy()
+    for (question, side), answer in zip(places, means, strict=True):
+        if not answer:
+            continue
+        mean, error = answer
+        if error is None:
+            rare[question] = True
+            continue
+        statistic = plan.questions.first[question]
+        values[statistic, side] = -np.inf
+        values[statistic, side, 0] = SIGNS[side] * mean
+        errors[statistic, side, 0] = error
+    return replace(envelope, values=values, errors=errors, rare=rare)
