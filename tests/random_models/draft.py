@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -85,7 +86,7 @@ class Draft:
         return Number(number.value, power, number.value / self.size(0.05, widest))
 
     def strength(self, value: float, power: float = 0, from_zero: bool = True) -> Number:
-        return self.hyperparameter(value, power, from_zero, widest=3)
+        return replace(self.hyperparameter(value, power, from_zero, widest=3), trend=0)
 
     def any_means(self, states: tuple[str, ...]) -> AnyMeans:
         self.ranges += len(states) - 1

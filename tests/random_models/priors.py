@@ -17,7 +17,7 @@ def by_mean_rate(draft: Draft, size, power, proper):
 
 def gamma(draft: Draft, size, power, proper):
     shape = draft.shape()
-    rate = draft.hyperparameter(shape / size, -power, from_zero=False)
+    rate = replace(draft.hyperparameter(shape / size, -power, from_zero=False), trend=-1)
     return {"gamma": {"shape": draft.hyperparameter(shape, 0, not proper), "rate": rate}}
 
 
@@ -53,7 +53,7 @@ def for_rate(draft: Draft, size: float, power: float = -1, exposed: bool = False
         draft.kinds.add("improper_gamma")
         if draft.happens(0.3):
             return "jeffreys"
-        rate = replace(draft.known(1 / size, -power), low=0.0)
+        rate = replace(draft.known(1 / size, -power), low=0.0, trend=-1)
         draft.ranges += 1
         return {"gamma": {"shape": draft.hyperparameter(draft.size(-0.3, 0.5)), "rate": rate}}
     return draft.one_of(POSITIVE, size, power, False)

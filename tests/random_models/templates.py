@@ -7,9 +7,12 @@ import numpy as np
 
 # A prior comes this many powers of ten near an edge of its range. Extremes that are not at a corner
 # mostly lie within the first few, and stand-ins for 0 show only far down.
-_DEPTHS, _DEPTH_CHANCES = (2, 6, 45), (0.35, 0.55, 0.1)
-_AT_AN_END, _NEAR_AN_END = 0.6, 0.15  # the other priors are log-uniform over the range
-_WITH_THE_LEAN = 0.8  # extremes tend to have most ranges at the same side
+_DEPTHS, _DEPTH_CHANCES = (2, 5, 45), (0.2, 0.7, 0.1)
+# Extremes mostly have all means at one side, and any strengths. So the priors take turns to lean
+# to a side, with these chances that a mean is high.
+_LEANS = (0.9, 0.1, 0.9, 0.5)
+_MEAN_AT_AN_END, _STRENGTH_AT_AN_END = 0.75, 0.35
+_NEAR_AN_END = 0.1  # the other priors are log-uniform over the range
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,7 @@ class Number:
     power: float = 0
     low: float | None = None
     logarithm: bool = False  # it is written as its logarithm
+    trend: int = 1  # how the unknown moves as this rises. A strength has no trend
 
 
 @dataclass(frozen=True)
@@ -36,22 +40,24 @@ class Unordered(dict):
 class OnePrior:
     """Chooses a value from each range."""
 
-    def __init__(self, rng: np.random.Generator):
-        self.rng = rng
-        self._chance_of_high = rng.choice([_WITH_THE_LEAN, 0.5, 1 - _WITH_THE_LEAN])
+    def __init__(self, seed: int, turn: int):
+        self.rng = np.random.default_rng([seed, turn, 1])
+        self._lean = _LEANS[turn % len(_LEANS)]
 
     def _small_share(self) -> float:
         return 10 ** -self.rng.uniform(0, self.rng.choice(_DEPTHS, p=_DEPTH_CHANCES))
 
-    def between(self, low: float, high: float) -> float:
+    def within(self, number: Number) -> float:
         """An end of 0 stands for a limit, so it is approached and never taken."""
-        at_high = self.rng.random() < self._chance_of_high
+        low, high = number.low, number.value
+        at_high = self.rng.random() < 0.5 + number.trend * (self._lean - 0.5)
+        at_an_end = _MEAN_AT_AN_END if number.trend else _STRENGTH_AT_AN_END
         place = self.rng.random()
         if low == 0:
-            return high if at_high and place < _AT_AN_END else high * self._small_share()
-        if place < _AT_AN_END:
+            return high if at_high and place < at_an_end else high * self._small_share()
+        if place < at_an_end:
             return high if at_high else low
-        if place < _AT_AN_END + _NEAR_AN_END:
+        if place < at_an_end + _NEAR_AN_END:
             step = (high - low) * self._small_share()
             return max(high - step, low) if at_high else min(low + step, high)
         return low * (high / low) ** self.rng.random()
@@ -71,7 +77,7 @@ def _number(number: Number, factor: float, prior: OnePrior | None) -> float | li
         return converted(number.value)
     if prior is None:
         return [converted(number.low), converted(number.value)]
-    return converted(prior.between(number.low, number.value))
+    return converted(prior.within(number))
 
 
 def written(template, factor: float = 1.0, prior: OnePrior | None = None):

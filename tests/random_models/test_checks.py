@@ -29,13 +29,13 @@ def pump_and_valve(factor=1.0, prior=None):
 
 
 class Highest(OnePrior):
-    def between(self, low, high):
-        return high
+    def within(self, number):
+        return number.value
 
 
 @pytest.fixture(scope="module")
 def results():
-    single = pump_and_valve(prior=Highest(np.random.default_rng(0)))
+    single = pump_and_valve(prior=Highest(0, 0))
     return {"whole": pump_and_valve(), "single": single, "in minutes": pump_and_valve(60)}
 
 

@@ -72,7 +72,7 @@ class Model:
     def experiment(self, prior: int | None = None, converted: bool = False) -> dict:
         """The whole set, or the single prior with this number."""
         draft = self.draft
-        chooser = None if prior is None else OnePrior(np.random.default_rng([self.seed, prior, 1]))
+        chooser = None if prior is None else OnePrior(self.seed, prior)
         factor = self.factor if converted and not self.units else 1.0
         sections = {"nodes": draft.nodes, "groups": draft.groups, "event_trees": draft.event_trees}
         model = written({key: value for key, value in sections.items() if value}, factor, chooser)
