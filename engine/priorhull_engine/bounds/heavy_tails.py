@@ -19,7 +19,7 @@ from priorhull_engine.bounds.outer.prover import Prover
 from priorhull_engine.bounds.plan import PROOF, Plan
 from priorhull_engine.bounds.questions import HIGHEST, LOWEST
 from priorhull_engine.kept import Kept
-from priorhull_engine.priors.block import NORMAL
+from priorhull_engine.priors.block import DIRICHLET, NORMAL
 from priorhull_engine.tolerances import FEWEST_HITS
 
 _UNSEEN_DRAWS = 3  # a run misses values of which it expects so many draws once in 20 times
@@ -30,20 +30,22 @@ Place = tuple[int, int]  # a question and a side
 
 
 def doubtful_means(plan: Plan, envelope: Envelope) -> list[Place]:
-    """The sampled means that are to be looked at again.
+    """The sampled means that draw a normal, a lognormal or a power of one unknown.
 
-    These are all that will stand as their own outer bounds, and any with a lognormal or with a
-    power of one unknown in them. A cross-check keeps its own estimates.
+    A cross-check keeps its own estimates, and a mirror follows its complement.
     """
-    questions, problem, places = plan.questions, plan.problem, list[Place]()
-    normal = np.array([block.variate == NORMAL for block in problem.blocks], dtype=bool)
-    for question in np.flatnonzero(plan.sampled & (not plan.route.cross_check)).tolist():
-        drawn = questions.used[question] & ~questions.averaged[question]
-        if question in plan.proven or (drawn & (normal | ~problem.sampled)).any():
-            for side in (LOWEST, HIGHEST):
-                finite = not questions.asked[question].endless[side]
-                if finite and envelope.error(questions.first[question], side) > 0:
-                    places.append((question, side))
+    questions, problem = plan.questions, plan.problem
+    variates = np.array([block.variate for block in problem.blocks], dtype=int)
+    drawn = questions.used & ~questions.averaged
+    # A rate is drawn for its shared data alone, and counts as curved even where it occurs once.
+    powers = questions.nonlinear & (variates == DIRICHLET) | ~problem.sampled
+    doubtful = (drawn & (powers | (variates == NORMAL))).any(axis=1) & plan.sampled
+    places = list[Place]()
+    for question in np.flatnonzero(doubtful & (not plan.route.cross_check)).tolist():
+        asked = questions.asked[question]
+        for side in () if asked.mirror else (LOWEST, HIGHEST):
+            if not asked.endless[side] and envelope.error(questions.first[question], side) > 0:
+                places.append((question, side))
     return places
 
 
@@ -101,11 +103,17 @@ def with_means(
         if not answer:
             continue
         mean, error = answer
-        if error is None:
-            rare[question] = True
-            continue
-        statistic = plan.questions.first[question]
-        values[statistic, side] = -np.inf
-        values[statistic, side, 0] = SIGNS[side] * mean
-        errors[statistic, side, 0] = error
+        assert mean is not None
+        changes = [(question, side, mean)]
+        twin = plan.questions.complement.get(question)
+        if twin is not None and plan.questions.asked[twin].mirror:
+            changes.append((twin, 1 - side, 1 - mean))
+        for changed, end, value in changes:
+            if error is None:
+                rare[changed] = True
+                continue
+            statistic = plan.questions.first[changed]
+            values[statistic, end] = -np.inf
+            values[statistic, end, 0] = SIGNS[end] * value
+            errors[statistic, end, 0] = error
     return replace(envelope, values=values, errors=errors, rare=rare)

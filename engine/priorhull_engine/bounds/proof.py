@@ -216,10 +216,14 @@ def _bands(
 
 def _with_far_tails(plan: Plan, envelope: Envelope, runner: Runner) -> Envelope:
     places = heavy_tails.doubtful_means(plan, envelope)
-    calls = [(k, envelope.priors[plan.questions.first[k], side].tolist()) for k, side in places]
+    calls = [
+        (k, tuple(envelope.priors[plan.questions.first[k], side].tolist())) for k, side in places
+    ]
+    distinct = list(dict.fromkeys(calls))
     work = 1e9 * cost.enclosure_seconds(plan) / 2
-    means = runner.prove("far_tails", heavy_tails.mean_again, calls, work)
-    return heavy_tails.with_means(plan, envelope, places, means)
+    answers = runner.prove("far_tails", heavy_tails.mean_again, distinct, work)
+    means = dict(zip(distinct, answers, strict=True))
+    return heavy_tails.with_means(plan, envelope, places, [means[call] for call in calls])
 
 
 def prove(

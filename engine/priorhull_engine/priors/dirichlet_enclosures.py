@@ -103,7 +103,7 @@ def _shared_out(least: Floats, above: Floats, free: Ints, scores: Floats, more: 
     own = (
         _gammas(np.full((2, 1), a), unscaled, scores[j], more[..., j]) for j, a in enumerate(least)
     )
-    base = np.vstack(list(own))
+    base = np.array([ends[-1] for ends in own])  # of one shape, so its two sides are as good as one
     if not len(free):
         return base[None]
     further = _gammas(above[:, None], unscaled, scores[-1], np.array(0))

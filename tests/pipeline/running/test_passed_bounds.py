@@ -14,11 +14,12 @@ from priorhull.model import drivers
 from priorhull_engine.bounds import proof
 from priorhull_engine.bounds.exact.marginals import marginal
 from priorhull_engine.bounds.outer.goals import Basis, Limit
-from priorhull_engine.bounds.questions import ABOVE, MEAN
+from priorhull_engine.bounds.questions import ABOVE, MEAN, Statistic
+from priorhull_engine.bounds.search.pilot import Pilot
 from priorhull_engine.priors.axes import Interval
 from priorhull_engine.priors.gamma import Gamma
 from tests.conftest import DATA, command
-from tests.models import bounds, tally
+from tests.models import bounds, compiled, tally
 
 pytestmark = pytest.mark.slow
 
@@ -182,3 +183,25 @@ def test_a_passed_bound_on_importance_sets_off_the_alarm(monkeypatch):
     assert done.status == 3
     assert "importance: a measure lies outside its outer bound" in done.err
     assert "outer" not in done.json["importance"]
+
+
+def test_the_slopes_of_the_search_follow_any_unit():
+    """The rate of a Weibull with the shape 2 has the square of the unit."""
+
+    def slopes(unit):
+        nodes = {
+            "A": {
+                "rate": {"u": [unit**2, 3 * unit**2], "v": [0.1 / unit**2, 0.3 / unit**2]},
+                "shape": 2,
+            },
+            "B": {"prior": {"s": 10, "t": 0.1}},
+            "S": {"gate": "or", "inputs": ["A", "B"]},
+        }
+        outputs = {"ages": [unit], "quantities": ["P(S=failed)"]}
+        plan = compiled({"model": {"nodes": nodes}, "outputs": outputs}).plan
+        question = int(plan.questions.used.sum(axis=1).argmax())
+        priors = plan.problem.priors
+        return Pilot(plan, priors.centre).gradient(Statistic(question, MEAN)) * priors.widths
+
+    for unit in (1e-40, 1e40):
+        assert slopes(unit) == pytest.approx(slopes(1.0), abs=0.15)

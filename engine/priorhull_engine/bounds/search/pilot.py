@@ -28,6 +28,7 @@ from priorhull_engine.compile.jit import compiled
 from priorhull_engine.priors.axes import Box
 from priorhull_engine.priors.block import Block
 from priorhull_engine.priors.dirichlet import Dirichlet
+from priorhull_engine.priors.scalar import Scalar
 from priorhull_engine.priors.space import spans
 from priorhull_engine.problem import run_of
 from priorhull_engine.sampling.routes.auto import UNCHECKED_DRAWS_PER_ESS
@@ -83,6 +84,17 @@ class Pilot:
         return np.linspace(0, len(self._draws.x) - 1, count).astype(int)
 
     @cached_property
+    def _units(self) -> tuple[Floats, Floats]:
+        """Of each column and axis value. Slopes are taken in these, so have no unit of time."""
+        problem = self._problem
+        columns, axes = np.ones(len(problem.inputs)), np.ones(len(self.hyper))
+        for block, at, own in problem.laid_out():
+            if isinstance(block, Scalar):
+                columns[own] = np.abs(block.mean(problem.priors.centre[at]))
+                axes[at] = problem.priors.widths[at]
+        return np.where(columns > 0, columns, 1.0), np.where(axes > 0, axes, 1.0)
+
+    @cached_property
     def _scores(self) -> tuple[Floats, Any, Flags]:
         """By axis value: the draws' scores, each column's shift in mean, and whether none shifts.
 
@@ -92,17 +104,21 @@ class Pilot:
         x = np.asfortranarray(self._draws.x)  # the work is by column
         scores, own_shifts = np.zeros((len(x), len(hyper)), order="F"), []
         still = np.ones(len(hyper), dtype=bool)
+        column_units, axis_units = self._units
         for block, at, columns in problem.laid_out():
             shifts, widths = np.zeros((block.width, at.stop - at.start)), problem.priors.widths[at]
             if block.free:
-                own = _finite(np.asfortranarray(block.score(hyper[at], x[:, columns])))
+                units = axis_units[at]
+                own = _finite(np.asfortranarray(block.score(hyper[at], x[:, columns]) * units))
                 own -= own.mean(axis=0)
                 steps = _DIFFERENCE_STEP * widths + SMALLEST
                 means = block.mean(np.vstack([hyper[at], hyper[at] + np.diag(steps)]))
-                shifts = (means[1:] - means[0]).T / steps
+                means = means / column_units[columns]
+                shifts = (means[1:] - means[0]).T / (steps / units)
                 _take_differences(block, own, shifts)
                 scores[:, at] = own
-                still[at] = np.abs(shifts).max(axis=0) * widths < _NO_SHIFT * np.abs(means[0]).min()
+                reach = np.abs(shifts).max(axis=0) * (widths / units)
+                still[at] = reach < _NO_SHIFT * np.abs(means[0]).min()
             own_shifts.append(shifts)
         return np.ascontiguousarray(scores), _block_diagonal(own_shifts), still
 
@@ -115,7 +131,7 @@ class Pilot:
         for part in parts:
             at = run_of(part.columns)
             slopes[:, at] = part.log_likelihood_slopes(values[:, at])
-        return rows, np.ascontiguousarray(_finite(slopes) @ self._scores[1])
+        return rows, np.ascontiguousarray(_finite(slopes * self._units[0]) @ self._scores[1])
 
     def _response(self, statistic: Statistic) -> tuple[Floats, Ints]:
         """Each draw's influence on the statistic, and the draws whose slopes carry it.
@@ -152,7 +168,9 @@ class Pilot:
         response, near = self._response(statistic)
         response = response / unit
         inputs = self._problem.values(self._draws.x[near])
-        paths = _finite(self._questions.program.gradient(k, inputs) / unit) @ shifts
+        column_units, axis_units = self._units
+        widths = priors.widths / axis_units
+        paths = _finite(self._questions.program.gradient(k, inputs) * column_units / unit) @ shifts
         linear, linear_noise = paths.mean(axis=0), paths.var(axis=0) / len(paths)
         coupled = (self._problem.sampled & self._questions.relevant[k])[priors.owner]
         if coupled.any():
@@ -163,12 +181,12 @@ class Pilot:
         trusted = (direct - linear) ** 2 > _CONTRADICTION**2 * (noise + linear_noise)
         trusted |= noise < linear_noise
         trusted |= still
-        trusted &= noise * priors.widths**2 < _USELESS_NOISE
+        trusted &= noise * widths**2 < _USELESS_NOISE
         result, noise = np.where(trusted, direct, linear), np.where(trusted, noise, linear_noise)
         if pooled and (among := coupled & (noise > 0)).any():
             trends = np.column_stack([paths.mean(axis=0), *self._importances])
-            result[among] = _pooled(*(e[among] for e in (result, noise, trends, priors.widths)))
-        return -result if statistic.kind == BELOW else result
+            result[among] = _pooled(*(e[among] for e in (result, noise, trends, widths)))
+        return (-result if statistic.kind == BELOW else result) / axis_units
 
     def exchanged(self, statistic: Statistic, sign: float) -> Floats:
         """This prior, with each Dirichlet that shares data at a better corner if it has one."""
@@ -197,7 +215,8 @@ class Pilot:
             rows = self._rows(_IMPORTANCE_ROWS, len(part.terms.code))
             inputs = self._problem.values(self._draws.x[rows])[:, part.columns]
             for term in np.argsort(-part.counts, kind="stable")[:_COMMONEST_OUTCOMES].tolist():
-                slope = _finite(part.terms.gradient(term, inputs)).mean(axis=0)
+                slopes = part.terms.gradient(term, inputs) * self._units[0][part.columns]
+                slope = _finite(slopes).mean(axis=0)
                 found.append(slope @ self._scores[1][part.columns])
         return found
 
