@@ -86,13 +86,12 @@ def _weigh(step: Step, raised: Floats, count: int, weighted: Floats, excess: Flo
             for j in range(np.uint64(count)):
                 left, right = raised[point, target + j], raised[after, target + j]
                 weighted[point, source + j] += weight * left
-                excess[point, source + j] += fall * (right - left) + bend * max(
-                    abs(left), abs(right)
-                )
+                over_chord = max(fall * (right - left), 0.0)
+                excess[point, source + j] += over_chord + bend * max(abs(left), abs(right))
     for point in range(points):
         before = max(point - 1, 0)
         for j in range(weighted.shape[1]):
-            weighted[point, j] += max(max(excess[before, j], excess[point, j]), 0.0)
+            weighted[point, j] += max(excess[before, j], excess[point, j])
 
 
 @inlined
