@@ -42,7 +42,7 @@ def met_until(main: Posteriors, index: int) -> Lifetime:
         asked = replace(requirement, quantities=quantities)
         analysis = side_analysis(main.analysis, Outputs(level, quantities, (asked,)))
         envelope = solved(analysis)
-        short += shortfalls(analysis, envelope)
+        short += shortfalls(analysis, envelope, unasked=analysis.question)  # no mean is used
         met = [verdict(analysis, envelope, asked, [each])["verdict"] == MET for each in quantities]
         first = [*met, False].index(False)
         last = float(ages[first - 1]) if first else last
