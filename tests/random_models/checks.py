@@ -77,8 +77,24 @@ def _mean_is_doubted(result: dict, name: str) -> bool:
     return any(name in text or text.count(", ") > 4 for text in rare)
 
 
+def _against_its_cdf(name: str, quantity: dict, level: float) -> Iterator[Fault]:
+    """A closed form's interval comes from inverse functions, and its CDF from forward ones."""
+    x, tail = np.array(quantity["cdf"]["x"]), (1 - level) / 2
+    beyond = (np.array(quantity["cdf"]["upper"]), 1 - np.array(quantity["cdf"]["lower"]))
+    for side, (word, sign) in enumerate(SIDES):
+        end = _end(quantity, "interval", side).value
+        outside = sign * (x - end) > ROUNDING * np.abs(x) + UNDERFLOW
+        if (most := beyond[side][outside].max(initial=0)) > tail + ROUNDING:
+            yield Fault(
+                Kind.PASSED, f"{name}: its CDF has {most:.6g} past its {word} end {end:.8g}"
+            )
+
+
 def within(result: dict) -> Iterator[Fault]:
-    """Faults that the result itself owns up to."""
+    """Faults that the result owns up to, or that it shows by itself."""
+    for name, quantity in result["quantities"].items():
+        if quantity["route"] == "closed form" and quantity["extremes"] == "exact":
+            yield from _against_its_cdf(name, quantity, result["level"])
     for warning in () if result["accurate"] else result["warnings"]:
         if _ALARM.search(warning):
             yield Fault(Kind.ALARM, warning)

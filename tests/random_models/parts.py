@@ -49,6 +49,13 @@ def unknown_chance(draft: Draft, name):
     return [name]
 
 
+def handbook_chance(draft: Draft, name):
+    first, *others = members = _members(draft, name, (1, 1, 1, 2, 4))
+    draft.nodes[first] = {"prior": priors.lognormal(draft, draft.size(-6, -2), 0, False)}
+    draft.nodes |= {other: {"prior": {"same_as": first}} for other in others}
+    return members
+
+
 def rate_over_a_mission(draft: Draft, name):
     rate = with_rate(draft, {"node": name})
     draft.nodes[name] = {"rate": rate, "mission_time": _mission_time(draft)}

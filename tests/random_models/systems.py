@@ -12,14 +12,8 @@ from tests.random_models.draft import Draft, Kinds
 from tests.random_models.templates import Unordered
 
 TWO, THREE = ("failed", "working"), ("red", "amber", "green")
-_DEPENDENT = {
-    "tests_of_a_gate",
-    "lifetimes_of_a_gate",
-    "observed",
-    "same_chance",
-    "same_rate",
-    "like",
-}
+SHARED_DATA = {"tests_of_a_gate", "lifetimes_of_a_gate", "observed"}
+_DEPENDENT = SHARED_DATA | {"same_chance", "same_rate", "like"}
 
 
 def _gate(draft: Draft, name: str, inputs: list, gates=("or", "and", "atleast")) -> str:
@@ -40,6 +34,7 @@ def _branch(draft: Draft, name: str, kinds: Kinds, negation: float = 0.0) -> str
     if draft.happens(negation):
         draft.kinds.add("not")
         members = [{"gate": "not", "inputs": [member]} for member in members]
+        return _gate(draft, f"{name}_gate", members, ("and", "or", "or", "or"))
     return _gate(draft, f"{name}_gate", members, ("or", "and", "and", "atleast"))
 
 
@@ -105,6 +100,15 @@ def fault_tree(draft: Draft):
     return top
 
 
+def from_handbooks(draft: Draft):
+    """Every part has a lognormal prior, whose light tail the system's tests may contradict."""
+    kinds = {parts.handbook_chance: 1}
+    top = _gate(draft, "Top", [_branch(draft, name, kinds) for name in "AB"], ("or", "or", "and"))
+    if draft.happens(0.7):
+        _test(draft, top)
+    return top
+
+
 def unknown_selection(draft: Draft):
     members = parts.joint_group(draft, "A")
     draft.groups["A"]["selection"] = "unknown"
@@ -161,28 +165,28 @@ def mission(draft: Draft):
 
 def lives(draft: Draft):
     """It fails for good, so it has a mean life. Static parts can end it only at the start."""
-    names, with_static, with_mean = (
-        draft.pick("A", "A", "AB"),
-        draft.happens(0.25),
-        draft.happens(0.4),
-    )
+    names = draft.pick("A", "A", "AB")
+    with_static = draft.happens(0.3 if len(names) == 1 else 0.1)
+    with_mean = draft.happens(0.5)
     if with_mean and (with_static or len(names) > 1):
         draft.keep_small()
     branches = [_branch(draft, name, parts.LIVES) for name in names]
     top = _gate(draft, "Ageing", branches, ("or", "and"))
     if with_static:
-        static = {parts.known_chance: 1, parts.unknown_chance: 1, parts.same_rate: 2}
-        top = _gate(draft, "Top", [top, _branch(draft, "C", static, 0.4)], ("or",))
+        static = {parts.known_chance: 1, parts.unknown_chance: 1, parts.same_rate: 4}
+        top = _gate(draft, "Top", [top, _branch(draft, "C", static, 0.5)], ("or",))
     age = _one_age(draft)
     if draft.happens(0.15):
         _test(draft, top, age=draft.time())
     if "gate" in draft.nodes[top] and draft.happens(0.2):
         draft.kinds.add("lifetimes_of_a_gate")
         draft.data.append(parts.lifetimes(draft, top))
-    if len(branches) > 1 and draft.happens(0.35):
+    if len(branches) > 1 and draft.happens(0.4):
         _observe(draft, branches, age=draft.time())
     if with_mean:
-        _ask(draft, "mttf", f"mttf({draft.pick(top, top, branches[0])})")
+        # That of a gate takes long under chains, so there it is mostly asked of a part.
+        of_a_part = draft.happens(0.85 if draft.kinds & SHARED_DATA else 0.1)
+        _ask(draft, "mttf", f"mttf({branches[0] if of_a_part else top})")
     else:
         since = age * draft.pick(0, 0, 0.1, 0.5, 0.999)
         _ask(draft, "given_survival", f"P({top}=failed)@{since!r}..{age!r}")
@@ -232,6 +236,7 @@ def event_tree(draft: Draft):
 SYSTEMS = {
     one_part: 3,
     fault_tree: 6,
+    from_handbooks: 1.5,
     unknown_selection: 0.2,
     multistate: 0.7,
     table: 1,

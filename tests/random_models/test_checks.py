@@ -81,6 +81,13 @@ def test_a_bound_that_is_too_narrow_is_passed(results, path, factor, word):
 
 
 @pytest.mark.slow
+def test_an_end_that_its_own_cdf_contradicts_is_found(results):
+    path = "quantities", "rate(Pump)", "interval", 1
+    wrong = altered(results["whole"], path, lambda end: 0.95 * end)
+    assert [fault.kind for fault in checks.within(wrong)] == [Kind.PASSED]
+
+
+@pytest.mark.slow
 def test_a_false_proof_is_contradicted(results):
     wrong = altered(results["whole"], ("requirements", REQUIREMENT, "verdict"), lambda _: "not met")
     assert [f.kind for f in checks.passed(wrong, results["single"], DRAWS)] == [Kind.FALSE_PROOF]

@@ -20,7 +20,7 @@ ESS = 1000
 CLOSER_LOOK = 16
 SINGLE_PRIORS = 4
 # A search by chains takes most of a run's time, and outer bounds need none. So few models get one.
-_SLOW_TO_SEARCH = {"tests_of_a_gate", "lifetimes_of_a_gate", "observed", "logistic", "hyperprior"}
+_SLOW_TO_SEARCH = systems.SHARED_DATA | {"logistic", "hyperprior"}
 _SEARCHED = 0.15
 _EFFORTS = {0: 0.6, 0.01: 0.3, 0.05: 0.07, 0.2: 0.03}  # and how often. Above 0, pieces are split
 _AT_AN_AGE = 0.06  # the share of models that may have such a requirement. Its `met_until` is slow
