@@ -40,8 +40,9 @@ def _table(first: float, second: float, is_gamma: bool) -> Floats:
     return gamma_logs(first) - np.log(second)
 
 
-def _upper(first: float, second: float, is_gamma: bool, side: int) -> Floats:
+def _upper(parameters: Floats, is_gamma: bool, side: int) -> Floats:
     """One table. The lowest side is turned round, as the table of the negated variable."""
+    first, second = parameters.tolist()
     table = _table(first, second, is_gamma)
     return table if side else -table[::-1]
 
@@ -79,7 +80,7 @@ def _highest(line: Line, side: int) -> Floats:
     def monotone_bound(share: float) -> Floats:
         parameters = line.at(np.array([share]))[0]
         parameters[against] = weak[against]
-        return _upper(*parameters.tolist(), is_gamma, side)  # type: ignore[call-arg]
+        return _upper(parameters, is_gamma, side)
 
     rise = strong[against] - weak[against]
     if not (rise > 0 and strong[1 - against] > 0):
@@ -93,7 +94,7 @@ def _highest(line: Line, side: int) -> Floats:
             return np.full(len(TABLE_SCORES), ENDLESS)
         line = Line(strong * min(_WEIGHTLESS / size, 0.5), strong, is_gamma)
         first = _WEIGHTLESS / max(size, 1.0) * _SLIGHT
-        weakest = _upper(*line.weak.tolist(), is_gamma, side)  # type: ignore[call-arg]
+        weakest = _upper(line.weak, is_gamma, side)
         if is_gamma:
             weakest = np.maximum(weakest, _weightless_gamma(strong[0] / strong[1]))
         slack = 2 * LOG_UNDERFLOW * _WEIGHTLESS
@@ -109,7 +110,7 @@ def _highest(line: Line, side: int) -> Floats:
         if first == 1:
             return weakest
     shares, slacks = line.ladder(first, _LENGTH)
-    rungs = [_upper(a, b, is_gamma, side) for a, b in line.at(shares[0 if slack else 1 :]).tolist()]
+    rungs = [_upper(rung, is_gamma, side) for rung in line.at(shares[0 if slack else 1 :])]
     table = _further_out(_over_leaps(np.max([weakest, *rungs], axis=0)), slacks.max() + slack)
     return np.minimum(table, monotone_bound(1.0)) if weak[against] else table
 
@@ -137,5 +138,5 @@ def envelopes(parameters: Floats, is_gamma: bool) -> Floats:
     for side, ends in enumerate(parameters.tolist()):
         rows = zip(ends[0], ends[-1], strict=True)
         tables.append([envelope(tuple(a), tuple(b), is_gamma, side) for a, b in rows])
-    low, high = both = np.array(tables)
-    return both[:1] if np.array_equal(low, high) else both
+    both = np.array(tables)
+    return both[:1] if np.array_equal(both[0], both[1]) else both

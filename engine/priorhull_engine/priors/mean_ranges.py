@@ -43,7 +43,7 @@ def _gamma_range(line: Line, means: Callable[[Floats], Floats]) -> Floats:
         bounds.append(corners[:, :, ~wide].reshape(-1, seen.shape[1]))
         if not wide.any():
             break
-        cuts = np.geomspace(*shares[:, wide], _PARTS + 1)
+        cuts = np.geomspace(shares[0, wide], shares[1, wide], _PARTS + 1)
         shares = np.array([cuts[:-1].ravel(), cuts[1:].ravel()])
     return np.vstack([seen, *bounds])
 

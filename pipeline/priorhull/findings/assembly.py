@@ -134,7 +134,7 @@ def assemble(
         widths = study("ranking_tests", next_tests.expected_widths, groups)
         studies["test_ranking"] = next_tests.ranking(ranked, outputs.further_tests, widths)
     if outputs.importance:
-        studies["importance"] = importance(analysis, envelope, proof, hand_out, short)
+        studies["importance"] = importance(analysis, envelope, hand_out, short, proof)
     if outputs.cut_sets:
         studies["cut_sets"] = cut_sets(analysis, hand_out)
 

@@ -137,7 +137,11 @@ def _enclosed(hand_out: HandOut, found: Extremes, short: list[str]) -> tuple[Flo
 
 
 def importance(
-    analysis: Analysis, envelope: Envelope, proof: Proof, hand_out: HandOut, short: list[str]
+    analysis: Analysis,
+    envelope: Envelope,
+    hand_out: HandOut,
+    short: list[str],
+    proof: Proof | None = None,
 ) -> Importance:
     """A shortfall in accuracy is added to `short`."""
     own, target = drivers(analysis), analysis.experiment.outputs.importance
@@ -160,8 +164,9 @@ def importance(
         groups = _in_groups(range(len(names)), _EVENTS_IN_A_TASK)
         found = _merged(hand_out("importance", by_ascent, [*zip(groups)]))
     # The target's own outer bounds rest on the same ranges of its events.
-    own_bounds = quantity_bounds(analysis.plan, envelope, analysis.question[target.name], proof)
-    if held.exact and not exact and not own_bounds.contradicted:
+    question = analysis.question[target.name]
+    contradicted = proof and quantity_bounds(analysis.plan, envelope, question, proof).contradicted
+    if held.exact and not exact and not contradicted:
         outer, rivals = _enclosed(hand_out, found, short)
     order = np.argsort(-np.nan_to_num(found.values[1, CRITICALITY]), kind="stable").tolist()
 

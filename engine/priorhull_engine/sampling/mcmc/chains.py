@@ -24,7 +24,7 @@ from priorhull_engine.sampling.mcmc.independence import (
     mode_move,
     whole_move,
 )
-from priorhull_engine.sampling.mcmc.modes import ModeFinder
+from priorhull_engine.sampling.mcmc.modes import ModeFinder, log_rates
 from priorhull_engine.sampling.mcmc.state import (
     State,
     Target,
@@ -159,7 +159,7 @@ class Chains:
         for length, rate in _SCALE_WINDOWS:
             moves.tuning[ADAPTATION] = rate
             x = self._sweep(length, 1)[0, :, length // _WARM_UP_PART :]
-            in_tail = (x < _DEEP_TAIL) & ~self._normal
+            in_tail = (x + log_rates(self._target) < _DEEP_TAIL) & ~self._normal
             spread = np.ma.masked_array(x, in_tail).std(axis=1).mean(axis=0).filled(_MOST_SCALE)
             spread = np.where(self._normal, spread / self._target.b, self._with_totals(spread))
             spread = np.clip(np.nan_to_num(spread), _LEAST_SCALE, _MOST_SCALE)

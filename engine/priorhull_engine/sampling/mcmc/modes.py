@@ -100,6 +100,11 @@ def _best_of_own(target: Target, state: State, own: Proposals, rng: np.random.Ge
     return best
 
 
+def log_rates(target: Target) -> Floats:
+    """By column. Added to a Gamma's draw, it gives a position, which has no unit."""
+    return np.log(np.where(target.variates[owners(target)] == GAMMA, target.b, 1.0))
+
+
 _Variates = tuple[Floats, Floats]  # parameters by column, like `Target.a` and `Target.b`
 
 
@@ -162,7 +167,8 @@ class ModeFinder:
         (a, b), normal = self._own, self._variates == NORMAL
         flat = blocks[self._owner] & self._chances & ~self._target.degenerate
         loose, flat = flat & normal, flat & ~normal
-        self._state.x[:] = np.where(flat, np.maximum(self._x, FAR_TAIL), self._x)
+        floor = FAR_TAIL - log_rates(self._target)
+        self._state.x[:] = np.where(flat, np.maximum(self._x, floor), self._x)
         shape, rate = min(1.0, 2 / max(blocks.sum(), 1)), _FLAT_RATE * b / np.maximum(a, 1)
         return self._climb(np.where(flat, shape, a), np.where(flat, rate, b), loose)
 
