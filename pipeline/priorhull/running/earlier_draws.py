@@ -17,14 +17,17 @@ from priorhull_engine.bounds.plan import BOUND
 from priorhull_engine.priors.block import Block
 from priorhull_engine.priors.dirichlet import Dirichlet
 from priorhull_engine.priors.gamma import Gamma
+from priorhull_engine.priors.lognormal import Lognormal
+from priorhull_engine.priors.normal import Normal
 from priorhull_engine.tolerances import SAME_PRIOR
 
 # The first release had an absolute error of up to 1e-15 in known chances and their products.
 # From this size up that is a millionth of the value, which no run is long enough to show.
 _SMALLEST_SAFE_CONSTANT = 1e-9
-# Earlier releases drew with 1e-30 in place of t = 0. Up to this s, the shape s t that came of it
-# is below 1e-15, so far below any known chance that is allowed above.
-_LARGEST_SAFE_STRENGTH = 1e15
+# Up to this s, earlier releases drew with the same stand-in for t = 0 as today's.
+_LARGEST_SAFE_STRENGTH = 1e12
+# They cut a rate with a normal prior at this value. No draw lies so many sds above its mean.
+_OLD_NORMAL_CEILING, _UNREACHED_SDS = 2.0**24, 40
 # The only headings of tallies that every release has read alike. Other columns were passed over.
 _TALLY_HEADINGS = {"node", "failures", "trials", "exposure", "age"}
 
@@ -48,6 +51,12 @@ def _had_harmful_stand_in(block: Block) -> bool:
     if isinstance(block, Dirichlet):
         return block.s.high > _LARGEST_SAFE_STRENGTH and bool((block.t.low == 0).any())
     return False
+
+
+def _could_reach_old_ceiling(block: Block) -> bool:
+    if not isinstance(block, Normal) or isinstance(block, Lognormal):
+        return False
+    return block.centre.high + _UNREACHED_SDS * block.sd > _OLD_NORMAL_CEILING
 
 
 def _has_today_s_layout(store: Arrays, analysis: Analysis) -> bool:
@@ -91,6 +100,8 @@ def reason_to_discard(store: Arrays, analysis: Analysis) -> str | None:
     for block, label in zip(analysis.plan.problem.blocks, analysis.labels, strict=True):
         if _had_harmful_stand_in(block):
             return f"the earlier release put a small number in place of 0 in {label.name}'s prior"
+        if _could_reach_old_ceiling(block):
+            return f"the earlier release cut off large values of {label.name}"
     if any(0 < value < _SMALLEST_SAFE_CONSTANT for value in analysis.circuit.tape.values.values()):
         return "the model has very small known chances, which the earlier release may have lost"
     if not _has_today_s_layout(store, analysis):

@@ -19,8 +19,10 @@ from pathlib import Path
 import pytest
 
 import priorhull
+from priorhull.model.analysis import analyse
 from priorhull.reading.experiment import read_experiment
 from priorhull.reading.text.overrides import parse
+from priorhull.running.earlier_draws import reason_to_discard
 from priorhull.store.arrays import Arrays
 from priorhull.store.header import identities, identity
 from priorhull.store.location import locate
@@ -133,6 +135,22 @@ def test_emcee_s_draws_are_kept_where_no_correction_touches_them(store, quantity
 def test_emcee_s_draws_are_not_used_where_a_correction_may_touch_them(name, said):
     done = command("reduce", f"emcee_{name}.zarr", "cluster=inline")
     assert (done.status, said in done.err) == (3, True)
+
+
+@pytest.mark.parametrize(
+    ("experiment", "said"),
+    [
+        ("fleet", "population"),
+        ({"model": {"nodes": {"X": {"rate": {"normal": {"mean": 1e8, "sd": 1e7}}}}}}, "cut off"),
+        (
+            {"model": {"nodes": {"X": {"rate": {"lognormal": {"median": 1, "error_factor": 3}}}}}},
+            "missing",
+        ),
+    ],
+)
+def test_other_models_whose_posterior_may_have_changed(experiment, said):
+    analysis = analyse(read_experiment(experiment, parse(["sampler=emcee"])))
+    assert said in reason_to_discard(Arrays(locate("empty.zarr")), analysis)
 
 
 def test_writing_out_the_composed_settings_keeps_a_released_identity():
