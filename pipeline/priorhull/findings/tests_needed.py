@@ -37,7 +37,7 @@ def tests_needed(main: Posteriors, index: int) -> Planned:
         most = most if analysis.plan.guide.independent else _MOST_SHARED
         envelope = solved(analysis)
         met = verdict(analysis, envelope, requirement, requirement.quantities)["verdict"] == MET
-        short[:] = shortfalls(analysis, envelope) if met else short
+        short[:] = shortfalls(analysis, envelope, analysis.question) if met else short
         return met
 
     too_few, enough = -1, 0

@@ -280,12 +280,23 @@ def test_an_infinite_mean_in_a_report_and_a_ranking():
 
 @pytest.mark.slow
 def test_a_rare_mean_fails_a_run_only_if_it_was_asked_for():
+    result = priorhull.run(FAULTS / "steep_shape.yaml", QUICK)
+    assert result.accurate
+    assert result.quantities["rate(X)"]["rare_mean"]
+    assert "(may be low)" in repr(result)
+    with pytest.warns(UserWarning, match="rests on values so rare"):
+        asked = priorhull.run(
+            FAULTS / "steep_shape.yaml", [*QUICK, "outputs.quantities=['rate(X)']"]
+        )
+    assert not asked.accurate
+
+
+@pytest.mark.slow
+def test_a_heavy_mean_that_nobody_asked_for():
+    """Quadrature gives 1.706e-9, which lies above the rate's 95% quantile."""
     result = priorhull.run(FAULTS / "unasked_mean.yaml", QUICK)
     assert result.accurate
-    assert result.quantities["rate(A)"]["rare_mean"]
-    assert "(may be low)" in repr(result)
-    asked = priorhull.run(FAULTS / "unasked_mean.yaml", [*QUICK, "outputs.quantities=['rate(A)']"])
-    assert not asked.accurate
+    assert_within(result.quantities["rate(A)"], "mean", [1.706e-9] * 2)
 
 
 def test_a_common_cause_group_ages():
