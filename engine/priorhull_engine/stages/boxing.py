@@ -44,7 +44,7 @@ class Boxes:
     """They are narrowest at `best`, a prior of the whole model."""
 
     def __init__(self, layout: Layout, best: Floats) -> None:
-        self.layout, self._best = layout, best
+        self.layout, self.best = layout, best
         self._meshes, self._tree = layout.meshes, layout.tree
         self.covers: dict[int, Cover] = {}  # by branch
         self.guesses: dict[int, Floats] = {}  # that `after_tests` was given
@@ -60,14 +60,14 @@ class Boxes:
         priors = self.layout.priors(index)
         low, high = self.layout.ramps(index) if mesh is None else priors.enclosures(mesh)
         gaps = np.zeros((len(low), low.shape[1] - 1))
-        favourite = priors.nearest(branch.part.shapes_at(self._best))
+        favourite = priors.nearest(branch.part.shapes_at(self.best))
         return Laws(usual if mesh is None else mesh, low, high, gaps, favourite)
 
     def few(self, index: int) -> Laws:
         """Before the branch's own tests."""
         laws = self.many(index)
         tests = self._meshes.tests(index, laws.mesh).values
-        return self._covered(index, laws, np.minimum(tests, 1), self.layout.sizes.boxes)
+        return self.covered(index, laws, np.minimum(tests, 1), self.layout.sizes.boxes)
 
     def as_inputs(self, indices: tuple[int, ...]) -> list[Laws]:
         """With their own tests and no gaps, and so few that all their choices can be tried."""
@@ -80,10 +80,10 @@ class Boxes:
                 masses = laws.usual_masses * tests.values
                 self.guesses[index] = ramps_of(masses / masses.sum())
                 laws = after_tests(laws, tests, self.guesses[index])
-            inputs.append(self._covered(index, laws.without_gaps(), np.ones(len(laws.mesh)), most))
+            inputs.append(self.covered(index, laws.without_gaps(), np.ones(len(laws.mesh)), most))
         return inputs
 
-    def _covered(self, index: int, laws: Laws, weights: Floats, most: int) -> Laws:
+    def covered(self, index: int, laws: Laws, weights: Floats, most: int) -> Laws:
         """Two laws are as far apart as the area between their CDFs, with these `weights`."""
         areas = (laws.low + laws.high) * np.diff(laws.mesh) * np.maximum(weights[1:], weights[:-1])
         points = np.add.reduceat(areas, stretches(np.ptp(areas, axis=0)), axis=1)

@@ -32,7 +32,7 @@ class Outcome(NamedTuple):
     covers: list[Cover]  # by stage. Their vectors are the plans [plan, (state, point)] before it
 
 
-def _few_plans(plans: Floats, law: Floats, most: int, tolerance: float) -> Cover:
+def few_plans(plans: Floats, law: Floats, most: int, tolerance: float) -> Cover:
     """Only the sign of a plan matters, so each is scaled to the same loss where the first has one.
 
     `law` weighs their entries as the best prior known does.
@@ -126,7 +126,7 @@ class Recursion:
             scale *= law.sum()
             if not (np.isfinite(many).all() and 0 < scale < np.inf):
                 return Outcome(np.inf, [])
-            few = _few_plans(many / scale, law.T.ravel(), self._sizes.plans, self._sizes.tolerance)
+            few = few_plans(many / scale, law.T.ravel(), self._sizes.plans, self._sizes.tolerance)
             covers.insert(0, few._replace(weights=few.weights * scale))
             plans, scale = few.vectors.reshape(-1, *law.T.shape).T, 1.0
         functions = self._opened(self.spine.start, plans, function)[:, 0].T

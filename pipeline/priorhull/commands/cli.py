@@ -75,6 +75,8 @@ def _parser() -> argparse.ArgumentParser:
         questions,
     )
     report.add_argument("-o", "--output", metavar="FILE", help="by default, named after the store")
+    certify = command("certify", "certify", "write proofs that priorhull-check verifies", "store")
+    certify.add_argument("-o", "--output", metavar="FILE", required=True, help="a zip")
     submit = on_experiment("submit", "run detached on a cluster", "submit")
     dry = "print the script or manifests, and send nothing"
     submit.add_argument("--dry-run", action="store_true", help=dry)

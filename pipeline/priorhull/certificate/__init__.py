@@ -1,0 +1,1 @@
+"""Certificates: claims with their proofs, which `priorhull_check` verifies alone."""
