@@ -22,7 +22,7 @@ from priorhull_engine.sampling.draws import Diagnostics, Draws
 from priorhull_engine.sampling.route import Route, route_named
 from priorhull_engine.sampling.routes.auto import Sampler, independent_shape
 from priorhull_engine.sampling.runs import Monitor, converged
-from priorhull_engine.stages.study import Site
+from priorhull_engine.stages.study import MANY_AXES, Site
 
 # The purposes of runs. Each has its own stream of randomness: a prior that one run made look
 # extreme is judged by another.
@@ -33,8 +33,6 @@ _ENOUGH_ESS = 0.8  # of what was asked. The estimate of an ESS is itself about t
 # Default grids, as (most points, most levels): where each point needs a run, and where reweighting
 # serves. With more corners than MOST_CORNERS, a search does better than any grid.
 _GRID_OF_RUNS, _REWEIGHTED_GRID, MOST_CORNERS = (64, 5), (2000, 11), 256
-# A set with fewer axes has a grid. Its search by algebra and draws follows the limits at its edges.
-_FEWEST_COMPUTED_AXES = 9
 
 
 @dataclass(frozen=True)
@@ -102,13 +100,13 @@ class Plan:
         """The questions in trees whose extreme priors and values need no draws."""
         if self.route.cross_check or not self.settings.refine:
             return {}
-        if sum(axis.widths.any() for axis in self.problem.priors.axes) < _FEWEST_COMPUTED_AXES:
+        if sum(axis.widths.any() for axis in self.problem.priors.axes) < MANY_AXES:
             return {}
         sites = {k: self.site(k) for k in np.flatnonzero(self.sampled).tolist()}
         return {
             k: site
             for k, site in sites.items()
-            if site and site.study.free_axes >= _FEWEST_COMPUTED_AXES
+            if site and site.study.can_climb and site.study.is_large
         }
 
     @cached_property

@@ -144,10 +144,10 @@ class Tape:
                 self.pair([a, c])
         return [nodes[slot] for slot in program.outputs]
 
-    def leaves(self, outputs: Sequence[int]) -> list[int]:
-        """The inputs on which these nodes depend."""
+    def leaves(self, outputs: Sequence[int], given: Sequence[int] = ()) -> list[int]:
+        """The inputs on which these nodes depend, other than through the nodes `given`."""
         rows = np.frombuffer(self._rows, dtype=np.intc).reshape(-1, 5)
-        needed = _needed(rows, np.array(outputs, dtype=np.int64), np.zeros(0, dtype=np.int64))
+        needed = _needed(rows, np.array(outputs, dtype=np.int64), np.array(given, dtype=np.int64))
         return np.flatnonzero(needed & (rows[:, 0] == INPUT)).tolist()
 
     def factors(self, node: int) -> list[int]:

@@ -7,15 +7,16 @@ import numpy as np
 
 from priorhull_engine.arrays import Floats
 from priorhull_engine.stages.covers import Cover, cover, stretches
-from priorhull_engine.stages.grids import ramps_of
+from priorhull_engine.stages.grids import masses_of, ramps_of
 from priorhull_engine.stages.laws import Laws, after_tests, of_gate
-from priorhull_engine.stages.meshes import Guesses, Meshes
+from priorhull_engine.stages.meshes import Meshes
 from priorhull_engine.stages.prior_grid import PriorGrid
+from priorhull_engine.stages.study import TreeStudy
 
 _MOST_CHOICES = 600  # of one box for each input of a gate
 # A box's slack is its distance from the favourite, or its own size if that is less: it may be one
 # of few that can explain a failure. These are shares of the greatest distance.
-_LEAST_SIZE, _SLACK_OF_THE_FAVOURITE = 0.02, 0.003
+_LEAST_SIZE, _SLACK_OF_THE_FAVOURITE = 0.005, 0.003
 
 
 class Sizes(NamedTuple):
@@ -33,9 +34,9 @@ class Sizes(NamedTuple):
 class Layout:
     """What no goal changes: the meshes, each part's grid of priors, and their boxes."""
 
-    def __init__(self, guesses: Guesses, sizes: Sizes) -> None:
-        self.sizes, self.tree = sizes, guesses.tree
-        self.meshes = Meshes(guesses, sizes.points, sizes.grid)
+    def __init__(self, study: TreeStudy, sizes: Sizes) -> None:
+        self.study, self.sizes, self.tree = study, sizes, study.tree
+        self.meshes = Meshes(study.guesses, sizes.points, sizes.grid)
         self.priors = cache(lambda index: PriorGrid(self.tree.parts[index], sizes.fineness))
         self.ramps = cache(lambda index: self.priors(index).enclosures(self.meshes.of(index)))
 
@@ -46,6 +47,7 @@ class Boxes:
     def __init__(self, layout: Layout, best: Floats) -> None:
         self.layout, self.best = layout, best
         self._meshes, self._tree = layout.meshes, layout.tree
+        self._outsides = layout.study.outsides(best)
         self.covers: dict[int, Cover] = {}  # by branch
         self.guesses: dict[int, Floats] = {}  # that `after_tests` was given
 
@@ -67,7 +69,7 @@ class Boxes:
         """Before the branch's own tests."""
         laws = self.many(index)
         tests = self._meshes.tests(index, laws.mesh).values
-        return self.covered(index, laws, np.minimum(tests, 1), self.layout.sizes.boxes)
+        return self.covered(index, laws, tests, self.layout.sizes.boxes)
 
     def as_inputs(self, indices: tuple[int, ...]) -> list[Laws]:
         """With their own tests and no gaps, and so few that all their choices can be tried."""
@@ -83,14 +85,19 @@ class Boxes:
             inputs.append(self.covered(index, laws.without_gaps(), np.ones(len(laws.mesh)), most))
         return inputs
 
-    def covered(self, index: int, laws: Laws, weights: Floats, most: int) -> Laws:
-        """Two laws are as far apart as the area between their CDFs, with these `weights`."""
-        areas = (laws.low + laws.high) * np.diff(laws.mesh) * np.maximum(weights[1:], weights[:-1])
+    def covered(self, index: int, laws: Laws, tests: Floats, most: int) -> Laws:
+        """A change of a ramp matters as far as the likelihood of the other tests changes over its
+        cell, and as far as the cell is wide beside the branch's spread."""
+        likelihood = np.nan_to_num(np.interp(laws.mesh, *self._outsides[index]) * tests, nan=1.0)
+        widths = np.diff(laws.mesh) / self._meshes.guesses.spread(index)
+        matters = np.abs(np.diff(likelihood)) + widths * (likelihood[1:] + likelihood[:-1]) / 2
+        areas = (laws.low + laws.high) / 2 * matters
         points = np.add.reduceat(areas, stretches(np.ptp(areas, axis=0)), axis=1)
         distances = np.abs(points - points[laws.favourite]).sum(axis=1)
         unit = distances.max() or 1.0
-        sizes = np.maximum(np.abs(points).sum(axis=1) / unit, _LEAST_SIZE)
-        slacks = np.minimum(distances / unit, sizes) + _SLACK_OF_THE_FAVOURITE
+        evidences = masses_of((laws.low + laws.high) / 2).clip(0) @ likelihood
+        sizes = np.maximum(np.minimum(np.abs(points).sum(axis=1), evidences) / unit, _LEAST_SIZE)
+        slacks = np.minimum(distances / unit + _SLACK_OF_THE_FAVOURITE, sizes)
         both_ways = np.hstack([points, -points]) / unit
         tolerance = self.layout.sizes.tolerance
         self.covers[index] = cover(laws.stacked, both_ways, slacks, laws.favourite, most, tolerance)

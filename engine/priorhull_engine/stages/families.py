@@ -15,17 +15,18 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.special import betainc, betaincc, betaln, gammaincc, gammaln, ndtr
+from scipy.special import betainc, betaincc, betaln, expit, gammaincc, gammaln, ndtr
 
 from priorhull_engine.arrays import Floats
 
-_STEPS_IN_A_CELL = 12  # of the staircases around a ramp, which then differ by a twelfth of a cell
 _MESHES_KEPT = 4  # whose staircases are kept: a search, its two results and a proof each have one
 _NEXT_TO_ZERO = 1e-3  # from here up, 1 - z keeps all but three digits of z
+COARSE_MESH = np.concatenate([[0], expit(np.linspace(-120, 12, 265)), [1]])  # for rough moments
 
 
 class Family(ABC):
     support: tuple[float, float]
+    steps = 16  # in a cell, of the two staircases around a ramp, which lie one step apart
 
     @abstractmethod
     def above(self, a: Floats, b: Floats, values: Floats) -> Floats:
@@ -44,7 +45,13 @@ class BetaFamily(Family):
     support = (0.0, 1.0)
 
     def above(self, a: Floats, b: Floats, values: Floats) -> Floats:
-        proper = betaincc(a + (a == 0), b + (b == 0), values)
+        first, second, x = np.broadcast_arrays(a + (a == 0), b + (b == 0), values)
+        proper = 1 - betainc(first, second, x)
+        # SciPy's upper tail is ten times as slow, so it serves only where the others lose digits.
+        mirrored = (proper < _NEXT_TO_ZERO) & (x >= _NEXT_TO_ZERO)
+        proper[mirrored] = betainc(second[mirrored], first[mirrored], 1 - x[mirrored])
+        direct = (proper < _NEXT_TO_ZERO) & ~mirrored
+        proper[direct] = betaincc(first[direct], second[direct], x[direct])
         return np.where(a == 0, 0.0, np.where(b == 0, values < 1, proper))
 
     def log_normaliser(self, a: Floats, b: Floats) -> Floats:
@@ -72,6 +79,7 @@ class NormalFamily(Family):
 
     centre: float
     sd: float
+    steps = 128  # its sets have few priors, and its tails are cheap
     support = (-float(np.finfo(float).max), float(np.finfo(float).max))
 
     def above(self, a: Floats, b: Floats, values: Floats) -> Floats:
@@ -126,6 +134,17 @@ class Part:
     # The chance of failure, which never falls as the unknown grows. None if it is the unknown.
     chance: Callable[[Floats], Floats] | None = None
 
+    @property
+    def is_whole(self) -> bool:
+        """Is each prior of its set one of its block's?"""
+        return True
+
+    @property
+    def usual_chance(self) -> float:
+        """About its mean, in the middle of its set."""
+        low, high = self.ramps(self.corners.mean(axis=(0, 1))[None], COARSE_MESH)
+        return float((low + high)[0] @ np.diff(COARSE_MESH) / 2)
+
     def shapes_at(self, hyper: Floats) -> Floats:
         """For a prior of the whole model."""
         origin, places = self.priors[0, 0], []
@@ -171,12 +190,12 @@ class Part:
         if self.chance is None:
             ramps = beta_ramps(a, b, mesh)
             return ramps, ramps
-        shares = np.arange(_STEPS_IN_A_CELL) / _STEPS_IN_A_CELL
+        shares = np.arange(self.family.steps) / self.family.steps
         steps = np.append(mesh[:-1, None] + np.diff(mesh)[:, None] * shares, 1.0)
         above = self.family.above(a, b, self._thresholds(steps.tobytes()))
         least, most = self.chance(np.array(self.family.support))
         above[:, steps < least], above[:, steps >= most] = 1.0, 0.0
         # Any value that is not below 0 may give a positive chance, too small for a double.
         above[:, 0] = 1.0
-        by_cell = (len(shapes), len(mesh) - 1, _STEPS_IN_A_CELL)
+        by_cell = (len(shapes), len(mesh) - 1, self.family.steps)
         return above[:, 1:].reshape(by_cell).mean(2), above[:, :-1].reshape(by_cell).mean(2)

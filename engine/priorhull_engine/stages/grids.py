@@ -12,7 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from priorhull_engine.arrays import Flags, Floats, Ints
+from priorhull_engine.stages.formulas import Formula
 from priorhull_engine.stages.tree import chance_of
+from priorhull_engine.tolerances import SMALLEST
 
 
 def located(mesh: Floats, values: Floats) -> tuple[Ints, Floats]:
@@ -30,6 +32,13 @@ def ramps_of(masses: Floats) -> Floats:
     return masses[..., :0:-1].cumsum(axis=-1)[..., ::-1]
 
 
+def _runs(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
+    """All whole numbers from each start to its stop, after the numbers of their runs."""
+    counts = np.maximum(stops - starts, 0)
+    runs = np.repeat(np.arange(len(starts)), counts)
+    return runs, np.arange(len(runs)) - np.repeat(counts.cumsum() - counts - starts, counts)
+
+
 def averaged(table: Floats, laws: Sequence[Floats], kept: int) -> Floats:
     """A function on a grid, as one of the input `kept` alone. The others have these shared laws."""
     for law in laws[:kept]:
@@ -40,10 +49,14 @@ def averaged(table: Floats, laws: Sequence[Floats], kept: int) -> Floats:
 
 
 class GateGrid:
-    def __init__(self, fails: Flags, meshes: Sequence[Floats], mesh: Floats) -> None:
+    def __init__(self, gate: Flags | Formula, meshes: Sequence[Floats], mesh: Floats) -> None:
         self.mesh, self.shape = mesh, tuple(map(len, meshes))
-        chances = chance_of(fails, np.meshgrid(*meshes, indexing="ij", sparse=True))
-        self.values = np.minimum(np.broadcast_to(chances, self.shape), 1.0)
+        self._gate, self._meshes = gate, meshes
+        if isinstance(gate, Formula):
+            self.values = gate.surface(meshes)
+        else:
+            chances = chance_of(gate, np.meshgrid(*meshes, indexing="ij", sparse=True))
+            self.values = np.minimum(np.broadcast_to(chances, self.shape), 1.0)
         self.cells, self.along = located(mesh, self.values)
 
     def shared(self, weights: Floats) -> Floats:
@@ -88,25 +101,42 @@ class GateGrid:
         values = functions[self.cells] * (1 - along) + functions[self.cells + 1] * along
         return values + (self._gaps_by_place @ falls).reshape(values.shape)
 
+    @cached_property
+    def _errors(self) -> Floats:
+        """For each place in the grid, how far the gate's chance may lie from its surface."""
+        if isinstance(self._gate, Formula):
+            return self._gate.deviations(self._meshes).ravel()
+        return np.zeros(self.values.size)
+
+    @cached_property
+    def deviations(self) -> sparse.csr_matrix | None:
+        """For the cell from each z on, the most that those errors can move its ramp."""
+        if not (errors := self._errors).any():
+            return None
+        first, last = (
+            located(self.mesh, self.values.ravel() + sign * errors)[0] for sign in (-1, 1)
+        )
+        places, cells = _runs(first, last + 1)
+        return self._by_last_input(
+            places, cells, np.minimum(errors[places] / np.diff(self.mesh)[cells], 1)
+        )
+
     def _gaps(self) -> tuple[Ints, Ints, Floats]:
         """For each z of the gate's mesh, at least what sharing the inputs adds to (Q - z)+.
 
         Take a cell of the grid over which Q runs from l to h, with l < z < h. Sharing adds no more
         than the mean of (Q - z)+ over its corners, nor than that of (z - Q)+. So it adds no more
         than their mixture with the weights (z - l, h - z). A corner takes the most over its cells.
+        An error of the surface moves all corners alike, and adds no more than itself.
         """
-        lows = self.values[(slice(None, -1),) * len(self.shape)]
-        highs = self.values[(slice(1, None),) * len(self.shape)]
-        # The widest range of the cells at a point gives the greatest weights.
-        low = np.pad(lows, [(1, 0)] * len(self.shape), mode="edge")
-        high = np.pad(highs, [(0, 1)] * len(self.shape), mode="edge")
-        low, high, values = low.ravel(), high.ravel(), self.values.ravel()
-        starts = np.searchsorted(self.mesh, low, side="right")
-        counts = np.maximum(np.searchsorted(self.mesh, high) - starts, 0)
-        places = np.repeat(np.arange(len(values)), counts)
-        points = np.arange(len(places)) - np.repeat(counts.cumsum() - counts - starts, counts)
+        axes, values, errors = len(self.shape), self.values.ravel(), self._errors
+        # The widest range of the cells around a point gives it the most.
+        low = np.pad(self.values[(slice(None, -1),) * axes], [(1, 0)] * axes, mode="edge").ravel()
+        high = np.pad(self.values[(slice(1, None),) * axes], [(0, 1)] * axes, mode="edge").ravel()
+        starts = np.searchsorted(self.mesh, low - errors, side="right")
+        places, points = _runs(starts, np.searchsorted(self.mesh, high + errors))
         z, value = self.mesh[points], values[places]
         # A cell with this corner reaches at least to the corner's own value.
-        room = np.where(value > z, z - low[places], high[places] - z)
+        room = np.where(value > z, z - low[places], high[places] - z).clip(0)
         distance = np.abs(value - z)
-        return places, points, distance * room / (distance + room)
+        return places, points, distance * room / (distance + room + SMALLEST) + errors[places]

@@ -80,17 +80,26 @@ def of_gate(grid: GateGrid, inputs: Sequence[Laws]) -> Laws:
         ones, zeros = np.ones((len(laws.low), 1)), np.zeros((len(laws.low), 1))
         return np.hstack([ones, laws.high]) - np.hstack([laws.low, zeros])
 
+    def at_most(matrix: Floats) -> Floats:
+        """The mean of a function on the grid that is not negative."""
+        table = over_the_last(matrix, most_masses(last))
+        for laws in reversed(earlier):
+            table = _summed(most_masses(laws), table)
+        return table
+
     *earlier, last = inputs
     low = ramps_of(over_the_last(grid.sharing, masses_of(last.low)))
     high = ramps_of(over_the_last(grid.sharing, masses_of(last.high)))
-    gaps = over_the_last(grid.gaps, most_masses(last))
     for laws in reversed(earlier):
         least, most = masses_of(laws.low), masses_of(laws.high)
         low, high = (
             _summed(least.clip(0), low) + _summed(least.clip(None, 0), high),
             _summed(most.clip(0), high) + _summed(most.clip(None, 0), low),
         )
-        gaps = _summed(most_masses(laws), gaps)
+    gaps = at_most(grid.gaps)
+    if grid.deviations is not None:
+        deviations = at_most(grid.deviations)[:, :-1].clip(0)
+        low, high = low - deviations, high + deviations
     sizes = [len(laws.low) for laws in inputs]
     favourite = np.ravel_multi_index([laws.favourite for laws in inputs], sizes)
     return Laws(grid.mesh, low, high, gaps[:, 1:-1].clip(0), int(favourite))

@@ -5,22 +5,24 @@ least if the points have a density like p^(1/3). Each branch's p is guessed as a
 """
 
 import math
-from functools import cache, cached_property
+from collections.abc import Sequence
+from functools import cache, cached_property, reduce
 
 import numpy as np
 from scipy.special import expit, logit
 
 from priorhull_engine.arrays import Flags, Floats
 from priorhull_engine.stages.factors import Factor, likelihood, log_likelihood
-from priorhull_engine.stages.families import Part
-from priorhull_engine.stages.grids import GateGrid
+from priorhull_engine.stages.families import COARSE_MESH, Part, beta_ramps
+from priorhull_engine.stages.formulas import Formula
+from priorhull_engine.stages.grids import GateGrid, masses_of
 from priorhull_engine.stages.tree import Tree, chance_of
 from priorhull_engine.tolerances import SMALLEST
 
 # Densities of points are tabulated over these log-odds. Past the last, 1 - y has too few digits.
 _LEAST_ODDS, _MOST_ODDS, _TABLE_POINTS = -600.0, 20.0, 1500
-_COARSE = np.concatenate([[0], expit(np.linspace(-120, 12, 265)), [1]])  # for a part's moments
 _BELOW_THE_MEAN = 7.0  # in log-odds. A mesh starts where a cell moves a mean by a thousandth
+_AROUND_A_MEAN = np.array([-4, -2.5, -1.5, -0.8, -0.3, 0, 0.3, 0.8, 1.5, 2.5, 4])  # in log-odds
 _LEAST_STRENGTH = 0.1  # of a guessed Beta. A weaker one has the same points: near 0 and near 1
 _LEAST_SPREAD = 0.02  # of a guessed Beta, as a share of its mean, so that the table resolves it
 # Points for each unit of log-odds: far below the mean, and above it, where k failures of the gates
@@ -40,8 +42,8 @@ def _part_moments(part: Part) -> Floats:
     shapes = part.corners.reshape(-1, 2)
     if part.chance is None:
         return _beta_moments(*(shapes.T + SMALLEST))
-    ramps = part.ramps(shapes, _COARSE)[0]
-    return np.array([ramps @ np.diff(_COARSE), ramps @ np.diff(_COARSE**2)])
+    ramps = part.ramps(shapes, COARSE_MESH)[0]
+    return np.array([ramps @ np.diff(COARSE_MESH), ramps @ np.diff(COARSE_MESH**2)])
 
 
 def _gate_moments(fails: Flags, inputs: list[Floats]) -> Floats:
@@ -58,6 +60,18 @@ def _gate_moments(fails: Flags, inputs: list[Floats]) -> Floats:
     )
 
 
+def _formula_moments(formula: Formula, inputs: list[Floats]) -> Floats:
+    """From the shapes of Betas like its inputs, each shared on a few points about its mean."""
+    meshes, laws = [], []
+    for a, b in inputs:
+        odds = logit(np.max(a / (a + b))) + _AROUND_A_MEAN
+        meshes.append(np.unique([0, *expit(odds.clip(_LEAST_ODDS, _MOST_ODDS)), 1]))
+        laws.append(masses_of(beta_ramps(a[:, None], b[:, None], meshes[-1])))
+    values = formula.values(meshes)
+    weights = np.array([reduce(np.multiply.outer, corner) for corner in zip(*laws, strict=True)])
+    return np.array([np.tensordot(weights, values**k, values.ndim) for k in (1, 2)])
+
+
 def _fitted(moments: Floats) -> Floats:
     """The shapes [(a, b), corner] of Betas with these moments."""
     mean = moments[0].clip(expit(_LEAST_ODDS / 2), expit(_MOST_ODDS))
@@ -68,16 +82,22 @@ def _fitted(moments: Floats) -> Floats:
 
 
 class Guesses:
-    """For each branch, Betas like its posterior with all parts at the same corner of their sets."""
+    """For each branch, Betas like its posterior with all parts at the same corner of their sets.
 
-    def __init__(self, tree: Tree) -> None:
-        self.tree = tree
+    Some allow for the tests at and below the branch. Others have the `moments` of posteriors after
+    all tests, where those are known: [moment, posterior] for each branch.
+    """
+
+    def __init__(self, tree: Tree, moments: Sequence[Floats] = ()) -> None:
+        self.tree, self._moments = tree, moments
 
     @cached_property
     def _shapes(self) -> list[Floats]:
-        moments, shapes = list[Floats](), []
+        moments, shapes = list[Floats](), list[Floats]()
         for branch in self.tree.branches:
-            if branch.inputs:
+            if branch.formula:
+                before = _formula_moments(branch.formula, [shapes[k] for k in branch.inputs])
+            elif branch.inputs:
                 before = _gate_moments(branch.fails, [moments[k] for k in branch.inputs])
             elif branch.part:
                 before = _part_moments(branch.part)
@@ -86,7 +106,8 @@ class Guesses:
             a, b = _fitted(before) + np.array([[branch.failures], [branch.passes]])
             shapes.append(np.array([a, b]))
             moments.append(_beta_moments(a, b))
-        return shapes
+        fitted = [_fitted(moments) for moments in self._moments]
+        return [np.hstack(both) for both in zip(shapes, fitted, strict=True)] if fitted else shapes
 
     def mean(self, index: int) -> float:
         a, b = self._shapes[index]
@@ -165,4 +186,6 @@ class Meshes:
 
     def _grid(self, index: int) -> GateGrid:
         branch = self.tree[index]
-        return GateGrid(branch.fails, [self.of(k) for k in branch.inputs], self.of(index))
+        return GateGrid(
+            branch.formula or branch.fails, [self.of(k) for k in branch.inputs], self.of(index)
+        )

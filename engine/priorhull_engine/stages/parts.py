@@ -12,6 +12,7 @@ from priorhull_engine.priors.dirichlet import Dirichlet
 from priorhull_engine.priors.gamma import Gamma
 from priorhull_engine.priors.normal import Normal
 from priorhull_engine.priors.uniform import Uniform
+from priorhull_engine.stages.counted_lognormal import CountedLognormal
 from priorhull_engine.stages.families import BetaFamily, GammaFamily, NormalFamily, Part
 
 
@@ -20,8 +21,13 @@ def _function(program: Program) -> Callable[[Floats], Floats]:
     return lambda values: program(np.column_stack([values, 1 - values][: program.width]))[:, 0]
 
 
-def as_part(block: Block, axes: slice, chance: Program | None) -> Part | None:
-    """With the block's own data. `chance` rises with its first column, or is None if it is that."""
+def as_part(
+    block: Block, axes: slice, chance: Program | None, exposure: tuple[float, float] = (0.0, 0.0)
+) -> Part | None:
+    """With the block's own data. `chance` rises with its first column, or is None if it is that.
+
+    A lognormal rate may have further data: failures, and their `exposure`.
+    """
     function = _function(chance) if chance else None
     if type(block) in (Dirichlet, Uniform):
         assert isinstance(block, Dirichlet)
@@ -40,6 +46,8 @@ def as_part(block: Block, axes: slice, chance: Program | None) -> Part | None:
         family = NormalFamily(block.centre.low, block.sd)
         priors = np.array([[[block.centre.low], [block.centre.high]]] * 2, float)
         scores = (priors - family.centre) / family.sd
+        if exposure[1]:
+            family = CountedLognormal(family.centre, family.sd, *exposure, float(scores.max()))
         return Part(axes, family, np.concatenate([scores, 0 * scores], axis=-1), priors, function)
     return None
 

@@ -71,6 +71,17 @@ class Posteriors:
             laws.append(law / law.sum())
         return laws
 
+    def outsides(self, laws: list[Floats]) -> dict[int, Floats]:
+        """For each branch, the likelihood of all tests that are not at or below it."""
+        outsides = {self.tree.root: np.ones(len(laws[-1]))}
+        for gate, branch in reversed(list(enumerate(self.tree.branches))):
+            if branch.inputs:
+                table = self.meshes.grid(gate).read(outsides[gate] * self.tests(gate))
+                for place, source in enumerate(branch.inputs):
+                    outside = averaged(table, [laws[k] for k in branch.inputs], place)
+                    outsides[source] = outside / outside.max()
+        return outsides
+
     def marginal(
         self, laws: list[Floats], target: int, factor: tuple[int, Floats] | None = None
     ) -> Floats:

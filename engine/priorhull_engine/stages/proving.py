@@ -31,6 +31,7 @@ _MOST_RUNS, _USUAL_RUNS = 5, 2.5
 # Once a bound is known, a try that would take less than the second share off its gap is not made.
 _OVERSHOOT, _WORTH_A_RUN = 0.12, 0.25
 _GROWTH = 4.0  # of the gap, where the excess gives no hint
+_STALLED = 0.9  # if a far wider gap leaves this share of the excess, the boxes are to blame
 _CLEARLY_NEGATIVE = -1e-200  # an excess nearer to 0 may have lost positive terms to underflow
 # Operations, in nanoseconds: for each entry of a plan and each of its states, boxes and moves; for
 # a plan in a cover; for a point of a part's mesh; for a point of a vote's grid; for any stage.
@@ -144,6 +145,13 @@ class Bounder:
             else:
                 failed = value
             tried.append((value, outcome.excess * self._usual_size(function)))
+            if (
+                not shown
+                and len(tried) > 1
+                and not tried[-1][1] < _STALLED * tried[-2][1]
+                and value - attained > _GROWTH * first
+            ):
+                break
             root = moved(*tried[-1])
             if len(tried) > 1:
                 (x, y), (last_x, last_y) = tried[-2:]

@@ -18,6 +18,8 @@ from priorhull_engine.stages.tree import Tree
 _FOR_THE_SEARCH, _COARSE, _FINE = (28, 4e4), (80, 1e5), (160, 8e5)
 _SEARCH_FINENESS = 0.5  # of the grids of priors. Between their points a peak is flat
 _MOST_SWEEPS = 12  # three or four are usual
+# A set with fewer has a grid. Its search by algebra and draws follows the limits at its edges.
+MANY_AXES = 9
 _PRIORS_KEPT = 8
 
 
@@ -50,17 +52,61 @@ class Objective(NamedTuple):
 
 class TreeStudy:
     def __init__(self, tree: Tree) -> None:
-        self.tree, self.guesses = tree, Guesses(tree)
+        self.tree = tree
         self.spine = cache(lambda target: spine(tree, self.guesses, target))
-        self.coarse = Posteriors(Meshes(self.guesses, *_COARSE))
-        self.fine = Posteriors(Meshes(self.guesses, *_FINE))
-        self._searching = Posteriors(Meshes(self.guesses, *_FOR_THE_SEARCH))
         self._laws = lru_cache(_PRIORS_KEPT)(self._upwards)
 
+    @cached_property
+    @np.errstate(all="ignore")
+    def guesses(self) -> Guesses:
+        """Tests that surprise the priors move a posterior far from where a first guess has it."""
+        pilot = Posteriors(Meshes(Guesses(self.tree), *_FOR_THE_SEARCH))
+        parts = self.tree.parts.items()
+        tables = {k: pilot.part_laws(k, part.corners.reshape(-1, 2)) for k, part in parts}
+        moments = []
+        for corner in range(4):
+            laws = pilot.upwards({k: table[corner] for k, table in tables.items()})
+            outsides = pilot.outsides(laws)
+            sums = np.array(
+                [
+                    np.vander(pilot.meshes.of(k), 3, increasing=True).T @ (law * outsides[k])
+                    for k, law in enumerate(laws)
+                ]
+            )
+            if (sums[:, 0] > 0).all():  # or else the data are impossible in that limit
+                moments.append(sums[:, 1:] / sums[:, :1])
+        return Guesses(self.tree, list(np.stack(moments, axis=-1)) if moments else [])
+
+    @cached_property
+    def coarse(self) -> Posteriors:
+        return Posteriors(Meshes(self.guesses, *_COARSE))
+
+    @cached_property
+    def fine(self) -> Posteriors:
+        return Posteriors(Meshes(self.guesses, *_FINE))
+
+    @cached_property
+    def _searching(self) -> Posteriors:
+        return Posteriors(Meshes(self.guesses, *_FOR_THE_SEARCH))
+
+    def outsides(self, hyper: Floats) -> dict[int, tuple[Floats, Floats]]:
+        """For each branch: a mesh, and on it the likelihood of the tests above and beside it."""
+        posteriors = self._searching
+        outsides = posteriors.outsides(self._laws(posteriors, (hyper + 0.0).tobytes()))
+        return {k: (posteriors.meshes.of(k), outside) for k, outside in outsides.items()}
+
     @property
-    def free_axes(self) -> int:
+    def can_climb(self) -> bool:
+        """Is every choice of the parts' priors a prior of the model?"""
+        return all(part.is_whole for part in self.tree.parts.values())
+
+    @property
+    def is_large(self) -> bool:
         corners = [part.corners for part in self.tree.parts.values()]
-        return sum(int(np.diff(shapes, axis=k).any()) for shapes in corners for k in (0, 1))
+        return (
+            sum(int(np.diff(shapes, axis=k).any()) for shapes in corners for k in (0, 1))
+            >= MANY_AXES
+        )
 
     @cached_property
     def _grids(self) -> dict[int, PriorGrid]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from priorhull_engine.arrays import Flags, Floats
 from priorhull_engine.stages.families import Part
+from priorhull_engine.stages.formulas import Formula
 
 MOST_INPUTS = 8  # of any other gate than an `and` or an `or`. Each is an axis of the gate's grid
 
@@ -26,6 +27,7 @@ class Branch:
     passes: float = 0.0
     part: Part | None = None
     known: float = 0.0
+    formula: Formula | None = None  # gives its chance in place of `fails`
 
     @property
     def is_or(self) -> bool:
@@ -88,7 +90,7 @@ def _with_tests_passed_down(branches: Sequence[Branch]) -> list[Branch]:
             )
         elif branch.part is None:  # the tests of a known chance say nothing
             moved[index] = Branch(known=branch.known)
-        elif branch.part.chance is None:
+        elif branch.part.chance is None and branch.is_tested:
             corners = branch.part.corners + np.array([branch.failures, branch.passes])
             moved[index] = Branch(part=replace(branch.part, corners=corners))
     return moved

@@ -1,7 +1,8 @@
 """The gates around a quantity as a tree over independent parts, where they can be seen as one.
 
-Inputs of a gate that have something in common are taken together. If all that they rest on is one
-unknown, they become one part. Otherwise they are a *core*: one gate over a few independent modules.
+Inputs of a gate that have something in common are taken together. If they rest on one unknown, they
+become one part, and if on a few, a formula. If they share events, they are a *core*: one gate over
+a few independent modules.
 """
 
 import itertools
@@ -16,9 +17,14 @@ from priorhull.experiment.data import Row, Tests
 from priorhull.experiment.outputs import Quantity
 from priorhull.model.circuit import Circuit
 from priorhull_engine.arrays import Flags
+from priorhull_engine.compile.derivatives import NotSmoothError
 from priorhull_engine.compile.diagram.building import UnfinishedError
+from priorhull_engine.compile.instructions import EXP
 from priorhull_engine.compile.variables import Gate, Table, ancestry, certain_state
+from priorhull_engine.priors.block import Block
+from priorhull_engine.priors.lognormal import Lognormal
 from priorhull_engine.problem import Problem
+from priorhull_engine.stages.modules import MOST_VALUES, Common, dimensions, module
 from priorhull_engine.stages.parts import as_part, negated
 from priorhull_engine.stages.study import Site, TreeStudy
 from priorhull_engine.stages.tree import MOST_INPUTS, Branch, Tree, joined
@@ -27,6 +33,7 @@ from priorhull_engine.tolerances import AGREEMENT
 # The errors of a mesh add up over the stages, and so does the time. Beyond these, boxes do better.
 MOST_PARTS, _MOST_VARIABLES, _DEEPEST = 300, 3000, 120
 
+_OTHER_PRIOR = "has a kind of prior or of law that a stage cannot take"
 Cause = tuple[str, int]  # an unknown's block, or the variable of an event whose chance is known
 
 
@@ -44,6 +51,7 @@ class _Builder:
         self.branches: list[Branch] = []
         self.places: dict[int, tuple[int, bool]] = {}  # of each variable: its branch, and flipped
         self._parts: dict[int, tuple[int, int, bool]] = {}  # by branch: block, chance, flipped
+        self._modules: dict[int, tuple[list[int], int]] = {}  # by branch: blocks, and chance
         top = self._graph[root]
         self._branch(root, flipped=isinstance(top, Gate) and top.kind == "not")
 
@@ -84,7 +92,7 @@ class _Builder:
         return branch
 
     def _leaf(self, index: int, flipped: bool) -> int:
-        """A variable that rests on at most one unknown."""
+        """A variable whose chance is taken as a function of its unknowns."""
         try:
             chance = self._circuit.network.chance({index: 0})
         except UnfinishedError:
@@ -93,10 +101,16 @@ class _Builder:
         if not blocks:
             known = self._circuit.network.chance({index: int(flipped)})
             return self._added(Branch(known=self._circuit.tape.values[known]))
-        if set(self._circuit.trends(index)) != {(blocks[0], 1)} or len(blocks) > 1:
-            raise NotATreeError("has an event whose chance does not just rise with one unknown")
-        self._parts[len(self.branches)] = blocks[0], chance, flipped
-        return self._added(Branch())
+        if set(self._circuit.trends(index)) == {(blocks[0], 1)} and len(blocks) == 1:
+            self._parts[len(self.branches)] = blocks[0], chance, flipped
+            return self._added(Branch())
+        held = [self._trees.unknowns.get(block) for block in blocks]
+        sizes = [dimensions(*unknown) if unknown else MOST_VALUES + 1 for unknown in held]
+        if flipped or sum(sizes) > MOST_VALUES:
+            raise NotATreeError("has events that rest on too many of the same unknowns")
+        inputs = tuple(self._added(Branch()) for _ in range(sum(sizes)))
+        self._modules[len(self.branches)] = blocks, chance
+        return self._added(Branch(inputs))
 
     def _related(self, inputs: Sequence[int]) -> list[list[int]]:
         """The inputs in groups, of which no two have a cause in common."""
@@ -127,7 +141,12 @@ class _Builder:
     def _together(self, inputs: Sequence[int], k: int, flipped: bool) -> int:
         """A gate over inputs that have causes in common."""
         paths = sum((self._paths[index] for index in inputs), Counter[Cause]())
-        if sum(kind == "block" for kind, _ in paths) > 1:
+        leaves = ancestry(self._circuit.network.variables, inputs, {}).items()
+        causes = [
+            cause for index, leaf in leaves if not leaf.inputs for cause in self._paths[index]
+        ]
+        blocks = [cause for cause in causes if cause[0] == "block"]
+        if len(set(blocks)) > MOST_VALUES or 1 < len(blocks) == len(set(blocks)):
             return self._core(inputs, k, paths, flipped)
         index = self._circuit.network.gate(inputs, k)
         self._paths[index] = paths
@@ -188,26 +207,61 @@ class _Builder:
                 )
                 for factor in circuit.tape.factors(node):
                     left[factor] -= count
-        spans = self._trees.problem.priors.block_spans
-        for branch, (number, chance, flipped) in self._parts.items():
-            block = circuit.unknowns.blocks[number]
-            if self._trees.problem.shaped[self._trees.problem.columns[number]].all():
-                counts = np.array([left.pop(node, 0) for node in block.nodes]).clip(0)
-                block = replace(block, counts=block.counts + counts)
-            program = (
-                None if chance == block.nodes[0] else circuit.tape.program([chance], block.nodes)
-            )
-            part = as_part(block, spans[number], program)
-            if not (part := negated(part) if part and flipped else part):
-                raise NotATreeError("has a kind of prior that a stage cannot take")
-            self.branches[branch] = replace(self.branches[branch], part=part)
+        for branch in self._parts:
+            self._finish_part(branch, left)
+        for branch in self._modules:
+            self._finish_module(branch, left)
+        used = {block for block, _, _ in self._parts.values()}
+        used.update(block for blocks, _ in self._modules.values() for block in blocks)
         events = self._trees.events
-        others = [
-            node for node, count in left.items() if abs(count) > AGREEMENT * events.get(node, 0)
-        ]
-        if self._trees.blocks_of(others) & {block for block, _, _ in self._parts.values()}:
+        others = [node for node, n in left.items() if abs(n) > AGREEMENT * events.get(node, 0)]
+        if self._trees.blocks_of(others) & used:
             raise NotATreeError("has data that are not tests of one node of the tree")
         return Tree(self.branches)
+
+    def _with_own_data(
+        self, number: int, left: dict[int, float]
+    ) -> tuple[Block, tuple[float, float]]:
+        """Takes a block's data from those `left`. A lognormal rate keeps its own apart."""
+        block, problem, tape = (
+            self._circuit.unknowns.blocks[number],
+            self._trees.problem,
+            self._circuit.tape,
+        )
+        if problem.shaped[problem.columns[number]].all():
+            counts = np.array([left.pop(node, 0) for node in block.nodes]).clip(0)
+            return replace(block, counts=block.counts + counts), (0.0, 0.0)
+        if isinstance(block, Lognormal):
+            rate = block.as_rate(tape).node
+            if time := left.pop(tape.apply(EXP, tape.mix(rate, tape.constant(-1))), 0):
+                return block, (left.pop(rate, 0), time)
+        return block, (0.0, 0.0)
+
+    def _finish_part(self, branch: int, left: dict[int, float]) -> None:
+        number, chance, flipped = self._parts[branch]
+        block, exposure = self._with_own_data(number, left)
+        is_itself = chance == block.nodes[0]
+        program = None if is_itself else self._circuit.tape.program([chance], block.nodes)
+        part = as_part(block, self._trees.problem.priors.block_spans[number], program, exposure)
+        if not (part := negated(part) if part and flipped else part):
+            raise NotATreeError(_OTHER_PRIOR)
+        self.branches[branch] = replace(self.branches[branch], part=part)
+
+    def _finish_module(self, branch: int, left: dict[int, float]) -> None:
+        (blocks, chance), unknowns = self._modules[branch], []
+        for number in blocks:
+            block, exposure = self._with_own_data(number, left)
+            axes = self._trees.problem.priors.block_spans[number]
+            unknowns.append(Common(block, axes, *self._trees.unknowns[number], exposure))
+        try:
+            made = module(self._circuit.tape, chance, unknowns)
+        except NotSmoothError:
+            made = None
+        if not made:
+            raise NotATreeError(_OTHER_PRIOR)
+        self.branches[branch] = replace(self.branches[branch], formula=made[0])
+        for index, part in zip(self.branches[branch].inputs, made[1], strict=True):
+            self.branches[index] = Branch(part=part)
 
 
 class Trees:
@@ -224,6 +278,16 @@ class Trees:
         self._block_of = dict(zip(problem.inputs, problem.owner.tolist(), strict=True))
         self._is_small = len(circuit.network.variables) <= _MOST_VARIABLES
         self._under = cache(self._study_under)
+
+    @cached_property
+    def unknowns(self) -> dict[int, tuple[tuple[int, ...], bool]]:
+        """By block: the nodes through which events depend on it, and if they are alpha factors."""
+        circuit, groups = self.circuit, self.circuit.model.groups
+        held = [(unknown, False) for unknown in (*circuit.own.values(), *circuit.shapes.values())]
+        held += [
+            (unknown, groups[name].kind == "alpha") for name, unknown in circuit.spreads.items()
+        ]
+        return {e.block: (e.nodes, is_factors) for e, is_factors in held if e.block is not None}
 
     def blocks_of(self, nodes: Sequence[int]) -> set[int]:
         leaves = self.circuit.tape.leaves(nodes)

@@ -32,7 +32,7 @@ _NEXT_TO_ONE = float(np.finfo(float).eps)  # what subtracting from 1 can lose
 
 
 def _layouts(_: Shared) -> Callable[[TreeStudy, int], Layout]:
-    return lru_cache(len(LEVELS))(lambda study, level: Layout(study.guesses, LEVELS[level]))
+    return lru_cache(len(LEVELS))(lambda study, level: Layout(study, LEVELS[level]))
 
 
 def shown_by_stages(
@@ -87,18 +87,27 @@ class Stages(Method):
         layout, run = work(self._site, LEVELS[level])
         self.work.done += layout + runs * run
 
-    def bound(self, goal: Goal, request: Request) -> Attempt | None:
-        site, level = self._site, request.level
-        assert site
-        layout = self.shared.cache(_layouts)(site.study, level)
+    def _at_level(self, goal: Goal, level: int, ceiling: float) -> Shown | None:
+        assert self._site
+        layout = self.shared.cache(_layouts)(self._site.study, level)
         try:
             bounder, shown = shown_by_stages(
-                site, layout, goal, first_gap(goal, level), min(goal.ceiling, request.known)
+                self._site, layout, goal, first_gap(goal, level), ceiling
             )
         except NoEnclosureError:
             self._count(level, runs=0)
             return None
         self._count(level, bounder.runs)
+        return shown
+
+    def bound(self, goal: Goal, request: Request) -> Attempt | None:
+        """In a large tree no other method does well, so a first level that fails gets a second."""
+        assert self._site
+        ceiling = min(goal.ceiling, request.known)
+        shown = self._at_level(goal, request.level, ceiling)
+        is_wanted = ceiling > goal.attained + goal.near and self._site.study.is_large
+        if not shown and request.is_first and is_wanted:
+            shown = self._at_level(goal, request.level + 1, ceiling)
         value = shown.value if shown else request.known
         return Attempt(Estimate(value, value), request.focus) if value < np.inf else None
 
