@@ -26,12 +26,12 @@ LEVELS = (
 _EVEN_PAST = (
     1.2  # a threshold, times which a mesh stays even, so that a bound finds a point near it
 )
-_MOST_RUNS, _USUAL_RUNS = 5, 2.5
+_MOST_RUNS, _USUAL_RUNS = 6, 2.5
 # A next try goes this much further than the excess suggests, which would leave it at the very edge.
 # Once a bound is known, a try that would take less than the second share off its gap is not made.
 _OVERSHOOT, _WORTH_A_RUN = 0.12, 0.25
-_GROWTH = 4.0  # of the gap, where the excess gives no hint
-_STALLED = 0.9  # if a far wider gap leaves this share of the excess, the boxes are to blame
+# Where the excess gives no hint, the gap grows so much. If that fails, the boxes are too wide.
+_GROWTH, _MOST_BLIND_TRIES = 5.0, 2
 _CLEARLY_NEGATIVE = -1e-200  # an excess nearer to 0 may have lost positive terms to underflow
 # Operations, in nanoseconds: for each entry of a plan and each of its states, boxes and moves; for
 # a plan in a cover; for a point of a part's mesh; for a point of a vote's grid; for any stage.
@@ -63,6 +63,11 @@ def usual_work(site: Site, sizes: Sizes) -> float:
     """Of one bound."""
     layout, run = work(site, sizes)
     return layout + _USUAL_RUNS * run
+
+
+def _secant(first: tuple[float, float], second: tuple[float, float]) -> float:
+    """Where the line through two points is 0."""
+    return float(second[0] + second[1] * np.divide(second[0] - first[0], first[1] - second[1]))
 
 
 class Bounder:
@@ -134,7 +139,8 @@ class Bounder:
 
         `allowed` gives the next value that can be tried.
         """
-        shown, failed, tried = None, attained, list[tuple[float, float]]()
+        shown, failed, blind_tries = None, attained, 0
+        tried = list[tuple[float, float]]()
         value = allowed(min(attained + first, (attained + ceiling) / 2))
         while len(tried) < _MOST_RUNS and failed < value < (shown.value if shown else ceiling):
             function = function_at(value)
@@ -145,27 +151,16 @@ class Bounder:
             else:
                 failed = value
             tried.append((value, outcome.excess * self._usual_size(function)))
-            if (
-                not shown
-                and len(tried) > 1
-                and not tried[-1][1] < _STALLED * tried[-2][1]
-                and value - attained > _GROWTH * first
-            ):
-                break
-            root = moved(*tried[-1])
-            if len(tried) > 1:
-                (x, y), (last_x, last_y) = tried[-2:]
-                root = last_x + last_y * np.divide(last_x - x, y - last_y)
+            root = _secant(*tried[-2:]) if len(tried) > 1 else moved(*tried[-1])
             gap = (1 + _OVERSHOOT) * (root - attained)
-            if not shown:
-                widest = _GROWTH * (failed - attained)
-                gap = min(gap, widest) if attained + gap > failed else widest
-                gap = min(gap, (failed + ceiling) / 2 - attained)
-            elif not attained + gap > failed:
-                gap = (failed + shown.value) / 2 - attained
-            if shown and (
-                not closest or shown.value - attained - gap < _WORTH_A_RUN * max(gap, first)
-            ):
+            if shown:
+                gap = gap if attained + gap > failed else (failed + shown.value) / 2 - attained
+                if not closest or shown.value - attained - gap < _WORTH_A_RUN * max(gap, first):
+                    break
+            elif not failed < attained + gap < ceiling:
+                blind_tries += 1
+                gap = min(_GROWTH * (failed - attained), (failed + ceiling) / 2 - attained)
+            if blind_tries > _MOST_BLIND_TRIES:
                 break
             value = allowed(attained + gap)
         return shown
