@@ -78,7 +78,7 @@ class Subtree:
             for place, index in enumerate(members)
         ]
         self.study = TreeStudy(Tree(self.branches))
-        self.layout = cache(lambda level: Layout(self.study.guesses, LEVELS[level]))
+        self.layout = cache(lambda level: Layout(self.study, LEVELS[level]))
 
 
 class Prover:
