@@ -138,5 +138,5 @@ def envelopes(parameters: Floats, is_gamma: bool) -> Floats:
     for side, ends in enumerate(parameters.tolist()):
         rows = zip(ends[0], ends[-1], strict=True)
         tables.append([envelope(tuple(a), tuple(b), is_gamma, side) for a, b in rows])
-    both = np.array(tables)
+    both: Floats = np.array(tables)
     return both[:1] if np.array_equal(both[0], both[1]) else both
