@@ -29,6 +29,8 @@ _LEAST_SPREAD = 0.02  # of a guessed Beta, as a share of its mean, so that the t
 # overhead make what follows grow like y^k.
 _SPARSE, _DENSE, _FOR_A_FAILURE = 0.8, 1.5, 0.35
 _MOST_FOR_FAILURES = 2.0  # times the size that was asked for
+# A point answers for both of its cells. So those at a known chance are only this share of it wide.
+_BESIDE_A_KNOWN = 1e-4
 _EVEN_SHARE = 0.55  # of the points of a mesh that holds a growing sum
 _TAIL_POINTS, _FEWEST_POINTS = 24, 5  # about what the tails add to a mesh; what any mesh has
 
@@ -122,7 +124,8 @@ class Guesses:
         """About `size` points, and some for the tails. Many lie evenly from 0 to `even_to`."""
         branch = self.tree[index]
         if not (branch.inputs or branch.part):
-            return np.unique([0.0, branch.known, 1.0])
+            beside = _BESIDE_A_KNOWN * (branch.known or _BESIDE_A_KNOWN**4) * np.arange(-1, 2)
+            return np.unique([0.0, *np.clip(branch.known + beside, 0, 1), 1.0])
         a, b = self._shapes[index]
         overhead = sum(self.tree[k].failures for k in list(self.tree.upwards(index))[1:])
         means = logit(a / (a + b)).clip(_LEAST_ODDS, _MOST_ODDS)
