@@ -74,7 +74,7 @@ def read_file(path: str) -> tuple[Any, dict[str, Array]]:
     statement = json.loads(contents.pop("statement.json"), object_pairs_hook=without_repeats)
     for name, content in contents.items():
         stream = io.BytesIO(content)  # only its header is parsed, and nothing is unpickled
-        require(np.lib.format.read_magic(stream) == (1, 0), f"{name} is not a .npy of version 1")
+        require(stream.read(8) == b"\x93NUMPY\x01\x00", f"{name} is not a .npy of version 1")
         shape, by_columns, kind = np.lib.format.read_array_header_1_0(stream)
         require(kind == np.dtype("<f8"), f"{name} does not hold plain doubles")
         array = np.frombuffer(content, kind, offset=stream.tell())

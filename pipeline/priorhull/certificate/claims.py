@@ -33,6 +33,7 @@ LEVELS = (
     Sizes(states=160, points=44, grid=5e4, fineness=0.8, boxes=16, plans=10, tolerance=0.05),
     Sizes(states=260, points=68, grid=1.2e5, fineness=1.0, boxes=20, plans=14, tolerance=0.035),
     Sizes(states=440, points=100, grid=2.5e5, fineness=1.3, boxes=28, plans=20, tolerance=0.025),
+    Sizes(states=700, points=200, grid=5e5, fineness=1.6, boxes=32, plans=24, tolerance=0.015),
 )
 # The checker's seconds for an entry of a plan's table in a stage, and for one of a gate's tables.
 _STAGE_SECONDS, _GATE_SECONDS = 1.3e-7, 5e-8

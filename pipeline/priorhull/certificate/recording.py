@@ -109,7 +109,7 @@ class Recording(check.Proof):
             most = min(int(_MOST_CHOICES ** (1 / inputs)), most)
         margin = _MARGIN_OF_A_BOX * np.abs(laws.high - laws.low) if self.tree[index].prior else 0
         laws = laws._replace(low=laws.low - margin, high=laws.high + margin)
-        tests = np.minimum(self._layout.meshes.tests(place, laws.mesh).values, 1)
+        tests = self._layout.meshes.tests(place, laws.mesh).values
         self._recursion.boxes.covered(place, laws, tests, most)
         weights, few = self._recursion.boxes.covers[place]
         weights = _rounded_up(weights)

@@ -19,7 +19,7 @@ from priorhull_engine.arrays import Floats
 
 _SECONDS = 30.0  # that the checker is forecast to take. It is to stay under a minute
 _USUAL_LEVEL = 2
-_CLOSE = 0.03  # a claim within this share of the upper attained end gets no further level
+_CLOSE = 0.02  # a claim within this share of the upper attained end, or of 1, gets no more work
 
 
 class Certificate(NamedTuple):
@@ -72,7 +72,8 @@ def _tree(experiment: Experiment, quantities: list[Quantity]) -> tuple[dict[str,
 def _is_close(proved: Proved, scales: Mapping[tuple[str, str], float], level: float) -> bool:
     entry, kind = proved.entry, proved.entry["statistic"].split()[1]
     if kind == "probability":
-        return bool((entry["value"] >= level) == (proved.attained >= level))
+        is_settled = (entry["value"] >= level) == (proved.attained >= level)
+        return bool(is_settled and abs(entry["value"] - proved.attained) <= _CLOSE)
     scale = scales.get((entry["quantity"], kind), proved.attained)
     return bool(abs(entry["value"] - proved.attained) <= _CLOSE * scale)
 

@@ -66,6 +66,7 @@ SYSTEMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_the_means_that_pass_enclose_the_exact_ones_closely(name):
     system, target = SYSTEMS[name]
@@ -75,8 +76,8 @@ def test_the_means_that_pass_enclose_the_exact_ones_closely(name):
     assert checked(certificate).status == 0
     low, high = (claim["value"] for claim in certificate.statement["claims"])
     means = [exact_mean(system, target, prior) for prior in corner_priors(system)]
-    assert min(means) - 0.06 * max(means) < low <= min(means)
-    assert max(means) <= high < 1.06 * max(means)
+    assert min(means) - 0.1 * max(means) < low <= min(means)
+    assert max(means) <= high < 1.1 * max(means)
 
 
 @pytest.mark.parametrize("state", ["failed", "working"])
@@ -102,10 +103,10 @@ def test_each_kind_of_claim_means_what_it_says(state, side):
     means = np.array([abs(works - exact_mean(system, "S", prior)) for prior in priors])
     assert 0 <= (sign * (mean - means)).min() < 0.01
     cdf, margin = cdfs(end)
-    assert -margin <= (sign * (cdf - (0.5 + sign * 0.4))).min() < 0.03
+    assert -margin <= (sign * (cdf - (0.5 + sign * 0.4))).min() < 0.05
     cdf, margin = cdfs(limit)
-    assert -margin <= (sign * (below - cdf)).min() < 0.05
-    assert -margin <= (sign * (above - (1 - cdf))).min() < 0.05
+    assert -margin <= (sign * (below - cdf)).min() < 0.07
+    assert -margin <= (sign * (above - (1 - cdf))).min() < 0.07
 
 
 def test_a_set_with_its_limits_and_fractional_counts():

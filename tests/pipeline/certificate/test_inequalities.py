@@ -18,7 +18,9 @@ def _limits_are_quiet():
 def true_ramps(a, b, mesh=MESH):
     """The average of SciPy's P(Y > y) over each cell."""
     tail = stats.beta(a, b).sf
-    return integrate.quad_vec(lambda u: tail(mesh[:-1] + u * np.diff(mesh)), 0, 1, epsabs=1e-12)[0]
+    return integrate.quad_vec(
+        lambda u: tail(mesh[:-1] + u * np.diff(mesh)), 0, 1, epsabs=1e-12, limit=60
+    )[0]
 
 
 @pytest.mark.parametrize("a", [1e-6, 0.02, 0.5, 1, 7.3, 400, 3e4])

@@ -234,7 +234,7 @@ def test_a_damaged_member_gets_an_error_and_runs_nothing(made, member, content, 
 
 
 def test_a_grid_that_would_exhaust_the_machine_is_refused(made):
-    fine = {name: np.linspace(0, 1, 1500) for name in made.hints if name[2:4] in ("s/", "t/")}
+    fine = dict.fromkeys(("0/s/0", "0/t/0"), np.linspace(0, 1, 1500))  # A has two ranges
     assert_unreadable(made._replace(hints=made.hints | fine), "too large to check")
 
 
