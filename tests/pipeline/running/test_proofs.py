@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 
 from priorhull.running import tasks
+from priorhull_engine.bounds.outer import prover
+from priorhull_engine.bounds.outer.methods.by_boxes import BoxedDraws
 from tests.conftest import DATA, command
 from tests.models import same_numbers, tally
 from tests.pipeline.clusters.test_workers import client  # noqa: F401
@@ -17,8 +19,8 @@ TOP = "P(Top=failed)"
 
 
 @pytest.fixture(autouse=True)
-def _a_model_that_needs_splitting(_in_scratch):
-    """A rate is no Dirichlet, so its bounds come from boxes."""
+def _a_model_that_needs_tightening(_in_scratch):
+    """A rate is no Dirichlet, so no exact mixture bounds it."""
     nodes = {
         "A": {"rate": {"u": 400, "v": [1e-3, 4e-3]}},
         "B": {"prior": {"s": 10, "t": [0.02, 0.15]}},
@@ -42,7 +44,8 @@ def proving(monkeypatch):
     return done
 
 
-def test_every_prior_is_said_only_of_what_was_proved():
+def test_every_prior_is_said_only_of_what_was_proved(monkeypatch):
+    monkeypatch.setattr(prover, "METHODS", [BoxedDraws])  # the others prove it with no effort
     require = f"outputs.require={TOP} < 0.225"
     first = command("run", "m.yaml", require, "proof.effort=0", "store=s.zarr", "cluster=inline")
     assert "met, not proved" in first.out

@@ -9,6 +9,7 @@ import numpy as np
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.outer.goals import Basis, Goal, Leaf, Step, is_near, is_open
 from priorhull_engine.bounds.outer.methods.by_boxes import BoxedDraws
+from priorhull_engine.bounds.outer.methods.by_cells import Cells
 from priorhull_engine.bounds.outer.methods.by_mixture import (
     MixtureDraws,
     MixtureMeans,
@@ -29,6 +30,7 @@ from priorhull_engine.bounds.search.searcher import Searcher
 METHODS: list[type[Method]] = [
     MixtureMeans,
     MixtureShares,
+    Cells,
     Stages,
     MixtureDraws,
     TiltedDraws,
@@ -129,7 +131,7 @@ class QuestionProver:
 
     def _with_next_step(self, goal: Goal, request: Request, leaf: Leaf, leader: _Answer) -> Leaf:
         """Where it stays UNDECIDED, the methods for pieces take the same piece next."""
-        if leaf.level + 1 < leader.method.levels:
+        if leaf.level + 1 < leader.method.levels and not leader.attempt.is_last:
             cost = float(leader.method.cost(goal, leaf.level + 1))
             return leaf._replace(step=Step.NEXT_LEVEL, cost=cost)
         if request.is_first or leader.method.levels:

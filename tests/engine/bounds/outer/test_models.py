@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 from scipy import special
 
+from priorhull_engine.bounds.outer import prover
+from priorhull_engine.bounds.outer.methods.by_boxes import BoxedDraws
 from priorhull_engine.bounds.search.searcher import Searcher
 from tests import oracle
 from tests.differential.comparison import solve
@@ -86,7 +88,9 @@ def weighted(values, weights):
     ],
 )
 @pytest.mark.long
-def test_no_prior_passes_an_outer_bound(case, effort, monkeypatch):
+@pytest.mark.parametrize("methods", [prover.METHODS, [BoxedDraws]], ids=["all", "boxes"])
+def test_no_prior_passes_an_outer_bound(case, effort, methods, monkeypatch):
+    monkeypatch.setattr(prover, "METHODS", methods)
     posteriors = list(case(np.random.default_rng(0)))
     experiment, name, *_ = posteriors[0]
     monkeypatch.setattr(Searcher, "extremes", lambda own, *_: own.plan.problem.priors.centre[None])

@@ -45,12 +45,16 @@ class _Expansions:
         return mixtures.for_tails(blocks, whole) if whole else None
 
 
+def tested_mixture(shared: Shared, question: int) -> Mixture | None:
+    """The posterior of a question's blocks with shared tests, if it is a short mixture."""
+    tested = shared.plan.questions.relevant[question] & shared.plan.problem.sampled
+    return shared.cache(_Expansions).for_tails(tuple(np.flatnonzero(tested).tolist()))
+
+
 class _ByMixture(Method):
     @cached_property
     def _mixture(self) -> Mixture | None:
-        """Of the blocks with shared tests."""
-        tested = self.plan.questions.relevant[self.question] & self.plan.problem.sampled
-        return self.shared.cache(_Expansions).for_tails(tuple(np.flatnonzero(tested).tolist()))
+        return tested_mixture(self.shared, self.question)
 
     @cached_property
     def _share(self) -> ScaledShare | None:

@@ -63,6 +63,7 @@ class Attempt(NamedTuple):
     prior: Floats  # where the extreme may lie. A search starts there
     gains: Callable[[], dict[int, float]] = dict  # by place: what a split there might take off
     room: float = 1.0  # the factor by which its draws could still grow
+    is_last: bool = False  # would no higher level be worth its work?
 
 
 class Method(ABC):
