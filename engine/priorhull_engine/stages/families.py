@@ -19,7 +19,8 @@ from scipy.special import betainc, betaincc, betaln, expit, gammaincc, gammaln, 
 
 from priorhull_engine.arrays import Floats
 
-_MESHES_KEPT = 4  # whose staircases are kept: a search, its two results and a proof each have one
+_MESHES_KEPT = 6  # whose thresholds are kept: the search, its results and a proof each have some
+_TRAPEZOID_STEPS = 4  # in a cell, which leaves a sixteenth of the error that sharing has anyway
 _NEXT_TO_ZERO = 1e-3  # from here up, 1 - z keeps all but three digits of z
 COARSE_MESH = np.concatenate([[0], expit(np.linspace(-120, 12, 265)), [1]])  # for rough moments
 
@@ -79,7 +80,7 @@ class NormalFamily(Family):
 
     centre: float
     sd: float
-    steps = 128  # its sets have few priors, and its tails are cheap
+    steps = 96  # its sets have few priors, and its tails are cheap
     support = (-float(np.finfo(float).max), float(np.finfo(float).max))
 
     def above(self, a: Floats, b: Floats, values: Floats) -> Floats:
@@ -142,8 +143,8 @@ class Part:
     @property
     def usual_chance(self) -> float:
         """About its mean, in the middle of its set."""
-        low, high = self.ramps(self.corners.mean(axis=(0, 1))[None], COARSE_MESH)
-        return float((low + high)[0] @ np.diff(COARSE_MESH) / 2)
+        ramps = self.about_its_ramps(self.corners.mean(axis=(0, 1))[None], COARSE_MESH)
+        return float(ramps[0] @ np.diff(COARSE_MESH))
 
     def shapes_at(self, hyper: Floats) -> Floats:
         """For a prior of the whole model."""
@@ -181,21 +182,33 @@ class Part:
             before, after = np.where(passed, before, middle), np.where(passed, middle, after)
         return double(before)
 
-    def ramps(self, shapes: Floats, mesh: Floats) -> tuple[Floats, Floats]:
+    def ramps(self, shapes: Floats, mesh: Floats, steps: int = 0) -> tuple[Floats, Floats]:
         """Lower and upper bounds [prior, cell], for `shapes` [prior, (a, b)].
 
-        Each is the mean of one function with values in [0, 1]: the ramp, or a staircase by it.
+        Each is the mean of one function with values in [0, 1]: the ramp, or a staircase by it with
+        so many `steps`. Let a value u of the unknown U give the chance y. Then P(Y > x) is at most
+        P(U > u) from x = y on, and at least that up to there.
         """
         a, b = shapes[:, :1], shapes[:, 1:]
         if self.chance is None:
             ramps = beta_ramps(a, b, mesh)
             return ramps, ramps
-        shares = np.arange(self.family.steps) / self.family.steps
-        steps = np.append(mesh[:-1, None] + np.diff(mesh)[:, None] * shares, 1.0)
-        above = self.family.above(a, b, self._thresholds(steps.tobytes()))
+        edges, steps = self._thresholds(mesh.tobytes()), steps or self.family.steps
+        along = np.arange(steps) / steps
+        values = np.append(edges[:-1, None] * (1 - along) + edges[1:, None] * along, edges[-1])
+        chances = self.chance(values[:-1]).reshape(-1, steps).clip(mesh[:-1, None], mesh[1:, None])
+        chances[:, 0] = mesh[:-1]
+        heights = np.diff(np.append(chances, 1.0)).reshape(-1, steps) / np.diff(mesh)[:, None]
+        above = self.family.above(a, b, values)
         least, most = self.chance(np.array(self.family.support))
-        above[:, steps < least], above[:, steps >= most] = 1.0, 0.0
-        # Any value that is not below 0 may give a positive chance, too small for a double.
-        above[:, 0] = 1.0
-        by_cell = (len(shapes), len(mesh) - 1, self.family.steps)
-        return above[:, 1:].reshape(by_cell).mean(2), above[:, :-1].reshape(by_cell).mean(2)
+        # A positive chance may be too small for a double, so the first step counts as passed.
+        above[:, ::steps] = np.where((mesh < least) | (mesh == 0), 1.0, above[:, ::steps])
+        low, high = (
+            each.reshape(len(a), -1, steps) * heights for each in (above[:, 1:], above[:, :-1])
+        )
+        low[:, mesh[1:] >= most, -1] = 0.0
+        return low.sum(axis=2), high.sum(axis=2)
+
+    def about_its_ramps(self, shapes: Floats, mesh: Floats) -> Floats:
+        """Midway between two staircases, which is the trapezoid rule."""
+        return np.mean(self.ramps(shapes, mesh, _TRAPEZOID_STEPS), axis=0)

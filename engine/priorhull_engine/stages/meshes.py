@@ -44,7 +44,7 @@ def _part_moments(part: Part) -> Floats:
     shapes = part.corners.reshape(-1, 2)
     if part.chance is None:
         return _beta_moments(*(shapes.T + SMALLEST))
-    ramps = part.ramps(shapes, COARSE_MESH)[0]
+    ramps = part.about_its_ramps(shapes, COARSE_MESH)
     return np.array([ramps @ np.diff(COARSE_MESH), ramps @ np.diff(COARSE_MESH**2)])
 
 

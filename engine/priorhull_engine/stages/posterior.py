@@ -43,8 +43,8 @@ class Posteriors:
 
     def part_laws(self, index: int, shapes: Floats) -> Floats:
         """[prior, point], for shapes [prior, (a, b)]."""
-        low, high = self.tree.parts[index].ramps(shapes, self.meshes.of(index))
-        return masses_of((low + high) / 2).clip(0)
+        ramps = self.tree.parts[index].about_its_ramps(shapes, self.meshes.of(index))
+        return masses_of(ramps).clip(0)
 
     def before_its_tests(self, index: int, inputs: list[Floats]) -> Floats:
         """The law of a gate or a known chance."""

@@ -91,7 +91,8 @@ class QuestionProver:
         answers = list[_Answer]()
         for method in (method for method in methods if method.applies(goal.kind)):
             basis = method.basis(goal.kind)
-            if basis == Basis.DRAWS and is_near(goal, _computed(answers)):
+            spared = any(answer.attempt.spares_draws for answer in answers)
+            if basis == Basis.DRAWS and (spared or is_near(goal, _computed(answers))):
                 continue
             attempt = method.bound(goal, request)
             if not attempt or (method.levels and not _is_useful(goal, attempt.estimate.safe)):

@@ -24,6 +24,7 @@ from priorhull_engine.stages.study import Site, TreeStudy
 
 _FIRST_GAPS = (3.0, 1.0, 0.5, 0.25)  # that each level tries first, in percent of the upper end
 _OF_A_TAIL = 0.1  # a probability's first gap is at most this share of it, times the same multiples
+_FAR = 4.0  # times the gap that counts as near. Boxes seldom come closer in a large tree
 _LEAST_TAIL = 1e-4  # a smaller probability is not worth a closer bound
 # The tails at which a band is bounded, beside the interval's ends: at the first level, and later.
 _BAND_TAILS = ((0.8, 0.45, 0.2), (0.97, 0.88, 0.73, 0.55, 0.38, 0.23, 0.12, 0.01))
@@ -109,7 +110,9 @@ class Stages(Method):
         if not shown and request.is_first and is_wanted:
             shown = self._at_level(goal, request.level + 1, ceiling)
         value = shown.value if shown else request.known
-        return Attempt(Estimate(value, value), request.focus) if value < np.inf else None
+        spares_draws = self._site.study.is_large and value < goal.attained + _FAR * goal.near
+        attempt = Attempt(Estimate(value, value), request.focus, spares_draws=spares_draws)
+        return attempt if value < np.inf else None
 
     def band(self, thresholds: Floats, level: int) -> Floats | None:
         """A staircase. Where the set is small, draws give a closer band in less time."""

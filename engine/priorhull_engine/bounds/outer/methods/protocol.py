@@ -64,6 +64,7 @@ class Attempt(NamedTuple):
     gains: Callable[[], dict[int, float]] = dict  # by place: what a split there might take off
     room: float = 1.0  # the factor by which its draws could still grow
     is_last: bool = False  # would no higher level be worth its work?
+    spares_draws: bool = False  # would draws surely do worse, however far this is from the goal?
 
 
 class Method(ABC):
