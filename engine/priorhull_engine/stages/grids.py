@@ -42,7 +42,7 @@ def _runs(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
 def averaged(table: Floats, laws: Sequence[Floats], kept: int) -> Floats:
     """A function on a grid, as one of the input `kept` alone. The others have these shared laws."""
     for law in laws[:kept]:
-        table = np.tensordot(law, table, 1)
+        table = (law @ table.reshape(len(law), -1)).reshape(table.shape[1:])
     for law in laws[:kept:-1]:
         table = table @ law
     return table

@@ -146,28 +146,31 @@ class Climb:
 
     def sweep(self, function: Floats) -> bool:
         """Gives each part in turn its best prior. True if any has changed."""
-        before, pairs = dict(self.choice), dict[int, Floats]()
+        pairs = dict[int, Floats]()
         for index in self._tree.upwards(self._target):
             self._pair(index, function, pairs)
 
-        def visit(index: int, outside: Floats) -> None:
+        def visit(index: int, outside: Floats) -> bool:
+            """True if a part at or below the branch has changed."""
+            changed = False
             branch, outside = self._tree[index], outside * self._factors(index, function)
             if branch.part:
                 gains, totals = outside @ self._tables[index].T
                 means = np.where(totals > 0, gains / totals, -np.inf)
                 if means.max() > means[self.choice[index]] + _LEAST_GAIN * abs(means.max()):
-                    self.choice[index] = int(means.argmax())
+                    self.choice[index], changed = int(means.argmax()), True
             elif branch.inputs:
                 tables = [self._posteriors.meshes.grid(index).read(each) for each in outside]
                 for place, source in enumerate(branch.inputs):
                     weighted = [pairs.get(k, self.laws[k]) for k in branch.inputs]
                     plain = [self.laws[k] for k in branch.inputs]
                     below = np.array(list(map(averaged, tables, (weighted, plain), (place, place))))
-                    visit(source, below / below[1].max())
-            self._pair(index, function, pairs)
+                    changed |= visit(source, below / below[1].max())
+            if changed:
+                self._pair(index, function, pairs)
+            return changed
 
-        visit(self._tree.root, np.ones((2, len(self.laws[-1]))))
-        return self.choice != before
+        return visit(self._tree.root, np.ones((2, len(self.laws[-1]))))
 
     @property
     def marginal(self) -> Floats:

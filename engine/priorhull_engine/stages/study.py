@@ -55,6 +55,7 @@ class TreeStudy:
         self.tree = tree
         self.spine = cache(lambda target: spine(tree, self.guesses, target))
         self._laws = lru_cache(_PRIORS_KEPT)(self._upwards)
+        self._outsides = lru_cache(_PRIORS_KEPT)(self._downwards)
 
     @cached_property
     @np.errstate(all="ignore")
@@ -92,7 +93,7 @@ class TreeStudy:
     def outsides(self, hyper: Floats) -> dict[int, tuple[Floats, Floats]]:
         """For each branch: a mesh, and on it the likelihood of the tests above and beside it."""
         posteriors = self._searching
-        outsides = posteriors.outsides(self._laws(posteriors, (hyper + 0.0).tobytes()))
+        outsides = self._outsides(posteriors, (hyper + 0.0).tobytes())
         return {k: (posteriors.meshes.of(k), outside) for k, outside in outsides.items()}
 
     @property
@@ -124,6 +125,9 @@ class TreeStudy:
             {k: posteriors.part_laws(k, ab[None])[0] for k, ab in shapes.items()}
         )
 
+    def _downwards(self, posteriors: Posteriors, hyper: bytes) -> dict[int, Floats]:
+        return posteriors.outsides(self._laws(posteriors, hyper))
+
     def marginal(
         self,
         posteriors: Posteriors,
@@ -132,8 +136,12 @@ class TreeStudy:
         factor: tuple[int, Floats] | None = None,
     ) -> Marginal:
         """Under a prior of the whole model. It is NaN where the data are impossible."""
-        laws = self._laws(posteriors, (hyper + 0.0).tobytes())
-        return Marginal(posteriors.meshes.of(target), posteriors.marginal(laws, target, factor))
+        key, mesh = (hyper + 0.0).tobytes(), posteriors.meshes.of(target)
+        laws = self._laws(posteriors, key)
+        if factor or target == self.tree.root:
+            return Marginal(mesh, posteriors.marginal(laws, target, factor))
+        masses = laws[target] * self._outsides(posteriors, key)[target]  # one pass serves all
+        return Marginal(mesh, masses / masses.sum())
 
     def corners(self, centre: Floats) -> list[Floats]:
         """Priors of the whole model with all parts at the same corner of their sets."""

@@ -16,7 +16,7 @@ from priorhull_engine.bounds.outer.methods.protocol import (
     Shared,
 )
 from priorhull_engine.bounds.outer.tails import Estimate
-from priorhull_engine.bounds.questions import MEAN, QUANTILE, Statistic
+from priorhull_engine.bounds.questions import ABOVE, MEAN, QUANTILE, Statistic
 from priorhull_engine.stages.boxing import Layout
 from priorhull_engine.stages.laws import NoEnclosureError
 from priorhull_engine.stages.proving import LEVELS, Bounder, Shown, usual_work, work
@@ -27,7 +27,7 @@ _OF_A_TAIL = 0.1  # a probability's first gap is at most this share of it, times
 _FAR = 4.0  # times the gap that counts as near. Boxes seldom come closer in a large tree
 _LEAST_TAIL = 1e-4  # a smaller probability is not worth a closer bound
 # The tails at which a band is bounded, beside the interval's ends: at the first level, and later.
-_BAND_TAILS = ((0.8, 0.45, 0.2), (0.97, 0.88, 0.73, 0.55, 0.38, 0.23, 0.12, 0.01))
+_BAND_TAILS = ((0.7, 0.3), (0.97, 0.88, 0.73, 0.55, 0.38, 0.23, 0.12, 0.01))
 _BAND_GAP = 0.25  # of the smaller of a tail and its complement. Nearly all first tries then hold
 _NEXT_TO_ONE = float(np.finfo(float).eps)  # what subtracting from 1 can lose
 
@@ -71,7 +71,10 @@ class Stages(Method):
 
     @cached_property
     def _site(self) -> Site | None:
-        return self.plan.site(self.question)
+        """The parts of a large tree are many, and their own tests say most of what is known."""
+        site, asked = self.plan.site(self.question), self.plan.questions.asked[self.question]
+        is_part = site and not site.study.tree[site.branch].inputs
+        return None if site and is_part and site.study.is_large and not asked.requirements else site
 
     def applies(self, kind: str) -> bool:
         return self._site is not None
@@ -107,7 +110,8 @@ class Stages(Method):
         ceiling = min(goal.ceiling, request.known)
         shown = self._at_level(goal, request.level, ceiling)
         is_wanted = ceiling > goal.attained + goal.near and self._site.study.is_large
-        if not shown and request.is_first and is_wanted:
+        is_main = self._site.branch == self._site.study.tree.root or goal.kind == ABOVE
+        if not shown and request.is_first and is_wanted and is_main:
             shown = self._at_level(goal, request.level + 1, ceiling)
         value = shown.value if shown else request.known
         spares_draws = self._site.study.is_large and value < goal.attained + _FAR * goal.near
@@ -126,7 +130,7 @@ class Stages(Method):
         site, tails = self.plan.computed[self.question], np.ones(len(thresholds))
         study, direction = site.study, -sign if site.works else sign
         median = objective(site, Statistic(self.question, QUANTILE, 0.5), sign)
-        best = study.extreme(site.branch, median, study.corners(self.plan.problem.priors.centre))
+        best = study.extreme(site.branch, median, [self.plan.problem.priors.centre])
         usual = study.marginal(study.coarse, best, site.branch)
         levels = 1 - np.array(wanted) if direction > 0 else np.array(wanted)
         chances, layout = usual.quantiles(levels), self.shared.cache(_layouts)(study, 0)
