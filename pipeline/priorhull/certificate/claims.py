@@ -37,6 +37,7 @@ LEVELS = (
 )
 # The checker's seconds for an entry of a plan's table in a stage, and for one of a gate's tables.
 _STAGE_SECONDS, _GATE_SECONDS = 1.3e-7, 5e-8
+_PART_SECONDS = 3e-4  # for a point of a part's mesh, as four claims share its boxes
 _TAIL_POINTS = 25  # about what a mesh has beyond the size that was asked for
 
 
@@ -133,7 +134,9 @@ class Prover:
         signs = 1 if self._site.branch == self._site.study.tree.root else 2
         gates = (branch for branch in self._subtree.branches if branch.inputs and not branch.is_or)
         grids = sum(min(points ** len(gate.inputs), sizes.grid) for gate in gates)
-        return _STAGE_SECONDS * entries * signs * sizes.plans + _GATE_SECONDS * grids * points
+        parts = len(self._site.study.tree.parts) * sizes.fineness**2
+        boxes = points * (_GATE_SECONDS * grids + _PART_SECONDS * parts)
+        return boxes + _STAGE_SECONDS * entries * signs * sizes.plans
 
     def _values(self, first: float) -> Iterator[float]:
         for widening in _WIDENINGS:

@@ -17,7 +17,7 @@ from priorhull.experiment.whole import Experiment
 from priorhull.findings.results import ENDS, MET, NOT_MET, Findings
 from priorhull_engine.arrays import Floats
 
-_SECONDS = 30.0  # that the checker is forecast to take. It is to stay under a minute
+_SECONDS = 27.0  # that the checker is forecast to take. It is to stay under a minute
 _USUAL_LEVEL = 2
 _CLOSE = 0.02  # a claim within this share of the upper attained end, or of 1, gets no more work
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from priorhull.certificate import whole
 from priorhull.certificate.statement import NotCoveredError, model_and_data
 from priorhull.experiment.whole import Source
 from priorhull.reading.experiment import read_experiment
@@ -69,7 +70,8 @@ def test_no_evidence_is_dropped_from_a_statement(nodes, row, cause):
 
 
 @pytest.mark.slow
-def test_a_store_is_certified_as_far_as_it_can_be_and_left_as_it_is():
+def test_a_store_is_certified_as_far_as_it_can_be_and_left_as_it_is(monkeypatch):
+    monkeypatch.setattr(whole, "_SECONDS", 0.5)
     nodes = {
         "A": A,
         "B": {"prior": {"beta": {"a": 1, "b": 7}}},
@@ -92,7 +94,10 @@ def test_a_store_is_certified_as_far_as_it_can_be_and_left_as_it_is():
     assert 0.9 < required["value"] <= attained
     assert {end["quantity"] for end in ends} == {"P(S=up)", "P(S=down)"}
     assert len(ends) == 8
-    assert all(0 < gap < 0.03 for gap in gaps(statement, result))
+    means = {
+        "claims": [end for end in ends if "mean" in end["statistic"]]
+    }  # the others are sampled
+    assert [0 < gap < 0.02 for gap in gaps(means, result)] == [True] * 4
     Path("notes.txt").write_text("mine")
     for target in ("notes.txt", "s.zarr/proof.zip", "absent/proof.zip", "."):
         assert command("certify", "s.zarr", "-o", target).status == 2
