@@ -20,6 +20,7 @@ MANUAL = (
     "plants",
     "lifetimes",
     "commands",
+    "certificate",
     "clusters",
     "store",
 )
