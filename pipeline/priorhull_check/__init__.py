@@ -38,11 +38,10 @@ import numpy as np
 Array = np.ndarray
 Numbers = tuple[float, ...]
 SHORT, LONG, TINY, NARROWEST = 1e-14, 1e-8, 1e-250, 1e-5
-LARGEST, LEAST_WIDTH = 1e30, 1e-100  # so that no hint and no cell can magnify an underflow
+LARGEST, LEAST_NUMBER, LEAST_WIDTH = 1e30, 1e-50, 1e-100  # so that no underflow is magnified
 # These keep time and memory within bounds. Work is counted in entries of tables, for one claim.
 MOST_BYTES, MOST_MEMBER_BYTES, MOST_NODES, MOST_CLAIMS, MOST_TESTS = 5e8, 2e7, 1000, 50, 1e9
 MOST_POINTS, MOST_MOVES, MOST_TERMS, MOST_ENTRIES, MOST_WORK = 2000, 1000, 4096, 2e7, 1e10
-
 SIDES = {"lower": "least", "upper": "most"}
 
 
@@ -65,10 +64,11 @@ def read_file(path: str) -> tuple[Any, dict[str, Array]]:
     require(os.path.getsize(path) <= MOST_BYTES, "it is too large")
     contents, arrays = {}, {}
     with zipfile.ZipFile(path) as archive:
-        sizes = [member.file_size for member in archive.infolist()]
-        require("statement.json" in archive.namelist(), "it has no statement.json")
+        members = without_repeats([(m.filename, m) for m in archive.infolist() if not m.is_dir()])
+        sizes = [member.file_size for member in members.values()]
+        require("statement.json" in members, "it has no statement.json")
         require(max(sizes) <= MOST_MEMBER_BYTES and sum(sizes) <= MOST_BYTES, "it is too large")
-        for name, member in without_repeats([(m.filename, m) for m in archive.infolist()]).items():
+        for name, member in members.items():
             require(member.compress_type <= zipfile.ZIP_DEFLATED, f"{name} is not just deflated")
             contents[name] = archive.open(member).read(member.file_size)
     statement = json.loads(contents.pop("statement.json"), object_pairs_hook=without_repeats)
@@ -94,7 +94,7 @@ def fields(entry: Any, place: str, needed: str, optional: str = "") -> Any:
 def number(value: Any, place: str, most: float = 1.0, least: float = 0.0) -> float:
     is_within = type(value) in (int, float) and least <= value <= most
     require(is_within, f"{place} must be a number from {least:g} to {most:g}")
-    require(not 0 < abs(value) < LEAST_WIDTH, f"{place} is too near to 0")
+    require(not 0 < abs(value) < LEAST_NUMBER, f"{place} is too near to 0")
     return float(value)
 
 
@@ -114,6 +114,10 @@ class Branch:
     known: float = 0.0
     failures: float = 0.0
     passes: float = 0.0
+
+    @property
+    def is_tested(self) -> bool:
+        return bool(self.failures or self.passes)
 
 
 class Tree(list[Branch]):
@@ -178,9 +182,7 @@ class Tree(list[Branch]):
 
     def root_for(self, target: int) -> int:
         """The highest tested gate over the target. What lies beyond it is independent of it."""
-        return max(
-            [target] + [k for k in self.upwards(target) if self[k].failures + self[k].passes]
-        )
+        return max(k for k in self.upwards(target) if k == target or self[k].is_tested)
 
 
 class Claim:
@@ -190,9 +192,7 @@ class Claim:
         side, _, kind = str(entry.get("statistic")).partition(" ")
         more = {"mean": "", "interval": "level", "probability": "limit"}
         require(side in SIDES and kind in more, "a claim has an unknown statistic")
-        fields(
-            entry, "this kind of claim", f"quantity statistic value {more[kind]}", "proof relation"
-        )
+        fields(entry, "such a claim", f"quantity statistic value {more[kind]}", "proof relation")
         quantity, relation = entry["quantity"], entry.get("relation", "<")
         require(quantity in tree.quantities, f"{quantity} is not the chance of a node's state")
         require(relation in ("<", "<=", ">", ">="), "a claim has an unknown relation")
@@ -530,6 +530,10 @@ class Proof:
         require(mesh[0] == 0 and mesh[-1] == 1 and is_spaced, f"{name} is no mesh", NotShownError)
         return mesh
 
+    def axis(self, name: str, ends: Numbers) -> Numbers:
+        inner = np.clip(ends[0] + (ends[1] - ends[0]) * self.mesh(name)[1:-1], *ends)
+        return tuple(np.unique([*ends, *inner]))
+
     def cover(self, name: str, many: Array, is_mixture: bool) -> Array:
         """The file's few rows, if each of the `many` lies below a sum of them with its weights."""
         few = self.hint(name, None, many.shape[1])
@@ -547,13 +551,7 @@ class Proof:
         """With a part's own tests, but before a gate's. Those of a known chance say nothing."""
         branch, mesh = self.tree[index], self.mesh(f"mesh/{index}")
         if branch.prior:
-            s, t = (
-                (low, *np.clip(low + (high - low) * self.mesh(name)[1:-1], low, high), high)
-                for (low, high), name in zip(
-                    branch.prior, (f"s/{index}", f"t/{index}"), strict=True
-                )
-            )
-            s, t = tuple(np.unique(s)), tuple(np.unique(t))
+            s, t = map(self.axis, (f"s/{index}", f"t/{index}"), branch.prior)
             terms = 10 + math.sqrt(s[-1] + min(branch.failures, branch.passes))
             self.spend(50 * len(s) * len(t) * len(mesh), terms)
             return part_boxes(s, t, branch.failures, branch.passes, tuple(mesh))
@@ -567,7 +565,7 @@ class Proof:
         self.spend(3 * len(mesh) * math.prod(len(boxes.rows) for boxes in inputs), 1)
         self.spend(5 * math.prod(max(len(b.mesh), len(b.rows)) for b in inputs), len(mesh))
         for place, below in enumerate(self.tree[source] for source in branch.inputs):
-            if below.inputs and below.failures + below.passes:
+            if below.inputs and below.is_tested:
                 inputs[place] = inputs[place].after_tests(below)
         return gate_boxes(branch.k, inputs, mesh)
 
@@ -578,7 +576,7 @@ class Proof:
     def stages(self) -> tuple[int, list[Stage]]:
         """The branch to start from, and stages that join every other part to it exactly once."""
         order, root = self.hint("order", None).tolist(), self.tree.root_for(self.claim.target)
-        order = order[: len(self.tree)]
+        require(len(order) <= len(self.tree), "the order is too long", NotShownError)
         spine, stages = [k for k in self.tree.upwards(int(order[0])) if 0 <= k <= root], []
         require(self.claim.target in spine, "the stages miss the claim's node", NotShownError)
         for below, gate in itertools.pairwise(spine):
@@ -628,7 +626,8 @@ class Proof:
         boxes = self.many_boxes(start)
         self.spend(len(boxes.rows) * len(plans), len(boxes.mesh) / 10)
         means = boxes.upper_means(self.with_factors(start, plans))
-        require((means < 0).all(), "a plan has no negative mean at the start", NotShownError)
+        is_negative = (np.isfinite(means) & (means < 0)).all()
+        require(is_negative, "a plan has no negative mean at the start", NotShownError)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -650,7 +649,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(ascii(verdict)[1:-1], flush=True)  # a name cannot forge a line of output
     except Exception as error:  # damage takes many forms, and none of them may pass
         cause = error if type(error) is ValueError else f"it is damaged ({error})"
-        print(ascii(f"error: {arguments[0]} cannot be read: {cause}")[1:-1][:500], file=sys.stderr)
+        print(ascii(f"error: {arguments[0]} cannot be read: {cause}"[:500])[1:-1], file=sys.stderr)
         return 2
     return status
 

@@ -88,10 +88,14 @@ class Prover:
 
     def __init__(self, tree: check.Tree, subtree: Subtree, entry: dict[str, Any]) -> None:
         self._tree, self._subtree, self.entry = tree, subtree, entry
+        try:
+            check.Claim(entry | {"value": 0}, tree)
+        except ValueError as error:
+            raise NotCoveredError(str(error)) from None
         target, works = tree.quantities[entry["quantity"]]
         self._site = Site(subtree.study, target - subtree.first, works)
         if any(not stage.moves for stage in subtree.study.spine(self._site.branch).stages):
-            raise NotCoveredError("it lies under a vote whose failure, or another's, was tested")
+            raise NotCoveredError("it lies under a vote, at or above which something was tested")
         side, self._kind = entry["statistic"].split()
         self.is_upper = side == "upper"
         self._goal = self._attained_goal()
@@ -157,12 +161,14 @@ class Prover:
         recording = None
         for value in self._values(shown.value - goal.attained) if shown else ():
             entry = self.entry | {"value": value}
-            claim = check.Claim(entry, self._tree)
-            recording = recording or Recording(
-                self._tree, claim, bounder.recursion, self._subtree.first
-            )
             try:
+                claim, first_branch = check.Claim(entry, self._tree), self._subtree.first
+                recording = recording or Recording(
+                    self._tree, claim, bounder.recursion, first_branch
+                )
                 return Proved(entry, recording.hints_for(claim), self.attained)
             except check.NotShownError:
                 continue
+            except ValueError:  # it passes one of the checker's limits
+                return None
         return None

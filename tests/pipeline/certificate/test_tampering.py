@@ -5,6 +5,7 @@ import copy
 import io
 import json
 import pickle
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -68,6 +69,11 @@ def test_a_copy_of_the_one_file_checks_it_alone(made):
     value = made.statement["claims"][0]["value"]
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout == f"holds: the mean of P(S=failed) is at most {value}\n"
+
+
+def test_it_passes_after_being_unpacked_and_packed_again(made):
+    zipfile.ZipFile(io.BytesIO(made.as_zip())).extractall("unpacked")
+    assert checked(Path(shutil.make_archive("again", "zip", "unpacked")).read_bytes()).status == 0
 
 
 def test_it_passes_where_the_library_rounds_otherwise(made, monkeypatch):
