@@ -17,6 +17,7 @@ import numpy as np
 
 from priorhull_engine.arrays import Floats, Ints
 from priorhull_engine.bounds.envelope import SIGNS
+from priorhull_engine.bounds.outer.dinkelbach import Trial, least_bound
 from priorhull_engine.compile.diagram.nodes import FALSE, HIGH, LOW, TRUE, VARIABLE
 from priorhull_engine.compile.diagram.pool import Diagram, FullError, Pool, single
 from priorhull_engine.compile.jit import compiled
@@ -27,7 +28,7 @@ from priorhull_engine.tolerances import AGREEMENT
 # At the leaves (neither, f alone, g alone, both): the chances of f, of g, and of anything.
 _F, _G, _ONE = np.array([[0.0, 1, 0, 1], [0, 0, 1, 1], [1, 1, 1, 1]])
 _ROOMS = (8, 64)  # times the target's nodes, for the diagram of a pair
-_MOST_STEPS, _SETTLED = 50, 1e-12  # of the iteration, which usually takes three
+_SETTLED = 1e-12  # of N: a smaller N - r D is rounding
 _PASSED = 1e-6  # an attained value this share beyond its outer bound is no rounding
 _Hold = tuple[int, int] | None  # a variable, and the side of its nodes that is taken
 
@@ -89,17 +90,18 @@ class Enclosure:
 
     def _highest(self, pair: Diagram | None, above: Floats, below: Floats, start: float) -> float:
         """A value that N / D never passes, from the attained one. NaN if that is out of reach."""
-        for step in range(_MOST_STEPS if pair and np.isfinite(start) else 0):
-            assert pair
-            top, bottom = self._sums(pair, above, below, start)
-            if not step and start * bottom - top > _PASSED * abs(top) + AGREEMENT * bottom:
-                return np.nan
-            if top - start * bottom <= _SETTLED * abs(top):
-                return start
-            if not bottom > 0:
-                break
-            start = top / bottom
-        return np.inf
+        if not (pair and np.isfinite(start)):
+            return np.inf
+
+        def trial_at(ratio: float) -> Trial[Floats]:
+            top, bottom = sums = self._sums(pair, above, below, ratio)
+            holds = bool(top - ratio * bottom <= _SETTLED * abs(top))
+            return Trial(holds, top / bottom if bottom > 0 else np.inf, sums)
+
+        bound, last = least_bound(trial_at, start)
+        top, bottom = last.choice
+        passed = start * bottom - top > _PASSED * abs(top) + AGREEMENT * bottom
+        return np.nan if bound == start and passed else bound
 
     def _highest_rise(self, pair: Diagram | None, sign: float, attained: float) -> float:
         """The same for P1 - P0, times the sign."""

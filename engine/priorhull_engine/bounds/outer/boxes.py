@@ -21,6 +21,7 @@ import numpy as np
 from scipy.special import xlog1py, xlogy
 
 from priorhull_engine.arrays import Floats
+from priorhull_engine.bounds.outer.dinkelbach import Trial, least_bound
 from priorhull_engine.bounds.outer.far_scores import (
     log_chance_beyond,
     log_peak,
@@ -46,7 +47,7 @@ from priorhull_engine.tolerances import FEWEST_HITS, SPARSE_SHAPE
 _RAREST_SHAPE = 1e-6  # below this, too few even of the wide draws leave 0
 _LEAST_COMPLEMENT = 1e-9  # of a chance, below which 1 - f has lost too many digits to use
 _BATCH_CELLS = 2_000_000  # draws times columns, held at once
-_MOST_STEPS, _SETTLED = 30, 1e-6  # of the iteration for a mean, which usually takes five
+_SETTLED = 1e-6  # a step of the iteration for a mean, beside the spread of the draws
 
 
 @dataclass(frozen=True)
@@ -143,18 +144,23 @@ class BoxDraws:
         if self.values.shape[1] == 1:
             exact = float(sign * self.values[int(sign > 0), 0])
             return Estimate(exact, exact)
-        mu = min(start, float(np.median(sign * self.values[int(sign > 0)])))
-        for _ in range(_MOST_STEPS):
+
+        def trial_at(mu: float) -> Trial[Floats]:
             y, weights = self._best(sign, mu)
-            mu, before = float(y @ weights / weights.sum()), mu
-            terms = (y - mu) * weights / weights.sum()
-            if abs(mu - before) <= _SETTLED * np.abs(terms).sum():
-                terms /= (unit := np.abs(terms).max())
-                gains = terms[terms > 0]
-                enough = gains.sum() ** 2 >= FEWEST_HITS * (gains @ gains) > 0
-                error = unit * np.sqrt(terms @ terms) if enough else np.inf
-                return Estimate(mu, float(mu + ERRORS * error))
-        return NOTHING
+            mean = float(y @ weights / weights.sum())
+            terms = (y - mean) * weights / weights.sum()
+            return Trial(bool(abs(mean - mu) <= _SETTLED * np.abs(terms).sum()), mean, terms)
+
+        median = float(np.median(sign * self.values[int(sign > 0)]))
+        _, last = least_bound(trial_at, min(start, median))
+        if not last.holds:
+            return NOTHING
+        unit = np.abs(last.choice).max()
+        terms = last.choice / unit
+        gains = terms[terms > 0]
+        enough = gains.sum() ** 2 >= FEWEST_HITS * (gains @ gains) > 0
+        error = unit * np.sqrt(terms @ terms) if enough else np.inf
+        return Estimate(last.ratio, float(last.ratio + ERRORS * error))
 
 
 def _plain_enclosure(seed: tuple[int, ...], index: int, block: Block, count: int) -> Enclosure:

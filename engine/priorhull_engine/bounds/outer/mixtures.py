@@ -26,6 +26,7 @@ from priorhull_engine.bounds.outer.controls import (
     recipes,
     tightest_controls,
 )
+from priorhull_engine.bounds.outer.dinkelbach import Trial, least_bound
 from priorhull_engine.bounds.outer.expansion import Homogeneous
 from priorhull_engine.bounds.outer.goals import Goal
 from priorhull_engine.bounds.outer.methods.protocol import Attempt
@@ -40,7 +41,7 @@ from priorhull_engine.sampling.mixture import outcomes
 UNDERFLOW = 1e-120  # a control with less weight may have lost terms, and its squares underflow
 _FLUSHED = 1e-150  # smaller weights would turn subnormal in a product, which is slow
 _MOST_LOST = 1e-30  # of the weight, by that. It is far below the rounding of a tail
-MOST_STEPS, STEP = 20, 1e-6  # of Dinkelbach's iteration, and its least relative step
+MOST_STEPS, STEP = 20, 1e-6  # of a search over many tails at once; the least relative step
 SUMS_ROUNDING = 1e-10  # relative: more than a mixture's sums of logarithms can lose
 _SHRUNK = 0.7  # of a block's controls, in one step
 _MOST_AXES = 30  # of an array. NumPy allows 32 for some operations
@@ -236,8 +237,9 @@ class Weighted:
         """
         assert self.mixture.means is not None
         unit = self.mixture.means.max() or 1.0
-        y, mu = sign * self.mixture.means / unit, start / unit
-        for _ in range(MOST_STEPS):
+        y = sign * self.mixture.means / unit
+
+        def trial_at(mu: float) -> Trial[int]:
             if self.tight:
                 sums, totals = self.contract(self.central * y, self.high), self.totals
             else:
@@ -246,10 +248,12 @@ class Weighted:
                 totals = np.add(*(self.contract(weights, ends) for weights, ends in parts))
             means = np.where(self.alive & (totals > 0), sums / totals, -np.inf)
             best = int(means.argmax())
-            if self.tight or means[best] <= mu:
-                return float(unit * (means[best] if self.tight else mu)), best
-            mu = means[best] + STEP * abs(means[best])
-        return np.inf, best
+            if self.tight:  # the weights do not depend on mu, so this is the answer
+                return Trial(True, float(means[best]), best)
+            return Trial(bool(means[best] <= mu), means[best] + STEP * abs(means[best]), best)
+
+        mu, last = least_bound(trial_at, start / unit)
+        return float(unit * (last.ratio if self.tight else mu)), last.choice
 
 
 def mean_by_algebra(goal: Goal, weighted: Weighted, focus: Floats) -> Attempt:
