@@ -32,7 +32,8 @@ def solved(experiment, name, limit, effort=0):
         (UNTESTED, PUMP, "exact", "computation"),
         (UNTESTED, TOP, "exact", "draws"),
         (TESTED, PUMP, "best found", "computation"),
-        (TESTED, TOP, "best found", "draws"),
+        (TESTED, TOP, "best found", "computation"),
+        (pair(PART, PART, [tally("C", 2, 10)], "xor"), TOP, "best found", "draws"),
     ],
 )
 def test_computation_is_told_from_draws(experiment, name, extremes, basis):
