@@ -52,11 +52,11 @@ def _give_up(*_):
 def _record(seed, seconds):
     start, trial, finished = time.process_time(), Trial(Model(seed)), False
     signal.signal(signal.SIGPROF, _give_up)
-    signal.setitimer(signal.ITIMER_PROF, seconds)
+    signal.setitimer(signal.ITIMER_PROF, seconds, seconds)  # again, if a callback swallows it
     with contextlib.suppress(_OutOfTime):
         trial.run()
-        signal.setitimer(signal.ITIMER_PROF, 0)
         finished = True
+    signal.setitimer(signal.ITIMER_PROF, 0)
     return {
         "seed": seed,
         "kinds": sorted(trial.model.draft.kinds),
