@@ -24,7 +24,7 @@ from priorhull_engine.sampling.mcmc.independence import (
     mode_move,
     whole_move,
 )
-from priorhull_engine.sampling.mcmc.modes import ModeFinder, log_rates
+from priorhull_engine.sampling.mcmc.modes import ModeFinder, log_rates, rigid_blocks
 from priorhull_engine.sampling.mcmc.state import (
     State,
     Target,
@@ -119,7 +119,7 @@ class Chains:
         often = leans or not part.conjugate.all()
         self._moves = Moves(
             (_OFTEN if often else _SELDOM) if sparse.any() else 0,
-            np.flatnonzero(sparse & ~part.conjugate),
+            np.flatnonzero((sparse | rigid_blocks(target, self._states[0])) & ~part.conjugate),
             NO_PROPOSALS,
             _FIRST_SCALE * moving,
             bool(moving.any()),

@@ -7,7 +7,10 @@ The position y [column] is free of constraints. With a and b the own posterior's
     Gamma       log(b value)                           a y - exp(y)
     Dirichlet   log(T p), T ~ Gamma(1 + sum a)         sum a y + log T - T
 
-A Dirichlet's total T is drawn afresh for each path, and is independent of its shares p.
+A Dirichlet's total T is drawn afresh for each path, and is independent of its shares p. It is the
+sum of exp(y), so each shaped column has its own term a y - exp(y). Where a is vast, the rounding of
+that term would swamp all others. Such a *rigid* column stays put along a path, so its term is
+constant, and is left out.
 """
 
 import math
@@ -34,6 +37,8 @@ from priorhull_engine.tolerances import SPARSE_SHAPE
 # A sparse column below this position is left to the other moves. Its tail is 1 / shape long, so any
 # step would be too short.
 FAR_TAIL = -25.0
+# With a larger shape a, a log density of about a log a is rounded by more than 0.0003.
+RIGID_SHAPE = 1e11
 # A path lasts up to about half a period of a standard normal, with its step jittered by this share.
 _LONGEST_PATH, _JITTER, _MOST_STEPS = 3.0, 0.3, 1000
 _DIVERGENCE = 6.0  # a path whose energy varies by more would be accepted once in 400 times
@@ -53,15 +58,17 @@ def log_density(target: Target, state: State, y: Floats, gradient: Floats) -> fl
             continue
         for k in range(start, stop):
             x[k] = y[k]
-            total += a[k] * y[k]
         if target.variates[block] == GAMMA:
             x[start] -= math.log(target.b[start])
             v[start] = math.exp(x[start])
-            total -= v[start] * target.b[start]
+            scale = target.b[start]
         else:
             log_sum = normalise(x, v, start, stop)
-            gradient[start] = math.exp(log_sum)
-            total += log_sum - gradient[start]
+            gradient[start] = scale = math.exp(log_sum)
+            total += log_sum
+        for k in range(start, stop):
+            if a[k] < RIGID_SHAPE:
+                total += a[k] * y[k] - v[k] * scale
     total += log_likelihood(target, v)
     adjoint = state.work[ROW.adjoint]
     for slot in range(len(v)):
@@ -171,7 +178,8 @@ def hamiltonian_step(
     position_of(target, state, y, rng)
     step *= 1 - _JITTER + 2 * _JITTER * rng.random()
     for k in range(len(state.x)):
-        stride[k] = 0.0 if state.a[k] < SPARSE_SHAPE and y[k] < FAR_TAIL else step * scales[k]
+        stays = state.a[k] >= RIGID_SHAPE or (state.a[k] < SPARSE_SHAPE and y[k] < FAR_TAIL)
+        stride[k] = 0.0 if stays else step * scales[k]
         momentum[k] = rng.standard_normal() if stride[k] else 0.0
     steps, refinement = 1 + int(rng.random() * min(_LONGEST_PATH / step, _MOST_STEPS)), 1
     gain = leapfrog(target, state, ROW.start, steps, refinement)

@@ -16,7 +16,12 @@ from priorhull_engine.arrays import Flags, Floats
 from priorhull_engine.compile.jit import kernel
 from priorhull_engine.priors.block import DIRICHLET, GAMMA, NORMAL
 from priorhull_engine.problem import Part, Problem
-from priorhull_engine.sampling.mcmc.hamiltonian import FAR_TAIL, log_density, position_of
+from priorhull_engine.sampling.mcmc.hamiltonian import (
+    FAR_TAIL,
+    RIGID_SHAPE,
+    log_density,
+    position_of,
+)
 from priorhull_engine.sampling.mcmc.independence import Proposals, draw_component
 from priorhull_engine.sampling.mcmc.state import (
     ROW,
@@ -105,6 +110,12 @@ def log_rates(target: Target) -> Floats:
     return np.log(np.where(target.variates[owners(target)] == GAMMA, target.b, 1.0))
 
 
+def rigid_blocks(target: Target, state: State) -> Flags:
+    """Those with a shape so vast that their log density is mostly rounding."""
+    shaped = target.variates[owners(target)] != NORMAL
+    return np.logical_or.reduceat(shaped & (state.a >= RIGID_SHAPE), target.starts)
+
+
 _Variates = tuple[Floats, Floats]  # parameters by column, like `Target.a` and `Target.b`
 
 
@@ -133,7 +144,7 @@ class ModeFinder:
         self._part, self._target, self._state, self._rng = part, target, state, rng
         self._x = np.where(target.degenerate, _LOG_ZERO, state.x)
         self._own, self._owner = (state.a.copy(), target.b), owners(target)
-        self._variates = target.variates[self._owner]
+        self._variates, self._rigid = target.variates[self._owner], rigid_blocks(target, state)
         self._chances = np.arange(len(state.x)) < target.stops[self._owner]  # all but a drawn t
 
     def _proposals(self, blocks: Flags, rows: list[_Variates]) -> Proposals:
@@ -249,9 +260,10 @@ class ModeFinder:
         best = found[0].log_mass
         found = [each for each in found[:_MOST_MODES] if each.log_mass > best - _NEGLIGIBLE]
         gaps = np.max([self._gaps(one, other.near) for one in found for other in found], axis=0)
+        jumping = (gaps > _MOVED) & ~self._rigid  # a jump is accepted by the blocks' densities
         return Modes(
             self._proposals(every, [e.near for e in found if e.log_mass > best - _LIKELY]),
-            self._proposals(gaps > _MOVED, [fit for e in found for fit in (e.near, e.wide)]),
+            self._proposals(jumping, [fit for e in found for fit in (e.near, e.wide)]),
             as_draws(self._target, np.array([each.x for each in found])),
             softmax([each.log_mass for each in found]),
         )
