@@ -94,6 +94,7 @@ class Guesses:
         self.tree, self._moments = tree, moments
 
     @cached_property
+    @np.errstate(all="ignore")  # only a guide
     def _shapes(self) -> list[Floats]:
         moments, shapes = list[Floats](), list[Floats]()
         for branch in self.tree.branches:

@@ -106,6 +106,7 @@ def _as_values(
     return [tape.mix(scale, tape.ratio(*pairs[0]))], [part]
 
 
+@np.errstate(all="ignore")
 def module(tape: Tape, node: int, unknowns: Sequence[Common]) -> tuple[Formula, list[Part]] | None:
     """The chance `node` as a formula, and its inputs. Raises NotSmoothError."""
     pairs, parts, values = list[tuple[int, int]](), list[Part](), list[int]()

@@ -128,6 +128,7 @@ class TreeStudy:
     def _downwards(self, posteriors: Posteriors, hyper: bytes) -> dict[int, Floats]:
         return posteriors.outsides(self._laws(posteriors, hyper))
 
+    @np.errstate(all="ignore")
     def marginal(
         self,
         posteriors: Posteriors,

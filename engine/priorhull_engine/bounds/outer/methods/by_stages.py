@@ -104,16 +104,24 @@ class Stages(Method):
         self._count(level, bounder.runs)
         return shown
 
+    def _needs_a_second_level(self, goal: Goal, value: float, ceiling: float) -> bool:
+        """Before any other method is tried. In a large tree none does well, and in a small one
+        a verdict is better settled by computation."""
+        assert self._site
+        study = self._site.study
+        if not study.is_large:
+            return goal.kind == ABOVE and goal.attained + goal.tolerance < value < ceiling
+        is_main = self._site.branch == study.tree.root or goal.kind == ABOVE
+        return is_main and value >= ceiling > goal.attained + goal.near
+
     def bound(self, goal: Goal, request: Request) -> Attempt | None:
-        """In a large tree no other method does well, so a first level that fails gets a second."""
         assert self._site
         ceiling = min(goal.ceiling, request.known)
         shown = self._at_level(goal, request.level, ceiling)
-        is_wanted = ceiling > goal.attained + goal.near and self._site.study.is_large
-        is_main = self._site.branch == self._site.study.tree.root or goal.kind == ABOVE
-        if not shown and request.is_first and is_wanted and is_main:
-            shown = self._at_level(goal, request.level + 1, ceiling)
         value = shown.value if shown else request.known
+        if request.is_first and self._needs_a_second_level(goal, value, ceiling):
+            shown = self._at_level(goal, request.level + 1, min(value, ceiling))
+            value = shown.value if shown else value
         spares_draws = self._site.study.is_large and value < goal.attained + _FAR * goal.near
         attempt = Attempt(Estimate(value, value), request.focus, spares_draws=spares_draws)
         return attempt if value < np.inf else None
