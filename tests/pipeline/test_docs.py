@@ -63,6 +63,12 @@ def within_error(shown, printed, error):
     )
 
 
+def within_gap(shown, printed):
+    """Draws decide where a computed outer bound is tried, and it stops anywhere below the gap."""
+    shown, printed = ([float(end) for end in each.split(" to ")] for each in (shown, printed))
+    return printed == pytest.approx(shown, abs=PERCENT_OF_GAP / 100 * shown[-1])
+
+
 def agree(shown, printed, sampled, means_too):
     """Figures from draws differ between processors. Most of the manual's means are exact."""
     if shown.keys() != printed.keys():
@@ -74,6 +80,8 @@ def agree(shown, printed, sampled, means_too):
             return error / 3 <= float(b) <= error * 3
         if (heading.endswith("% interval") or (heading == "mean" and means_too)) and error:
             return within_error(a, b, ROUNDING_OF_ERROR * error)
+        if heading.endswith("% interval") and "basis" in shown:
+            return within_gap(a, b)
         if heading in ("probability", "outer bounds") and sampled:
             return within_error(a, b, ERROR_OF_PROBABILITY)
         if heading == "gap":

@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from priorhull_engine.arrays import Floats
+from priorhull_engine.bounds.computed import computed
 from priorhull_engine.bounds.envelope import SIGNS, Envelope
 from priorhull_engine.bounds.outer.boxes import Boxes
 from priorhull_engine.bounds.outer.pieces import Piece
@@ -44,7 +45,12 @@ def doubtful_means(plan: Plan, envelope: Envelope) -> list[Place]:
     for question in np.flatnonzero(doubtful & (not plan.route.cross_check)).tolist():
         asked = questions.asked[question]
         for side in () if asked.mirror else (LOWEST, HIGHEST):
-            if not asked.endless[side] and envelope.error(questions.first[question], side) > 0:
+            statistic = questions.first[question]
+            if site := plan.computed.get(question):
+                meshed = computed(questions, question, site, envelope.priors[statistic, side])
+                if not np.isnan(meshed.values[statistic]):
+                    continue
+            if not asked.endless[side] and envelope.error(statistic, side) > 0:
                 places.append((question, side))
     return places
 

@@ -129,18 +129,27 @@ def _endless(plan: Plan, question: int, bound: Bound) -> bool:
     Before any exposure, a Gamma prior whose rate is 0 puts no limit on a failure rate.
     """
     problem, questions = plan.problem, plan.questions
-    if bound.prior.all() or questions.asked[question].is_chance:
+    if questions.asked[question].is_chance:
+        return False
+    # A search along the strength can end at a rung next to 0, which stands for the same limit.
+    prior = bound.prior.copy()
+    for block, axes, _ in problem.laid_out():
+        if (
+            isinstance(block, Gamma)
+            and not block.u.low
+            and _NEARER * prior[axes.start] < block.u.high
+        ):
+            prior[axes.start] = 0.0
+    if prior.all():
         return False
     improper = [
-        isinstance(block, Gamma)
-        and not block.counts[0]
-        and bool(block.is_improper(bound.prior[axes]))
+        isinstance(block, Gamma) and not block.counts[0] and bool(block.is_improper(prior[axes]))
         for block, axes, _ in problem.laid_out()
     ]
     columns = (np.array(improper) & questions.used[question])[problem.owner]
     if not columns.any():
         return False
-    means = problem.own_means(bound.prior)
+    means = problem.own_means(prior)
     at_stand_in = questions.program.once(means)[question]
     nearer = questions.program.once(np.where(columns, _NEARER * means, means))[question]
     # Shared data can hold a rate far below its stand-in.
@@ -152,7 +161,8 @@ def _bound(plan: Plan, envelope: Envelope, statistic: int, side: int) -> Bound:
     if statistic == plan.questions.first[question] and plan.questions.asked[question].endless[side]:
         return Bound(math.inf, 0.0, status(plan, question), envelope.priors[statistic, side])
     value, error = float(envelope.bounds(statistic)[side]), envelope.error(statistic, side)
-    if value > NEAR_LARGEST:
+    is_estimated = envelope.values[statistic, side, 0] > -math.inf
+    if is_estimated and value > NEAR_LARGEST:
         value, error = math.inf, 0.0
     elif not math.isfinite(value + error):
         value = error = math.nan
