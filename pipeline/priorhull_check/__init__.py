@@ -531,7 +531,7 @@ class Proof:
         return mesh
 
     def axis(self, name: str, ends: Numbers) -> Numbers:
-        inner = np.clip(ends[0] + (ends[1] - ends[0]) * self.mesh(name)[1:-1], *ends)
+        inner = np.clip(ends[0] + (ends[1] - ends[0]) * self.mesh(name)[1:-1], ends[0], ends[1])
         return tuple(np.unique([*ends, *inner]))
 
     def cover(self, name: str, many: Array, is_mixture: bool) -> Array:
