@@ -1,0 +1,23 @@
+"""A share of tests/benchmarks/random_models.py, whose --show prints a seed's model.
+
+A change to the generator gives these seeds other models. A fault that one then shows is still a
+fault of the product, to be mended there.
+"""
+
+import pytest
+
+from tests.random_models.trial import Model, Trial
+
+pytestmark = pytest.mark.slow
+
+QUICK = [100_007, 100_017, 100_019, 100_528, 100_529]
+FAULTY_IN_THE_SECOND_RELEASE = [103, 1747, 3020, 3498, 11_055]
+LONG = [*FAULTY_IN_THE_SECOND_RELEASE, *(s for s in range(100_000, 100_026) if s not in QUICK)]
+
+
+@pytest.mark.parametrize("seed", QUICK + [pytest.param(s, marks=pytest.mark.long) for s in LONG])
+def test_outer_bounds_hold_single_priors_and_the_unit_changes_nothing(seed):
+    trial = Trial(Model(seed)).run()
+    assert trial.faults == []
+    assert trial.compared
+    assert trial.converted == trial.model.draft.timed
