@@ -206,16 +206,18 @@ class _Search(Climber):
         vanishing = problem.shaped & (problem.posterior(base)[0] < _VANISHING_SHAPE)
         if not (self._coupled and problem.needed(base, vanishing).any()):
             return best
-        at_edge = base < _VANISHING_SHAPE * self._priors.widths
+        # A negative hyperparameter, such as a lognormal's mu, is at no such edge.
+        at_edge = (base >= 0) & (base < _VANISHING_SHAPE * self._priors.widths)
         edges = [(axis, at, k) for axis, at in self.axes for k in np.flatnonzero(at_edge[at])]
         for _ in range(_MOST_PASSES - 1):
             before = best
             for axis, at, k in edges[:_MOST_TRIED]:
                 pull = axis.extreme(base[at] + 2 * (np.arange(at.stop - at.start) == k))
+                least = axis.extreme(-1.0 * (np.arange(at.stop - at.start) == k))[k]
                 for depth in _DEPTHS_IN_A_MIXTURE if self._exact_mean else _DEPTHS:
                     hyper = best.hyper.copy()
                     if depth < _VANISHING_SHAPE:
-                        hyper[at.start + k] = depth * pull[k]
+                        hyper[at.start + k] = max(depth * pull[k], least)
                     else:
                         hyper[at] += depth * (pull - hyper[at])
                     if (found := self.at(hyper, statistic, sign)).beats(best):
