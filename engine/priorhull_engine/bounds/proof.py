@@ -32,6 +32,7 @@ _BUDGET_SHARE, _LEAST_BUDGET = 0.2, 1.25e9
 _STAGED_BOUNDS = 1.2  # nor does it pay for fewer of these, at the level that brings them within 5%
 # The units that may have been spent when requirements stop, and when headline quantities do.
 _UNITS = (4.0, 5.0)
+_RESERVE = 1.0  # a further share of that, for the next level of a bound that is still far off
 _IF_IT_PAID = 1.0  # the others get one unit, and this multiple of that work if it closed every gap
 _FIRST_TASK, _LARGEST_TASK = 1e8, 1e9  # a goal's first work, and the most in one task
 _MORE_EACH_ROUND, _GROWING_ROUNDS = 1.5, 40  # by then a round could feed a million workers
@@ -137,11 +138,14 @@ def _tighten(plan: Plan, runner: Runner, goals: list[Progress], budget: float) -
             spent + unit + _IF_IT_PAID * spent * paid if rank == _OTHER else unit * _UNITS[rank]
         )
         ranked = [progress for progress in goals if progress.rank == rank]
-        while left := [e for e in ranked if e.may_tighten and spent + e.cost < allowed]:
+        reserve = 0.0 if rank == _OTHER else _RESERVE * allowed
+        while left := [
+            e for e in ranked if e.may_tighten and spent + e.cost < allowed + reserve * e.is_far
+        ]:
             tasks = list[tuple[Progress, list[Leaf], float]]()
             room, fewest = allowed - spent, min(each.rounds for each in left)
             for each in (each for each in left if each.rounds == fewest):
-                if room > each.cost:
+                if room + reserve * each.is_far > each.cost:
                     growth = _MORE_EACH_ROUND ** min(each.rounds, _GROWING_ROUNDS)
                     work, leaves = _FIRST_TASK * growth, each.open
                     # A power of 2 divides evenly among the usual numbers of workers.

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from priorhull_engine.bounds.outer import tightening
-from priorhull_engine.bounds.outer.goals import Goal, Leaf, Step, is_open, limit, reach
+from priorhull_engine.bounds.outer.goals import Goal, Leaf, Step, is_near, is_open, limit, reach
 
 # A goal has stalled once it has had so many default units, in so many rounds, if multiplying its
 # work by so much has left this share of its distance from being met.
@@ -34,6 +34,12 @@ class Progress:
     def cost(self) -> float:
         """Of its dearest next step."""
         return max((leaf.cost for leaf in self.open), default=0.0)
+
+    @property
+    def is_far(self) -> bool:
+        """Has a method for the whole set left a wide gap, and a further level to try?"""
+        leaves = (leaf for leaf in self.open if leaf.step == Step.NEXT_LEVEL)
+        return any(not is_near(self.goal, leaf.computed) for leaf in leaves)
 
     @property
     def may_tighten(self) -> bool:
