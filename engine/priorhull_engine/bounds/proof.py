@@ -29,7 +29,7 @@ from priorhull_engine.stages.proving import LEVELS, usual_work
 
 # A unit of the default budget is this share of the forecast for the search, and at least so much.
 _BUDGET_SHARE, _LEAST_BUDGET = 0.2, 1.25e9
-_STAGED_BOUNDS = 1.2  # nor does it pay for fewer of these, at the level that brings them within 5%
+_STAGED_BOUNDS = 1.8  # nor does it pay for fewer of these, at the level that brings them within 5%
 # The units that may have been spent when requirements stop, and when headline quantities do.
 _UNITS = (4.0, 5.0)
 _RESERVE = 1.0  # a further share of that, for the next level of a bound that is still far off

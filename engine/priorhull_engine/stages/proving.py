@@ -154,7 +154,8 @@ class Bounder:
             root = _secant(*tried[-2:]) if len(tried) > 1 else moved(*tried[-1])
             gap = (1 + _OVERSHOOT) * (root - attained)
             if shown:
-                gap = gap if attained + gap > failed else (failed + shown.value) / 2 - attained
+                if not failed < root < shown.value:
+                    gap = (failed + shown.value) / 2 - attained
                 if not closest or shown.value - attained - gap < _WORTH_A_RUN * max(gap, first):
                     break
             elif not failed < attained + gap < ceiling:

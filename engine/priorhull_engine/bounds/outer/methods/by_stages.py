@@ -24,6 +24,7 @@ from priorhull_engine.stages.study import Site, TreeStudy
 
 _FIRST_GAPS = (3.0, 1.0, 0.5, 0.25)  # that each level tries first, in percent of the upper end
 _OF_A_TAIL = 0.1  # a probability's first gap is at most this share of it, times the same multiples
+_LEFT_BY_A_LEVEL = 0.3  # about this share of the gap, so the next level tries that first
 _FAR = 4.0  # times the gap that counts as near. Boxes seldom come closer in a large tree
 _LEAST_TAIL = 1e-4  # a smaller probability is not worth a closer bound
 # The tails at which a band is bounded, beside the interval's ends: at the first level, and later.
@@ -91,13 +92,15 @@ class Stages(Method):
         layout, run = work(self._site, LEVELS[level])
         self.work.done += layout + runs * run
 
-    def _at_level(self, goal: Goal, level: int, ceiling: float) -> Shown | None:
+    def _at_level(self, goal: Goal, level: int, known: float) -> Shown | None:
+        """`known` is the bound of the level before, or infinite."""
         assert self._site
+        ceiling, first = min(goal.ceiling, known), first_gap(goal, level)
+        if known < goal.ceiling:
+            first = max(first, _LEFT_BY_A_LEVEL * (known - goal.attained))
         layout = self.shared.cache(_layouts)(self._site.study, level)
         try:
-            bounder, shown = shown_by_stages(
-                self._site, layout, goal, first_gap(goal, level), ceiling
-            )
+            bounder, shown = shown_by_stages(self._site, layout, goal, first, ceiling)
         except NoEnclosureError:
             self._count(level, runs=0)
             return None
@@ -117,10 +120,10 @@ class Stages(Method):
     def bound(self, goal: Goal, request: Request) -> Attempt | None:
         assert self._site
         ceiling = min(goal.ceiling, request.known)
-        shown = self._at_level(goal, request.level, ceiling)
+        shown = self._at_level(goal, request.level, request.known)
         value = shown.value if shown else request.known
         if request.is_first and self._needs_a_second_level(goal, value, ceiling):
-            shown = self._at_level(goal, request.level + 1, min(value, ceiling))
+            shown = self._at_level(goal, request.level + 1, value)
             value = shown.value if shown else value
         spares_draws = self._site.study.is_large and value < goal.attained + _FAR * goal.near
         attempt = Attempt(Estimate(value, value), request.focus, spares_draws=spares_draws)
