@@ -14,6 +14,7 @@ QUICK = [100_007, 100_017, 100_019, 100_528, 100_529]
 FAULTY_IN_THE_SECOND_RELEASE = [103, 1747, 3020, 3498, 11_055]
 LONG = [*FAULTY_IN_THE_SECOND_RELEASE, *(s for s in range(100_000, 100_026) if s not in QUICK)]
 LONG += [100_037]  # its search must keep a negative mu inside the set
+LONG += [100_566]  # its CDF must stop short of the largest double
 
 
 @pytest.mark.parametrize("seed", QUICK + [pytest.param(s, marks=pytest.mark.long) for s in LONG])

@@ -102,7 +102,8 @@ class Plan:
             return {}
         if sum(axis.widths.any() for axis in self.problem.priors.axes) < MANY_AXES:
             return {}
-        sites = {k: self.site(k) for k in np.flatnonzero(self.sampled).tolist()}
+        searched = (k for k in np.flatnonzero(self.sampled).tolist() if k not in self.proven)
+        sites = {k: self.site(k) for k in searched}
         return {
             k: site
             for k, site in sites.items()

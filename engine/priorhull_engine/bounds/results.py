@@ -356,7 +356,8 @@ def band(plan: Plan, envelope: Envelope, question: int) -> tuple[Floats, Floats,
     x, lower, upper = cdf_band(plan.questions.levels, curves)
     if (form := plan.closed_forms.get(question)) and form.block is not None:
         lower, upper = closed_band(form, x, None if plan.settings.refine else plan.grid.levels)
-    return x, lower, upper
+    held = x < NEAR_LARGEST  # larger values are cut off, so their chance would pile up there
+    return x[held], lower[held], upper[held]
 
 
 def outer_band(
