@@ -13,7 +13,7 @@ from priorhull_engine.stages.meshes import Meshes
 from priorhull_engine.stages.prior_grid import PriorGrid
 from priorhull_engine.stages.study import TreeStudy
 
-_MOST_CHOICES = 600  # of one box for each input of a gate
+MOST_CHOICES = 600  # of one box for each input of a gate
 # A box's slack is its distance from the favourite, or its own size if that is less: it may be one
 # of few that can explain a failure. These are shares of the greatest distance.
 _LEAST_SIZE, _SLACK_OF_THE_FAVOURITE = 0.005, 0.003
@@ -49,7 +49,6 @@ class Boxes:
         self._meshes, self._tree = layout.meshes, layout.tree
         self._outsides = layout.study.outsides(best)
         self.covers: dict[int, Cover] = {}  # by branch
-        self.guesses: dict[int, Floats] = {}  # that `after_tests` was given
 
     def many(self, index: int, mesh: Floats | None = None) -> Laws:
         """Before the branch's own tests. A part may have another `mesh` than its usual one."""
@@ -73,15 +72,14 @@ class Boxes:
 
     def as_inputs(self, indices: tuple[int, ...]) -> list[Laws]:
         """With their own tests and no gaps, and so few that all their choices can be tried."""
-        most = min(int(_MOST_CHOICES ** (1 / len(indices))), self.layout.sizes.boxes)
+        most = min(int(MOST_CHOICES ** (1 / len(indices))), self.layout.sizes.boxes)
         inputs = []
         for index in indices:
             laws = self.many(index)
             if self._tree[index].is_tested:
                 tests = self._meshes.tests(index, laws.mesh)
                 masses = laws.usual_masses * tests.values
-                self.guesses[index] = ramps_of(masses / masses.sum())
-                laws = after_tests(laws, tests, self.guesses[index])
+                laws = after_tests(laws, tests, ramps_of(masses / masses.sum()))
             inputs.append(self.covered(index, laws.without_gaps(), np.ones(len(laws.mesh)), most))
         return inputs
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from priorhull_engine.arrays import Floats
 from priorhull_engine.stages.boxing import Boxes, Layout, Sizes
-from priorhull_engine.stages.recursion import Outcome, Recursion
+from priorhull_engine.stages.recursion import Recursion
 from priorhull_engine.stages.study import Marginal, Site
 
 # Each about halves the gap of the one before, and takes five times as long.
@@ -39,11 +39,9 @@ _ENTRY_WORK, _COVER_WORK, _PART_WORK, _GRID_WORK, _STAGE_WORK = (7.0, 0.3, 1.5),
 
 
 class Shown(NamedTuple):
-    """No prior passes `value`. The rest is the proof."""
+    """No prior passes `value`."""
 
     value: float
-    function: Floats
-    outcome: Outcome
 
 
 def work(site: Site, sizes: Sizes) -> tuple[float, float]:
@@ -144,13 +142,13 @@ class Bounder:
         value = allowed(min(attained + first, (attained + ceiling) / 2))
         while len(tried) < _MOST_RUNS and failed < value < (shown.value if shown else ceiling):
             function = function_at(value)
-            outcome = self.recursion.run(function)
+            excess = self.recursion.run(function)
             self.runs += 1
-            if outcome.excess < _CLEARLY_NEGATIVE:
-                shown = Shown(value, function, outcome)
+            if excess < _CLEARLY_NEGATIVE:
+                shown = Shown(value)
             else:
                 failed = value
-            tried.append((value, outcome.excess * self._usual_size(function)))
+            tried.append((value, excess * self._usual_size(function)))
             root = _secant(*tried[-2:]) if len(tried) > 1 else moved(*tried[-1])
             gap = (1 + _OVERSHOOT) * (root - attained)
             if shown:

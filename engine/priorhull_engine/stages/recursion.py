@@ -7,7 +7,6 @@ plans with weights that are not negative. So it is enough that every plan is neg
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,16 +19,6 @@ from priorhull_engine.stages.spine import Spine
 
 _SLACK_OF_THE_BEST = 0.003  # as a share of a plan's size: what even the best is taken to bear
 _LEAST_SIZE = 0.25  # of a plan's mean absolute value, for one that is nowhere near the favourite
-
-
-class Outcome(NamedTuple):
-    """`excess` is negative only if every prior gives the function a negative posterior mean.
-
-    It is about the greatest such mean, as a share of the mean absolute value.
-    """
-
-    excess: float
-    covers: list[Cover]  # by stage. Their vectors are the plans [plan, (state, point)] before it
 
 
 def few_plans(plans: Floats, law: Floats, most: int, tolerance: float) -> Cover:
@@ -112,12 +101,16 @@ class Recursion:
             laws.append(self._completed(stage.gate, law, function) if stage.last else law)
         return laws
 
-    def run(self, function: Floats) -> Outcome:
-        """For a function on the target's mesh."""
+    def run(self, function: Floats) -> float:
+        """The *excess* of a function on the target's mesh.
+
+        That is negative only if every prior gives the function a negative posterior mean. It is
+        about the greatest such mean, as a share of the mean absolute value.
+        """
         *laws, last = self._forwards(function)
         # Dividing by the sums of the laws keeps the first plan near 1, and changes no sign.
         plans = np.ones((len(last), 1, 1)) * np.array([[1.0], [-1.0]])
-        scale, covers = last.sum(), list[Cover]()
+        scale = last.sum()
         for stage, join, law in reversed(
             list(zip(self.spine.stages, self._joins, laws, strict=True))
         ):
@@ -125,10 +118,9 @@ class Recursion:
             many = join.backwards(plans).reshape(-1, law.size)
             scale *= law.sum()
             if not (np.isfinite(many).all() and 0 < scale < np.inf):
-                return Outcome(np.inf, [])
+                return np.inf
             few = few_plans(many / scale, law.T.ravel(), self._sizes.plans, self._sizes.tolerance)
-            covers.insert(0, few._replace(weights=few.weights * scale))
             plans, scale = few.vectors.reshape(-1, *law.T.shape).T, 1.0
         functions = self._opened(self.spine.start, plans, function)[:, 0].T
         excess = self._start.upper_means(functions).max() / scale
-        return Outcome(float(excess) if np.isfinite(excess) else np.inf, covers)
+        return float(excess) if np.isfinite(excess) else np.inf

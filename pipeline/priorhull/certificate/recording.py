@@ -6,6 +6,7 @@ import numpy as np
 
 import priorhull_check as check
 from priorhull_engine.arrays import Floats
+from priorhull_engine.stages.boxing import MOST_CHOICES
 from priorhull_engine.stages.grids import GateGrid, masses_of
 from priorhull_engine.stages.laws import Laws
 from priorhull_engine.stages.recursion import Recursion, few_plans
@@ -14,7 +15,6 @@ from priorhull_engine.stages.recursion import Recursion, few_plans
 # each entry is raised by this share of its neighbours' size, and a box by this share of its width.
 _MARGIN, _MARGIN_OF_A_BOX = 4 * check.LONG, 0.03
 _BITS_KEPT = 24  # of a stored number's 53. The zeros that follow halve the file
-_MOST_CHOICES = 600  # of one box for each input of a gate
 
 
 def _rounded_up(values: Floats) -> Floats:
@@ -106,7 +106,7 @@ class Recording(check.Proof):
         laws, most = self._as_laws(index, many), self._layout.sizes.boxes
         if index not in self.hint("order", None):
             inputs = len(self._layout.tree[self._layout.tree.gate_above[place]].inputs)
-            most = min(int(_MOST_CHOICES ** (1 / inputs)), most)
+            most = min(int(MOST_CHOICES ** (1 / inputs)), most)
         margin = _MARGIN_OF_A_BOX * np.abs(laws.high - laws.low) if self.tree[index].prior else 0
         laws = laws._replace(low=laws.low - margin, high=laws.high + margin)
         tests = self._layout.meshes.tests(place, laws.mesh).values
