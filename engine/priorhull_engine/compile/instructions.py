@@ -21,13 +21,33 @@ REST = 5  # 1 - a, cut to [0, 1]
 EXP = 6  # exp(a)
 CAPPED = 7  # a, cut to [0, 1]
 LOG = 8  # log(a), for a cut at the smallest normal number
-CONSTANT = 9
-INPUT = 10
+NORMAL_HAZARD = 9  # -log P(Z > a), for a standard normal Z
+CONSTANT = 10
+INPUT = 11
 
 # A logarithm past this size comes from a vanishing shape, and is held in two parts by `in_logs`.
 _VAST, _VAST_BITS = 1e7, 30
 _LOG_ROUNDING = 40  # exp(-40) adds nothing to 1
 _LINEAR = 1e-100  # below this, 1 - exp(-a) is a
+_FAR_SCORE = 30.0  # from here, five terms of Mills' ratio are right to 2e-12, and erfc soon is 0
+_LOG_ROOT_2_PI = 0.5 * math.log(2 * math.pi)
+
+
+@compiled
+def _mills_series(z: float) -> float:
+    """z P(Z > z) / phi(z) = 1 - 1 / z^2 + 3 / z^4 - 15 / z^6 + 105 / z^8 - ..."""
+    y = 1.0 / (z * z)
+    return 1.0 - y * (1.0 - 3.0 * y * (1.0 - 5.0 * y * (1.0 - 7.0 * y)))
+
+
+@compiled
+def _normal_hazard(z: float) -> float:
+    """-log P(Z > z), with its relative precision in both tails."""
+    if z < 0.0:
+        return -math.log1p(-0.5 * math.erfc(-z / math.sqrt(2.0)))
+    if z < _FAR_SCORE:
+        return -math.log(0.5 * math.erfc(z / math.sqrt(2.0)))
+    return 0.5 * z * z + _LOG_ROOT_2_PI + math.log(z / _mills_series(z))
 
 
 @compiled
@@ -49,6 +69,8 @@ def apply(operation: int, a: float, b: float) -> float:
         return math.log(max(a, SMALLEST))
     if operation == EXP:
         return math.exp(a)
+    if operation == NORMAL_HAZARD:
+        return _normal_hazard(a)
     raise ValueError("unknown operation")
 
 
@@ -71,6 +93,10 @@ def derivatives(operation: int, g: float, a: float, b: float, out: float) -> tup
         return g / a if a > SMALLEST else 0.0, 0.0
     if operation == EXP:
         return g * out, 0.0
+    if operation == NORMAL_HAZARD and a < _FAR_SCORE:
+        return g * math.exp(out - 0.5 * a * a - _LOG_ROOT_2_PI), 0.0
+    if operation == NORMAL_HAZARD:
+        return g * a / _mills_series(a), 0.0
     raise ValueError("unknown operation")
 
 

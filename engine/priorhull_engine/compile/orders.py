@@ -8,7 +8,16 @@ import math
 import numpy as np
 
 from priorhull_engine.arrays import Flags, Floats, Ints
-from priorhull_engine.compile.instructions import CAPPED, EXP, FAIL, LOG, MIX, RATIO, REST
+from priorhull_engine.compile.instructions import (
+    CAPPED,
+    EXP,
+    FAIL,
+    LOG,
+    MIX,
+    NORMAL_HAZARD,
+    RATIO,
+    REST,
+)
 from priorhull_engine.compile.jit import compiled
 from priorhull_engine.compile.program import Program
 
@@ -62,7 +71,8 @@ def _follow_orders(code: Ints, least: Floats, most: Floats, negative: Flags) -> 
         elif operation == RATIO or (operation == LOG and (moves[a] or is_zero)):
             least[at], most[at] = math.nan, math.inf
         elif math.isnan(least[a]):
-            least[at], most[at] = math.nan if operation == EXP else 0.0, math.inf
+            is_unbounded = operation in (EXP, NORMAL_HAZARD)
+            least[at], most[at] = math.nan if is_unbounded else 0.0, math.inf
         elif operation == REST and moves[a] and least[a] == 0:
             most[at] = math.inf
 
@@ -89,7 +99,7 @@ def _follow_heaviness(code: Ints, slots: Floats) -> None:
             continue
         if operation == MIX:
             slots[base + step] = max(slots[a] + slots[b], slots[c] + slots[d])
-        elif operation in (RATIO, EXP, LOG):
+        elif operation in (RATIO, EXP, LOG, NORMAL_HAZARD):
             slots[base + step] = math.inf
         else:  # a chance
             slots[base + step] = 0.0

@@ -27,6 +27,7 @@ class Tape:
         self.values: dict[int, float] = {}
         self._defaults: dict[int, float] = {}
         self.pairs: dict[tuple[int, int], None] = {}  # of chances that sum to 1, in order
+        self.bounded: set[int] = set()  # nodes known to have a finite range, whatever their steps
         self.constant(0.0)
         self.constant(1.0)
 
