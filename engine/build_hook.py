@@ -12,6 +12,7 @@ from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
+_IMPORTED = ("cachetools", "numba", "numpy", "scipy")  # by the engine
 _MOST_PROCESSES = 4  # more would wait for the one longest function
 
 
@@ -20,10 +21,10 @@ class Precompile(BuildHookInterface):
         return os.environ.get("PRIORHULL_PRECOMPILE") != "0"
 
     def dependencies(self) -> list[str]:
-        needed = (
-            e for e in self.metadata.core.dependencies if e.startswith(("numba", "numpy", "scipy"))
-        )
-        return list(needed) if self._is_wanted() else []
+        if not self._is_wanted():
+            return []
+        requirements = self.metadata.core.dependencies
+        return [requirement for requirement in requirements if requirement.startswith(_IMPORTED)]
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         if version == "editable" or not self._is_wanted():

@@ -83,7 +83,7 @@ class Subtree:
         self.layout = cache(lambda level: Layout(self.study, LEVELS[level]))
 
 
-class Prover:
+class ClaimProver:
     """Of one claim. Its `entry` has all but the value."""
 
     def __init__(self, tree: check.Tree, subtree: Subtree, entry: dict[str, Any]) -> None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import priorhull_check as check
-from priorhull.certificate.claims import LEVELS, Proved, Prover, Subtree
+from priorhull.certificate.claims import LEVELS, ClaimProver, Proved, Subtree
 from priorhull.certificate.statement import NotCoveredError, model_and_data
 from priorhull.experiment.outputs import Quantity
 from priorhull.experiment.whole import Experiment
@@ -78,7 +78,7 @@ def _is_close(proved: Proved, scales: Mapping[tuple[str, str], float], level: fl
     return bool(abs(entry["value"] - proved.attained) <= _CLOSE * scale)
 
 
-def _proofs(provers: list[Prover], credible: float) -> list[Proved | None]:
+def _proofs(provers: list[ClaimProver], credible: float) -> list[Proved | None]:
     """All at one level. The time that is left goes to those that are not close, in their order."""
     for level in reversed(range(_USUAL_LEVEL + 1)):
         if (spare := _SECONDS - sum(prover.seconds(level) for prover in provers)) >= 0:
@@ -113,14 +113,14 @@ def certificate(experiment: Experiment, result: Findings) -> Certificate:
             covered.append(quantity)
         except NotCoveredError as error:
             left_out[quantity.name] = str(error)
-    provers, subtree = list[Prover](), cache(lambda root: Subtree(tree, root))
+    provers, subtree = list[ClaimProver](), cache(lambda root: Subtree(tree, root))
     for quantity, claim in (pair for pair in wanted if pair[0] in covered):
         entry = {"quantity": quantity.name, **claim, "proof": str(len(provers) + 1)}
         try:
             if quantity.name not in tree.quantities or len(provers) == check.MOST_CLAIMS:
                 raise NotCoveredError("the checker does not take its name, or so many claims")
             root = tree.root_for(tree.quantities[quantity.name][0])
-            provers.append(Prover(tree, subtree(root), entry))
+            provers.append(ClaimProver(tree, subtree(root), entry))
         except NotCoveredError as error:
             left_out[quantity.name] = str(error)
     claims, hints = [], dict[str, Floats]()

@@ -3,15 +3,12 @@
 import inspect
 import logging
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from priorhull.clusters.progress import duration
+from priorhull.clusters.batch.crew import Crew
+from priorhull.clusters.progress import REPORT_SECONDS, duration
 from priorhull.errors import RunError
 
-if TYPE_CHECKING:
-    from priorhull.clusters.batch.crew import Crew
-
-REPORT_SECONDS = 20.0  # of waiting, before the first word of it
 # Dask pauses a worker near its memory limit. One that has no task has nothing to free, so after
 # this long it will stay paused.
 _PAUSE_SECONDS = 10.0
@@ -19,7 +16,7 @@ log = logging.getLogger("priorhull")
 
 
 class Attendance:
-    def __init__(self, client: Any, patience: float, crew: "Crew | None") -> None:
+    def __init__(self, client: Any, patience: float, crew: Crew | None) -> None:
         self._client, self._patience, self._crew = client, patience, crew
         self._paused = dict[str, float]()  # since when, by address
         self._reported = set[str]()

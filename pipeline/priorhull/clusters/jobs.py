@@ -17,7 +17,7 @@ _WORD = re.compile(r"\w[\w.-]*", re.ASCII)  # a scheduler cannot take it for a f
 _INACCURATE = 3  # the driver's exit status
 
 
-class State(NamedTuple):
+class JobState(NamedTuple):
     name: str
     reason: str
 
@@ -26,7 +26,7 @@ class State(NamedTuple):
         return self.name in (QUEUED, RUNNING)
 
 
-CANCELLED = State(FAILED, "it was cancelled.")
+CANCELLED = JobState(FAILED, "it was cancelled.")
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def recorded(folder: str) -> Submitted | None:
     try:
         job = Submitted(**json.loads(path.read_bytes()))
         places = filter(None, (job.namespace, job.sent_to))
-        words = job.id, *places, State(*job.ended or CANCELLED).name
+        words = job.id, *places, JobState(*job.ended or CANCELLED).name
         if job.cluster in (*SCHEDULERS, "kubernetes") and all(map(_WORD.fullmatch, words)):
             return job
     except (FileNotFoundError, NotADirectoryError):
@@ -76,12 +76,12 @@ def last_words(log: str) -> str:
     return "".join((errors or lines)[-1:])[:500]
 
 
-def ending(status: int | None, cause: str, log: str) -> State:
+def ending(status: int | None, cause: str, log: str) -> JobState:
     """From the driver's exit status if it gave one, and the `cause` in the cluster's words."""
     if status == 0:
-        return State(DONE, "the driver ended with status 0.")
+        return JobState(DONE, "the driver ended with status 0.")
     if status == _INACCURATE:
-        return State(DONE, "the driver ended with status 3: the accuracy was not reached.")
+        return JobState(DONE, "the driver ended with status 3: the accuracy was not reached.")
     start = "the driver gave no status" if status is None else f"the driver's status was {status}"
     said = f" Its log says: {words}" if (words := last_words(log)) else ""
-    return State(FAILED, f"{start}{f' ({cause})' * bool(cause)}.{said}")
+    return JobState(FAILED, f"{start}{f' ({cause})' * bool(cause)}.{said}")

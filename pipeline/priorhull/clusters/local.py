@@ -6,41 +6,19 @@ import os
 import signal
 import sys
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
-from priorhull.clusters.attendance import REPORT_SECONDS
-from priorhull.clusters.progress import duration
+from priorhull.clusters.progress import REPORT_SECONDS, duration
+from priorhull.clusters.settings import LOOPBACK, dask_settings
 from priorhull.clusters.tuning import tune_process
 from priorhull.errors import InputError, RunError
 
-Settings = Mapping[str, Any]  # of a cluster
-LOOPBACK = "127.0.0.1"
 _TRY_SECONDS = 20  # of one attempt to reach a scheduler
 log = logging.getLogger("priorhull")
-# A task is a pure function, so it can be tried on many workers. Compiled loops hold no lock, but
-# say nothing for long. Dask's default checks on itself take a twentieth of each core.
-DASK_SETTINGS = {
-    "distributed.scheduler.allowed-failures": 10,
-    "distributed.scheduler.worker-saturation": 1.0,
-    "distributed.deploy.lost-worker-timeout": "2s",
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.limit": "1h",
-    "distributed.admin.tick.interval": "1s",
-    "distributed.admin.system-monitor.interval": "10s",
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
-}
-
-
-def dask_settings() -> AbstractContextManager[Any]:
-    import dask
-
-    # A closing cluster reports its closed connections, with tracebacks, after it lifts its silence.
-    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
-    return dask.config.set(DASK_SETTINGS)
 
 
 def cores() -> int:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+REPORT_SECONDS = 20.0  # of waiting for a cluster, before the first word of it
 _QUIET_SECONDS = 2.0
 _LINE_SECONDS = 15.0
 

@@ -1,18 +1,22 @@
 """Runs tasks in this process or on a Dask cluster, which is started only when it is needed."""
 
+import asyncio
 import math
 import queue
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from functools import cached_property
+from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from priorhull.clusters import local
 from priorhull.clusters.attendance import Attendance
-from priorhull.clusters.local import Settings
+from priorhull.clusters.batch.crew import Crew, batch_client
 from priorhull.clusters.progress import progress
+from priorhull.clusters.settings import Settings
 from priorhull.errors import InputError, LostTaskError, RunError
 
 # About what it costs to start local workers and import the package in them.
@@ -42,8 +46,6 @@ def _fetched(client: Any, future: Any) -> Any:
     Dask's own is done when a worker holds the answer. If that worker is then lost, asking for the
     answer waits for another, and the driver could neither replace it nor give up.
     """
-    import asyncio
-
     arrival = client.gather(future, asynchronous=True)
     return asyncio.run_coroutine_threadsafe(arrival, client.loop.asyncio_loop)
 
@@ -66,7 +68,7 @@ class Workers(AbstractContextManager["Workers"]):
             )
         self.count = planned_count(cluster)
         self._stack, self._client, self._checked = ExitStack(), None, list[object]()
-        self._crew: Any = None
+        self._crew: Crew | None = None
         self._forgone = 0.0  # the seconds that workers would have saved so far
         self._quiet = quiet  # about its progress
 
@@ -89,8 +91,6 @@ class Workers(AbstractContextManager["Workers"]):
             elif self.name == "scheduler":
                 self._client = enter(local.running_client(cluster["address"], self._patience))
             else:
-                from priorhull.clusters.batch.crew import batch_client
-
                 self._client, self._crew = enter(batch_client(cluster, *self._places))
         return self._client
 
@@ -140,8 +140,6 @@ class Workers(AbstractContextManager["Workers"]):
 
     def _check(self, check: Callable[[], None]) -> None:
         """Workers that join later make the same check in each task."""
-        from importlib.metadata import version
-
         if check not in self._checked:
             client = self._connected()
             for worker, found in client.run(version, "priorhull", on_error="return").items():
@@ -155,8 +153,6 @@ class Workers(AbstractContextManager["Workers"]):
     def _remotely(
         self, task: Task, each: Sequence[tuple[Any, ...]], first: int
     ) -> Iterator[tuple[int, Any]]:
-        from concurrent.futures import CancelledError
-
         from distributed import KilledWorker
         from distributed.comm import CommClosedError
 

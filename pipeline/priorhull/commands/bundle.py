@@ -7,8 +7,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from priorhull.commands.cli import guarded
 from priorhull.commands.experiments import print_points
+from priorhull.commands.failures import guarded
 from priorhull.experiment.whole import Experiment, Source
 from priorhull.reading.experiment import read_experiment
 from priorhull.reading.remarks import with_remarks

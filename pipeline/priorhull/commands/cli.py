@@ -1,17 +1,14 @@
 """The command line. Nothing slow is imported before the arguments have been read."""
 
 import argparse
-import errno
 import gc
-import logging
 import os
-import signal
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from importlib import import_module
 
 from priorhull.clusters.tuning import tune_process
-from priorhull.errors import InputError, MissingRunsError, RunError
+from priorhull.commands.failures import guarded
 
 _EXPERIMENT = "a YAML, Open-PSA or BIF file, an example's name, or a store to run again"
 _STORE = "a folder, a .zip or an s3:// address"
@@ -19,13 +16,6 @@ _JOB = "the store that was given to submit, or the id that it printed"
 _SITE = "your own cluster/, sampler/ and experiment/ files; by default, $PRIORHULL_CONFIG_DIR"
 _OVERRIDES = "Hydra overrides, such as grid.levels=21 or model.nodes.A.prior.s=4"
 _STATUS = "exit status: 0 done, 1 failed or interrupted, 2 wrong input, 3 accuracy not reached"
-_STARTS_AGAIN = "The store is as it was, and the same command starts again from the beginning."
-_WHEN_CUT_SHORT = {
-    "run": "Finished work is kept: the same command goes on from there.",
-    "reduce": _STARTS_AGAIN,
-    "report": _STARTS_AGAIN,
-}
-log = logging.getLogger("priorhull")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -103,46 +93,6 @@ def _parser() -> argparse.ArgumentParser:
     for group in tabular:
         group.add_argument("--csv", action="store_true", help="print CSV")
     return parser
-
-
-class _Prefixed(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        text = "".join(c if c.isprintable() or c == "\n" else " " for c in record.getMessage())
-        print(f"{record.levelname.lower()}: {text}", file=sys.stderr, flush=True)
-
-
-def _system_failure(error: OSError, kept: str) -> str:
-    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return f"the disk is full ({error.strerror}). Make room. {kept}".rstrip()
-    if error.filename and error.strerror:
-        return f"{error.filename}: the system refused to use this ({error.strerror})."
-    return str(error)
-
-
-def guarded(action: Callable[[], int], command: str = "run") -> int:
-    """The exit status of `action`. A failure that the user can mend becomes one sentence."""
-    log.handlers, log.propagate = [_Prefixed()], False
-    kept = _WHEN_CUT_SHORT.get(command, "")
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        status = action()
-        sys.stdout.flush()
-        return status
-    except (InputError, RunError) as error:
-        log.error(str(error))
-        missing = isinstance(error, MissingRunsError)
-        return 2 if isinstance(error, InputError) else 3 if missing else 1
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except OSError as error:
-        log.error(_system_failure(error, kept))
-    except MemoryError:
-        log.error("there is not enough memory. Lower sampler.ess, or use fewer workers.")
-    except KeyboardInterrupt:
-        log.error(f"interrupted. {kept}".rstrip())
-    finally:
-        signal.signal(signal.SIGTERM, before)
-    return 1
 
 
 def main(argv: Sequence[str] | None = None) -> int:

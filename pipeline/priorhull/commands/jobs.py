@@ -17,7 +17,7 @@ from priorhull.clusters.jobs import (
     RECORD,
     RUNNING,
     UNKNOWN,
-    State,
+    JobState,
     Submitted,
     recorded,
 )
@@ -59,7 +59,7 @@ def _none_submitted(given: str) -> InputError:
     )
 
 
-def _state_of_store(url: str) -> State:
+def _state_of_store(url: str) -> JobState:
     """Where no job is recorded, as after `run`."""
     location = locate(url)
     if not is_store(location):
@@ -68,19 +68,19 @@ def _state_of_store(url: str) -> State:
     busy = location.is_in_use() if isinstance(location, Folder) else None
     store = open_store(location)
     if result := read_result(store):
-        return State(
+        return JobState(
             DONE,
             "the store is finished"
             + ("." if result["accurate"] else ", but the accuracy was not reached."),
         )
     if busy:
-        return State(RUNNING, "a run is writing the store.")
+        return JobState(RUNNING, "a run is writing the store.")
     if busy is None or is_superseded(store):  # an earlier release did not mark its machine
-        return State(
+        return JobState(
             UNKNOWN,
             "the store is unfinished, and this machine cannot tell if a run is at work on it.",
         )
-    return State(FAILED, "the run has stopped. `priorhull run` on the store finishes it.")
+    return JobState(FAILED, "the run has stopped. `priorhull run` on the store finishes it.")
 
 
 def _progress(job: Submitted | None, given: str) -> dict[str, dict[str, int]]:
@@ -91,7 +91,7 @@ def _progress(job: Submitted | None, given: str) -> dict[str, dict[str, int]]:
     return progress(open_store(locate(url))) if is_store(locate(url)) else {}
 
 
-def _remember(job: Submitted, folder: str, state: State) -> None:
+def _remember(job: Submitted, folder: str, state: JobState) -> None:
     with suppress(OSError):
         if folder and (latest := recorded(folder)) and latest.id == job.id:
             replace(job, ended=state).save(folder)

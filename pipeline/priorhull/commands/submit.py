@@ -10,7 +10,11 @@ from contextlib import suppress
 
 import yaml
 
+from priorhull.clusters.batch import driver_job as batch
 from priorhull.clusters.jobs import SCHEDULERS, Submitted, recorded
+from priorhull.clusters.kubernetes import api, manifests
+from priorhull.clusters.kubernetes import driver_job as kubernetes
+from priorhull.commands.bundle import pack
 from priorhull.commands.printing import print_composed
 from priorhull.errors import InputError, RunError
 from priorhull.experiment.whole import Experiment
@@ -63,8 +67,6 @@ def submit_command(arguments: Namespace) -> int:
 def _to_batch(
     experiments: Sequence[Experiment], store: str, arguments: Namespace
 ) -> Submitted | None:
-    from priorhull.clusters.batch import driver_job
-
     cluster, folder, given = (
         experiments[0].placement.cluster,
         jobs_folder(store),
@@ -79,22 +81,19 @@ def _to_batch(
     if site := site_folder():
         command += ["--config-dir", str(site)]
     if arguments.dry_run:
-        print(driver_job.script(cluster, folder, store, command), end="")
+        print(batch.script(cluster, folder, store, command), end="")
         return None
     with suppress(RunError):  # a scheduler that is silent will refuse the job too
         earlier = recorded(folder)
-        if earlier and earlier.cluster in SCHEDULERS and driver_job.state(earlier, folder).live:
-            ending = driver_job.cancel_command(earlier)
+        if earlier and earlier.cluster in SCHEDULERS and batch.state(earlier, folder).live:
+            ending = batch.cancel_command(earlier)
             log.warning(f"the job {earlier.id} is still live on this store. `{ending}` ends it.")
-    return driver_job.submit(cluster, folder, store, command)
+    return batch.submit(cluster, folder, store, command)
 
 
 def _to_kubernetes(
     experiments: Sequence[Experiment], store: str, arguments: Namespace
 ) -> Submitted | None:
-    from priorhull.clusters.kubernetes import api, driver_job, manifests
-    from priorhull.commands.bundle import pack
-
     first, (context, namespace) = experiments[0], api.current_context()
     cluster = {
         **first.placement.cluster,
@@ -105,4 +104,4 @@ def _to_kubernetes(
     if arguments.dry_run:
         print(yaml.safe_dump_all(specs, sort_keys=False), end="")
         return None
-    return driver_job.submit(cluster, context, specs, manifests.placed(store)[0])
+    return kubernetes.submit(cluster, context, specs, manifests.placed(store)[0])

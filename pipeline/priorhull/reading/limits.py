@@ -27,4 +27,4 @@ COUNT = 10**15  # a double holds each whole number up to here
 NUMBER, EXPOSURE, AGE = 1e100, 1e100, 1e60
 LOGARITHM = 300.0
 STRENGTH = 1e300  # a mean of 1e-300 needs so large an s for its shape s t to reach 1
-NAMES_SHOWN = 5  # in one warning, or warnings on one topic, so that they do not bury all else
+NAMES_SHOWN = 5  # in one warning, so that they do not bury all else

@@ -22,8 +22,8 @@ class DamagedError(RunError):
     """A piece of a store is missing or fails its checksum."""
 
 
-class Layout:
-    """One group."""
+class GroupDraft:
+    """One group, as it is laid out in memory."""
 
     def __init__(self, group: zarr.Group) -> None:
         self._group = group
@@ -78,15 +78,15 @@ class Arrays:
 
     @staticmethod
     @contextmanager
-    def drafted(path: str, files: dict[str, bytes], attributes: Any = None) -> Iterator[Layout]:
+    def drafted(path: str, files: dict[str, bytes], attributes: Any = None) -> Iterator[GroupDraft]:
         """Lays a group out into `files`, its own metadata last."""
         memory: dict[str, Any] = {}
-        yield Layout(zarr.create_group(MemoryStore(memory), attributes=attributes))
+        yield GroupDraft(zarr.create_group(MemoryStore(memory), attributes=attributes))
         for key in sorted(memory, key=lambda key: key == "zarr.json"):
             files[f"{path}/{key}".lstrip("/")] = memory[key].to_bytes()
 
     @contextmanager
-    def group(self, path: str, attributes: Any = None) -> Iterator[Layout]:
+    def group(self, path: str, attributes: Any = None) -> Iterator[GroupDraft]:
         """Doing this again mends the group's metadata, and keeps the chunks that tasks wrote."""
         files: dict[str, bytes] = {}
         with self.drafted(path, files, attributes) as layout:
@@ -124,7 +124,7 @@ class Arrays:
 
     def _taken(self, path: str, take: Callable[[Any], Any]) -> Any:
         try:
-            return self.location.patiently(lambda: take(self._array(path)))
+            return self.location.retried(lambda: take(self._array(path)))
         except (InputError, RunError, PermissionError, MemoryError):
             raise
         except Exception as error:  # damage can surface anywhere in a codec
@@ -134,7 +134,7 @@ class Arrays:
 
     def write(self, path: str, rows: slice, values: Any) -> None:
         if np.size(values):
-            self.location.patiently(lambda: self._array(path).__setitem__(rows, values))
+            self.location.retried(lambda: self._array(path).__setitem__(rows, values))
 
     def note(self, path: str, index: int = 0) -> Any:
         """One JSON value from an array of texts, or None if it is not there whole."""

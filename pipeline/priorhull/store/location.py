@@ -35,7 +35,7 @@ class Folder:
     def zarr(self) -> ZarrStore:
         return LocalStore(self._root)
 
-    def patiently(self, action: Callable[[], T]) -> T:
+    def retried(self, action: Callable[[], T]) -> T:
         return action()
 
     def keys(self, prefix: str = "") -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import roots_jacobi
 
 import priorhull_check as check
-from priorhull.certificate.claims import Prover, Subtree
+from priorhull.certificate.claims import ClaimProver, Subtree
 from priorhull.certificate.whole import Certificate
 from tests.conftest import Outcome
 
@@ -44,7 +44,7 @@ def certified(system, *claims, level=0):
     tree, proofs = check.Tree(system["model"], system["data"]), []
     for number, claim in enumerate(claims):
         subtree = Subtree(tree, tree.root_for(tree.quantities[claim["quantity"]][0]))
-        proofs.append(Prover(tree, subtree, claim | {"proof": str(number)}).proved(level))
+        proofs.append(ClaimProver(tree, subtree, claim | {"proof": str(number)}).proved(level))
     hints = {name: array for proof in proofs for name, array in proof.hints.items()}
     return Certificate(system | {"claims": [proof.entry for proof in proofs]}, hints, [])
 

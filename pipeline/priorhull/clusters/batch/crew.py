@@ -13,7 +13,7 @@ from priorhull.clusters.batch.schedulers import NAMED, plain_id
 from priorhull.clusters.batch.scripts import log_text, worker_script
 from priorhull.clusters.batch.site_settings import warn_of_conflicts
 from priorhull.clusters.jobs import FAILED, last_words
-from priorhull.clusters.local import LOOPBACK, Settings, dask_settings
+from priorhull.clusters.settings import LOOPBACK, Settings, dask_settings
 from priorhull.errors import RunError
 
 _MOST_ATTEMPTS = 3  # in a row that bring no worker. One bad node should not end a run

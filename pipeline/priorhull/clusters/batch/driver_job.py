@@ -14,8 +14,17 @@ from priorhull.clusters.batch import private
 from priorhull.clusters.batch.schedulers import NAMED, Listed
 from priorhull.clusters.batch.scripts import ENDED, driver_script, log_text
 from priorhull.clusters.batch.site_settings import warn_of_conflicts
-from priorhull.clusters.jobs import DONE, FAILED, QUEUED, RUNNING, UNKNOWN, State, Submitted, ending
-from priorhull.clusters.local import Settings
+from priorhull.clusters.jobs import (
+    DONE,
+    FAILED,
+    QUEUED,
+    RUNNING,
+    UNKNOWN,
+    JobState,
+    Submitted,
+    ending,
+)
+from priorhull.clusters.settings import Settings
 from priorhull.errors import RunError
 
 _ENDING_SECONDS = 90  # schedulers give a cancelled job up to a minute to end
@@ -97,20 +106,20 @@ def _tidy(job: Submitted, folder: str) -> None:
         shutil.rmtree(own, ignore_errors=True)
 
 
-def state(job: Submitted, folder: str) -> State:
+def state(job: Submitted, folder: str) -> JobState:
     scheduler, listed = NAMED[job.cluster], _with_its_id(job)
     if listed and _is_itself(job, listed):
         if listed.state == RUNNING:
-            return State(RUNNING, "the driver has started.")
+            return JobState(RUNNING, "the driver has started.")
         reason = scheduler.reason(job.handle) or "no reason"
         if listed.state == QUEUED:
-            return State(QUEUED, f"the scheduler says: {reason}.")
-        return State(FAILED, f"the scheduler holds it in error: {reason}.")
+            return JobState(QUEUED, f"the scheduler says: {reason}.")
+        return JobState(FAILED, f"the scheduler holds it in error: {reason}.")
     text = log_text(folder, "driver", job.id)
     last = re.search(rf"{ENDED} (\d+)\s*\Z", text)
     # A record with no name may be from a release that took a renamed job for an ended one.
     if listed and not last and not (job.ended and job.name):
-        return State(
+        return JobState(
             UNKNOWN,
             f"the scheduler holds a job {job.id} named {listed.name!r}, which may be this one "
             f"under a new name, or another. If it is this one, `{cancel_command(job)}` ends it.",
@@ -118,7 +127,7 @@ def state(job: Submitted, folder: str) -> State:
     _tidy(job, folder)
     status, before = (int(last[1]), text[: last.start()]) if last else (None, text)
     if job.ended and ending(status, "", "").name != DONE:
-        return State(*job.ended)
+        return JobState(*job.ended)
     return ending(status, "" if status == 0 else scheduler.reason(job.handle), before)
 
 

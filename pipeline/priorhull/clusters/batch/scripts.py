@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from priorhull.clusters.batch.site_settings import without_rivals
-from priorhull.clusters.local import Settings
+from priorhull.clusters.settings import Settings
 from priorhull.errors import InputError
 from priorhull.reading.sections.settings import WALLTIME
 

@@ -5,7 +5,7 @@ import os
 from contextlib import AbstractContextManager
 from typing import Any
 
-from priorhull.clusters.local import Settings
+from priorhull.clusters.settings import Settings
 
 # dask-jobqueue's settings that it would put in place of one core and `cluster.memory`.
 _SIZES = {

@@ -9,7 +9,7 @@ from distributed import Security, Worker
 from distributed.comm.addressing import get_address_host_port
 
 from priorhull.clusters.batch.private import CERTIFICATE, KEY
-from priorhull.clusters.local import LOOPBACK, dask_settings
+from priorhull.clusters.settings import LOOPBACK, dask_settings
 from priorhull.clusters.tuning import tune_process
 
 _DEATH_SECONDS = 30  # a worker whose driver does not answer for so long ends

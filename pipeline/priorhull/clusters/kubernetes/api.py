@@ -24,7 +24,7 @@ _POD_NAMESPACE = Path("/var/run/secrets/kubernetes.io/serviceaccount/namespace")
 _ANSWER_SECONDS = 30
 
 
-class RefusedError(RunError):
+class KubernetesRefusedError(RunError):
     def __init__(self, code: int, message: str) -> None:
         super().__init__(f"Kubernetes refused: {message}")
         self.code = code
@@ -82,14 +82,14 @@ class Api:
             message = response.text.strip()
             with suppress(ValueError, KeyError, TypeError):
                 message = response.json()["message"]
-            raise RefusedError(response.status_code, message)
+            raise KubernetesRefusedError(response.status_code, message)
         return str(response.text)
 
     def call(self, method: str, path: str, body: Any = None, **query: Any) -> Any:
         """None if there is no such object."""
         try:
             return json.loads(self.text(method, path, body, **query))
-        except RefusedError as error:
+        except KubernetesRefusedError as error:
             if error.code == 404 and method != "POST":
                 return None
             raise
@@ -99,7 +99,7 @@ class Api:
 
     def items(self, resource: str, **query: Any) -> list[Any]:
         """None are found by a user who may not list them."""
-        with suppress(RefusedError):
+        with suppress(KubernetesRefusedError):
             return list((self.call("GET", resource, **query) or {}).get("items") or ())
         return []
 

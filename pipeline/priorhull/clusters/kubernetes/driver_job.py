@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from priorhull.clusters.jobs import FAILED, QUEUED, RUNNING, State, Submitted, ending
+from priorhull.clusters.jobs import FAILED, QUEUED, RUNNING, JobState, Submitted, ending
 from priorhull.clusters.kubernetes import preflight
-from priorhull.clusters.kubernetes.api import Api, RefusedError, connected
+from priorhull.clusters.kubernetes.api import Api, KubernetesRefusedError, connected
 from priorhull.clusters.kubernetes.manifests import Manifest
-from priorhull.clusters.local import Settings
+from priorhull.clusters.settings import Settings
 from priorhull.errors import RunError
 
 _RESOURCES = {"NetworkPolicy": "networkpolicies", "ConfigMap": "configmaps", "DaskJob": "daskjobs"}
@@ -106,7 +106,7 @@ def submit(
             )
             # The operator misses the deletion of a driver's pod, and leaves its workers running.
             # So the pod owns the job in its turn, and Kubernetes removes the one with the other.
-            with suppress(RefusedError):
+            with suppress(KubernetesRefusedError):
                 if driver := api.call("GET", f"pods/{pod}"):
                     api.call("PATCH", tried[-1], _owned_by(driver))
         except BaseException as error:
@@ -154,18 +154,18 @@ def _at_work(api: Api, job: Manifest) -> str:
     return f"{text} {_complaint(api, name)}".strip() if count < wanted else text
 
 
-def state(submitted: Submitted, folder: str) -> State:
+def state(submitted: Submitted, folder: str) -> JobState:
     with connected(submitted.context, str(submitted.namespace)) as api:
         if not (job := api.call("GET", f"daskjobs/{submitted.id}")):
             gone = "the job or its driver's pod has been deleted, and it was not seen to finish."
-            return State(*submitted.ended or (FAILED, gone))
+            return JobState(*submitted.ended or (FAILED, gone))
         if not (pods := _pods(api, submitted.id, "job-runner")):
             told = job.get("status", {})
             if told.get("jobStatus") == "Successful":
                 return ending(0, "", "")
             if told.get("jobRunnerPodName"):
-                return State(FAILED, "the driver's pod has been deleted.")
-            return State(QUEUED, _why_no_driver(api, job))
+                return JobState(FAILED, "the driver's pod has been deleted.")
+            return JobState(QUEUED, _why_no_driver(api, job))
         pod, phase = pods[0], pods[0]["status"]["phase"]
         if phase in ("Succeeded", "Failed"):
             ended, text = _container(pod).get("terminated") or pod["status"], ""
@@ -174,8 +174,8 @@ def state(submitted: Submitted, folder: str) -> State:
             cause = ": ".join(filter(None, (ended.get("reason"), ended.get("message"))))
             return ending(ended.get("exitCode"), cause, text)
         if phase == "Pending":
-            return State(QUEUED, f"the driver's pod waits: {_why_waiting(pod)}")
-        return State(RUNNING, _at_work(api, job))
+            return JobState(QUEUED, f"the driver's pod waits: {_why_waiting(pod)}")
+        return JobState(RUNNING, _at_work(api, job))
 
 
 def logs(submitted: Submitted, folder: str, workers: bool) -> dict[str, str]:

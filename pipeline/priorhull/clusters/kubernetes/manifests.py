@@ -8,7 +8,7 @@ import secrets
 from collections.abc import Sequence
 from typing import Any
 
-from priorhull.clusters.local import Settings
+from priorhull.clusters.settings import Settings
 from priorhull.errors import InputError
 
 Manifest = dict[str, Any]

@@ -8,9 +8,9 @@ from typing import Any
 
 import yaml
 
-from priorhull.clusters.kubernetes.api import Api, RefusedError
+from priorhull.clusters.kubernetes.api import Api, KubernetesRefusedError
 from priorhull.clusters.kubernetes.manifests import STORE_LABEL, Manifest
-from priorhull.clusters.local import Settings
+from priorhull.clusters.settings import Settings
 from priorhull.errors import RunError
 from priorhull.reading.shipped import CONF
 
@@ -58,7 +58,7 @@ def _named_objects(api: Api, cluster: Settings) -> Iterator[str]:
     for key, kind in ((key, kind) for key, kind in kinds.items() if cluster[key]):
         try:
             found = api.call("GET", f"{kind.lower()}s/{cluster[key]}")
-        except RefusedError:  # the missing right has been named
+        except KubernetesRefusedError:  # the missing right has been named
             continue
         if not found:
             yield f"there is no {kind} {cluster[key]!r} (cluster.{key})."

@@ -1,10 +1,10 @@
-"""Which format a model file is in, by the end of its name and by how it starts."""
+"""Which format a model file is in, by the end of its name."""
 
 import posixpath
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from priorhull.errors import InputError
 from priorhull.reading.formats import ModelFile, Parts
@@ -34,28 +34,28 @@ FORMATS = [
 _AS_BIF = "Save the network as plain BIF (.bif), for example with pyAgrum or pgmpy."
 _AS_OPEN_PSA = "A static tree can be given in Open-PSA (.xml) or in YAML."
 _AS_DATA = "A sheet holds data. Name it in an experiment file, as in data: [{file: tests.csv}]."
-# Each format that is not read: its name, the way out, its endings, and how its text starts.
-_NOT_READ: tuple[tuple[str, str, tuple[str, ...], str | None], ...] = (
-    ("a Galileo fault tree (.dft)", _AS_OPEN_PSA, (".dft",), r"toplevel\s+[^:\n]+;"),
-    ("a Hugin network (.net)", _AS_BIF, (".net", ".oobn", ".hkb"), r"net\s*\{"),
-    ("a GeNIe network (.xdsl)", _AS_BIF, (".xdsl",), r"<smile\b"),
-    ("a GeNIe network (.dsl)", _AS_BIF, (".dsl",), r"net\s+\w+\s*\{"),
-    ("an XMLBIF network (.bifxml)", _AS_BIF, (".bifxml", ".xmlbif", ".xbif"), r"<bif\b"),
-    ("an MSBN network (.dsc)", _AS_BIF, (".dsc",), r'belief\s+network\s+"'),
-    ("an MSBNx network (.xbn)", _AS_BIF, (".xbn",), r"<analysisnotebook\b"),
-    ("a Netica network (.dne)", _AS_BIF, (".dne", ".dnet", ".neta"), r"bnet\s+\w+\s*\{"),
-    ("an OpenMarkov network (.pgmx)", _AS_BIF, (".pgmx",), r"<probmodelxml\b"),
-    ("a UAI network (.uai)", _AS_BIF, (".uai",), r"(bayes|markov)\s+[0-9]+\s"),
-    ("an O3PRM model (.o3prm)", _AS_BIF, (".o3prm",), None),
-    ("a spreadsheet", _AS_DATA, (".csv", ".tsv", ".xlsx", ".xls", ".ods"), None),
-    ("a packed file", "Unpack it first. Only BIF may stay packed, as .bif.gz.", (".gz",), None),
-)
-_HEAD_BYTES = 20_000  # room for a licence and a document type before the first statement
-_PREAMBLE = re.compile(
-    r"(?:\s+|\xef\xbb\xbf|\xff\xfe|\xfe\xff"  # white space and byte-order marks
-    r"|<!--.*?-->|/\*.*?\*/|(?://|%)[^\n]*"  # comments
-    r"|<\?.*?\?>|<!DOCTYPE[^\[>]*(?:\[.*?\]\s*)?>)*+",  # the prolog of XML
-    re.DOTALL,
+
+
+class _Unread(NamedTuple):
+    endings: tuple[str, ...]
+    what: str
+    way_out: str
+
+
+_NOT_READ = (
+    _Unread((".dft",), "a Galileo fault tree (.dft)", _AS_OPEN_PSA),
+    _Unread((".net", ".oobn", ".hkb"), "a Hugin network (.net)", _AS_BIF),
+    _Unread((".xdsl",), "a GeNIe network (.xdsl)", _AS_BIF),
+    _Unread((".dsl",), "a GeNIe network (.dsl)", _AS_BIF),
+    _Unread((".bifxml", ".xmlbif", ".xbif"), "an XMLBIF network (.bifxml)", _AS_BIF),
+    _Unread((".dsc",), "an MSBN network (.dsc)", _AS_BIF),
+    _Unread((".xbn",), "an MSBNx network (.xbn)", _AS_BIF),
+    _Unread((".dne", ".dnet", ".neta"), "a Netica network (.dne)", _AS_BIF),
+    _Unread((".pgmx",), "an OpenMarkov network (.pgmx)", _AS_BIF),
+    _Unread((".uai",), "a UAI network (.uai)", _AS_BIF),
+    _Unread((".o3prm",), "an O3PRM model (.o3prm)", _AS_BIF),
+    _Unread((".csv", ".tsv", ".xlsx", ".xls", ".ods"), "a spreadsheet", _AS_DATA),
+    _Unread((".gz",), "a packed file", "Unpack it first. Only BIF may stay packed, as .bif.gz."),
 )
 _MODEL_KEY = re.compile(rb"""\bmodel["']?\s*:\s*[{\n#&]""")
 
@@ -63,20 +63,22 @@ _MODEL_KEY = re.compile(rb"""\bmodel["']?\s*:\s*[{\n#&]""")
 def model_format(name: str, data: bytes, place: str) -> Format | None:
     """None for an ending that says nothing. A format that is known but not read is refused."""
     ending = posixpath.splitext(name)[1].lower()
-    known = next((e for e in FORMATS if ending and name.lower().endswith(e.endings)), None)
-    head = data[:_HEAD_BYTES].replace(b"\0", b"").decode("latin-1")  # serves for UTF-16 too
-    start = _PREAMBLE.sub("", head, count=1)
-    found = [each for each in _NOT_READ if each[3] and re.match(each[3], start, re.IGNORECASE)]
-    if not known:
-        found += [each for each in _NOT_READ if ending in each[2]]
-    if not found or (not known and _MODEL_KEY.search(data.replace(b"\0", b""))):
-        return known  # an experiment in YAML may have any ending
-    what, way_out, *_ = found[0]
+    if not ending:
+        return None
+    for known in FORMATS:
+        if name.lower().endswith(known.endings):
+            return known
+    unread = next((row for row in _NOT_READ if ending in row.endings), None)
+    # An experiment in YAML may have any ending. Without its zero bytes, UTF-16 reads as ASCII.
+    if not unread or _MODEL_KEY.search(data.replace(b"\0", b"")):
+        return None
     subject = "this" if posixpath.basename(place) == name else name
-    cause = f"{subject} is {what}, a format that priorhull does not read as a model. {way_out}"
-    raise InputError(f"{place}: {cause}")
+    cause = f"{subject} is {unread.what}, a format that priorhull does not read as a model."
+    raise InputError(f"{place}: {cause} {unread.way_out}")
 
 
 def endings_in_words() -> str:
-    *most, last = (e for each in FORMATS for e in ([each.shown] if each.shown else each.endings))
-    return f"{', '.join(most)} or {last}"
+    words: list[str] = []
+    for known in FORMATS:
+        words += [known.shown] if known.shown else known.endings
+    return f"{', '.join(words[:-1])} or {words[-1]}"

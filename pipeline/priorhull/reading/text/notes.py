@@ -13,7 +13,7 @@ _MOST_OF_A_KIND = 10
 
 class _Notes(NamedTuple):
     tolerant: bool
-    by_kind: dict[str, dict[str, None]]
+    by_kind: dict[str, dict[str, str]]  # each text, and the warning that first gave it
     cautions: list[str]
 
 
@@ -26,23 +26,24 @@ def gathering_notes(warnings: list[str], tolerant: bool) -> Iterator[list[str]]:
 
     It yields the list of cautions, which also become the first warnings.
     """
-    notes = _Notes(tolerant, {}, [])
+    notes = _Notes(tolerant, by_kind={}, cautions=[])
     token = _CURRENT.set(notes)
     try:
         yield notes.cautions
     finally:
         _CURRENT.reset(token)
     warnings[:0] = notes.cautions
-    for kind, texts in notes.by_kind.items():
-        warnings += list(texts)[:_MOST_OF_A_KIND]
-        if len(texts) > _MOST_OF_A_KIND:
-            warnings.append(f"there are {len(texts) - _MOST_OF_A_KIND:,} more {kind}.")
+    for kind, by_text in notes.by_kind.items():
+        warnings += list(by_text.values())[:_MOST_OF_A_KIND]
+        if len(by_text) > _MOST_OF_A_KIND:
+            warnings.append(f"there are {len(by_text) - _MOST_OF_A_KIND:,} more {kind}.")
 
 
-def note(kind: str, text: str) -> None:
-    """`kind` is a plural, such as "rescaled rows"."""
+def note(kind: str, text: str, place: str = "") -> None:
+    """`kind` is a plural, such as "rescaled rows". A text is said once, at its first `place`."""
     if notes := _CURRENT.get(None):
-        notes.by_kind.setdefault(kind, {})[text] = None
+        warning = f"{place}: {text}" if place else text
+        notes.by_kind.setdefault(kind, {}).setdefault(text, warning)
 
 
 def caution(text: str) -> None:

@@ -148,6 +148,8 @@ def test_what_pyagrum_writes():
     for ending, what in (("net", "Hugin"), ("xdsl", "GeNIe"), ("bifxml", "XMLBIF"), ("uai", "UAI")):
         pyagrum.saveBN(pyagrum.fastBN("A->B"), f"n.{ending}")
         with pytest.raises(InputError, match=what):
+            read_experiment(f"n.{ending}")
+        with pytest.raises(InputError, match=r"n\.xml:\d+: .*(not well-formed XML|<opsa-mef>)"):
             read_experiment(Path(f"n.{ending}").rename("n.xml"))
 
 
@@ -204,13 +206,12 @@ def test_a_packed_file(monkeypatch):
     ("name", "text", "what"),
     [
         ("m.dft", '"A" lambda=0.5;', "Galileo"),
-        ("m.txt", '// a tree\ntoplevel "Top";\n"Top" pand "A" "B";', "Galileo"),
         ("m.NET", "node A { }", "Hugin"),
         ("m.xdsl", "", "GeNIe"),
         ("m.bifxml", "", "XMLBIF"),
-        ("m.xml", '<?xml version="1.0"?>\n<!-- x -->\n<smile version="1.0"/>', "GeNIe"),
-        ("m.xml", '<!DOCTYPE BIF [\n<!ELEMENT BIF (NETWORK)*>\n]>\n<BIF VERSION="0.3"/>', "XMLBIF"),
-        ("m.bif", "<BIF/>", "XMLBIF"),
+        ("m.xml", '<?xml version="1.0"?>\n<!-- x -->\n<smile version="1.0"/>', "<smile>"),
+        ("m.xml", '<!DOCTYPE BIF [\n<!ELEMENT BIF (NETWORK)*>\n]>\n<BIF VERSION="0.3"/>', "<BIF>"),
+        ("m.bif", "<BIF/>", "not valid BIF"),
         ("m.xml.gz", "", "Unpack it first"),
         ("m.csv", "node,failures,trials", "a spreadsheet"),
     ],
@@ -222,6 +223,14 @@ def test_a_format_that_is_not_read_is_named(name, text, what, encoding):
     for given in (name, "e.yaml"):
         done = command("check", given)
         assert (done.status, what in done.err, name in done.err) == (2, True, True), done.err
+
+
+def test_a_model_file_with_an_unknown_ending_is_refused():
+    Path("m.txt").write_text('// a tree\ntoplevel "Top";\n"Top" pand "A" "B";')
+    with pytest.raises(InputError, match=r"must end in \.xml \(Open-PSA\), \.bif, "):
+        read_experiment({"model": {"file": "m.txt"}})
+    done = command("check", "m.txt")
+    assert (done.status, "m.txt:" in done.err) == (2, True), done.err
 
 
 def test_an_experiment_may_have_any_ending():

@@ -74,6 +74,13 @@ def test_a_private_name_of_an_outer_container_is_still_found():
     assert (top(path)[0], warned(path)) == (pytest.approx(0.05), "")
 
 
+def test_many_warnings_of_one_kind_are_counted():
+    starts = "".join(f'<define-initiating-event name="I{k}"/>\n' for k in range(13))
+    warnings = read_experiment(tree(A, starts)).warnings
+    assert sum("names no event tree" in warning for warning in warnings) == 10
+    assert "there are 3 more Open-PSA warnings of the kind 'idle'." in warnings
+
+
 def test_an_unknown_attribute_is_named_with_its_line():
     done = command("run", tree(f'<atleast min="2" total="5">{A}{B}{C}</atleast>'))
     assert done.status == 2

@@ -3,8 +3,6 @@
 import io
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass, field
 from xml.sax import SAXParseException
 from xml.sax.handler import ContentHandler
@@ -17,10 +15,11 @@ from priorhull.errors import InputError
 from priorhull.reading import limits
 from priorhull.reading.text.entries import Entry
 from priorhull.reading.text.files import decode
-from priorhull.reading.text.notes import refuse_unless_tolerant
+from priorhull.reading.text.notes import note, refuse_unless_tolerant
 
 _REMARKS = ("label", "attributes")
-_WARNED: ContextVar[dict[str, dict[str, str]]] = ContextVar("warned")  # places, by topic and text
+_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w-]+)""")
+_DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*\?>")
 
 
 @dataclass(eq=False)
@@ -44,15 +43,16 @@ class Element:
         refuse_unless_tolerant(self.fail(cause))
 
     def warn(self, topic: str, text: str) -> None:
-        """Inside `gathering_warnings`. The same text is said once, at its first place."""
-        _WARNED.get().setdefault(topic, {}).setdefault(text, self.place)
+        """The same text is said once, at its first place."""
+        note(f"Open-PSA warnings of the kind {topic!r}", text, self.place)
 
     def walk(self) -> Iterator["Element"]:
         """This element and all that lie within it, in the order of the file."""
         waiting = [self]
         while waiting:
-            yield (each := waiting.pop())
-            waiting += reversed(each.children)
+            element = waiting.pop()
+            yield element
+            waiting += reversed(element.children)
 
     def entry(self, value: object, path: str = "") -> Entry:
         return Entry.of(value, self.file, self.line, path or f"<{self.tag}>")
@@ -71,17 +71,6 @@ class Element:
             wanted = " or ".join(map(str, counts))
             raise self.fail(f"this takes {wanted} elements, not {len(self.children)}.")
         return self.children
-
-
-@contextmanager
-def gathering_warnings(warnings: list[str]) -> Iterator[None]:
-    """A few of each topic, so that one habit of a large file does not bury all else."""
-    _WARNED.set({})
-    yield
-    for places in _WARNED.get().values():
-        warnings += [f"{place}: {text}" for text, place in places.items()][: limits.NAMES_SHOWN]
-        if len(places) > limits.NAMES_SHOWN:
-            warnings[-1] += f" There are {len(places) - limits.NAMES_SHOWN} more of this kind."
 
 
 class _Builder(ContentHandler):
@@ -107,21 +96,32 @@ class _Builder(ContentHandler):
     def endElement(self, name: str) -> None:
         self.open.pop()
         if name == "label":
-            self.open[-1].label, self._label = " ".join("".join(self._label).split()), []
+            words = "".join(self._label).split()
+            self.open[-1].label = " ".join(words)
+            self._label = []
+
+
+def _as_utf_8(data: bytes, file: str) -> bytes:
+    """With no declaration, but with its line ends, which keep the numbering.
+
+    A parser would believe the declaration, and editors leave it as it was when they save a file in
+    another encoding.
+    """
+    declared = _DECLARED_ENCODING.match(data[:200])
+    text = decode(data, file, declared=declared[1].decode() if declared else "")
+    return _DECLARATION.sub(lambda match: "\n" * match[0].count("\n"), text).encode()
 
 
 def read_xml(data: bytes, file: str) -> Element:
-    declared = re.match(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w-]+)""", data[:200])
-    text = decode(data, file, declared=declared[1].decode() if declared else "")
-    # The text is decoded, so its declaration has served. Its line ends keep the numbering.
-    text = re.sub(r"\A\s*<\?xml\s[^>]*\?>", lambda match: "\n" * match[0].count("\n"), text)
+    source = io.BytesIO(_as_utf_8(data, file))
     builder = _Builder(file)
     try:
-        builder.parser.parse(io.BytesIO(text.encode()))
+        builder.parser.parse(source)
     except SAXParseException as error:
         cause = f"this is not well-formed XML: {error.getMessage()}."
         raise InputError(f"{file}:{error.getLineNumber()}: {cause}") from None
     except DefusedXmlException:
         cause = "entities and external references are refused. Write their text in place."
         raise InputError(f"{file}:{builder.parser.getLineNumber()}: {cause}") from None
-    return builder.open[0].children[0] if builder.open[0].children else builder.open[0]
+    document = builder.open[0]
+    return document.children[0] if document.children else document

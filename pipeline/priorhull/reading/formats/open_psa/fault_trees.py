@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from priorhull.reading.formats import Parts
 from priorhull.reading.formats.open_psa.chances import Chances, Spec
 from priorhull.reading.formats.open_psa.definitions import EVENTS, Definition, Definitions
-from priorhull.reading.formats.open_psa.elements import Element, gathering_warnings
+from priorhull.reading.formats.open_psa.elements import Element
 from priorhull.reading.formats.open_psa.event_trees import EventTrees
 from priorhull.reading.formats.open_psa.expressions import Expressions, truth
 from priorhull.reading.formats.open_psa.factors import MODELS, read_factors
@@ -29,13 +29,12 @@ def _iff(element: Element, inputs: list[Entry]) -> Spec:
 
 
 def read_open_psa(roots: list[Element], mission_time: float | None, warnings: list[str]) -> Parts:
-    with gathering_warnings(warnings):
-        definitions = Definitions(roots)
-        reconcile(definitions)
-        reader = _Reader(definitions, mission_time)
-        specs = {e: reader.spec(e) for e in definitions.all if e.space in ("event", "group")}
-        trees = EventTrees(definitions, reader, reader.chances)
-        sequences = trees.by_initiator()
+    definitions = Definitions(roots)
+    reconcile(definitions)
+    reader = _Reader(definitions, mission_time)
+    specs = {e: reader.spec(e) for e in definitions.all if e.space in ("event", "group")}
+    trees = EventTrees(definitions, reader, reader.chances)
+    sequences = trees.by_initiator()
     # Last, so that an element which is not supported is named as that, and not by its attributes.
     definitions.check_attributes()
     reader.chances.finish()
