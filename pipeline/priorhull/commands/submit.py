@@ -94,11 +94,12 @@ def _to_batch(
 def _to_kubernetes(
     experiments: Sequence[Experiment], store: str, arguments: Namespace
 ) -> Submitted | None:
-    first, (context, namespace) = experiments[0], api.current_context()
-    cluster = {
-        **first.placement.cluster,
-        "namespace": first.placement.cluster["namespace"] or namespace,
-    }
+    first = experiments[0]
+    cluster = dict(first.placement.cluster)
+    context = None
+    if not (arguments.dry_run and cluster["namespace"]):
+        context, namespace = api.current_context()
+        cluster["namespace"] = cluster["namespace"] or namespace
     bundle = pack(experiments, arguments.multirun)
     specs = manifests.manifests(cluster, first.source.name, bundle, store)
     if arguments.dry_run:

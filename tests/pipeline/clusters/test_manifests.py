@@ -87,7 +87,17 @@ def test_the_namespace_is_that_of_the_current_context(monkeypatch):
         ("absent:first:second", "null", "safety"),
         ("first:second", "chosen", "chosen"),
         ("absent", "null", "default"),
+        ("/dev/null:first:second", "null", "safety"),
+        ("second", "null", "default"),
     ):
         monkeypatch.setenv("KUBECONFIG", files)
         found = manifests("diagnosis", *CLUSTER, f"cluster.namespace={given}")
         assert {each["metadata"]["namespace"] for each in found.values()} == {expected}
+
+
+@pytest.mark.parametrize("text", ["contexts: [", "- a list", "words"])
+def test_a_file_that_is_no_kubeconfig_is_named(monkeypatch, text):
+    Path("config").write_text(text)
+    monkeypatch.setenv("KUBECONFIG", "config")
+    done = command("submit", "diagnosis", *CLUSTER, "cluster.namespace=null", "--dry-run")
+    assert (done.status, "config: this is not a kubeconfig" in done.err) == (2, True), done.err

@@ -30,29 +30,45 @@ class KubernetesRefusedError(RunError):
         self.code = code
 
 
+def _needs_the_extra() -> InputError:
+    return InputError("cluster=kubernetes needs the extra: pip install 'priorhull[kubernetes]'.")
+
+
+def _has_content(path: str) -> bool:
+    """kubectl passes over an empty file, such as /dev/null, and kr8s does not."""
+    path = os.path.expanduser(path)
+    return os.path.isfile(path) and os.path.getsize(path) > 0
+
+
+async def _context_in(paths: list[str]) -> tuple[str, str]:
+    """Raises ValueError if there is no such file, or no such context."""
+    # The public client would also run the kubeconfig's commands for credentials.
+    from kr8s._config import KubeConfigSet
+
+    config = await KubeConfigSet(*filter(_has_content, paths))
+    return config.current_context, config.current_namespace or "default"
+
+
 def current_context() -> tuple[str | None, str]:
     """The kubeconfig's current context, and its namespace. No server is asked."""
-    current, namespaces = None, dict[str, str]()
-    for name in (os.environ.get("KUBECONFIG") or "~/.kube/config").split(os.pathsep):
-        try:
-            found = yaml.safe_load(Path(name).expanduser().read_bytes()) or {}
-            current = current or found.get("current-context")  # the first file wins
-            for each in found.get("contexts") or ():
-                namespaces.setdefault(each["name"], each["context"].get("namespace") or "default")
-        except (OSError, RuntimeError):
-            continue
-        except (yaml.YAMLError, AttributeError, KeyError, TypeError):
-            raise InputError(f"{name}: this is not a kubeconfig file.") from None
-    if current in namespaces:
-        return str(current), str(namespaces[current])
-    with suppress(OSError):
-        return None, _POD_NAMESPACE.read_text().strip()
-    return None, "default"
+    paths = os.environ.get("KUBECONFIG") or "~/.kube/config"
+    try:
+        return asyncio.run(_context_in(paths.split(os.pathsep)))
+    except (yaml.YAMLError, UnicodeError, AttributeError, TypeError):
+        raise InputError(f"{paths}: this is not a kubeconfig file.") from None
+    except ImportError:
+        raise _needs_the_extra() from None
+    except (OSError, RuntimeError, ValueError, KeyError):  # no context is current, as in a pod
+        with suppress(OSError):
+            return None, _POD_NAMESPACE.read_text().strip()
+        return None, "default"
 
 
 class Api:
     def __init__(self, runner: asyncio.Runner, client: Any, namespace: str) -> None:
-        self._runner, self._client, self.namespace = runner, client, namespace
+        self._runner = runner
+        self._client = client
+        self.namespace = namespace
 
     async def _request(self, method: str, **options: Any) -> Any:
         call = self._client.call_api(
@@ -109,8 +125,7 @@ def connected(context: str | None, namespace: str) -> Iterator[Api]:
     try:
         import kr8s.asyncio
     except ImportError:
-        extra = "pip install 'priorhull[kubernetes]'"
-        raise InputError(f"cluster=kubernetes needs the extra: {extra}.") from None
+        raise _needs_the_extra() from None
     with asyncio.Runner() as runner:
         try:
             client = runner.run(kr8s.asyncio.api(context=context))
