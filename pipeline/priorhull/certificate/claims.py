@@ -87,7 +87,9 @@ class ClaimProver:
     """Of one claim. Its `entry` has all but the value."""
 
     def __init__(self, tree: check.Tree, subtree: Subtree, entry: dict[str, Any]) -> None:
-        self._tree, self._subtree, self.entry = tree, subtree, entry
+        self._tree = tree
+        self._subtree = subtree
+        self.entry = entry
         try:
             check.Claim(entry | {"value": 0}, tree)
         except ValueError as error:
@@ -102,7 +104,8 @@ class ClaimProver:
 
     def _attained_goal(self) -> Goal:
         """An upper bound on y or -y, or on the tail of which a probability is made."""
-        sign, at = 1.0 if self.is_upper else -1.0, 0.0
+        sign = 1.0 if self.is_upper else -1.0
+        at = 0.0
         if self._kind == "probability":
             sign = -sign if "<" in self.entry["relation"] else sign
             kind, at = ABOVE, sign * self.entry["limit"]
@@ -152,7 +155,9 @@ class ClaimProver:
         if not math.isfinite(goal.attained):
             return None
         size = min(abs(goal.attained), 1 - abs(goal.attained))
-        first = _FIRST_GAP * max(size, _LEAST_TAIL * (goal.kind == ABOVE))
+        if goal.kind == ABOVE:
+            size = max(size, _LEAST_TAIL)
+        first = _FIRST_GAP * max(size, 0.0)
         try:
             layout = self._subtree.layout(level)
             bounder, shown = shown_by_stages(self._site, layout, goal, first, goal.ceiling)

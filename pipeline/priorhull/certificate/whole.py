@@ -113,7 +113,8 @@ def certificate(experiment: Experiment, result: Findings) -> Certificate:
             covered.append(quantity)
         except NotCoveredError as error:
             left_out[quantity.name] = str(error)
-    provers, subtree = list[ClaimProver](), cache(lambda root: Subtree(tree, root))
+    provers: list[ClaimProver] = []
+    subtree = cache(lambda root: Subtree(tree, root))
     for quantity, claim in (pair for pair in wanted if pair[0] in covered):
         entry = {"quantity": quantity.name, **claim, "proof": str(len(provers) + 1)}
         try:

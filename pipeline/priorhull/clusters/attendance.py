@@ -17,7 +17,9 @@ log = logging.getLogger("priorhull")
 
 class Attendance:
     def __init__(self, client: Any, patience: float, crew: Crew | None) -> None:
-        self._client, self._patience, self._crew = client, patience, crew
+        self._client = client
+        self._patience = patience
+        self._crew = crew
         self._paused = dict[str, float]()  # since when, by address
         self._reported = set[str]()
 
@@ -27,17 +29,16 @@ class Attendance:
             raise ConnectionError("the Dask scheduler has gone")
         listing_all = "n_workers" in inspect.signature(client.scheduler_info).parameters
         options = {"n_workers": -1} if listing_all else {}
-        workers, now = (
-            client.sync(client.scheduler.identity, **options)["workers"],
-            time.monotonic(),
-        )
+        workers = client.sync(client.scheduler.identity, **options)["workers"]
+        now = time.monotonic()
         self._paused = {
             address: self._paused.get(address, now)
-            for address, each in workers.items()
-            if each["status"] == "paused" and not each["metrics"]["task_counts"].get("executing")
+            for address, worker in workers.items()
+            if worker["status"] == "paused"
+            and not worker["metrics"]["task_counts"].get("executing")
         }
         if self._crew:
-            self._crew.tend([each["name"] for each in workers.values()])
+            self._crew.tend([worker["name"] for worker in workers.values()])
         return dict(workers)
 
     def _stuck(self) -> list[str]:
@@ -46,19 +47,23 @@ class Attendance:
 
     def threads(self) -> int:
         """Of the workers that can take tasks. Waits until there is one."""
-        start, due = time.monotonic(), REPORT_SECONDS
+        start = time.monotonic()
+        due = REPORT_SECONDS
         while True:
             workers = self._workers()
-            if count := sum(e["nthreads"] for at, e in workers.items() if at not in self._paused):
+            active = [worker for address, worker in workers.items() if address not in self._paused]
+            if count := sum(worker["nthreads"] for worker in active):
                 return int(count)
             if workers and len(self._stuck()) == len(workers):
-                each = next(iter(workers.values()))
-                used, limit = each["metrics"]["memory"] / 1e6, (each["memory_limit"] or 0) / 1e6
+                first = next(iter(workers.values()))
+                used = first["metrics"]["memory"] / 1e6
+                limit = (first["memory_limit"] or 0) / 1e6
                 raise RunError(
                     f"every worker has paused for lack of memory, with {used:,.0f} MB in use and a "
                     f"limit of {limit:,.0f} MB. Give the workers more, then run again."
                 )
-            if not workers and (waited := time.monotonic() - start) > min(due, self._patience):
+            waited = time.monotonic() - start
+            if not workers and waited > min(due, self._patience):
                 news = self._crew.news() if self._crew else "Check that the workers can start."
                 if waited > self._patience:
                     raise RunError(

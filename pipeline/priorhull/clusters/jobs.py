@@ -73,7 +73,9 @@ def last_words(log: str) -> str:
     """The driver's last error, or else the last thing in the log."""
     lines = [line.strip() for line in log.splitlines() if line.strip()]
     errors = [line.removeprefix("error: ") for line in lines if line.startswith("error: ")]
-    return "".join((errors or lines)[-1:])[:500]
+    if not lines:
+        return ""
+    return (errors or lines)[-1][:500]
 
 
 def ending(status: int | None, cause: str, log: str) -> JobState:
@@ -82,6 +84,10 @@ def ending(status: int | None, cause: str, log: str) -> JobState:
         return JobState(DONE, "the driver ended with status 0.")
     if status == _INACCURATE:
         return JobState(DONE, "the driver ended with status 3: the accuracy was not reached.")
-    start = "the driver gave no status" if status is None else f"the driver's status was {status}"
-    said = f" Its log says: {words}" if (words := last_words(log)) else ""
-    return JobState(FAILED, f"{start}{f' ({cause})' * bool(cause)}.{said}")
+    reason = "the driver gave no status" if status is None else f"the driver's status was {status}"
+    if cause:
+        reason += f" ({cause})"
+    reason += "."
+    if words := last_words(log):
+        reason += f" Its log says: {words}"
+    return JobState(FAILED, reason)

@@ -2,6 +2,7 @@
 
 import importlib.util
 import logging
+import math
 import os
 import signal
 import sys
@@ -27,7 +28,7 @@ def cores() -> int:
     allowed = len(affinity(0)) if affinity else os.cpu_count() or 1
     with suppress(OSError, ValueError):  # a container's quota, where there is one
         quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        return min(allowed, -(-quota // period))
+        return min(allowed, math.ceil(quota / period))
     return allowed
 
 
@@ -107,14 +108,17 @@ def running_client(address: str, patience: int) -> Iterator[Any]:
     """TLS files are named in Dask's own configuration."""
     from distributed import Client
 
-    start, due, client = time.monotonic(), REPORT_SECONDS, None
+    start = time.monotonic()
+    due = REPORT_SECONDS
+    client = None
     while not client:
         try:
             client = Client(address, timeout=min(patience, _TRY_SECONDS), set_as_default=False)
         except (ValueError, TypeError) as error:
             raise InputError(f"cluster.address: {address!r} cannot be used: {error}") from None
         except (OSError, RuntimeError) as error:
-            waited, silent = time.monotonic() - start, f"no Dask scheduler answers at {address}"
+            waited = time.monotonic() - start
+            silent = f"no Dask scheduler answers at {address}"
             if "Timed out" not in str(error):
                 raise RunError(f"{silent}: {error}") from None
             if waited >= patience:

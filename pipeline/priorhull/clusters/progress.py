@@ -20,7 +20,9 @@ def duration(seconds: float) -> str:
 @contextmanager
 def progress(label: str, total: int, seconds: float) -> Iterator[Callable[[], None]]:
     """Yields a function to call after each task. `seconds` is the forecast for all of them."""
-    start, done, due = time.monotonic(), 0, _QUIET_SECONDS
+    start = time.monotonic()
+    done = 0
+    due = _QUIET_SECONDS
 
     def left() -> str:
         return duration((time.monotonic() - start) * (total - done) / done if done else seconds)
@@ -39,7 +41,8 @@ def progress(label: str, total: int, seconds: float) -> Iterator[Callable[[], No
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, SpinnerColumn
 
     columns = SpinnerColumn(), label, BarColumn(), MofNCompleteColumn()
-    note, console = "about {task.fields[left]} left", Console(stderr=True)
+    note = "about {task.fields[left]} left"
+    console = Console(stderr=True)
     with Progress(*columns, note, console=console, transient=True, refresh_per_second=4) as bar:
         task = bar.add_task(label, total=total, left=left())
 

@@ -60,14 +60,19 @@ class Workers(AbstractContextManager["Workers"]):
         quiet: bool = False,
     ) -> None:
         """`folder` takes the logs and certificates of batch jobs, which must reach the `store`."""
-        self._cluster, self._given, self._places = cluster, client, (folder, store)
+        self._cluster = cluster
+        self._given = client
+        self._folder = folder
+        self._store = store
         self.name = "scheduler" if client else cluster["name"]
         if self.name == "kubernetes":
             raise InputError(
                 "cluster: on Kubernetes the driver runs in the cluster. Use `priorhull submit`."
             )
         self.count = planned_count(cluster)
-        self._stack, self._client, self._checked = ExitStack(), None, list[object]()
+        self._stack = ExitStack()
+        self._client: Any = None
+        self._checked: list[object] = []
         self._crew: Crew | None = None
         self._forgone = 0.0  # the seconds that workers would have saved so far
         self._quiet = quiet  # about its progress
@@ -83,7 +88,8 @@ class Workers(AbstractContextManager["Workers"]):
 
     def _connected(self) -> Any:
         if self._client is None:
-            cluster, enter = self._cluster, self._stack.enter_context
+            cluster = self._cluster
+            enter = self._stack.enter_context
             if self._given:
                 self._client = self._given
             elif self.name == "local":
@@ -91,7 +97,7 @@ class Workers(AbstractContextManager["Workers"]):
             elif self.name == "scheduler":
                 self._client = enter(local.running_client(cluster["address"], self._patience))
             else:
-                self._client, self._crew = enter(batch_client(cluster, *self._places))
+                self._client, self._crew = enter(batch_client(cluster, self._folder, self._store))
         return self._client
 
     @property
@@ -104,27 +110,28 @@ class Workers(AbstractContextManager["Workers"]):
         return Attendance(client, self._patience, self._crew)
 
     def map(
-        self, label: str, task: Task, each: Sequence[tuple[Any, ...]], seconds: float
+        self, label: str, task: Task, calls: Sequence[tuple[Any, ...]], seconds: float
     ) -> Iterator[tuple[int, Any]]:
         """Each task's index and answer, in any order. `seconds` is the forecast for one task."""
-        if not each:
+        if not calls:
             return
-        done, spent = 0, list[float]()
-        forecast = seconds * len(each) / min(self.count, len(each))
-        shown = nullcontext(lambda: None) if self._quiet else progress(label, len(each), forecast)
+        done = 0
+        spent: list[float] = []
+        forecast = seconds * len(calls) / min(self.count, len(calls))
+        shown = nullcontext(lambda: None) if self._quiet else progress(label, len(calls), forecast)
         with shown as advance:
-            while done < len(each) and self._stays_here(len(each) - done, seconds):
+            while done < len(calls) and self._stays_here(len(calls) - done, seconds):
                 start = time.monotonic()
-                yield done, task.here(*each[done])
+                yield done, task.here(*calls[done])
                 # The first task may include compiling, which says nothing about the rest.
                 spent.append(time.monotonic() - start)
                 seconds = sum(spent[1:]) / done if done else min(spent[0], 4 * seconds)
                 done += 1
                 advance()
-            self._forgone += seconds * done * self._saved_share(len(each))
-            if done < len(each):
-                for found in self._remotely(task, each, done):
-                    yield found
+            self._forgone += seconds * done * self._saved_share(len(calls))
+            if done < len(calls):
+                for answer in self._remotely(task, calls, done):
+                    yield answer
                     advance()
 
     def _stays_here(self, tasks: int, seconds: float) -> bool:
@@ -132,7 +139,7 @@ class Workers(AbstractContextManager["Workers"]):
             return self.name == "inline"
         # Many short rounds, as in a proof, add up: workers start once they would have paid.
         saving = seconds * tasks * self._saved_share(tasks)
-        return saving + self._forgone * (saving > 0) < _START_SECONDS
+        return saving <= 0 or saving + self._forgone < _START_SECONDS
 
     def _saved_share(self, tasks: int) -> float:
         """Of the time that so many equal tasks take in this process."""
@@ -142,27 +149,29 @@ class Workers(AbstractContextManager["Workers"]):
         """Workers that join later make the same check in each task."""
         if check not in self._checked:
             client = self._connected()
-            for worker, found in client.run(version, "priorhull", on_error="return").items():
-                if isinstance(found, ImportError):
+            for worker, answer in client.run(version, "priorhull", on_error="return").items():
+                if isinstance(answer, ImportError):
                     raise RunError(f"the worker {worker} does not have priorhull installed.")
-            for worker, found in client.run(check, on_error="return").items():
-                if isinstance(found, RunError | ImportError | AttributeError):
-                    raise RunError(f"{worker}: {found}")
+            for worker, answer in client.run(check, on_error="return").items():
+                if isinstance(answer, RunError | ImportError | AttributeError):
+                    raise RunError(f"{worker}: {answer}")
             self._checked.append(check)
 
     def _remotely(
-        self, task: Task, each: Sequence[tuple[Any, ...]], first: int
+        self, task: Task, calls: Sequence[tuple[Any, ...]], first: int
     ) -> Iterator[tuple[int, Any]]:
         from distributed import KilledWorker
         from distributed.comm import CommClosedError
 
-        client, waiting = self._connected(), deque(range(first, len(each)))
+        client = self._connected()
+        waiting = deque(range(first, len(calls)))
         flying = dict[Any, tuple[Any, int]]()  # each Dask future and its index, by its answer
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
         def send(index: int) -> None:
-            future = client.submit(task.remote, *each[index], pure=False)
-            flying[answer := _fetched(client, future)] = future, index
+            future = client.submit(task.remote, *calls[index], pure=False)
+            answer = _fetched(client, future)
+            flying[answer] = future, index
             answer.add_done_callback(finished.put)
 
         def forget(answer: Any) -> int:
@@ -172,7 +181,8 @@ class Workers(AbstractContextManager["Workers"]):
             return index
 
         try:
-            threads, looked = self._attendance.threads(), time.monotonic()
+            threads = self._attendance.threads()
+            looked = time.monotonic()
             self._check(task.check)
             while True:
                 many = len(waiting) > _MANY_LEFT * threads
@@ -184,12 +194,12 @@ class Workers(AbstractContextManager["Workers"]):
                     if (answer := finished.get(timeout=_LOOK_SECONDS)) in flying:
                         yield forget(answer), answer.result()
                 if time.monotonic() - looked > _LOOK_SECONDS:
-                    threads, looked = self._attendance.threads(), time.monotonic()
+                    threads = self._attendance.threads()
+                    looked = time.monotonic()
                     stranded = self._attendance.stranded()
-                    for answer in [
-                        e for e, (future, _) in flying.items() if future.key in stranded
-                    ]:
-                        send(forget(answer))
+                    for answer, (future, _) in list(flying.items()):
+                        if future.key in stranded:
+                            send(forget(answer))
         except KilledWorker:
             last = f" At the last, {self._crew.trouble}" if self._crew else ""
             raise LostTaskError(

@@ -18,8 +18,8 @@ from priorhull.running.sweep import run_points
 
 
 def pack(experiments: Sequence[Experiment], sweep: bool) -> bytes:
-    sources = [each.source for each in experiments]
-    used = (item for each in sources for item in each.files.items())
+    sources = [experiment.source for experiment in experiments]
+    used = (item for source in sources for item in source.files.items())
     files = {name: base64.b64encode(data).decode() for name, data in used}
     placement = experiments[0].placement
     settings = {
@@ -28,7 +28,7 @@ def pack(experiments: Sequence[Experiment], sweep: bool) -> bytes:
         "cluster.workers": placement.cluster["workers"],
         "cluster.patience": placement.cluster["patience"],
     }
-    points = [[each.name, with_remarks(each.document, each.remarks)] for each in sources]
+    points = [[source.name, with_remarks(source.document, source.remarks)] for source in sources]
     packed = json.dumps({"points": points, "files": files, "settings": settings, "sweep": sweep})
     return gzip.compress(packed.encode(), mtime=0)
 

@@ -30,24 +30,26 @@ def _parser() -> argparse.ArgumentParser:
     def command(
         name: str, module: str, text: str, subject: str = "", overrides: str = ""
     ) -> argparse.ArgumentParser:
-        own = commands.add_parser(
+        subparser = commands.add_parser(
             name, help=text, description=text, epilog=_STATUS, allow_abbrev=False
         )
-        own.set_defaults(module=module)
+        subparser.set_defaults(module=module)
         if subject:
             meaning = {"store": _STORE, "job": _JOB, "experiment": _EXPERIMENT}[subject]
-            own.add_argument(subject, metavar=subject.upper(), help=meaning)
+            subparser.add_argument(subject, metavar=subject.upper(), help=meaning)
         if overrides:
-            own.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help=overrides)
-            own.add_argument("-cd", "--config-dir", metavar="FOLDER", help=_SITE)
-        return own
+            subparser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help=overrides)
+            subparser.add_argument("-cd", "--config-dir", metavar="FOLDER", help=_SITE)
+        return subparser
 
     def on_experiment(name: str, text: str, module: str = "experiments") -> argparse.ArgumentParser:
-        own = command(name, module, text, "experiment", _OVERRIDES)
+        subparser = command(name, module, text, "experiment", _OVERRIDES)
         composed = "print the experiment with all its settings, and do nothing else"
-        own.add_argument("-c", "--cfg", choices=["job"], help=composed)
-        own.add_argument("--resolve", action="store_true", help="as in Hydra; --cfg always does")
-        return own
+        subparser.add_argument("-c", "--cfg", choices=["job"], help=composed)
+        subparser.add_argument(
+            "--resolve", action="store_true", help="as in Hydra; --cfg always does"
+        )
+        return subparser
 
     run = on_experiment("run", "plan, sample, reduce and print; resumes its store")
     on_experiment("check", "validate, say what the priors mean, estimate the cost")
@@ -85,9 +87,9 @@ def _parser() -> argparse.ArgumentParser:
     archive.add_argument("--no-draws", action="store_true", help="leave the posterior draws out")
     command("verify", "stores", "check every byte of a store", "store")
     sweep = "sweep over values, such as seed=1,2,3"
-    for each in (run, submit):
-        each.add_argument("-m", "--multirun", action="store_true", help=sweep)
-    tabular = [each.add_mutually_exclusive_group() for each in (show, listing, compare)]
+    for sweeping in (run, submit):
+        sweeping.add_argument("-m", "--multirun", action="store_true", help=sweep)
+    tabular = [table.add_mutually_exclusive_group() for table in (show, listing, compare)]
     for either in (run, reduce, state, *tabular):
         either.add_argument("--json", action="store_true", help="print JSON")
     for group in tabular:
@@ -98,7 +100,7 @@ def _parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     parser = _parser()
     arguments, rest = parser.parse_known_args(argv)
-    if rest and (not hasattr(arguments, "overrides") or any(each.startswith("-") for each in rest)):
+    if rest and (not hasattr(arguments, "overrides") or any(word.startswith("-") for word in rest)):
         parser.error(f"unrecognized arguments: {' '.join(rest)}. Settings are written KEY=VALUE")
     if rest:
         arguments.overrides += rest
@@ -117,10 +119,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     def action() -> int:
         module = import_module(f"priorhull.commands.{arguments.module}")
-        with import_module("priorhull.reading.configs").site(
-            getattr(arguments, "config_dir", None)
-        ):
-            return int(getattr(module, f"{arguments.command}_command")(arguments))
+        configs = import_module("priorhull.reading.configs")
+        command = getattr(module, f"{arguments.command}_command")
+        with configs.site(getattr(arguments, "config_dir", None)):
+            return int(command(arguments))
 
     status = guarded(action, arguments.command)
     gc.freeze()  # and as long again on the way out

@@ -37,16 +37,19 @@ def run_command(arguments: Namespace) -> int:
 
 def print_points(done: Sequence[Point], folder: str | None, as_json: bool) -> int:
     """Returns the exit status."""
-    results = [each.result for each in done if each.result]
+    results = [point.result for point in done if point.result]
     if not folder:
         return print_result(results[0], as_json)
     if as_json:
-        rows = [{"overrides": e.settings, **(e.result or {"error": str(e.error)})} for e in done]
+        rows = [
+            {"overrides": point.settings, **(point.result or {"error": str(point.error)})}
+            for point in done
+        ]
         print(json.dumps(rows))
     elif results:
-        print(as_text(list_table(summaries([str(each["store"]) for each in results]), folder)))
-    for each in results:
-        warn(each)
+        print(as_text(list_table(summaries([str(result["store"]) for result in results]), folder)))
+    for result in results:
+        warn(result)
     return status(done)
 
 
@@ -54,14 +57,17 @@ def check_command(arguments: Namespace) -> int:
     (experiment,) = valid_experiments(read_points(arguments.experiment, arguments.overrides)[0])
     if arguments.cfg:
         return print_composed([experiment])
-    analysis, workers = analyse(experiment), planned_count(experiment.placement.cluster)
-    plan, url = analysis.plan, store_url(experiment)
+    analysis = analyse(experiment)
+    workers = planned_count(experiment.placement.cluster)
+    plan = analysis.plan
+    url = store_url(experiment)
     elsewhere = url.startswith("s3://") or experiment.placement.cluster["name"] == "kubernetes"
     url = url if elsewhere else destination(url, experiment.source)
     cost = forecast(analysis, None if elsewhere else locate(url), workers)
     said = list(meanings(analysis.circuit.model))
-    model, hidden = experiment.model, {*unused(analysis), *second_states(analysis)}
-    sequences = f"{several(len(model.sequences), 'sequence')}, " * bool(model.sequences)
+    model = experiment.model
+    hidden = {*unused(analysis), *second_states(analysis)}
+    sequences = f"{several(len(model.sequences), 'sequence')}, " if model.sequences else ""
     print(
         f"{experiment.source.name} is valid: {several(len(model.nodes), 'node')}, {sequences}"
         f"{several(len(plan.problem.blocks), 'unknown')}, "
@@ -72,14 +78,15 @@ def check_command(arguments: Namespace) -> int:
     if len(said) > _MOST_MEANINGS:
         print(f"... and {len(said) - _MOST_MEANINGS:,} more.")
     rows = []
-    names = [e for e in dict.fromkeys([*headline(analysis), *analysis.question]) if e not in hidden]
+    ordered = dict.fromkeys([*headline(analysis), *analysis.question])
+    names = [name for name in ordered if name not in hidden]
     page = on_a_page(names, [*headline(analysis), *experiment.outputs.named])
     for name in page:
         question = analysis.question[name]
         outer = plan.outer_means(question)
         rows.append([name, span(outer) if outer else "none known", plan.method(question)])
     headings = ["quantity", "outer bounds on the mean, before sampling", "route"]
-    more = f"... and {len(names) - len(page):,} more." * (len(names) > len(page))
+    more = f"... and {len(names) - len(page):,} more." if len(names) > len(page) else ""
     print("\n" + as_text(Table("", headings, rows, more)))
     print(
         f"\nGrid: {several(plan.grid.size, 'prior')}. "
@@ -92,6 +99,6 @@ def check_command(arguments: Namespace) -> int:
         print(
             f"Tightening the outer bounds to a gap of {gap} may add up to {duration(work / 1e9)}."
         )
-    for each in (*experiment.warnings, *prior_warnings(analysis), *model_warnings(analysis)):
-        log.warning(each)
+    for warning in (*experiment.warnings, *prior_warnings(analysis), *model_warnings(analysis)):
+        log.warning(warning)
     return 0

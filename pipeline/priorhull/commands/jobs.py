@@ -68,11 +68,9 @@ def _state_of_store(url: str) -> JobState:
     busy = location.is_in_use() if isinstance(location, Folder) else None
     store = open_store(location)
     if result := read_result(store):
-        return JobState(
-            DONE,
-            "the store is finished"
-            + ("." if result["accurate"] else ", but the accuracy was not reached."),
-        )
+        if result["accurate"]:
+            return JobState(DONE, "the store is finished.")
+        return JobState(DONE, "the store is finished, but the accuracy was not reached.")
     if busy:
         return JobState(RUNNING, "a run is writing the store.")
     if busy is None or is_superseded(store):  # an earlier release did not mark its machine
@@ -112,9 +110,9 @@ def status_command(arguments: Namespace) -> int:
         print(json.dumps(about | {"state": state.name, "reason": state.reason, "progress": stages}))
     else:
         print(_printable(f"{state.name}: {state.reason}"))
-        for stage, each in stages.items():
-            if each["done"] < each["total"]:
-                print(f"{stage}: {each['done']:,} of {each['total']:,}")
+        for stage, tasks in stages.items():
+            if tasks["done"] < tasks["total"]:
+                print(f"{stage}: {tasks['done']:,} of {tasks['total']:,}")
     return int(state.name == FAILED)
 
 
@@ -124,14 +122,16 @@ def _printable(text: str) -> str:
 
 def logs_command(arguments: Namespace) -> int:
     job, folder = _find(arguments.job)
-    found = (_kind(job) if job else batch).logs(job, folder, arguments.workers)
-    if not any(found.values()):
+    logs = (_kind(job) if job else batch).logs(job, folder, arguments.workers)
+    if not any(logs.values()):
         if not job:
             raise _none_submitted(arguments.job)
         state = _kind(job).state(job, folder)
         raise RunError(f"job {job.id} has no log. Its state is {state.name}: {state.reason}")
-    for name, text in found.items():
-        print(f"== {name}\n" * (len(found) > 1) + _printable(text), end="\n" * (text[-1:] != "\n"))
+    for name, text in logs.items():
+        if len(logs) > 1:
+            print(f"== {name}")
+        print(_printable(text).removesuffix("\n"))
     return 0
 
 
@@ -147,6 +147,6 @@ def cancel_command(arguments: Namespace) -> int:
     if before.live:
         print(f"Job {job.id} is cancelled. Finished work is kept: submit again to go on.")
     else:
-        removed = " It has been removed from the cluster." * held
+        removed = " It has been removed from the cluster." if held else ""
         print(f"Job {job.id} had already ended ({before.name}).{removed}")
     return 0

@@ -17,10 +17,10 @@ log = logging.getLogger("priorhull")
 
 def warn(result: Findings, after_tables: bool = False) -> int:
     """Returns the exit status. The tables have the warnings that stand beside a verdict."""
-    found = other_cautions(result) if after_tables else cautions(result)
-    for each in found[:_MOST_WARNINGS]:
-        log.warning(each)
-    if more := found[_MOST_WARNINGS:]:
+    warnings = other_cautions(result) if after_tables else cautions(result)
+    for warning in warnings[:_MOST_WARNINGS]:
+        log.warning(warning)
+    if more := warnings[_MOST_WARNINGS:]:
         log.warning(f"there are {len(more):,} more warnings, in the JSON and the report.")
     return 0 if result["accurate"] else 3
 
@@ -33,13 +33,15 @@ def print_result(result: Findings, as_json: bool) -> int:
 def print_composed(experiments: Sequence[Experiment]) -> int:
     """Each as an experiment file, with every default filled in and every override applied."""
     documents = []
-    for each in experiments:
-        where = each.placement
+    for experiment in experiments:
+        where = experiment.placement
         placed = {
             "store": where.store,
             "cluster": dict(where.cluster),
             "limits": {"hours": where.hours},
         }
-        documents.append(with_remarks(each.source.document, each.source.remarks) | placed)
+        documents.append(
+            with_remarks(experiment.source.document, experiment.source.remarks) | placed
+        )
     print(yaml.safe_dump_all(documents, sort_keys=False, allow_unicode=True), end="")
     return 0

@@ -29,8 +29,8 @@ def _warn_if_superseded(url: str) -> None:
         log.warning(text)
 
 
-def _warn_of_superseded(found: Sequence[Summary]) -> None:
-    urls = [each["store"] for each in found if each.get("superseded")]
+def _warn_of_superseded(listed: Sequence[Summary]) -> None:
+    urls = [summary["store"] for summary in listed if summary.get("superseded")]
     for url in urls[:_MOST_NOTICES]:
         _warn_if_superseded(url)
     if others := urls[_MOST_NOTICES:]:
@@ -52,7 +52,9 @@ def show_command(arguments: Namespace) -> int:
     if arguments.json:
         print(json.dumps({"store": arguments.store, "finished": False, "progress": stages}))
     else:
-        rows = [[stage, f"{each['done']:,} of {each['total']:,}"] for stage, each in stages.items()]
+        rows = [
+            [stage, f"{tasks['done']:,} of {tasks['total']:,}"] for stage, tasks in stages.items()
+        ]
         note = "If no run is at work on it, `priorhull run` on the store finishes it."
         print(as_text(Table(unfinished, ["stage", "done"], rows, note)))
     return 0
@@ -66,7 +68,7 @@ def reduce_command(arguments: Namespace) -> int:
 
 def _is_folder_of_stores(url: str) -> bool:
     location = locate(url)
-    return not is_store(location) and any(is_store(locate(each)) for each in location.children())
+    return not is_store(location) and any(is_store(locate(child)) for child in location.children())
 
 
 def report_command(arguments: Namespace) -> int:
@@ -79,13 +81,13 @@ def report_command(arguments: Namespace) -> int:
     path = Path(arguments.output or f"{stem.strip('.') or 'report'}.html")
     checked_target(path, chosen=bool(arguments.output))
     if _is_folder_of_stores(url):
-        found = in_order(summaries(stores_in(url)))
-        write_page(path, sweep_report(url, found, overrides))
+        points = in_order(summaries(stores_in(url)))
+        write_page(path, sweep_report(url, points, overrides))
         print(path)
-        _warn_of_superseded(found)
-        if short := [each for each in found if each["status"] != "finished"]:
+        _warn_of_superseded(points)
+        if short := [point for point in points if point["status"] != "finished"]:
             first = f"{short[0]['store']}: {short[0]['status']}"
-            log.warning(f"{len(short)} of {len(found)} points fall short, such as {first}.")
+            log.warning(f"{len(short)} of {len(points)} points fall short, such as {first}.")
         return 3 if short else 0
     page, result = report(url, overrides)
     write_page(path, page)
@@ -95,30 +97,30 @@ def report_command(arguments: Namespace) -> int:
     return warn(result)
 
 
-def _print_side_by_side(found: Sequence[Summary], table: Table, arguments: Namespace) -> int:
+def _print_side_by_side(listed: Sequence[Summary], table: Table, arguments: Namespace) -> int:
     if arguments.csv:
-        print(as_csv(tidy_rows(found)), end="")
+        print(as_csv(tidy_rows(listed)), end="")
     else:
-        print(json.dumps(found) if arguments.json else as_text(table))
-    _warn_of_superseded(found)
+        print(json.dumps(listed) if arguments.json else as_text(table))
+    _warn_of_superseded(listed)
     return 0
 
 
 def list_command(arguments: Namespace) -> int:
-    found = in_order(summaries(stores_in(arguments.folder)))
-    return _print_side_by_side(found, list_table(found, arguments.folder), arguments)
+    listed = in_order(summaries(stores_in(arguments.folder)))
+    return _print_side_by_side(listed, list_table(listed, arguments.folder), arguments)
 
 
 def compare_command(arguments: Namespace) -> int:
     urls = []
-    for each in arguments.stores:
-        if _is_folder_of_stores(each):
-            urls += [e["store"] for e in in_order(summaries(stores_in(each)))]
+    for url in arguments.stores:
+        if _is_folder_of_stores(url):
+            urls += [summary["store"] for summary in in_order(summaries(stores_in(url)))]
         else:
-            open_store(locate(each))
-            urls.append(each)
-    found = summaries(urls)
-    return _print_side_by_side(found, compare_table(found), arguments)
+            open_store(locate(url))
+            urls.append(url)
+    listed = summaries(urls)
+    return _print_side_by_side(listed, compare_table(listed), arguments)
 
 
 def archive_command(arguments: Namespace) -> int:

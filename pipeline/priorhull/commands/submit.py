@@ -35,7 +35,8 @@ def submit_command(arguments: Namespace) -> int:
     experiments = valid_experiments(points)
     if arguments.cfg:
         return print_composed(experiments)
-    cluster, store = experiments[0].placement.cluster, folder or store_url(experiments[0])
+    cluster = experiments[0].placement.cluster
+    store = folder or store_url(experiments[0])
     if cluster["name"] not in (*SCHEDULERS, "kubernetes"):
         raise InputError(
             f"cluster: submit needs one of {', '.join(SCHEDULERS)} or kubernetes. Use `run` here."
@@ -67,17 +68,18 @@ def submit_command(arguments: Namespace) -> int:
 def _to_batch(
     experiments: Sequence[Experiment], store: str, arguments: Namespace
 ) -> Submitted | None:
-    cluster, folder, given = (
-        experiments[0].placement.cluster,
-        jobs_folder(store),
-        arguments.experiment,
-    )
+    cluster = experiments[0].placement.cluster
+    folder = jobs_folder(store)
+    given = arguments.experiment
     command = ["run", os.path.abspath(given) if os.path.exists(given) else given]
     # The job may lack the variables that the cluster's settings name, so it is given their values.
-    command += [
-        e for e in arguments.overrides if e.lstrip("+~").split("=")[0].split(".")[0] != "cluster"
-    ]
-    command += [f"cluster={as_typed(cluster, escaped)}", *["-m"] * arguments.multirun]
+    for override in arguments.overrides:
+        key = override.lstrip("+~").partition("=")[0]
+        if key.partition(".")[0] != "cluster":
+            command.append(override)
+    command.append(f"cluster={as_typed(cluster, escaped)}")
+    if arguments.multirun:
+        command.append("-m")
     if site := site_folder():
         command += ["--config-dir", str(site)]
     if arguments.dry_run:

@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import reduce
 from pathlib import Path
 
 from priorhull.errors import InputError, shortened, suggestion
@@ -62,10 +63,10 @@ def merged(old: Entry, new: Entry) -> Entry:
     """Mappings are merged key by key. Anything else is replaced."""
     if not (isinstance(old.value, dict) and isinstance(new.value, dict)):
         return new
-    both = {
-        key: merged(old.value[key], e) if key in old.value else e for key, e in new.value.items()
-    }
-    return new.holding(old.value | both)
+    both = dict(old.value)
+    for key, entry in new.value.items():
+        both[key] = merged(both[key], entry) if key in both else entry
+    return new.holding(both)
 
 
 def _read(path: Path) -> tuple[Entry, bool]:
@@ -75,16 +76,16 @@ def _read(path: Path) -> tuple[Entry, bool]:
 
 
 def _composed(
-    own: Entry, part: Callable[[Entry], Entry], join: Callable[[Entry, Entry], Entry]
+    config: Entry, part: Callable[[Entry], Entry], join: Callable[[Entry, Entry], Entry]
 ) -> Entry:
     """The parts in the order of the `defaults` list. Unless it says otherwise, the file is last."""
-    keys = dict(own.mapping())
+    keys = dict(config.mapping())
     items = keys.pop("defaults").items() if "defaults" in keys else []
-    whole, itself = own.holding({}), own.holding(keys)
-    parts = [itself if each.value == "_self_" else part(each) for each in items]
-    for each in parts if itself in parts else [*parts, itself]:
-        whole = join(whole, each)
-    return whole
+    itself = config.holding(keys)
+    parts = [itself if item.value == "_self_" else part(item) for item in items]
+    if itself not in parts:
+        parts.append(itself)
+    return reduce(join, parts, config.holding({}))
 
 
 def _find(name: Entry, text: str, among: dict[str, Path], chain: Sequence[Path]) -> Path:
@@ -98,27 +99,28 @@ def _find(name: Entry, text: str, among: dict[str, Path], chain: Sequence[Path])
 
 def option(group: str, name: Entry, chain: Sequence[Path] = ()) -> Entry:
     """The settings that a sampler's or a cluster's file gives. Their `name` is the package's."""
-    text, own = name.text().removeprefix(f"/{group}/"), options(group)
+    text = name.text().removeprefix(f"/{group}/")
+    available = options(group)
     if not chain:
-        name.choice(own, f"a {group}")
+        name.choice(available, f"a {group}")
     if text in shipped(group) and (
-        own[text] == shipped(group)[text] or own[text].resolve() in chain
+        available[text] == shipped(group)[text] or available[text].resolve() in chain
     ):
         return name.holding({"name": name.holding(text)})
-    path = _find(name, text, own, chain)
-    found, whole = _read(path)
+    path = _find(name, text, available, chain)
+    config, whole = _read(path)
     if whole:
-        top = found.mapping([group, "defaults"], [group])
-        found = found.holding({**top.pop(group).mapping(), **top})
+        top = config.mapping([group, "defaults"], [group])
+        config = config.holding({**top.pop(group).mapping(), **top})
     inner = (*chain, path.resolve())
-    found = _composed(found, lambda each: option(group, each, inner), merged)
-    if "name" not in found.mapping() and text in shipped(group):
-        return merged(found, name.holding({"name": name}))
-    if "name" not in found.mapping():
+    config = _composed(config, lambda base: option(group, base, inner), merged)
+    if "name" not in config.mapping() and text in shipped(group):
+        return merged(config, name.holding({"name": name}))
+    if "name" not in config.mapping():
         kinds = ", ".join(shipped(group))
-        raise found.fail(f"say what it builds on, as `defaults: [NAME]` with one of {kinds}.")
-    found.mapping()["name"].choice(shipped(group), f"a kind of {group}")
-    return found
+        raise config.fail(f"say what it builds on, as `defaults: [NAME]` with one of {kinds}.")
+    config.mapping()["name"].choice(shipped(group), f"a kind of {group}")
+    return config
 
 
 def as_settings(entry: Entry) -> Entry:
@@ -133,7 +135,7 @@ def _joined(old: Entry, new: Entry) -> Entry:
     before, after = dict(old.mapping()), dict(new.mapping())
     for group in GROUPS.keys() & before.keys() & after.keys():
         before[group], after[group] = as_settings(before[group]), as_settings(after[group])
-        names = [each[group].mapping().get("name") for each in (before, after)]
+        names = [side[group].mapping().get("name") for side in (before, after)]
         if group == "cluster" and names[0] and names[1] and names[0].value != names[1].value:
             del before[group]
     return merged(old.holding(before), new.holding(after))
@@ -143,25 +145,24 @@ def _rebase(experiment: Entry, old: Path, new: Path) -> None:
     """The paths in it were relative to the folder `old`."""
     top = experiment.mapping()
     model = top["model"].mapping() if "model" in top else {}
-    holders = [
-        model,
-        *(
-            each.mapping()
-            for each in (*items_at(top, "data"), *items_at(model, "priors", lone=True))
-        ),
-    ]
-    for each in (each for holder in holders for each in items_at(holder, "file", lone=True)):
-        if isinstance(each.value, str) and old.resolve() != new.resolve():
-            path = old.resolve() / os.path.expanduser(each.value)
-            each.value = str(
-                path.relative_to(new.resolve()) if path.is_relative_to(new.resolve()) else path
-            )
+    sheets = [*items_at(top, "data"), *items_at(model, "priors", lone=True)]
+    holders = [model, *(sheet.mapping() for sheet in sheets)]
+    files = [file for holder in holders for file in items_at(holder, "file", lone=True)]
+    old, new = old.resolve(), new.resolve()
+    for file in files:
+        if isinstance(file.value, str) and old != new:
+            path = old / os.path.expanduser(file.value)
+            file.value = str(path.relative_to(new) if path.is_relative_to(new) else path)
 
 
-def with_defaults(own: Entry, folder: Path | None, chain: Sequence[Path] = ()) -> Entry:
+def with_defaults(experiment: Entry, folder: Path | None, chain: Sequence[Path] = ()) -> Entry:
     """An experiment, merged with those that its `defaults` list names."""
-    if not isinstance(own.value, dict) or "defaults" not in own.value or folder is None:
-        return own
+    if (
+        not isinstance(experiment.value, dict)
+        or "defaults" not in experiment.value
+        or folder is None
+    ):
+        return experiment
 
     def part(item: Entry) -> Entry:
         name, group = item, None
@@ -174,16 +175,15 @@ def with_defaults(own: Entry, folder: Path | None, chain: Sequence[Path] = ()) -
         if group in GROUPS:
             return item.holding({group: name})
         text = name.text().removeprefix("/experiment/")
-        near = (folder / text).parent
-        beside = {f"{text.removesuffix(Path(text).name)}{k}": e for k, e in _files_in(near).items()}
-        beside = {
-            k: e
-            for k, e in beside.items()
-            if not (e.resolve() in chain and k in options("experiment"))
-        }
-        path = _find(name, text, options("experiment") | beside, chain)
+        prefix = text.removesuffix(Path(text).name)
+        among = options("experiment")
+        for stem, neighbour in _files_in((folder / text).parent).items():
+            # A file may build on the example whose name it has.
+            if not (neighbour.resolve() in chain and prefix + stem in among):
+                among[prefix + stem] = neighbour
+        path = _find(name, text, among, chain)
         base = with_defaults(_read(path)[0], path.parent, (*chain, path.resolve()))
         _rebase(base, path.parent, folder)
         return base
 
-    return _composed(own, part, _joined)
+    return _composed(experiment, part, _joined)

@@ -17,14 +17,15 @@ def is_frame(value: Any) -> bool:
 
 def has_frames(data: Any) -> bool:
     items = data if isinstance(data, list | tuple) else [data]
-    return any(is_frame(e.get("file") if isinstance(e, Mapping) else e) for e in items)
+    return any(is_frame(row.get("file") if isinstance(row, Mapping) else row) for row in items)
 
 
 def _sheet(frame: Any) -> bytes:
     """An index counts as a column if it has a name."""
     if any(name is not None for name in frame.index.names):
         frame = frame.reset_index(drop=set(frame.index.names) <= set(frame.columns))
-    text, rows = io.StringIO(), frame.astype(object).where(frame.notna(), None)
+    text = io.StringIO()
+    rows = frame.astype(object).where(frame.notna(), None)
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(frame.columns)
     writer.writerows(map(cell_text, row) for row in rows.itertuples(index=False, name=None))
@@ -36,11 +37,13 @@ def as_data(given: Any) -> Override:
     items = [given] if is_frame(given) else given
     if not isinstance(items, list | tuple):
         raise InputError(f"data: this must be a DataFrame or a list, not a {type(given).__name__}.")
-    rows, files = [], dict[str, bytes]()
-    for each in items:
-        row = (
-            dict(each) if isinstance(each, Mapping) else {"file": each} if is_frame(each) else each
-        )
+    rows = []
+    files: dict[str, bytes] = {}
+    for row in items:
+        if isinstance(row, Mapping):
+            row = dict(row)
+        elif is_frame(row):
+            row = {"file": row}
         if isinstance(row, dict) and is_frame(frame := row.get("file")):
             row["file"] = name = f"(frame {len(files) + 1}).csv"
             files[name] = _sheet(frame)

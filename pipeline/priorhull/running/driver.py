@@ -102,7 +102,7 @@ def _take_over(store: Arrays, analysis: Analysis, url: str) -> None:
 
 def _for_command(result: Findings, warnings: Sequence[str]) -> Findings:
     """The result with the warnings about this command's overrides, and no other command's."""
-    kept = [each for each in result["warnings"] if not _OF_THE_COMMAND.search(each)]
+    kept = [warning for warning in result["warnings"] if not _OF_THE_COMMAND.search(warning)]
     return result | {"warnings": [*kept, *filter(_OF_THE_COMMAND.search, warnings)]}
 
 

@@ -20,14 +20,14 @@ def volume(size: float) -> str:
     return f"{size / 1000**power:.3g} {'kMGT'[power - 1]}B"
 
 
-def _excess(found: Cost, hours: float, workers: int, free_disk: float) -> str | None:
-    if found.seconds / workers > 3600 * hours:
-        taken = duration(found.seconds / workers)
+def _excess(needed: Cost, hours: float, workers: int, free_disk: float) -> str | None:
+    if needed.seconds / workers > 3600 * hours:
+        taken = duration(needed.seconds / workers)
         return f"about {taken} on {workers} worker(s), over limits.hours={hours:g}"
-    if found.memory > (memory := psutil.virtual_memory().total):
-        return f"about {volume(found.memory)} of memory, and this machine has {volume(memory)}"
-    if found.disk > free_disk:
-        return f"about {volume(found.disk)} of disk, and {volume(free_disk)} is free"
+    if needed.memory > (memory := psutil.virtual_memory().total):
+        return f"about {volume(needed.memory)} of memory, and this machine has {volume(memory)}"
+    if needed.disk > free_disk:
+        return f"about {volume(needed.disk)} of disk, and {volume(free_disk)} is free"
     return None
 
 
@@ -39,7 +39,8 @@ def _free_disk(location: Location | None) -> float:
 
 
 def forecast(analysis: Analysis, location: Location | None, workers: int) -> Cost:
-    plan, name = analysis.plan, analysis.experiment.source.name
+    plan = analysis.plan
+    name = analysis.experiment.source.name
     check_targets(analysis)
     room = (analysis.experiment.placement.hours, workers, _free_disk(location))
     try:
@@ -56,11 +57,13 @@ def forecast(analysis: Analysis, location: Location | None, workers: int) -> Cos
             f"{name}: grid.refine=false would look only at the central prior, because this set has "
             "too many corners for a default grid. Set grid.refine=true, or give grid.levels."
         )
-    found, unserved = cost(plan, min(points, 10**200)), 0.0
-    if not _excess(found, *room) and not plan.everywhere:
-        found, unserved = cost(plan, points, plan.anchors[1]), plan.anchors[1] / points
-    if not (excess := _excess(found, *room)):
-        return found
+    needed = cost(plan, min(points, 10**200))
+    unserved = 0.0
+    if not _excess(needed, *room) and not plan.everywhere:
+        needed = cost(plan, points, plan.anchors[1])
+        unserved = plan.anchors[1] / points
+    if not (excess := _excess(needed, *room)):
+        return needed
     fitting = points
     while fitting := min(fitting, 10**12) * 7 // 10:
         if not _excess(cost(plan, fitting, int(fitting * unserved)), *room):

@@ -60,10 +60,10 @@ def _open_experiment(
 
 
 def _chosen(given: Given, overrides: Sequence[grammar.Override], in_place: bool) -> Experiment:
-    named = [each.value for each in overrides if each.key == grammar.EXPERIMENT]
-    if len(named) + bool(given) != 1 and named:
+    named = [override.value for override in overrides if override.key == grammar.EXPERIMENT]
+    if len(named) > 1 or (named and given):
         raise InputError("command line: name one experiment, or sweep with -m experiment=A,B.")
-    others = [each for each in overrides if each.key != grammar.EXPERIMENT]
+    others = [override for override in overrides if override.key != grammar.EXPERIMENT]
     return _open_experiment(str(named[0]) if named else given, others, in_place)
 
 
@@ -77,13 +77,13 @@ def read_points(
     """The points, and the folder of their stores if this is a sweep."""
     if isinstance(given, str) and "=" in given and not os.path.exists(given):
         words = [given, *texts]  # as in Hydra, experiment=NAME may stand anywhere
-        if any(str(each).lstrip("+").startswith(f"{grammar.EXPERIMENT}=") for each in words):
+        if any(str(word).lstrip("+").startswith(f"{grammar.EXPERIMENT}=") for word in words):
             given, texts = "", words
     if not sweep:
         return [Point((), _chosen(given, grammar.parse(texts), in_place=True))], None
     points = []
     for overrides, varied in grammar.sweep(texts, _group):
-        for key in (each.key for each in varied):
+        for key in (override.key for override in varied):
             if key.split(".")[0] in ("cluster", "store", "limits"):
                 raise InputError(f"command line: {key}: a sweep has one cluster and one folder.")
         settings = tuple(map(str, varied))
@@ -91,11 +91,13 @@ def read_points(
             points.append(Point(settings, _chosen(given, overrides, in_place=False)))
         except InputError as error:
             points.append(Point(settings, error=error))
-    valid = [each.experiment for each in points if each.experiment]
+    valid = [point.experiment for point in points if point.experiment]
     if not valid:
         raise points[0].error or InputError("the sweep is empty.")
     for key in ("cluster", "store"):
-        if any(getattr(e.placement, key) != getattr(valid[0].placement, key) for e in valid):
+        if any(
+            getattr(other.placement, key) != getattr(valid[0].placement, key) for other in valid
+        ):
             cause = f"the experiments differ in their {key}, and a sweep has only one."
             raise InputError(f"command line: {cause} Give it as {key}=...")
     if (stated := valid[0].placement.store) and (os.path.isfile(stated) or _is_local_store(stated)):
@@ -106,7 +108,7 @@ def read_points(
 
 def valid_experiments(points: Sequence[Point]) -> list[Experiment]:
     """Raises the first point's error, if any has one."""
-    for each in points:
-        if each.error:
-            raise each.error
-    return [each.experiment for each in points if each.experiment]
+    for point in points:
+        if point.error:
+            raise point.error
+    return [point.experiment for point in points if point.experiment]

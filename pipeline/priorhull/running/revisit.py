@@ -31,14 +31,18 @@ def finished_result(store: Arrays) -> Findings:
 
 
 def reopened(store: Arrays, overrides: Sequence[Override] = ()) -> Workspace:
-    for each in overrides:
-        if each.key.split(".")[0] not in ("outputs", "proof", "cluster") and not is_remark(each):
+    for override in overrides:
+        if override.key.split(".")[0] not in ("outputs", "proof", "cluster") and not is_remark(
+            override
+        ):
             raise InputError(
-                f"command line: {each.key}: "
+                f"command line: {override.key}: "
                 "only outputs, proof and cluster can change for a finished store. "
-                f"For another experiment, use `priorhull run {store.location.url} {each.key}=...`."
+                "For another experiment, "
+                f"use `priorhull run {store.location.url} {override.key}=...`."
             )
-    levels, source = finished_result(store)["method"]["levels"], read_source(store)
+    levels = finished_result(store)["method"]["levels"]
+    source = read_source(store)
     experiment = read_experiment(source, overrides, tolerant=is_superseded(store))
     outputs = json.dumps(experiment.source.document["outputs"])
     job = Job(store.location.url, identity(source), versions(), outputs, levels)

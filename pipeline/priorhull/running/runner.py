@@ -35,27 +35,29 @@ class StoreRunner:
     """A job that asks new questions reads the stored runs, and makes any others in memory."""
 
     def __init__(self, workspace: Workspace, workers: Workers) -> None:
-        self.workspace, self._workers = workspace, workers
-        self._plan, self._store = workspace.plan, workspace.store
+        self.workspace = workspace
+        self._workers = workers
+        self._plan = workspace.plan
+        self._store = workspace.store
         self._places_anchors = workspace.writing or bool(workspace.unusable)
         stored = [] if self._places_anchors else anchor_rounds(self._store)
-        self._anchors: list[AnchorRound] = [each.path for each in stored]
-        self.anchors = sum(each.runs for each in stored)
+        self._anchors: list[AnchorRound] = [anchors.path for anchors in stored]
+        self.anchors = sum(anchors.runs for anchors in stored)
         self.unstored = 0
         self.witnesses: Witnesses | None = None  # of all the runs that were reduced
 
     def _map(
-        self, label: str, task: Callable[..., Any], each: Arguments, seconds: float
+        self, label: str, task: Callable[..., Any], calls: Arguments, seconds: float
     ) -> Iterator[tuple[int, Any]]:
         job = self.workspace.job
         forms = Task(partial(task, self.workspace), partial(on_worker, task, job), job.check)
-        return self._workers.map(label, forms, each, seconds)
+        return self._workers.map(label, forms, calls, seconds)
 
     def _merged(
-        self, task: Callable[..., tasks.Reduced], each: Arguments, seconds: float
+        self, task: Callable[..., tasks.Reduced], calls: Arguments, seconds: float
     ) -> Envelope:
-        found = (e for _, e in self._map("reducing", task, each, seconds))
-        envelope, new = reduce(tasks.Reduced.merge, found)
+        reductions = (reduced for _, reduced in self._map("reducing", task, calls, seconds))
+        envelope, new = reduce(tasks.Reduced.merge, reductions)
         self.witnesses = self.witnesses.merge(new) if self.witnesses else new
         return envelope
 
@@ -72,29 +74,32 @@ class StoreRunner:
         stage: str,
         label: str,
         task: Callable[..., Any],
-        each: Arguments,
+        arguments: Arguments,
         seconds: float,
         intact: Callable[[int], bool] = lambda _: True,
     ) -> list[Any]:
         """The answers of small tasks, of which those that the store holds are not done again."""
-        path, found = f"work/{stage}/notes", dict[int, Any]()
-        if self.workspace.writing and each:
-            self._declare_notes(stage, len(each))
+        path = f"work/{stage}/notes"
+        answers: dict[int, Any] = {}
+        if self.workspace.writing and arguments:
+            self._declare_notes(stage, len(arguments))
             if len(self._store.location.keys(path)) > 1:
-                notes = ((k, self._store.note(path, k)) for k in range(len(each)))
-                found = {k: note for k, note in notes if note is not None and intact(k)}
-        left = [k for k in range(len(each)) if k not in found]
-        calls = [(path, k, task, *each[k]) for k in left]
-        found |= {left[k]: new for k, new in self._map(label, tasks.checkpointed, calls, seconds)}
-        return [found[k] for k in range(len(each))]
+                notes = ((k, self._store.note(path, k)) for k in range(len(arguments)))
+                answers = {k: note for k, note in notes if note is not None and intact(k)}
+        left = [k for k in range(len(arguments)) if k not in answers]
+        calls = [(path, k, task, *arguments[k]) for k in left]
+        answers |= {left[k]: new for k, new in self._map(label, tasks.checkpointed, calls, seconds)}
+        return [answers[k] for k in range(len(arguments))]
 
     def _sample(self, label: str, path: str, priors: Floats, purpose: int) -> Round:
-        plan, analysis = self._plan, self.workspace.analysis
+        plan = self._plan
+        analysis = self.workspace.analysis
         # Another machine may round a search differently. The priors that were begun are kept.
         begun = Round(self._store, path).priors()
         priors = priors if begun is None else begun
         names = analysis.parameters, analysis.hyperparameters
-        layout, shapes = plan.layout(purpose, priors), not plan.route_for(purpose).cross_check
+        layout = plan.layout(purpose, priors)
+        shapes = not plan.route_for(purpose).cross_check
         stored = Round.declare(self._store, path, priors, names, *layout, shapes)
         done = stored.done()
         if purpose == ANCHOR:  # a full run is checked when it is reduced, but these may not be read
@@ -110,16 +115,18 @@ class StoreRunner:
         return stored
 
     def _reduce(self, stored: Round) -> Envelope:
-        each = [(stored.path, batch) for batch in range(stored.batches)]
+        calls = [(stored.path, batch) for batch in range(stored.batches)]
         seconds = _REDUCE_SECONDS + _BYTE_SECONDS * cost.run_bytes(self._plan, BOUND)
-        return self._merged(tasks.reduce_batch, each, stored.batch * seconds)
+        return self._merged(tasks.reduce_batch, calls, stored.batch * seconds)
 
     def _declare_grid(self, rows: int) -> None:
-        analysis, size = self.workspace.analysis, self._plan.grid.size
+        analysis = self.workspace.analysis
+        size = self._plan.grid.size
         declare_grid(self._store, size, rows, analysis.hyperparameters, list(analysis.question))
 
     def sample_grid(self) -> Envelope:
-        stored, url = Round(self._store, MAIN), self.workspace.job.url
+        stored = Round(self._store, MAIN)
+        url = self.workspace.job.url
         priors = self._plan.grid.points(np.arange(self._plan.grid.size))
         if self.workspace.writing:
             stored = self._sample("sampling the grid", MAIN, priors, BOUND)
@@ -147,10 +154,11 @@ class StoreRunner:
             self.anchors += len(priors)
 
     def weak_points(self, most: int) -> Floats:
-        each = [(self._anchors, most)] if self._places_anchors else []
-        stage, task = f"overlap_{len(self._anchors)}", tasks.find_weak_points
-        found = self.checkpointed(stage, "checking overlap", task, each, _OVERLAP_SECONDS)
-        return np.array(found[0] if found else [])
+        calls = [(self._anchors, most)] if self._places_anchors else []
+        stage = f"overlap_{len(self._anchors)}"
+        task = tasks.find_weak_points
+        answers = self.checkpointed(stage, "checking overlap", task, calls, _OVERLAP_SECONDS)
+        return np.array(answers[0] if answers else [])
 
     def scan(self) -> Envelope:
         parts = pieces(self._plan)
@@ -161,20 +169,20 @@ class StoreRunner:
             rows = slice(parts[piece].start, parts[piece].stop)
             arrays = (self._store.read(f"priors/{name}", rows) for name in GRID_ARRAYS)
             try:
-                return not any(np.isnan(each).all() for each in arrays)
+                return not any(np.isnan(array).all() for array in arrays)
             except DamagedError:
                 return False
 
-        each = [(self._anchors, rows) for rows in parts]
+        calls = [(self._anchors, rows) for rows in parts]
         seconds = len(parts[0]) * cost.point_seconds(self._plan)
         label = "scanning the grid"
-        found = self.checkpointed("scan", label, tasks.scan_piece, each, seconds, intact)
-        return reduce(Envelope.merge, (best_priors(*map(np.array, note)) for note in found))
+        notes = self.checkpointed("scan", label, tasks.scan_piece, calls, seconds, intact)
+        return reduce(Envelope.merge, (best_priors(*map(np.array, note)) for note in notes))
 
     def search(self, searches: Sequence[Search]) -> list[Floats]:
         seconds = cost.search_seconds(self._plan)
-        found = self.checkpointed("search", "searching", tasks.search_question, searches, seconds)
-        return [np.array(each) for each in found]
+        answers = self.checkpointed("search", "searching", tasks.search_question, searches, seconds)
+        return [np.array(priors) for priors in answers]
 
     def sample_extremes(self, priors: Floats) -> Envelope:
         if self.workspace.writing:
@@ -193,32 +201,32 @@ class StoreRunner:
         """The answers that the store holds, by the keys of their tasks."""
         keys = (key.split("/") for key in self._store.location.keys("work"))
         stages = {parts[1] for parts in keys if parts[1].startswith(_PROOF)}
-        counts = {each: self._store.attributes(f"work/{each}").get("tasks", 0) for each in stages}
-        notes = (self._store.note(f"work/{e}/notes", k) for e in stages for k in range(counts[e]))
-        return {note["key"]: note["answer"] for note in notes if note}
+        answers = {}
+        for stage in stages:
+            for index in range(self._store.attributes(f"work/{stage}").get("tasks", 0)):
+                if note := self._store.note(f"work/{stage}/notes", index):
+                    answers[note["key"]] = note["answer"]
+        return answers
 
     def prove(
-        self, stage: str, task: Callable[..., Any], each: Arguments, work: float
+        self, stage: str, task: Callable[..., Any], arguments: Arguments, work: float
     ) -> list[Any]:
         """A stored answer serves only the very same task, in whatever round that came up.
 
         So a store's pieces always cover the set, and more effort goes on from where they end.
         """
         outputs = self.workspace.analysis.experiment.source.document["outputs"]
-        texts = (
-            json.dumps([task.__name__, outputs, arguments], sort_keys=True) for arguments in each
-        )
-        keys, found = [digest(text.encode()) for text in texts], self._proved
-        left, path = (
-            [k for k, key in enumerate(keys) if key not in found],
-            f"work/{_PROOF}{stage}/notes",
-        )
+        texts = (json.dumps([task.__name__, outputs, call], sort_keys=True) for call in arguments)
+        keys = [digest(text.encode()) for text in texts]
+        answers = self._proved
+        left = [k for k, key in enumerate(keys) if key not in answers]
+        path = f"work/{_PROOF}{stage}/notes"
         if left:
-            self._declare_notes(_PROOF + stage, len(each))
-        calls = [(path, k, tasks.prove, keys[k], task, *each[k]) for k in left]
+            self._declare_notes(_PROOF + stage, len(arguments))
+        calls = [(path, k, tasks.prove, keys[k], task, *arguments[k]) for k in left]
         for _, note in self._map("proving", tasks.checkpointed, calls, work / 1e9):
-            found[note["key"]] = note["answer"]
-        return [found[key] for key in keys]
+            answers[note["key"]] = note["answer"]
+        return [answers[key] for key in keys]
 
     def _reduce_priors(self, priors: Floats) -> Envelope:
         """From the store's runs where it has them, and otherwise from runs made in memory."""

@@ -21,14 +21,12 @@ def findings(workspace: Workspace, workers: Workers) -> Findings:
     runner = StoreRunner(workspace, workers)
     envelope, proof = proved(workspace.analysis, find_bounds(workspace.plan, runner), runner)
     if workspace.writing and runner.witnesses:
-        draws, places = (
-            named_draws(workspace.plan, envelope, runner.witnesses),
-            workspace.analysis.question,
-        )
+        draws = named_draws(workspace.plan, envelope, runner.witnesses)
+        places = workspace.analysis.question
         write_named_draws(workspace.store, list(places), draws[list(places.values())])
     seconds = min(cost(workspace.plan, 1).seconds, _MOST_SECONDS)
 
-    def hand_out(stage: str, task: Callable[..., Any], each: Arguments) -> list[Any]:
-        return runner.checkpointed(stage, stage.replace("_", " "), task, each, seconds)
+    def hand_out(stage: str, task: Callable[..., Any], calls: Arguments) -> list[Any]:
+        return runner.checkpointed(stage, stage.replace("_", " "), task, calls, seconds)
 
     return assemble(workspace.analysis, envelope, proof, hand_out, runner.anchors, runner.unstored)

@@ -24,8 +24,8 @@ def _in_folder(point: Point, folder: str) -> Point:
 def run_points(points: Sequence[Point], folder: str | None, client: Any = None) -> Iterator[Point]:
     """Outside a sweep, an error is raised at once."""
     if folder:
-        points = [_in_folder(each, folder) for each in points]
-    experiments = [each.experiment for each in points if each.experiment]
+        points = [_in_folder(point, folder) for point in points]
+    experiments = [point.experiment for point in points if point.experiment]
     store = folder or store_url(experiments[0])
     with Workers(experiments[0].placement.cluster, client, jobs_folder(store), store) as workers:
         if folder:
@@ -44,6 +44,6 @@ def run_points(points: Sequence[Point], folder: str | None, client: Any = None) 
 
 
 def status(points: Sequence[Point]) -> int:
-    if errors := [each.error for each in points if each.error]:
-        return 2 if all(isinstance(each, InputError) for each in errors) else 1
-    return 0 if all(each.result and each.result["accurate"] for each in points) else 3
+    if errors := [point.error for point in points if point.error]:
+        return 2 if all(isinstance(error, InputError) for error in errors) else 1
+    return 0 if all(point.result and point.result["accurate"] for point in points) else 3

@@ -43,8 +43,8 @@ def reduce_batch(workspace: Workspace, path: str, batch: int) -> Reduced:
     runs = workspace.runs(stored, batch)
     reduced, means = zip(*(_reduced(workspace, run) for run in runs), strict=True)
     if workspace.writing and path == MAIN and workspace.plan.everywhere:
-        priors = np.array([d.prior for d, _ in runs])
-        ess = np.array([found.ess for _, found in runs])
+        priors = np.array([draws.prior for draws, _ in runs])
+        ess = np.array([diagnostics.ess for _, diagnostics in runs])
         _write_grid(workspace, stored.rows(batch), priors, np.array(means), ess)
     return reduce(Reduced.merge, reduced)
 
@@ -68,11 +68,11 @@ def find_weak_points(workspace: Workspace, anchors: Sequence[AnchorRound], most:
 
 
 def scan_piece(workspace: Workspace, anchors: Sequence[AnchorRound], rows: range) -> Any:
-    found = workspace.scanner(anchors).scan(rows)
+    scanned = workspace.scanner(anchors).scan(rows)
     if workspace.writing:
         priors = workspace.plan.grid.points(np.array(rows))
-        _write_grid(workspace, slice(rows.start, rows.stop), priors, found.means, found.ess)
-    return [found.best.values[..., 0].tolist(), found.best.priors.tolist()]
+        _write_grid(workspace, slice(rows.start, rows.stop), priors, scanned.means, scanned.ess)
+    return [scanned.best.values[..., 0].tolist(), scanned.best.priors.tolist()]
 
 
 def search_question(workspace: Workspace, question: int, starts: Floats | None) -> Any:

@@ -32,7 +32,8 @@ _OVERHEAD_SECONDS = 0.5  # of reading a point, and of writing its store
 def _seconds(experiment: Experiment) -> float:
     """Endless for one that is refused."""
     try:
-        plan, sampling = analyse(experiment).plan, experiment.sampling
+        plan = analyse(experiment).plan
+        sampling = experiment.sampling
         proof = most_work(plan, Effort(sampling.proof_gap, sampling.proof_effort)) / 1e9
         return _OVERHEAD_SECONDS + cost(plan, min(plan.grid.size, 10**200)).seconds + proof / 2
     except (InputError, TooLargeError):
@@ -58,8 +59,9 @@ class _Sweep:
         """A point that fails here is run again by the driver, which reports it."""
         self.check()
         placed = {"store": store, "cluster": "inline", "limits.hours": hours}
+        overrides = [Override(key, value) for key, value in placed.items()]
         with suppress(InputError, RunError, OSError, MemoryError):
-            experiment = read_experiment(source, [Override(*each) for each in placed.items()])
+            experiment = read_experiment(source, overrides)
             if _seconds(experiment) <= self.most_seconds:
                 with Workers(experiment.placement.cluster, quiet=True) as inline:
                     run_experiment(experiment, inline)
@@ -82,8 +84,8 @@ def _is_plain_work(url: str) -> bool:
 def finish_small_points(experiments: Sequence[Experiment], folder: str, workers: Workers) -> None:
     if workers.name == "inline" or (workers.name == "local" and workers.count == 1):
         return
-    stores = {locate(store_url(each)).url: each for each in experiments}
-    left = {url: each for url, each in stores.items() if _is_plain_work(url)}
+    stores = {locate(store_url(experiment)).url: experiment for experiment in experiments}
+    left = {url: experiment for url, experiment in stores.items() if _is_plain_work(url)}
     if len(left) < 2:
         return
     most = _MOST_SECONDS if len(left) >= workers.size() else _MOST_SECONDS_IF_FEW
@@ -91,12 +93,13 @@ def finish_small_points(experiments: Sequence[Experiment], folder: str, workers:
         return
     location = locate(folder)
     sweep = _Sweep(location.url, f"sweep.{uuid.uuid4().hex}.partial", versions(), most)
-    each = [(e.source, url, e.placement.hours) for url, e in left.items()]
+    task = Task(here=sweep.finish, remote=sweep.finish, check=sweep.check)
+    calls = [
+        (experiment.source, url, experiment.placement.hours) for url, experiment in left.items()
+    ]
     location.write(sweep.mark, b"")
     try:
-        for _ in workers.map(
-            "points", Task(sweep.finish, sweep.finish, sweep.check), each, seconds
-        ):
+        for _ in workers.map("points", task, calls, seconds):
             pass
     except LostTaskError:
         pass  # The driver goes through the points one by one, and reports the one at fault.

@@ -52,7 +52,9 @@ class Workspace:
     """What one process keeps of a job between tasks."""
 
     def __init__(self, job: Job, store: Arrays, experiment: Experiment) -> None:
-        self.job, self.store, self.writing = job, store, job.outputs is None
+        self.job = job
+        self.store = store
+        self.writing = job.outputs is None
         sampling = replace(experiment.sampling, levels=job.levels or experiment.sampling.levels)
         self.analysis = analyse(replace(experiment, sampling=sampling))
         # A run takes an earlier revision's store over first. New questions must leave it as it is.
@@ -78,7 +80,9 @@ class Workspace:
 
     def scanner(self, rounds: Sequence[AnchorRound]) -> Scanner:
         if not self._scanner or self._scanner[0] != rounds:
-            anchors = [draws for each in rounds for draws in self._anchor_draws(each)]
+            anchors = [
+                draws for anchor_round in rounds for draws in self._anchor_draws(anchor_round)
+            ]
             self._scanner = rounds, Scanner(self.plan, anchors)
         return self._scanner[1]
 
@@ -112,12 +116,12 @@ class Workspace:
             return self.sample(stored, batch)
         return runs if self.writing else [self._diagnosed_again(*run) for run in runs]
 
-    def _diagnosed_again(self, draws: Draws, found: Diagnostics) -> Run:
+    def _diagnosed_again(self, draws: Draws, before: Diagnostics) -> Run:
         """A new quantity may have mixed worse than those that the run watched."""
         if draws.independent:
-            return draws, found
+            return draws, before
         new = self.plan.monitor.diagnose(draws.x, draws.chains)
-        return draws, replace(new, r_hat=max(new.r_hat, found.r_hat), acceptance=found.acceptance)
+        return draws, replace(new, r_hat=max(new.r_hat, before.r_hat), acceptance=before.acceptance)
 
     def stored_at(self, hyper: Floats) -> tuple[Round, int] | None:
         for stored, priors in self._full_rounds:
@@ -128,12 +132,19 @@ class Workspace:
 
     @cached_property
     def _full_rounds(self) -> list[tuple[Round, Floats]]:
-        rounds = [Round(self.store, path) for path in (MAIN, REFINED, FOUND) if not self.unusable]
-        return [(e, priors) for e in rounds if e.runs and (priors := e.priors()) is not None]
+        if self.unusable:
+            return []
+        rounds = []
+        for path in (MAIN, REFINED, FOUND):
+            stored = Round(self.store, path)
+            if stored.runs and (priors := stored.priors()) is not None:
+                rounds.append((stored, priors))
+        return rounds
 
     def prior_with(self, values: Mapping[str, float]) -> Floats:
         """One with these hyperparameters: a stored run's if any has them, or else a central one."""
-        names, hyper = self.analysis.hyperparameters, self.plan.problem.priors.centre.copy()
+        names = self.analysis.hyperparameters
+        hyper = self.plan.problem.priors.centre.copy()
         if missing := values.keys() - set(names):
             raise RunError(f"today's model has no {min(missing)}. Run the store again.")
         places = [names.index(name) for name in values]
@@ -146,10 +157,11 @@ class Workspace:
 
     def run_at(self, hyper: Floats) -> Run:
         """The full run at a prior: from the store if it is there."""
-        if not (found := self.stored_at(hyper)):
+        if not (place := self.stored_at(hyper)):
             return self.plan.run(hyper, BOUND)
-        batch, row = divmod(found[1], found[0].batch)
-        return self.runs(found[0], batch)[row]
+        stored, index = place
+        batch, row = divmod(index, stored.batch)
+        return self.runs(stored, batch)[row]
 
 
 _THREAD = threading.local()  # a workspace is not for two threads at once

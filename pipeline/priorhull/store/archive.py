@@ -41,7 +41,8 @@ def _checked_files(store: Arrays, draws: bool) -> Iterator[tuple[str, bytes]]:
 
 def _zip_digest(path: Path) -> bytes:
     """Of all but the seal, which is the zip's comment."""
-    total, left = hashlib.sha256(), path.stat().st_size - _SEAL_BYTES
+    total = hashlib.sha256()
+    left = path.stat().st_size - _SEAL_BYTES
     with path.open("rb") as file:
         while left > 0 and (piece := file.read(min(left, 1 << 20))):
             total.update(piece)
@@ -81,7 +82,7 @@ def _pack(store: Arrays, path: Path, draws: bool) -> None:
 def verify(store: Arrays) -> tuple[int, dict[str, str]]:
     """The number of files, and what is wrong with any."""
     manifest = _manifest(store)
-    found = faults(store, manifest)
+    wrong = faults(store, manifest)
     if isinstance(store.location, Zip):
         path = Path(store.location.url)
         with path.open("rb") as file:
@@ -90,5 +91,5 @@ def verify(store: Arrays) -> tuple[int, dict[str, str]]:
         # A zip from another tool has no seal. One flipped byte still leaves most of ours.
         sealed = sum(a == b for a, b in zip(seal, _SEAL, strict=False)) > 12
         if sealed and seal != _zip_digest(path):
-            found[path.name] = "the zip file itself has changed"
-    return len(manifest) + 1, found
+            wrong[path.name] = "the zip file itself has changed"
+    return len(manifest) + 1, wrong

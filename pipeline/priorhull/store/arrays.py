@@ -45,12 +45,13 @@ class GroupDraft:
         whole = (rows, *shape[1:])
         pieces = math.ceil(np.dtype(dtype).itemsize * math.prod(whole) / _CHUNK_BYTES)
         chunks = (
-            math.ceil(n / pieces) if e == cut else n for e, n in zip(sizes, whole, strict=True)
+            math.ceil(n / pieces) if dimension == cut else n
+            for dimension, n in zip(sizes, whole, strict=True)
         )
         return self._group.create_array(
             name,
             shape=shape,
-            chunks=tuple(max(each, 1) for each in chunks),
+            chunks=tuple(max(length, 1) for length in chunks),
             dtype=dtype,
             fill_value={float: np.nan, str: ""}.get(dtype, 0),
             dimension_names=list(sizes),
@@ -100,16 +101,16 @@ class Arrays:
         """Empty where the group is missing or damaged."""
         try:
             metadata = self.location.read(f"{path}/zarr.json".lstrip("/"))
-            found = json.loads(metadata or "")["attributes"]
+            attributes = json.loads(metadata or "")["attributes"]
         except (ValueError, KeyError, TypeError, RecursionError):
             return {}
-        return found if isinstance(found, dict) else {}
+        return attributes if isinstance(attributes, dict) else {}
 
     def _array(self, path: str) -> Any:
         if path not in self._open:
             # Only the codecs that this package writes are run: others can unpickle.
-            found = json.loads(self.location.read(f"{path}/zarr.json") or "")
-            if not {each["name"] for each in found["codecs"]} <= _CODECS:
+            metadata = json.loads(self.location.read(f"{path}/zarr.json") or "")
+            if not {codec["name"] for codec in metadata["codecs"]} <= _CODECS:
                 raise ValueError("unknown codec")
             mode: Any = "r+" if self.location.writable else "r"
             array = zarr.open_array(self.location.zarr(), path=path, mode=mode, zarr_format=3)

@@ -23,8 +23,8 @@ _RECORDS = ("", "experiment")
 
 def _stated(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _stated(each) for key, each in value.items() if each is not None}
-    return [_stated(each) for each in value] if isinstance(value, list) else value
+        return {key: _stated(item) for key, item in value.items() if item is not None}
+    return [_stated(item) for item in value] if isinstance(value, list) else value
 
 
 def identity(source: Source) -> str:
@@ -35,7 +35,8 @@ def identity(source: Source) -> str:
     model = source.document["model"]
     order = [list(model.get(key) or ()) for key in ("nodes", "groups")]
     order += [[name, *(tree or ())] for name, tree in (model.get("event_trees") or {}).items()]
-    order += [list(model["end_states"])] if model.get("end_states") else []
+    if model.get("end_states"):
+        order.append(list(model["end_states"]))
     files = {name: hashlib.sha256(data).hexdigest() for name, data in source.files.items()}
     text = json.dumps([_stated(source.document), order, files], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()
@@ -52,13 +53,13 @@ def _check_format(store: Arrays, attributes: dict[str, Any]) -> None:
 
 def identities(store: Arrays) -> set[str]:
     records = (store.attributes(path) for path in _RECORDS)
-    return {str(each["identity"]) for each in records if "identity" in each}
+    return {str(record["identity"]) for record in records if "identity" in record}
 
 
 def revisions(store: Arrays) -> list[int]:
     """As recorded. They differ only in a damaged store, or one cut short as it was taken over."""
     recorded = (store.attributes(path).get("revision") for path in _RECORDS)
-    return [each for each in recorded if isinstance(each, int)] or [_FIRST_REVISION]
+    return [revision for revision in recorded if isinstance(revision, int)] or [_FIRST_REVISION]
 
 
 def is_store(location: Location) -> bool:
@@ -108,18 +109,20 @@ def _name(store: Arrays) -> str:
 
 
 def write_header(store: Arrays, source: Source) -> None:
-    location, own, files = store.location, identity(source), dict[str, bytes]()
+    location = store.location
+    source_identity = identity(source)
+    files: dict[str, bytes] = {}
     name = _name(store) or source.name  # a store keeps the name that it began with
     root = {
         "format_version": FORMAT_VERSION,
         "name": name,
-        "identity": own,
+        "identity": source_identity,
         "revision": REVISION,
         "seed": source.document["seed"],
         "versions": versions(),
     }
     stored = store.attributes("")
-    if (stored.get("identity"), stored.get("revision")) != (own, REVISION):
+    if (stored.get("identity"), stored.get("revision")) != (source_identity, REVISION):
         with store.drafted("", files, root):
             pass
         try:
@@ -135,12 +138,14 @@ def write_header(store: Arrays, source: Source) -> None:
 
 
 def read_source(store: Arrays) -> Source:
-    root, stored = store.attributes(""), store.attributes("experiment")
+    root = store.attributes("")
+    stored = store.attributes("experiment")
     try:
         names = enumerate(stored["files"])
         files = {name: store.read(f"experiment/file_{k}").tobytes() for k, name in names}
         source = Source(_name(store) or "experiment", stored["document"], files)
-        with_remarks(source.document, remarks := read_remarks(store))  # fails unless they fit
+        remarks = read_remarks(store)
+        with_remarks(source.document, remarks)  # fails unless they fit
         if identity(source) in (root.get("identity"), stored.get("identity")):
             return replace(source, remarks=remarks)
     except (LookupError, TypeError, AttributeError):

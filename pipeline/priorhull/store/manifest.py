@@ -32,21 +32,21 @@ def manifest_files(digests: Mapping[str, str]) -> dict[str, bytes]:
             group.filled("files", ["manifest"], [json.dumps(listed, sort_keys=True)], str)
         return files
 
-    own = {key: data for key, data in drafted({}).items() if key != MANIFEST_KEY}
-    listed = {**digests, **{key: digest(data) for key, data in own.items()}}
-    return own | {MANIFEST_KEY: drafted(listed)[MANIFEST_KEY]}
+    metadata = {key: data for key, data in drafted({}).items() if key != MANIFEST_KEY}
+    listed = {**digests, **{key: digest(data) for key, data in metadata.items()}}
+    return metadata | {MANIFEST_KEY: drafted(listed)[MANIFEST_KEY]}
 
 
 def finish(store: Arrays) -> None:
-    location, keys = store.location, store.location.keys()
+    location = store.location
+    keys = location.keys()
     for key in filter(UNFINISHED.search, keys):
         if not is_mark(key):  # which stays until the store is finished
             location.delete(key)
-    own = [key for key in keys if belongs(key) and not key.startswith("manifest/")]
+    covered = [key for key in keys if belongs(key) and not key.startswith("manifest/")]
     with ThreadPoolExecutor(_READERS) as pool:
-        digests = dict(
-            zip(own, pool.map(lambda key: digest(location.read(key) or b""), own), strict=True)
-        )
+        sums = pool.map(lambda key: digest(location.read(key) or b""), covered)
+        digests = dict(zip(covered, sums, strict=True))
     for key, data in manifest_files(digests).items():
         location.write(key, data)
 
@@ -57,16 +57,19 @@ def belongs(key: str) -> bool:
 
 
 def read_manifest(store: Arrays) -> dict[str, str] | None:
-    found = Arrays(store.location).note(_LIST)
-    inside = isinstance(found, dict) and not any(".." in key or key[:1] == "/" for key in found)
-    return found if inside else None
+    manifest = Arrays(store.location).note(_LIST)
+    if not isinstance(manifest, dict) or any(
+        ".." in key or key.startswith("/") for key in manifest
+    ):
+        return None
+    return manifest
 
 
 def faults(store: Arrays, manifest: Mapping[str, str]) -> dict[str, str]:
     """What is wrong with each file that is not as the manifest says."""
-    found = {}
+    wrong = {}
     for key, expected in manifest.items():
         if (data := store.location.read(key)) is None or digest(data) != expected:
-            found[key] = "missing" if data is None else "changed or cut short"
+            wrong[key] = "missing" if data is None else "changed or cut short"
     extra = set(filter(belongs, store.location.keys())) - {*manifest, MANIFEST_KEY}
-    return found | dict.fromkeys(sorted(extra), "not part of the store")
+    return wrong | dict.fromkeys(sorted(extra), "not part of the store")

@@ -26,7 +26,9 @@ def write_remarks(store: Arrays, remarks: Sequence[Remark]) -> None:
     with store.drafted(_GROUP, files, {"remarks": json.loads(json.dumps(remarks))}):
         pass
     if listed := read_manifest(store):
-        kept = {key: each for key, each in listed.items() if not key.startswith("manifest/")}
+        kept = {
+            key: checksum for key, checksum in listed.items() if not key.startswith("manifest/")
+        }
         files |= manifest_files(kept | {key: digest(data) for key, data in files.items()})
     for key, data in files.items():
         store.location.write(key, data)

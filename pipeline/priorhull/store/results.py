@@ -33,7 +33,8 @@ def write_grid(store: Arrays, rows: slice, *arrays: Floats) -> None:
 
 def read_grid(store: Arrays) -> dict[str, Floats]:
     """Columns by name: the hyperparameters, the means, and "ess"."""
-    hyperparameters, url = store.read("priors/hyperparameter"), store.location.url
+    hyperparameters = store.read("priors/hyperparameter")
+    url = store.location.url
     names = [*hyperparameters, *store.read("priors/quantity"), "ess"]
     table = np.column_stack([store.read(f"priors/{name}") for name in GRID_ARRAYS])
     if np.isnan(table[:, -1]).any() or np.isnan(table[:, : len(hyperparameters)]).any():
@@ -43,18 +44,21 @@ def read_grid(store: Arrays) -> dict[str, Floats]:
 
 def bounds_arrays(result: Findings) -> tuple[dict[str, list[str]], dict[str, Any]]:
     """Labels by dimension, and (dimensions, values) by name. Short CDFs repeat their last point."""
-    found = list(result["quantities"].values())
+    quantities = list(result["quantities"].values())
     arrays: dict[str, Any] = {}
     for key in STATISTICS:
-        arrays[key] = ("quantity", "end"), np.array([each[key] for each in found], dtype=float)
-        errors = np.array([each["error"][key] for each in found], dtype=float)
+        arrays[key] = (
+            ("quantity", "end"),
+            np.array([bounds[key] for bounds in quantities], dtype=float),
+        )
+        errors = np.array([bounds["error"][key] for bounds in quantities], dtype=float)
         arrays[f"{key}_error"] = ("quantity", "end"), errors
-        if all("outer" in each for each in found):
-            outer = np.array([each["outer"][key] for each in found], dtype=float)
+        if all("outer" in bounds for bounds in quantities):
+            outer = np.array([bounds["outer"][key] for bounds in quantities], dtype=float)
             arrays[f"outer_{key}"] = ("quantity", "end"), outer
-    length = max((len(each["cdf"]["x"]) for each in found), default=0)
+    length = max((len(bounds["cdf"]["x"]) for bounds in quantities), default=0)
     for name in ("x", "lower", "upper"):
-        curves = (each["cdf"][name] or [np.nan] for each in found)
+        curves = (bounds["cdf"][name] or [np.nan] for bounds in quantities)
         padded = [curve + curve[-1:] * (length - len(curve)) for curve in curves]
         arrays[f"cdf_{name}"] = ("quantity", "point"), np.array(padded, dtype=float)
     return {"quantity": list(result["quantities"]), "end": ["lower", "upper"]}, arrays
@@ -88,13 +92,13 @@ def read_result(store: Arrays) -> Findings | None:
 
 def progress(store: Arrays) -> dict[str, dict[str, int]]:
     """The runs and the other tasks that are done, in each stage that has begun."""
-    found = {}
-    for each in (*anchor_rounds(store), Round(store, MAIN), Round(store, REFINED)):
-        if each.runs:
-            done = sum(each.rows(batch).stop - each.rows(batch).start for batch in each.done())
-            found[each.path] = {"done": done, "total": each.runs}
+    stages = {}
+    for stored in (*anchor_rounds(store), Round(store, MAIN), Round(store, REFINED)):
+        if stored.runs:
+            done = sum(rows.stop - rows.start for rows in map(stored.rows, stored.done()))
+            stages[stored.path] = {"done": done, "total": stored.runs}
     keys = store.location.keys("work")
     for stage in sorted({key.split("/")[1] for key in keys if key.count("/") > 1}):
         done = sum(key.startswith(f"work/{stage}/notes/c.") and key[-1].isdigit() for key in keys)
-        found[stage] = {"done": done, "total": store.attributes(f"work/{stage}").get("tasks", 0)}
-    return found
+        stages[stage] = {"done": done, "total": store.attributes(f"work/{stage}").get("tasks", 0)}
+    return stages

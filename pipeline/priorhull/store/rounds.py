@@ -26,19 +26,27 @@ Run = tuple[Draws, Diagnostics]
 def _checksum(*arrays: Floats | None) -> int:
     """Zarr reads a missing chunk as if it were there. This does not."""
     total = 0
-    for each in (each for each in arrays if each is not None):
-        rows = max(_SUMMED_AT_ONCE * len(each) // max(each.size, 1), 1)
-        for first in range(0, len(each), rows):
-            values = np.ascontiguousarray(each[first : first + rows], dtype="<f8")
+    for array in arrays:
+        if array is None:
+            continue
+        rows = max(_SUMMED_AT_ONCE * len(array) // max(array.size, 1), 1)
+        for first in range(0, len(array), rows):
+            values = np.ascontiguousarray(array[first : first + rows], dtype="<f8")
             total = zlib.crc32(values.reshape(-1).data, total)
     return total
 
 
+def _draw_arrays(shapes: bool) -> tuple[str, ...]:
+    return DRAW_ARRAYS if shapes else ("draws",)
+
+
 class Round:
     def __init__(self, store: Arrays, path: str) -> None:
-        self.store, self.path = store, path
+        self.store = store
+        self.path = path
         self._about = store.attributes(path)
-        self.runs, self.batch = self._about.get("runs", 0), self._about.get("batch", 1)
+        self.runs = self._about.get("runs", 0)
+        self.batch = self._about.get("batch", 1)
         self.independent = bool(self._about.get("independent"))  # are the draws of all its runs?
 
     @classmethod
@@ -53,12 +61,14 @@ class Round:
         shapes: bool,
     ) -> "Round":
         """`sizes` count chains and draws, and `names` are of parameters and hyperparameters."""
-        runs, (parameters, hyperparameters) = len(priors), names
+        runs = len(priors)
+        parameters, hyperparameters = names
+        chains, length = sizes
         fitting = _BATCH_BYTES // (8 * math.prod(sizes) * len(parameters) + 1)
         batch = max(min(math.ceil(runs / _MOST_BATCHES), fitting), 1)
         about = {"runs": runs, "batch": batch, "independent": independent, "shapes": shapes}
-        marks = [*(each.name for each in fields(Diagnostics)), "checksum"]
-        layout = {"run": runs, "chain": sizes[0], "draw": sizes[1], "parameter": len(parameters)}
+        marks = [*(field.name for field in fields(Diagnostics)), "checksum"]
+        layout = {"run": runs, "chain": chains, "draw": length, "parameter": len(parameters)}
         # As coordinates, the arrays with no chain or draw are passed over by xarray and ArviZ.
         more = {"checksum": _checksum(priors), "coordinates": "prior diagnostics"}
         # Zarr copies a chunk several times. Runs of emcee stay whole, as in any earlier store,
@@ -67,7 +77,7 @@ class Round:
         with store.group(path, about | more) as group:
             group.labels(parameter=parameters, hyperparameter=hyperparameters, diagnostic=marks)
             group.filled("prior", ["run", "hyperparameter"], priors)
-            for name in DRAW_ARRAYS[: 1 + shapes]:
+            for name in _draw_arrays(shapes):
                 group.empty(name, layout, batch, compression=_COMPRESSION, cut=cut)
             group.empty("diagnostics", {"run": runs, "diagnostic": len(marks)}, batch)
         return cls(store, path)
@@ -82,7 +92,7 @@ class Round:
     def done(self) -> set[int]:
         keys = self.store.location.keys(f"{self.path}/diagnostics")
         names = (key.rpartition("/")[2].split(".") for key in keys)
-        return {int(each[1]) for each in names if each[0] == "c" and each[2:] == ["0"]}
+        return {int(pieces[1]) for pieces in names if pieces[0] == "c" and pieces[2:] == ["0"]}
 
     def priors(self) -> Floats | None:
         """None unless they are all there."""
@@ -100,14 +110,15 @@ class Round:
         return priors
 
     def write(self, batch: int, runs: Sequence[Run]) -> None:
-        names = DRAW_ARRAYS[: 1 + self._about["shapes"]]
+        names = _draw_arrays(self._about["shapes"])
         for name, attribute in zip(names, ("x", "shapes"), strict=False):
-            each = [getattr(draws, attribute) for draws, _ in runs]
-            values = np.array(each) if len(each) > 1 else each[0][None]
-            chains, (count, length, width) = runs[0][0].chains, values.shape
+            by_run = [getattr(draws, attribute) for draws, _ in runs]
+            values = np.array(by_run) if len(by_run) > 1 else by_run[0][None]
+            chains = runs[0][0].chains
+            count, length, width = values.shape
             by_chain = values.reshape(count, chains, length // chains, width)
             self.store.write(f"{self.path}/{name}", self.rows(batch), by_chain)
-        marks = [[*astuple(found), self._mark(draws)] for draws, found in runs]
+        marks = [[*astuple(diagnostics), self._mark(draws)] for draws, diagnostics in runs]
         self.store.write(f"{self.path}/diagnostics", self.rows(batch), np.array(marks))
 
     def _mark(self, draws: Draws) -> int:
@@ -115,24 +126,26 @@ class Round:
 
     def read(self, batch: int) -> list[Run]:
         """Raises DamagedError unless the batch is there whole."""
-        rows, runs = self.rows(batch), []
-        names = ("prior", "diagnostics", *DRAW_ARRAYS[: 1 + self._about.get("shapes", 0)])
+        rows = self.rows(batch)
+        runs = []
+        names = ("prior", "diagnostics", *_draw_arrays(self._about.get("shapes", False)))
         columns = [self.store.read(f"{self.path}/{name}", rows) for name in names]
         for prior, marks, *arrays in zip(*columns, strict=True):
             chains, length, width = arrays[0].shape
-            x, shapes = (*(each.reshape(chains * length, width) for each in arrays), None)[:2]
-            found = Diagnostics(*marks[:-1])
+            x = arrays[0].reshape(chains * length, width)
+            shapes = arrays[1].reshape(x.shape) if len(arrays) > 1 else None
+            diagnostics = Diagnostics(*marks[:-1])
             # A run that took no step among runs of chains was drawn by rejection.
-            independent = self.independent or (shapes is not None and not found.steps)
+            independent = self.independent or (shapes is not None and not diagnostics.steps)
             draws = Draws(prior, x, shapes, chains, independent)  # type: ignore[arg-type]
             if self._mark(draws) != marks[-1]:
                 raise DamagedError(f"{self.store.location.url}: draws in {self.path} are missing.")
-            runs.append((draws, found))
+            runs.append((draws, diagnostics))
         return runs
 
 
 def anchor_rounds(store: Arrays) -> list[Round]:
     rounds: list[Round] = []
-    while (found := Round(store, f"{ANCHORS}/round_{len(rounds)}")).runs:
-        rounds.append(found)
+    while (stored := Round(store, f"{ANCHORS}/round_{len(rounds)}")).runs:
+        rounds.append(stored)
     return rounds

@@ -31,4 +31,6 @@ def versions() -> dict[str, str]:
 
 def differences(theirs: dict[str, str]) -> str:
     pairs = ((name, theirs.get(name), mine) for name, mine in versions().items())
-    return ", ".join(f"{name} {own} against {other}" for name, other, own in pairs if other != own)
+    return ", ".join(
+        f"{name} {ours} against {other}" for name, other, ours in pairs if other != ours
+    )

@@ -28,11 +28,16 @@ class Crew:
         self, cluster: Settings, folder: str, script: Callable[[str], str], register: Path
     ) -> None:
         """`script` takes a worker's name. The `register` lists the jobs, for `cancel`."""
-        self._scheduler, self._wanted = NAMED[cluster["name"]], cluster["workers"]
-        self._folder, self._script, self._register = folder, script, register
+        self._scheduler = NAMED[cluster["name"]]
+        self._wanted = cluster["workers"]
+        self._folder = folder
+        self._script = script
+        self._register = register
         self._names = (f"worker-{k}" for k in itertools.count())
-        self._jobs, self._joined = dict[str, str](), set[str]()  # by the worker's name
-        self._attempts, self._changed, self._next_look, self._next_attempt = 0, 0.0, 0.0, 0.0
+        self._jobs: dict[str, str] = {}  # by the worker's name
+        self._joined: set[str] = set()
+        self._attempts = 0
+        self._changed = self._next_look = self._next_attempt = 0.0  # times
         self.trouble = ""  # the last, with the scheduler's reason
 
     def submit(self) -> None:
@@ -54,19 +59,21 @@ class Crew:
     def _failed(self, trouble: str) -> None:
         if not self._attempts:
             log.warning(trouble)
-        self._attempts, self.trouble = self._attempts + 1, trouble
+        self._attempts += 1
+        self.trouble = trouble
         pause = min(2.0 ** min(self._attempts - 1, 10), _LONGEST_PAUSE)
         self._next_attempt = time.monotonic() + pause
 
-    def _obituary(self, name: str) -> str:
+    def _how_it_ended(self, name: str) -> str:
         job = self._jobs[name]
-        reason, words = (
-            self._scheduler.reason(job),
-            last_words(log_text(self._folder, "worker", plain_id(job))),
-        )
         when = "was lost" if name in self._joined else "ended before it connected"
-        said = f" Its log says: {words}" * bool(words)
-        return f"the worker's job {job} {when}{f' ({reason})' * bool(reason)}.{said}"
+        text = f"the worker's job {job} {when}"
+        if reason := self._scheduler.reason(job):
+            text += f" ({reason})"
+        text += "."
+        if words := last_words(log_text(self._folder, "worker", plain_id(job))):
+            text += f" Its log says: {words}"
+        return text
 
     def _remove_the_lost(self, connected: Collection[str]) -> None:
         absent = {name: job for name, job in self._jobs.items() if name not in connected}
@@ -78,17 +85,20 @@ class Crew:
         ]
         lost = [name for name in absent if name in self._joined]  # Dask's workers never rejoin
         if unborn:
-            self._failed(self._obituary(unborn[0]))
+            self._failed(self._how_it_ended(unborn[0]))
         elif lost:
-            self.trouble = self._obituary(lost[0])
+            self.trouble = self._how_it_ended(lost[0])
         gone = [self._jobs.pop(name) for name in unborn + lost]
         self._scheduler.cancel([job for job in gone if job in held])
 
     def tend(self, connected: Collection[str]) -> None:
         """Raises RunError when there is no worker, and none can be had."""
         if new := set(connected) - self._joined:
-            self._joined, self._attempts, self._next_attempt = self._joined | new, 0, 0.0
-        if (now := time.monotonic()) < self._next_look or len(connected) >= self._wanted:
+            self._joined |= new
+            self._attempts = 0
+            self._next_attempt = 0.0
+        now = time.monotonic()
+        if now < self._next_look or len(connected) >= self._wanted:
             return
         soonest, latest = _POLL_SECONDS
         self._next_look = now + min(max(_POLL_SHARE * (now - self._changed), soonest), latest)
@@ -124,10 +134,12 @@ def batch_client(cluster: Settings, folder: str, store: str) -> Iterator[tuple[A
     warn_of_conflicts(cluster)
     with ExitStack() as stack:
         stack.enter_context(dask_settings())
-        own, variables = stack.enter_context(private.private_folder(folder)), None
+        private_folder = stack.enter_context(private.private_folder(folder))
+        variables = None
         if text := private.s3_variables(cluster["name"], store):
-            private.write_secret(variables := own / "s3", text)
-        security = private.write_certificates(own) if cluster["tls"] else None
+            variables = private_folder / "s3"
+            private.write_secret(variables, text)
+        security = private.write_certificates(private_folder) if cluster["tls"] else None
         place = "interface" if cluster["interface"] else "host"
         options = {
             place: cluster[place],
@@ -145,10 +157,15 @@ def batch_client(cluster: Settings, folder: str, store: str) -> Iterator[tuple[A
         client = stack.enter_context(Client(stack.enter_context(dask), set_as_default=False))
 
         def script(name: str) -> str:
-            arguments = [dask.scheduler_address, name, str(own), cluster["interface"] or ""]
+            arguments = [
+                dask.scheduler_address,
+                name,
+                str(private_folder),
+                cluster["interface"] or "",
+            ]
             return worker_script(cluster, folder, arguments, variables)
 
-        crew = Crew(cluster, folder, script, own / private.WORKERS)
+        crew = Crew(cluster, folder, script, private_folder / private.WORKERS)
         stack.callback(crew.dismiss)
         crew.start()
         yield client, crew

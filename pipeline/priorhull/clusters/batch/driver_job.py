@@ -44,7 +44,8 @@ def script(cluster: Settings, folder: str, store: str, arguments: Sequence[str])
 
 def _sent(cluster: str, text: str, store: str) -> Submitted:
     """The scheduler is asked for the job's name, which a directive or a variable may have set."""
-    handle, name = NAMED[cluster].submit(text), None
+    handle = NAMED[cluster].submit(text)
+    name = None
     with suppress(RunError, KeyError):  # it is silent, or the job has ended already
         name = NAMED[cluster].held([handle])[handle].name
     number, _, sent_to = handle.partition(";")
@@ -92,22 +93,25 @@ def _tidy(job: Submitted, folder: str) -> None:
     """Ends the workers and removes the keys that an ended driver has left."""
     if job.host != socket.gethostname():  # this may be another cluster, with the same file system
         return
-    scheduler, pointer = NAMED[job.cluster], Path(folder, f"s3-{job.id}.name")
+    scheduler = NAMED[job.cluster]
+    pointer = Path(folder, f"s3-{job.id}.name")
     with suppress(OSError):
         if re.fullmatch(r"s3-\w+\.private", name := pointer.read_text()):
             Path(folder, name).unlink(missing_ok=True)
         pointer.unlink()
-    for own in private.abandoned(folder, job.id):
+    for private_folder in private.abandoned(folder, job.id):
         with suppress(OSError):
-            ids = re.findall(r"^\d[\w.;-]*$", (own / private.WORKERS).read_text(), re.MULTILINE)
+            register = (private_folder / private.WORKERS).read_text()
+            ids = re.findall(r"^\d[\w.;-]*$", register, re.MULTILINE)
             held = scheduler.held(ids).values()
             names = "priorhull-worker", job.name  # a name that the user has set is theirs too
             scheduler.cancel([worker.id for worker in held if worker.name in names])
-        shutil.rmtree(own, ignore_errors=True)
+        shutil.rmtree(private_folder, ignore_errors=True)
 
 
 def state(job: Submitted, folder: str) -> JobState:
-    scheduler, listed = NAMED[job.cluster], _with_its_id(job)
+    scheduler = NAMED[job.cluster]
+    listed = _with_its_id(job)
     if listed and _is_itself(job, listed):
         if listed.state == RUNNING:
             return JobState(RUNNING, "the driver has started.")
@@ -125,7 +129,8 @@ def state(job: Submitted, folder: str) -> JobState:
             f"under a new name, or another. If it is this one, `{cancel_command(job)}` ends it.",
         )
     _tidy(job, folder)
-    status, before = (int(last[1]), text[: last.start()]) if last else (None, text)
+    status = int(last[1]) if last else None
+    before = text[: last.start()] if last else text
     if job.ended and ending(status, "", "").name != DONE:
         return JobState(*job.ended)
     return ending(status, "" if status == 0 else scheduler.reason(job.handle), before)
@@ -142,10 +147,8 @@ def logs(job: Submitted | None, folder: str, workers: bool) -> dict[str, str]:
 def cancel(job: Submitted, folder: str) -> bool:
     """False if the cluster no longer held it."""
     if held := bool(_listed(job)):
-        complaint, deadline = (
-            NAMED[job.cluster].cancel([job.handle]),
-            time.monotonic() + _ENDING_SECONDS,
-        )
+        complaint = NAMED[job.cluster].cancel([job.handle])
+        deadline = time.monotonic() + _ENDING_SECONDS
         while _listed(job):
             if complaint or time.monotonic() > deadline:
                 cause = complaint or f"it is still there after {_ENDING_SECONDS} s."

@@ -48,13 +48,13 @@ def write_certificates(private: Path) -> Any:
 
 def _process_table() -> list[str]:
     """Two processes that agree on this see the same process ids."""
-    found = [socket.gethostname()]
+    marks = [socket.gethostname()]
     with suppress(OSError):
-        found += [
+        marks += [
             Path("/proc/sys/kernel/random/boot_id").read_text(),
             os.readlink("/proc/self/ns/pid"),
         ]
-    return found
+    return marks
 
 
 def abandoned(folder: str, ended_job: str | None = None) -> Iterator[Path]:
@@ -70,8 +70,8 @@ def abandoned(folder: str, ended_job: str | None = None) -> Iterator[Path]:
 @contextmanager
 def private_folder(folder: str) -> Iterator[Path]:
     os.makedirs(folder, exist_ok=True)
-    for each in abandoned(folder):
-        shutil.rmtree(each, ignore_errors=True)
+    for stale in abandoned(folder):
+        shutil.rmtree(stale, ignore_errors=True)
     job = next(filter(None, map(os.environ.get, _JOB_VARIABLES)), None)
     with tempfile.TemporaryDirectory(prefix=_PREFIX, dir=folder) as name:
         owner = {"table": _process_table(), "pid": os.getpid(), "job": job}

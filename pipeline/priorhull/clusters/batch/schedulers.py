@@ -75,8 +75,8 @@ def _answer(*command: str, harmless: str = "(?!)") -> str:
 def _facts(pattern: str, *command: str) -> str:
     """What matches in the answer. A scheduler may have forgotten a job, or keep no accounts."""
     with suppress(RunError):
-        found = re.findall(pattern, _answer(*command), re.MULTILINE)
-        return ", ".join(dict.fromkeys(" ".join(each.split()) for each in found))
+        facts = re.findall(pattern, _answer(*command), re.MULTILINE)
+        return ", ".join(dict.fromkeys(" ".join(fact.split()) for fact in facts))
     return ""
 
 
@@ -101,7 +101,9 @@ class Scheduler:
 
     def held(self, jobs: Collection[str]) -> dict[str, Listed]:
         """Those of the `jobs` that have not ended. Raises RunError if the scheduler is silent."""
-        return {each.id: each for each in self._listed(jobs) if each.id in jobs} if jobs else {}
+        if not jobs:
+            return {}
+        return {job.id: job for job in self._listed(jobs) if job.id in jobs}
 
     def _listed(self, jobs: Collection[str]) -> Iterator[Listed]:
         raise NotImplementedError
@@ -154,7 +156,10 @@ class _GridEngine(Scheduler):
         if "<job_info" not in answer or "<comm_error" in answer:
             raise RunError(f"qstat failed: {' '.join(answer.split())}")
         for job, name, state in re.findall(entry, answer, re.DOTALL):
-            yield Listed(job, name, FAILED if "E" in state else QUEUED if "q" in state else RUNNING)
+            if "E" in state:
+                yield Listed(job, name, FAILED)
+            else:
+                yield Listed(job, name, QUEUED if "q" in state else RUNNING)
 
     def reason(self, job: str) -> str:
         told = r"^(?:error reason +\d+|scheduling info): +(.+)"
@@ -169,8 +174,8 @@ class _Pbs(Scheduler):
         by_number = {job.partition(".")[0]: job for job in jobs}  # the server's name varies
         for job, name, state in re.findall(entry, answer, re.DOTALL):
             if state not in "CF":
-                own = by_number.get(job.partition(".")[0], job)
-                yield Listed(own, name, QUEUED if state in "QHWT" else RUNNING)
+                as_submitted = by_number.get(job.partition(".")[0], job)
+                yield Listed(as_submitted, name, QUEUED if state in "QHWT" else RUNNING)
 
     def reason(self, job: str) -> str:
         told = r"^ +((?:comment|[Ee]xit_status) = .+)"

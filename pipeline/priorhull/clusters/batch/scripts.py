@@ -42,16 +42,20 @@ def _job_class(name: str) -> Any:
 def _walltime(text: str, scheduler: str) -> str:
     match = WALLTIME.fullmatch(text)
     assert match
-    hours, minutes, seconds = 24 * int(match[1] or 0) + int(match[2]), int(match[3]), int(match[4])
+    days, hours, minutes, seconds = (int(number or 0) for number in match.group(1, 2, 3, 4))
+    hours += 24 * days
     if scheduler == "lsf":  # which counts hours and minutes
-        return "{:02}:{:02}".format(*divmod(60 * hours + minutes + bool(seconds), 60))
+        if seconds:
+            minutes += 1
+        return "{:02}:{:02}".format(*divmod(60 * hours + minutes, 60))
     return f"{hours:02}:{minutes:02}:{seconds:02}"
 
 
 def _header(cluster: Settings, role: str) -> list[str]:
     from dask.utils import parse_bytes
 
-    name, size = cluster["name"], cluster["memory"]
+    name = cluster["name"]
+    size = cluster["memory"]
     if not re.fullmatch(r"[0-9.]*[1-9][0-9.]* ?[kKMGT]i?B?", size) or size.count(".") > 1:
         raise InputError(f"cluster.memory: {size!r} is not a size such as 4GiB.")
     memory = parse_bytes(size.removesuffix("B") + "B")
@@ -109,12 +113,14 @@ def worker_script(
 def driver_script(
     cluster: Settings, folder: str, arguments: Sequence[str], variables: Path | None
 ) -> str:
-    removal = [f"rm -f {shlex.quote(str(variables))}"] if variables else []
-    # Workers are submitted from inside this job, and must not inherit its allocation.
-    unset = "unset $(compgen -e | grep -E '^SLURM_(MEM|CPU|NTASKS|NPROCS)')"
-    lines = [
-        *_start(cluster, "driver", folder, _loading(variables) + removal),
-        *[unset] * (cluster["name"] == "slurm"),
+    loading = _loading(variables)
+    if variables:
+        loading.append(f"rm -f {shlex.quote(str(variables))}")
+    lines = _start(cluster, "driver", folder, loading)
+    if cluster["name"] == "slurm":
+        # Workers are submitted from inside this job, and must not inherit its allocation.
+        lines.append("unset $(compgen -e | grep -E '^SLURM_(MEM|CPU|NTASKS|NPROCS)')")
+    lines += [
         f"cd {shlex.quote(os.getcwd())} || exit 1",
         "trap : TERM  # the shell waits while the driver ends its workers",
         _python("priorhull", arguments),

@@ -21,8 +21,8 @@ def own_address(scheduler: str) -> str:
     family, kind, _, _, target = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)[0]
     with socket.socket(family, kind) as probe:
         probe.connect(target)
-        own = probe.getsockname()[0]
-    return f"[{own}]" if ":" in own else own
+        address = probe.getsockname()[0]
+    return f"[{address}]" if ":" in address else address
 
 
 async def work(scheduler: str, name: str, private: str, interface: str) -> None:

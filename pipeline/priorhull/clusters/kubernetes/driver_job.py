@@ -32,13 +32,13 @@ def _owned_by(owner: Manifest) -> Manifest:
 
 def _complaint(api: Api, name: str) -> str:
     """The latest warning about any of the job's objects."""
-    own = [
-        each
-        for each in api.items("events", fieldSelector="type!=Normal")
-        if each["involvedObject"].get("name", "").startswith(name)
+    events = [
+        event
+        for event in api.items("events", fieldSelector="type!=Normal")
+        if event["involvedObject"].get("name", "").startswith(name)
     ]
-    own.sort(key=lambda each: each.get("lastTimestamp") or each.get("eventTime") or "")
-    return " ".join(own[-1].get("message", "").split())[-600:] if own else ""
+    events.sort(key=lambda event: event.get("lastTimestamp") or event.get("eventTime") or "")
+    return " ".join(events[-1].get("message", "").split())[-600:] if events else ""
 
 
 def _operator_s_note(metadata: Manifest) -> str:
@@ -92,7 +92,8 @@ def submit(
     cluster: Settings, context: str | None, specs: Sequence[Manifest], store: str
 ) -> Submitted:
     """The job owns the other objects, so deleting it deletes them."""
-    name, tried = specs[-1]["metadata"]["name"], []
+    name = specs[-1]["metadata"]["name"]
+    tried = []
     with connected(context, cluster["namespace"]) as api:
         preflight.check(api, cluster, specs)
         try:
@@ -101,9 +102,8 @@ def submit(
                 job = api.call("POST", _RESOURCES[spec["kind"]], spec)
             for path in tried[:-1]:
                 api.call("PATCH", path, _owned_by(job))
-            pod = _await_driver(
-                api, tried[-1], min(cluster["patience"] or _PICK_UP_SECONDS, _PICK_UP_SECONDS)
-            )
+            seconds = min(cluster["patience"] or _PICK_UP_SECONDS, _PICK_UP_SECONDS)
+            pod = _await_driver(api, tried[-1], seconds)
             # The operator misses the deletion of a driver's pod, and leaves its workers running.
             # So the pod owns the job in its turn, and Kubernetes removes the one with the other.
             with suppress(KubernetesRefusedError):
@@ -129,9 +129,10 @@ def _container(pod: Manifest, key: str = "state") -> dict[str, Any]:
 
 
 def _why_waiting(pod: Manifest) -> str:
-    unmet = [each for each in pod["status"].get("conditions", ()) if each["status"] == "False"]
-    told = [_container(pod).get("waiting"), *unmet, {"reason": "it has no node yet"}]
-    first = next(each for each in told if each)
+    conditions = pod["status"].get("conditions", ())
+    unmet = [condition for condition in conditions if condition["status"] == "False"]
+    causes = [_container(pod).get("waiting"), *unmet, {"reason": "it has no node yet"}]
+    first = next(filter(None, causes))
     return ": ".join(filter(None, (first.get("reason"), first.get("message"))))
 
 
@@ -142,9 +143,10 @@ def _log(api: Api, pod: Manifest, **query: Any) -> str:
 
 
 def _at_work(api: Api, job: Manifest) -> str:
-    name, wanted = job["metadata"]["name"], job["spec"]["cluster"]["spec"]["worker"]["replicas"]
+    name = job["metadata"]["name"]
+    wanted = job["spec"]["cluster"]["spec"]["worker"]["replicas"]
     workers = _pods(api, name, "worker")
-    count = sum("running" in _container(each) for each in workers)
+    count = sum("running" in _container(worker) for worker in workers)
     text = f"the driver and {count} of {wanted} workers have started."
     for pod in (*_pods(api, name, "scheduler"), *workers):
         if "running" not in _container(pod):
@@ -166,9 +168,11 @@ def state(submitted: Submitted, folder: str) -> JobState:
             if told.get("jobRunnerPodName"):
                 return JobState(FAILED, "the driver's pod has been deleted.")
             return JobState(QUEUED, _why_no_driver(api, job))
-        pod, phase = pods[0], pods[0]["status"]["phase"]
+        pod = pods[0]
+        phase = pod["status"]["phase"]
         if phase in ("Succeeded", "Failed"):
-            ended, text = _container(pod).get("terminated") or pod["status"], ""
+            ended = _container(pod).get("terminated") or pod["status"]
+            text = ""
             with suppress(RunError):
                 text = _log(api, pod, tailLines=_LAST_LINES)
             cause = ": ".join(filter(None, (ended.get("reason"), ended.get("message"))))

@@ -85,7 +85,8 @@ def _dask_pods(cluster: Settings, name: str, mount: str) -> Manifest:
     """The workers, and the scheduler with its service."""
     closed = ["--host", "$(POD_IP)", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     command = ["distributed.cli.dask_scheduler", *closed, "--port", str(_PORT)]
-    scheduler, comm = _pod(cluster, "scheduler", command, None), "tcp-comm"
+    scheduler = _pod(cluster, "scheduler", command, None)
+    comm = "tcp-comm"
     port = {"name": comm, "containerPort": _PORT, "protocol": "TCP"}
     scheduler["containers"][0]["ports"] = [port]
     service = {
@@ -105,7 +106,7 @@ def _driver_pod(cluster: Settings, store: str, mount: str, maps: Sequence[Manife
     escaped = store.replace("$", "$$")  # Kubernetes expands $(NAME), and reads $$ as one $
     command = ["priorhull.commands.bundle", MOUNT, escaped, "$(DASK_SCHEDULER_ADDRESS)"]
     driver = _pod(cluster, "driver", command, mount)
-    sources = [{"configMap": {"name": each["metadata"]["name"]}} for each in maps]
+    sources = [{"configMap": {"name": config_map["metadata"]["name"]}} for config_map in maps]
     driver["volumes"].append({"name": "experiment", "projected": {"sources": sources}})
     mounts = driver["containers"][0]["volumeMounts"]
     mounts.append({"name": "experiment", "mountPath": MOUNT, "readOnly": True})
@@ -118,7 +119,7 @@ def manifests(cluster: Settings, title: str, bundle: bytes, store: str) -> list[
     store, mount = placed(store)
     slug = re.sub(r"[^a-z0-9]+", "-", title.lower())[:18].strip("-") or "run"
     name = f"priorhull-{slug}-{secrets.token_hex(3)}"  # the operator adds 26 characters
-    own = {"dask.org/cluster-name": name}
+    pod_labels = {"dask.org/cluster-name": name}
     place = store if store.startswith("s3://") else f"{cluster['volume']}:{store[len(mount) :]}"
     mark = hashlib.sha256(place.rstrip("/").encode()).hexdigest()[:16]
 
@@ -136,12 +137,13 @@ def manifests(cluster: Settings, title: str, bundle: bytes, store: str) -> list[
         resource("v1", "ConfigMap", f"-{k}", binaryData={f"piece-{k:02}": text.decode()})
         for k, text in enumerate(map(base64.b64encode, pieces))
     ]
-    driver, dask = _driver_pod(cluster, store, mount, maps), _dask_pods(cluster, name, mount)
+    driver = _driver_pod(cluster, store, mount, maps)
+    dask = _dask_pods(cluster, name, mount)
     job = {"job": {"spec": driver}, "cluster": {"spec": dask}}
     policy = {
-        "podSelector": {"matchLabels": dict(own)},
+        "podSelector": {"matchLabels": dict(pod_labels)},
         "policyTypes": ["Ingress"],
-        "ingress": [{"from": [{"podSelector": {"matchLabels": dict(own)}}]}],
+        "ingress": [{"from": [{"podSelector": {"matchLabels": dict(pod_labels)}}]}],
     }
     closed = resource("networking.k8s.io/v1", "NetworkPolicy", "", spec=policy)
     return [closed, *maps, resource("kubernetes.dask.org/v1", "DaskJob", "", spec=job)]

@@ -1,5 +1,6 @@
 """What must be in place before a job is created."""
 
+import itertools
 import logging
 import re
 from collections.abc import Iterator, Sequence
@@ -34,7 +35,7 @@ def _amount(text: str) -> Fraction:
 
 def _missing_rights(api: Api) -> Iterator[tuple[str, str]]:
     for rule in yaml.safe_load(ROLE.read_text())["rules"]:
-        for name, verb in ((name, verb) for name in rule["resources"] for verb in rule["verbs"]):
+        for name, verb in itertools.product(rule["resources"], rule["verbs"]):
             resource, _, part = name.partition("/")
             asked = {"group": rule["apiGroups"][0], "resource": resource, "subresource": part}
             spec = {"resourceAttributes": asked | {"verb": verb, "namespace": api.namespace}}
@@ -55,16 +56,18 @@ def _rights(api: Api) -> Iterator[str]:
 
 def _named_objects(api: Api, cluster: Settings) -> Iterator[str]:
     kinds = {"volume": "PersistentVolumeClaim", "secret": "Secret"}
-    for key, kind in ((key, kind) for key, kind in kinds.items() if cluster[key]):
+    for key, kind in kinds.items():
+        if not cluster[key]:
+            continue
         try:
-            found = api.call("GET", f"{kind.lower()}s/{cluster[key]}")
+            named = api.call("GET", f"{kind.lower()}s/{cluster[key]}")
         except KubernetesRefusedError:  # the missing right has been named
             continue
-        if not found:
+        if not named:
             yield f"there is no {kind} {cluster[key]!r} (cluster.{key})."
-        elif found.get("status", {}).get("phase") == "Lost":
+        elif named.get("status", {}).get("phase") == "Lost":
             yield f"the {kind} {cluster[key]!r} has lost its volume."
-        elif key == "volume" and "ReadWriteMany" not in found["spec"].get("accessModes", ()):
+        elif key == "volume" and "ReadWriteMany" not in named["spec"].get("accessModes", ()):
             log.warning(
                 f"the claim {cluster[key]!r} is not ReadWriteMany, so only one node can use it."
             )
@@ -72,9 +75,11 @@ def _named_objects(api: Api, cluster: Settings) -> Iterator[str]:
 
 def _quotas(api: Api, cluster: Settings, maps: int) -> Iterator[str]:
     pod = {key: _amount(cluster[key]) for key in ("cpu", "memory")}
-    pod |= {f"{kind}.{key}": each for kind in ("requests", "limits") for key, each in pod.items()}
-    for_each = pod | dict.fromkeys(("pods", "count/pods"), Fraction(1))
-    needs = {key: each * (cluster["workers"] + _OWN_PODS) for key, each in for_each.items()}
+    pod |= {
+        f"{kind}.{key}": amount for kind in ("requests", "limits") for key, amount in pod.items()
+    }
+    per_pod = pod | dict.fromkeys(("pods", "count/pods"), Fraction(1))
+    needs = {key: amount * (cluster["workers"] + _OWN_PODS) for key, amount in per_pod.items()}
     counts = {
         "configmaps": maps,
         "services": 1,
@@ -84,29 +89,32 @@ def _quotas(api: Api, cluster: Settings, maps: int) -> Iterator[str]:
     } | {f"{name}.kubernetes.dask.org": 1 for name in _CRDS}
     needs |= {key: Fraction(n) for name, n in counts.items() for key in (name, f"count/{name}")}
     for quota in api.items("resourcequotas"):
-        spec, used = quota["spec"], quota.get("status", {}).get("used", {})
+        spec = quota["spec"]
+        used = quota.get("status", {}).get("used", {})
         if spec.get("scopeSelector") or not set(spec.get("scopes", ())) <= _SCOPES:
             continue
         for key, hard in spec.get("hard", {}).items():
-            if key in needs and needs[key] > (free := _amount(hard) - _amount(used.get(key, "0"))):
-                fitting = free // for_each[key] - _OWN_PODS if key in for_each else 0
-                advice = f" cluster.workers={fitting} would fit it." * (fitting > 0)
-                need = (
-                    f"{float(needs[key]) / 2**30:g}Gi"
-                    if "memory" in key
-                    else f"{float(needs[key]):g}"
-                )
-                yield (
-                    f"the quota {quota['metadata']['name']!r} allows {hard} of {key}, of which "
-                    f"{used.get(key, 0)} is in use, and the job needs {need}.{advice}"
-                )
+            free = _amount(hard) - _amount(used.get(key, "0"))
+            if key not in needs or needs[key] <= free:
+                continue
+            need = (
+                f"{float(needs[key]) / 2**30:g}Gi" if "memory" in key else f"{float(needs[key]):g}"
+            )
+            fault = (
+                f"the quota {quota['metadata']['name']!r} allows {hard} of {key}, of which "
+                f"{used.get(key, 0)} is in use, and the job needs {need}."
+            )
+            fitting = free // per_pod[key] - _OWN_PODS if key in per_pod else 0
+            if fitting > 0:
+                fault += f" cluster.workers={fitting} would fit it."
+            yield fault
 
 
 def _warn_of_twins(api: Api, job: Manifest) -> None:
     selector = f"{STORE_LABEL}={job['metadata']['labels'][STORE_LABEL]}"
-    for each in api.items("daskjobs", labelSelector=selector):
-        if each.get("status", {}).get("jobStatus") not in ("Successful", "Failed"):
-            name = each["metadata"]["name"]
+    for twin in api.items("daskjobs", labelSelector=selector):
+        if twin.get("status", {}).get("jobStatus") not in ("Successful", "Failed"):
+            name = twin["metadata"]["name"]
             log.warning(
                 f"the job {name} is still live on this store. `priorhull cancel {name}` ends it."
             )
@@ -114,11 +122,11 @@ def _warn_of_twins(api: Api, job: Manifest) -> None:
 
 def check(api: Api, cluster: Settings, specs: Sequence[Manifest]) -> None:
     """Raises RunError with all that is missing."""
-    served = {each["name"] for each in (api.call("GET", "") or {}).get("resources", ())}
+    served = {kind["name"] for kind in (api.call("GET", "") or {}).get("resources", ())}
     faults = []
     if absent := [name for name in _CRDS if name not in served]:
         faults.append(f"the Dask operator's CRDs are not installed: {', '.join(absent)}.")
-    maps = sum(each["kind"] == "ConfigMap" for each in specs)
+    maps = sum(spec["kind"] == "ConfigMap" for spec in specs)
     faults += [*_rights(api), *_named_objects(api, cluster), *_quotas(api, cluster, maps)]
     if faults:
         start = f"nothing was created, because in the namespace {api.namespace!r}:"

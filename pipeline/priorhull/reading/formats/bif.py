@@ -55,9 +55,8 @@ def read_bif(file: ModelFile) -> Parts:
         name, *inputs = _family(heading, states)
         if name.text() in nodes:
             raise name.fail(f"{name.text()} has two tables.")
-        nodes[name.text()] = _whole(name, inputs, block, states) or _node(
-            name, inputs, block.statements(), states
-        )
+        node = _whole(name, inputs, block, states)
+        nodes[name.text()] = node or _node(name, inputs, block.statements(), states)
     for key in states.keys() - nodes.keys():
         raise states[key].fail("this variable has no probability block.")
     return Parts({key: nodes[key] for key in states})
@@ -65,7 +64,7 @@ def read_bif(file: ModelFile) -> Parts:
 
 def _variable(text: BifText, name: Entry) -> Entry:
     """Its states."""
-    found: list[Entry] = []
+    states: list[Entry] = []
     while text.statement_follows():
         text.expect("type", "discrete", "[")
         count = text.until("]")
@@ -78,54 +77,57 @@ def _variable(text: BifText, name: Entry) -> Entry:
         if not fitting:
             seen = len(ways[1] if "," in listed.value else ways[0])
             raise count.fail(f"{name.text()} is said to have {stated} states, and lists {seen}.")
-        found = [listed.holding(each) for each in fitting[0]]
-    if not found:
+        states = [listed.holding(state) for state in fitting[0]]
+    if not states:
         raise name.fail(f"the variable {name.text()} has no states.")
-    return Entry(found, name.file, name.line, name.text())
+    return Entry(states, name.file, name.line, name.text())
 
 
 def _statements(text: BifText) -> list[_Statement]:
     text.expect("{")
-    found = []
+    statements = []
     while text.statement_follows():
-        place, labels = text.here(), ""
+        place = text.here()
+        labels = ""
         kind = next((word for word in ("table", "default") if text.take(word)), "row")
         if kind == "row":
             text.expect("(")
             labels = str(text.until(")", bif_text.END_OF_LABELS).value)
         numbers = words(str(text.until(";", never="{}(").value))
-        found.append(_Statement(kind, labels, place.holding(numbers)))
-    return found
+        statements.append(_Statement(kind, labels, place.holding(numbers)))
+    return statements
 
 
 def _block(text: BifText) -> _Block:
     start = copy.copy(text)
     if plain := text.plain_rows():
         return _Block(plain, lambda: _statements(copy.copy(start)))
-    found = _statements(text)
-    return _Block([], lambda: found)
+    statements = _statements(text)
+    return _Block([], lambda: statements)
+
+
+def _state_names(variable: Entry, states: Named) -> list[str]:
+    return [state.text() for state in states[variable.text()].items()]
 
 
 def _whole(name: Entry, inputs: list[Entry], block: _Block, states: Named) -> Entry | None:
     """A node from rows as programs write them. Anything unusual or wrong is left to `_node`."""
-    own, *choices = [[s.text() for s in states[each.text()].items()] for each in (name, *inputs)]
+    outcomes = _state_names(name, states)
+    choices = [_state_names(variable, states) for variable in inputs]
     count = math.prod(map(len, choices))
     if not inputs or len(block.plain) != count or count > limits.TABLE_ROWS:
         return None
     places = {",".join(when): k for k, when in enumerate(itertools.product(*choices))}
     order = [places.get(labels.replace(", ", ",").strip(), -1) for labels, _ in block.plain]
-    named = all(re.fullmatch(r"[^\s,|]+", each) for listed in choices for each in listed)
-    if (
-        not named
-        or sorted(order) != list(range(count))
-        or any(e.count(",") != len(own) - 1 for _, e in block.plain)
-    ):
+    named = all(re.fullmatch(r"[^\s,|]+", state) for listed in choices for state in listed)
+    if not named or sorted(order) != list(range(count)):
+        return None
+    if any(numbers.count(",") != len(outcomes) - 1 for _, numbers in block.plain):
         return None
     written = ",".join(numbers for _, numbers in block.plain)
     try:
-        values = np.loadtxt([written.replace("\n", " ")], delimiter=",", ndmin=1).reshape(
-            count, len(own)
-        )
+        flat = np.loadtxt([written.replace("\n", " ")], delimiter=",", ndmin=1)
+        values = flat.reshape(count, len(outcomes))
     except ValueError:
         return None
     totals = values.sum(axis=1, keepdims=True)
@@ -139,18 +141,18 @@ def _whole(name: Entry, inputs: list[Entry], block: _Block, states: Named) -> En
     node = Entry.of(
         {"states": states[name.text()], "inputs": inputs}, name.file, name.line, name.text()
     )
-    node.mapping()["table"] = WholeTable(node, chances, [*choices, own], rows)
+    node.mapping()["table"] = WholeTable(node, chances, [*choices, outcomes], rows)
     return node
 
 
 def _ways_to_read_heading(heading: str) -> Iterator[list[str]]:
     """`A | B, C`, where names may hold spaces, or the older `A B C`."""
-    own, _, inputs = heading.partition("|")
+    variable, _, inputs = heading.partition("|")
     if not inputs:
-        yield [unquoted(own)]
+        yield [unquoted(variable)]
     yield words(heading)
     for names in ways_to_split(inputs):
-        yield [unquoted(own), *names]
+        yield [unquoted(variable), *names]
 
 
 def _family(heading: Entry, states: dict[str, Entry]) -> list[Entry]:
@@ -159,7 +161,7 @@ def _family(heading: Entry, states: dict[str, Entry]) -> list[Entry]:
     def declared(name: str) -> str:
         if name in states:
             return name
-        alike = [each for each in states if each.casefold() == name.casefold()]
+        alike = [variable for variable in states if variable.casefold() == name.casefold()]
         return alike[0] if len(alike) == 1 else name
 
     ways = [names for names in _ways_to_read_heading(heading.text()) if names]
@@ -177,7 +179,7 @@ def _labels(text: str, choices: Sequence[Sequence[str]]) -> list[str]:
 
 
 def _row(numbers: Entry, names: list[str]) -> Entry:
-    values = [each.number(0, 1 + ROUNDED_SUM) for each in numbers.items()]
+    values = [number.number(0, 1 + ROUNDED_SUM) for number in numbers.items()]
     if len(values) != len(names):
         raise numbers.fail(f"this row has {len(values)} numbers for {len(names)} states.")
     if abs((total := math.fsum(values)) - 1) > ROUNDED_SUM:
@@ -185,32 +187,34 @@ def _row(numbers: Entry, names: list[str]) -> Entry:
     return numbers.holding({name: value / total for name, value in zip(names, values, strict=True)})
 
 
-def _flat_table(numbers: Entry, own: list[str], choices: list[list[str]]) -> Iterator[Entry]:
+def _flat_table(numbers: Entry, outcomes: list[str], choices: list[list[str]]) -> Iterator[Entry]:
     """The node's own state changes slowest, and the last input fastest."""
-    count, given = math.prod(map(len, choices)), len(numbers.items())
-    if given != count * len(own):
-        raise numbers.fail(f"this table has {given} numbers, not {count * len(own)}.")
+    count = math.prod(map(len, choices))
+    given = len(numbers.items())
+    if given != count * len(outcomes):
+        raise numbers.fail(f"this table has {given} numbers, not {count * len(outcomes)}.")
     if count > limits.TABLE_ROWS:
         raise numbers.fail(f"this table has more than {limits.TABLE_ROWS:,} rows.")
     for k, when in enumerate(itertools.product(*choices)):
-        row = _row(numbers.holding(numbers.items()[k::count]), own)
+        row = _row(numbers.holding(numbers.items()[k::count]), outcomes)
         yield numbers.holding({"when": when, "p": row})
 
 
 def _node(name: Entry, inputs: list[Entry], statements: list[_Statement], states: Named) -> Entry:
-    own, *choices = [[s.text() for s in states[each.text()].items()] for each in (name, *inputs)]
+    outcomes = _state_names(name, states)
+    choices = [_state_names(variable, states) for variable in inputs]
     spec: dict[str, Any] = {"states": states[name.text()]}
     rows = []
     for kind, labels, numbers in statements:
         if kind == "row":
-            when = [numbers.holding(each) for each in _labels(labels, choices)]
-            rows.append(numbers.holding({"when": when, "p": _row(numbers, own)}))
+            when = [numbers.holding(label) for label in _labels(labels, choices)]
+            rows.append(numbers.holding({"when": when, "p": _row(numbers, outcomes)}))
         elif kind == "table" and inputs:
-            rows += _flat_table(numbers, own, choices)
+            rows += _flat_table(numbers, outcomes, choices)
         elif "p" in spec:
             raise numbers.fail(f"{name.text()} has a second {kind!r}.")
         else:
-            spec["p"] = _row(numbers, own)
+            spec["p"] = _row(numbers, outcomes)
     if inputs or rows:
         spec |= {"inputs": inputs, "table": rows}
     return Entry.of(spec, name.file, name.line, name.text())

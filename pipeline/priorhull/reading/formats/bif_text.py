@@ -50,13 +50,13 @@ def unquoted(name: str) -> str:
 
 
 def words(text: str) -> list[str]:
-    return [each.strip('"') for each in _WORD.findall(text)]
+    return [word.strip('"') for word in _WORD.findall(text)]
 
 
 def ways_to_split(text: str) -> Iterator[list[str]]:
     """The lists of names that `text` may be, the plainest first."""
     for form in _NAME_FORMS:
-        yield [unquoted(each) for each in form.findall(text) if each.strip()]
+        yield [unquoted(name) for name in form.findall(text) if name.strip()]
 
 
 def _unpacked(data: bytes, file: str) -> bytes:
@@ -82,8 +82,10 @@ class BifText:
     """A position in the text, which always stands past white space and comments."""
 
     def __init__(self, data: bytes, file: str) -> None:
-        self._text, self._file = decode(_unpacked(data, file), file), file
-        self._at, self._line = 0, 1
+        self._text = decode(_unpacked(data, file), file)
+        self._file = file
+        self._at = 0
+        self._line = 1
         self._move_to(0)
 
     def _move_to(self, position: int) -> None:
@@ -108,8 +110,8 @@ class BifText:
 
     def unexpected(self, wanted: str) -> InputError:
         following = _compiled(r"\w+|.").match(self._text, self._at)
-        found = shortened(following[0]) if following else "the end of the file"
-        return self.here().fail(f"this is not valid BIF: expected {wanted}, and found {found}.")
+        seen = shortened(following[0]) if following else "the end of the file"
+        return self.here().fail(f"this is not valid BIF: expected {wanted}, and found {seen}.")
 
     def expect(self, *tokens: str) -> None:
         for token in tokens:
@@ -118,9 +120,12 @@ class BifText:
 
     def until(self, mark: str, pattern: str = "", never: str = "{}") -> Entry:
         """The text up to `mark`, without its comments. `pattern` may say which mark is meant."""
-        end, barred = pattern or re.escape(mark), re.escape(never)
+        end = pattern or re.escape(mark)
+        barred = re.escape(never)
         stops = rf"{_QUOTED}|(?P<comment>{_COMMENT})|(?P<end>{end})|(?P<barred>[{barred}]|\Z)"
-        entry, pieces, start = self.here(), [], self._at
+        entry = self.here()
+        pieces = []
+        start = self._at
         for match in _compiled(stops).finditer(self._text, self._at):
             if match.lastgroup == "barred":
                 self._move_to(match.start())
@@ -146,7 +151,7 @@ class BifText:
         """Passes properties, and the brace that closes a block."""
         while start := _compiled(r"property\b").match(self._text, self._at):
             stops = _compiled(rf"{_QUOTED}|(?P<end>{_END_OF_PROPERTY})")
-            ends = (each for each in stops.finditer(self._text, start.end()) if each["end"])
+            ends = (stop for stop in stops.finditer(self._text, start.end()) if stop["end"])
             if not (end := next(ends, None)):
                 raise self.here().fail("this is not valid BIF: this property never ends with ';'.")
             self._move_to(end.end())

@@ -23,7 +23,9 @@ class Entry:
 
     def __init__(self, value: Any, file: str, line: int = 0, path: str = "") -> None:
         self.value: str | list[Entry] | dict[str, Entry] = value
-        self.file, self.line, self.path = file, line, path
+        self.file = file
+        self.line = line
+        self.path = path
         self.null = False
         self.added = False  # by an override that did not say "+"
         self._read: Any = None
@@ -40,13 +42,13 @@ class Entry:
         value = value.tolist() if hasattr(value, "tolist") else value
         if isinstance(value, Mapping):
             entry.value = {}
-            for key, each in value.items():
+            for key, item in value.items():
                 if str(key) in entry.value:
                     raise entry.fail(f"the key {str(key)!r} is given twice.")
-                entry.value[str(key)] = cls.of(each, file, line, entry.below(key), depth + 1)
+                entry.value[str(key)] = cls.of(item, file, line, entry.below(key), depth + 1)
         elif isinstance(value, Collection) and not isinstance(value, str | bytes):
             rows = enumerate(value)
-            entry.value = [cls.of(each, file, line, entry.below(k), depth + 1) for k, each in rows]
+            entry.value = [cls.of(item, file, line, entry.below(k), depth + 1) for k, item in rows]
         elif value is None:
             entry.null = True
         elif isinstance(value, str | int | float | os.PathLike):
@@ -79,32 +81,34 @@ class Entry:
         self, allowed: Collection[str] | None = None, required: Collection[str] = ()
     ) -> dict[str, "Entry"]:
         """Where the keys are fixed, one whose value is null counts as left out."""
-        found = {} if self.null else self.value
-        if not isinstance(found, dict):
+        entries = {} if self.null else self.value
+        if not isinstance(entries, dict):
             raise self.fail(f"this must be a mapping of keys to values, not {self._shown()}.")
         if allowed is None:
-            return found
-        for key, each in found.items():
+            return entries
+        for key, entry in entries.items():
             if key not in allowed:
                 hint = " Put a space after the colon." if ":" in key else suggestion(key, allowed)
-                raise each.fail(f"unknown key {shortened(key)}.{comma_advice(key, each) or hint}")
-        found = {key: each for key, each in found.items() if not each.null}
+                raise entry.fail(f"unknown key {shortened(key)}.{comma_advice(key, entry) or hint}")
+        entries = {key: entry for key, entry in entries.items() if not entry.null}
         for key in required:
-            if key not in found:
+            if key not in entries:
                 raise self.fail(f"{key!r} is missing.")
-        return found
+        return entries
 
     def fields(self, *names: str) -> list["Entry"]:
         """The values of a mapping that has exactly these keys."""
-        found = self.mapping(names, names)
-        return [found[name] for name in names]
+        entries = self.mapping(names, names)
+        return [entries[name] for name in names]
 
     def items(self, lone: bool = False) -> list["Entry"]:
         """With `lone`, a single value stands for a list of one."""
         if isinstance(self.value, list):
             return self.value
-        if self.null or lone:
-            return [] if self.null else [self]
+        if self.null:
+            return []
+        if lone:
+            return [self]
         raise self.fail(f"this must be a list, not {self._shown()}.")
 
     def text(self) -> str:
@@ -174,7 +178,7 @@ class Entry:
     def interval(
         self, low: float = -NUMBER, high: float = NUMBER, strict: bool = False
     ) -> tuple[float, float]:
-        first, last = (each.number(low, high, strict) for each in self.ends())
+        first, last = (end.number(low, high, strict) for end in self.ends())
         if first > last:
             raise self.fail(f"the interval runs backwards. Write [{last:.16g}, {first:.16g}].")
         return first, last
@@ -182,9 +186,9 @@ class Entry:
     def plain(self) -> Any:
         """As JSON values, each scalar in the type in which it was read."""
         if isinstance(self.value, dict):
-            return {key: each.plain() for key, each in self.value.items()}
+            return {key: entry.plain() for key, entry in self.value.items()}
         if isinstance(self.value, list):
-            return [each.plain() for each in self.value]
+            return [entry.plain() for entry in self.value]
         if self._read is not None and not self._digits_kept:
             return self._read
         return None if self.null else self.value
@@ -197,14 +201,14 @@ def comma_advice(key: str, entry: Entry) -> str:
     return ""
 
 
-def one_of(entry: Entry, found: Mapping[str, Entry], keys: Collection[str]) -> str | None:
+def one_of(entry: Entry, entries: Mapping[str, Entry], keys: Collection[str]) -> str | None:
     """The one of `keys` that is present."""
-    present = [key for key in keys if key in found]
+    present = [key for key in keys if key in entries]
     if len(present) > 1:
         raise entry.fail(f"{present[0]!r} and {present[1]!r} cannot be combined. Give one of them.")
     return present[0] if present else None
 
 
-def items_at(found: Mapping[str, Entry], key: str, lone: bool = False) -> list[Entry]:
+def items_at(entries: Mapping[str, Entry], key: str, lone: bool = False) -> list[Entry]:
     """A list that may be left out."""
-    return found[key].items(lone) if key in found else []
+    return entries[key].items(lone) if key in entries else []

@@ -51,13 +51,14 @@ class Files:
     """Reads from a folder and keeps what it read, or reads from what a store kept."""
 
     def __init__(self, folder: Path | None, held: Mapping[str, bytes] | None = None) -> None:
-        self.folder, self._held = folder, dict(held or {})
+        self.folder = folder
+        self._held = dict(held or {})
         self.used: dict[str, bytes] = {}
 
     def hold(self, more: Mapping[str, bytes]) -> None:
         self._held |= more
 
-    def _own(self, name: str, place: str, limit: int) -> bytes:
+    def _of_experiment(self, name: str, place: str, limit: int) -> bytes:
         if name in self._held:
             return self._held[name]
         if self.folder is None or "\0" in name:
@@ -68,11 +69,11 @@ class Files:
         """A file named on the command line may also lie in the current folder."""
         here = os.path.expanduser(name)
         if not (place.startswith(COMMAND_LINE) and os.path.exists(here)):
-            data = self._own(name, place, limit)
+            data = self._of_experiment(name, place, limit)
         else:
             data = read_bytes(Path(here), limit, place)
-            own = name in self._held or (self.folder and os.path.exists(self.folder / here))
-            if own and self._own(name, place, limit) != data:
+            has_one = name in self._held or (self.folder and os.path.exists(self.folder / here))
+            if has_one and self._of_experiment(name, place, limit) != data:
                 raise InputError(
                     f"{place}: the experiment has a {name!r}, and the current folder has another. "
                     "Name the one that you mean by another path, such as its absolute one."
@@ -100,8 +101,12 @@ def decode(data: bytes, file: str, expected: Collection[str] = (), declared: str
 
 
 def _from_code_page(data: bytes, file: str, expected: Collection[str], declared: str) -> str:
+    """The first page that shows the most of the `expected` words.
+
+    Detectors that go by the frequencies of letters misread a sheet with only a few names in it.
+    """
     words = [word.casefold() for word in expected if not word.isascii()][:_MOST_WORDS]
-    readings: list[tuple[int, int, str]] = []
+    words_shown: dict[str, int] = {}  # by page
     for page in filter(None, [declared, *_CODE_PAGES]):
         try:
             text = data.decode(page)
@@ -110,7 +115,7 @@ def _from_code_page(data: bytes, file: str, expected: Collection[str], declared:
         if not words:
             return text
         head = text[:_SEARCHED].casefold()
-        readings.append((-sum(word in head for word in words), len(readings), page))
-    if not readings:
+        words_shown[page] = sum(word in head for word in words)
+    if not words_shown:
         raise InputError(f"{file}: its encoding is not known. Save it as UTF-8.")
-    return data.decode(min(readings)[2])
+    return data.decode(max(words_shown, key=words_shown.__getitem__))

@@ -56,7 +56,8 @@ class _KeepingText(HydraOverrideVisitor):
         return self.visitDictKey(ctx.dictKey()), self.visitElement(ctx.element())
 
     def visitFunction(self, ctx: Any) -> Any:
-        call, outside = FunctionCall(ctx.ID().getText(), [], {}), self._calculating
+        call = FunctionCall(ctx.ID().getText(), [], {})
+        outside = self._calculating
         self._calculating = outside or call.name in _CALCULATING
         for before, argument in itertools.pairwise(ctx.getChildren()):
             if isinstance(before, OverrideParser.ArgNameContext):
@@ -85,9 +86,9 @@ def parse_value(text: str) -> Override:
 def as_shown(value: Any, path: Sequence[str]) -> Any:
     """For the label of a sweep's point: numbers in their usual form, and names as typed."""
     if isinstance(value, dict):
-        return {_as_name(key): as_shown(each, [*path, key]) for key, each in value.items()}
+        return {_as_name(key): as_shown(item, [*path, key]) for key, item in value.items()}
     if isinstance(value, list):
-        return [as_shown(each, [*path, str(k)]) for k, each in enumerate(value)]
+        return [as_shown(item, [*path, str(k)]) for k, item in enumerate(value)]
     if not isinstance(value, _Typed):
         return value
     is_name = bool(_NAMING.intersection(path[-2:]))
@@ -107,9 +108,9 @@ def as_typed(value: Any, text: Callable[[str], str] = str) -> str:
     """The text of an override that gives this value, with each string passed through `text`."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping):
-        return "{" + ",".join(f"{key}:{as_typed(each, text)}" for key, each in value.items()) + "}"
+        return "{" + ",".join(f"{key}:{as_typed(item, text)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple):
-        return f"[{','.join(as_typed(each, text) for each in value)}]"
+        return f"[{','.join(as_typed(item, text) for item in value)}]"
     if isinstance(value, _Typed):
         return str(value)
     if isinstance(value, str | os.PathLike):

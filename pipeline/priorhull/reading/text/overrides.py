@@ -69,7 +69,9 @@ def _choices(text: str, sweeping: bool, options: Options | None = None) -> list[
     match = re.fullmatch(r"(~|\+{0,2})([^=]+)(?:=(.*))?", text, re.DOTALL)
     if not match or (match[3] is None and match[1] != "~"):
         raise InputError(f"{COMMAND_LINE}: {shortened(text)} is not of the form KEY=VALUE.")
-    mark, key, value = match[1][:1], match[2], match[3] or ""
+    mark = match[1][:1]
+    key = match[2]
+    value = match[3] or ""
     if (
         (key in _PATHS or _REMARK.fullmatch(key))
         and value not in ("", "null")
@@ -95,14 +97,14 @@ def _choices(text: str, sweeping: bool, options: Options | None = None) -> list[
             cause = "nothing matches it" if sweeping else "it needs -m"
             use = "glob() sweeps over the files of the groups experiment and sampler"
             raise InputError(f"{COMMAND_LINE}: {key}: {use}, and {cause}.")
-        return [Override(key, each, mark) for each in names]
+        return [Override(key, name, mark) for name in names]
     return _one_or_swept(key, list(map(_plain, _swept(parsed, key))), mark, sweeping)
 
 
 def _quantities(value: str) -> list[Any]:
     """One list in brackets, or texts with commas between them."""
     listed = value.startswith("[") and value.endswith("]")
-    items = [each.strip() for each in _ITEM.findall(value[1:-1] if listed else value)]
+    items = [item.strip() for item in _ITEM.findall(value[1:-1] if listed else value)]
     return [items] if listed else items or [value]
 
 
@@ -111,7 +113,7 @@ def _one_or_swept(key: str, values: list[Any], mark: str, sweeping: bool) -> lis
         way_out = "Add -m to sweep over them, or put them in [brackets] for an interval or a list."
         hint = "A number has no comma in it."
         raise InputError(f"{COMMAND_LINE}: {key}: this is several values. {way_out} {hint}")
-    return [Override(key, each, mark) for each in values]
+    return [Override(key, value, mark) for value in values]
 
 
 def _in_range(swept: RangeSweep) -> Iterator[float]:
@@ -142,9 +144,9 @@ def _swept(parsed: HydraOverride, key: str) -> list[Any]:
 def _plain(value: Any) -> Any:
     value = HydraOverride._convert_value(value)
     if isinstance(value, dict):
-        return {key: _plain(each) for key, each in value.items()}
+        return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_plain(each) for each in value]
+        return [_plain(item) for item in value]
     return str(value).lower() if isinstance(value, bool) else value
 
 
@@ -155,7 +157,9 @@ def parse(given: Overrides) -> list[Override]:
         pairs = zip(filter(None, keys), given.values(), strict=True)
         return [Override(key[3], value, key[1] or key[2][:1]) for key, value in pairs]
     items = [given] if isinstance(given, str) else given
-    return [e if isinstance(e, Override) else _choices(e, sweeping=False)[0] for e in items]
+    return [
+        item if isinstance(item, Override) else _choices(item, sweeping=False)[0] for item in items
+    ]
 
 
 def sweep(
@@ -166,7 +170,10 @@ def sweep(
     if math.prod(len(axis) for axis in axes) > limits.SWEEP_POINTS:
         raise InputError(f"{COMMAND_LINE}: the sweep has over {limits.SWEEP_POINTS:,} points.")
     return [
-        (list(point), [each for each, axis in zip(point, axes, strict=True) if len(axis) > 1])
+        (
+            list(point),
+            [override for override, axis in zip(point, axes, strict=True) if len(axis) > 1],
+        )
         for point in itertools.product(*axes)
     ]
 
@@ -184,24 +191,26 @@ def _dropped(old: Entry, new: Entry, path: str) -> dict[str, Entry]:
         return {}
     kept = new.value if isinstance(new.value, dict) else {}
     dropped: dict[str, Entry] = {}
-    for key, each in old.value.items():
+    for key, entry in old.value.items():
         if key in kept:
-            dropped |= _dropped(each, kept[key], f"{path}{key}.")
-        elif not each.null:
-            dropped[path + key] = each
+            dropped |= _dropped(entry, kept[key], f"{path}{key}.")
+        elif not entry.null:
+            dropped[path + key] = entry
     return dropped
 
 
 def apply(root: Entry, override: Override) -> dict[str, Entry]:
     """Returns what was dropped, if the override took the place of a mapping."""
-    entry, words = root, override.key.split(".")
+    entry = root
+    words = override.key.split(".")
     start = f"{COMMAND_LINE}: {override.key}"
     while words:
         key = _next_key(entry, words)
         words = words[key.count(".") + 1 :]
         if entry.null or entry.value == {}:
             listed = key == "0" and entry.path in _LISTS
-            entry.value, entry.null = [] if listed else {}, False
+            entry.value = [] if listed else {}
+            entry.null = False
         held: Any = entry.value
         index: Any = key
         if isinstance(held, str):
@@ -211,7 +220,8 @@ def apply(root: Entry, override: Override) -> dict[str, Entry]:
             if not (re.fullmatch("[0-9]{1,9}", key) and int(key) < room):
                 raise InputError(f"{start}: {entry.path} has {len(held)} items, numbered from 0.")
             index = int(key)
-            held += [Entry({}, COMMAND_LINE, 0, entry.below(key))] if index == len(held) else []
+            if index == len(held):
+                held.append(Entry({}, COMMAND_LINE, 0, entry.below(key)))
         elif key not in held:
             if override.mark == "~":
                 raise InputError(f"{start}: there is no {key!r} to delete.{suggestion(key, held)}")

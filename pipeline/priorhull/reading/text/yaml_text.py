@@ -31,7 +31,7 @@ def read_yaml(text: str, file: str) -> Entry:
         raise InputError(f"{file}:{line}: {cause}") from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise InputError(f"{file}: this is not valid YAML: {str(error).splitlines()[0]}.") from None
-    documents = [each for each in documents if not each.null]
+    documents = [document for document in documents if not document.null]
     if not documents:
         raise InputError(f"{file}: the file is empty.")
     if len(documents) > 1:
@@ -41,7 +41,8 @@ def read_yaml(text: str, file: str) -> Entry:
 
 class _Reader:
     def __init__(self, events: Iterator[yaml.Event], file: str) -> None:
-        self._events, self._file = events, file
+        self._events = events
+        self._file = file
         self._anchors: dict[str, Entry] = {}
         self._values = self._aliased = 0
 
@@ -60,7 +61,8 @@ class _Reader:
         if (tag := getattr(event, "tag", None)) not in (None, "!", *_TAGS):
             raise entry.fail(f"the tag {tag} is not allowed. An experiment holds plain values.")
         if isinstance(event, yaml.ScalarEvent):
-            entry.value, entry.null = event.value, event.implicit[0] and event.value in _NULLS
+            entry.value = event.value
+            entry.null = event.implicit[0] and event.value in _NULLS
         elif isinstance(event, yaml.SequenceStartEvent):
             entry.value = items = list[Entry]()
             while not isinstance(inner := next(self._events), yaml.SequenceEndEvent):
@@ -72,19 +74,21 @@ class _Reader:
         return entry
 
     def _mapping(self, entry: Entry, depth: int) -> dict[str, Entry]:
-        found: dict[str, Entry] = {}
+        entries: dict[str, Entry] = {}
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             key = self.entry(event, entry.path, depth + 1)
             name = key.text()
-            if name in found:
-                first = found[name].line
+            if name in entries:
+                first = entries[name].line
                 raise key.fail(f"the key {name!r} is given twice, first on line {first}.")
             path = entry.path if name == "<<" else entry.below(name)
-            found[name] = self.entry(next(self._events), path, depth + 1)
-            found[name].line = key.line
-        for merged in found.pop("<<").items(lone=True) if "<<" in found else ():
-            found = found | {k: each for k, each in merged.mapping().items() if k not in found}
-        return found
+            entries[name] = self.entry(next(self._events), path, depth + 1)
+            entries[name].line = key.line
+        if "<<" in entries:
+            for merged in entries.pop("<<").items(lone=True):
+                for name, value in merged.mapping().items():
+                    entries.setdefault(name, value)
+        return entries
 
     def _copy(self, source: Entry, path: str, depth: int, alias: Entry) -> Entry:
         """An override to one use of an anchor must leave the others as they are."""
@@ -96,8 +100,10 @@ class _Reader:
         entry.null = source.null
         if isinstance(source.value, dict):
             pairs = source.value.items()
-            entry.value = {k: self._copy(e, entry.below(k), depth + 1, alias) for k, e in pairs}
+            entry.value = {
+                k: self._copy(item, entry.below(k), depth + 1, alias) for k, item in pairs
+            }
         elif isinstance(source.value, list):
             rows = enumerate(source.value)
-            entry.value = [self._copy(e, entry.below(k), depth + 1, alias) for k, e in rows]
+            entry.value = [self._copy(item, entry.below(k), depth + 1, alias) for k, item in rows]
         return entry

@@ -29,8 +29,11 @@ def _path_key(include: Element) -> str:
 
 class _Includer:
     def __init__(self, file: ModelFile) -> None:
-        self._files, self._place = file.files, file.place
-        self._folder, self._count, self._bytes = posixpath.dirname(file.name), 0, 0
+        self._files = file.files
+        self._place = file.place
+        self._folder = posixpath.dirname(file.name)
+        self._count = 0
+        self._bytes = 0
 
     def expand(self, element: Element, outer: dict[str, str], chain: _Chain, depth: int) -> None:
         """`outer` holds the attributes that are in force, and `chain` the files that are open."""
@@ -38,18 +41,19 @@ class _Includer:
             raise element.fail(f"with its includes, this is nested over {limits.NESTING} deep.")
         inherited = outer | element.attributes
         children = []
-        for each in element.children:
-            prefix, _, tag = each.tag.rpartition(":")
+        for child in element.children:
+            prefix, _, tag = child.tag.rpartition(":")
             if tag != "include":
-                self.expand(each, inherited, chain, depth + 1)
-                children.append(each)
+                self.expand(child, inherited, chain, depth + 1)
+                children.append(child)
                 continue
-            in_force, declaration = inherited | each.attributes, f"xmlns:{prefix}".rstrip(":")
-            if _path_key(each) == "href" and in_force.get(declaration) not in _NAMESPACES:
-                raise each.fail(f'this needs the attribute {declaration}="{_NAMESPACES[0]}".')
+            in_force = inherited | child.attributes
+            declaration = f"xmlns:{prefix}".rstrip(":")
+            if _path_key(child) == "href" and in_force.get(declaration) not in _NAMESPACES:
+                raise child.fail(f'this needs the attribute {declaration}="{_NAMESPACES[0]}".')
             if "xml:base" in in_force:
-                raise each.fail("xml:base is not supported. Give href from this file's folder.")
-            children += self._included(each, chain, depth + 1)
+                raise child.fail("xml:base is not supported. Give href from this file's folder.")
+            children += self._included(child, chain, depth + 1)
         element.children = children
 
     def _included(self, include: Element, chain: _Chain, depth: int) -> list[Element]:
@@ -64,19 +68,25 @@ class _Includer:
         name = posixpath.join(self._folder, path)
         # The place starts as the model file's does, so that both are sought in the same folders.
         data = self._files.read(name, f"{self._place}: {include.place}", limits.MODEL_FILE_BYTES)
-        self._count, self._bytes = self._count + 1, self._bytes + len(data)
+        self._count += 1
+        self._bytes += len(data)
         if self._count > _MOST_INCLUDES or self._bytes > limits.MODEL_FILE_BYTES:
             most = f"{_MOST_INCLUDES:,} files or {limits.MODEL_FILE_BYTES // 10**6} MB"
             raise include.fail(f"the includes come to more than {most}.")
         document = Element("", {}, name, 0, [read_xml(data, name)])
         self.expand(document, {}, (*chain, path), depth)
-        chosen = _pointed(include, document)
-        # A whole model stands for what it holds.
-        return [e for each in chosen for e in (each.children if each.tag == "opsa-mef" else [each])]
+        included = []
+        for element in _pointed(include, document):
+            if element.tag == "opsa-mef":  # a whole model stands for what it holds
+                included += element.children
+            else:
+                included.append(element)
+        return included
 
     def _path(self, include: Element, including: str) -> str:
         """From the model file's folder."""
-        written = include.attribute(key := _path_key(include)).text()
+        key = _path_key(include)
+        written = include.attribute(key).text()
         href = (unquote(written) if key == "href" else written).replace("\\", "/")
         path = posixpath.normpath(posixpath.join(posixpath.dirname(including), href))
         if re.match(r"[A-Za-z][\w+.-]*:|/", href) or path.startswith("~") or "\0" in path:
@@ -114,7 +124,9 @@ def _pointed(include: Element, document: Element) -> list[Element]:
         )
     chosen = [document]
     for slashes, tag, key, single, double in _STEP.findall(whole[1]):
-        parents = chosen if slashes == "/" else [e for each in chosen for e in each.walk()]
+        parents = chosen
+        if slashes == "//":
+            parents = [inner for element in chosen for inner in element.walk()]
         chosen = [
             child
             for parent in dict.fromkeys(parents)
