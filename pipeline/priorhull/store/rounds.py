@@ -137,7 +137,7 @@ class Round:
             diagnostics = Diagnostics(*marks[:-1])
             # A run that took no step among runs of chains was drawn by rejection.
             independent = self.independent or (shapes is not None and not diagnostics.steps)
-            draws = Draws(prior, x, shapes, chains, independent)  # type: ignore[arg-type]
+            draws = Draws(prior, x, shapes, chains, independent)
             if self._mark(draws) != marks[-1]:
                 raise DamagedError(f"{self.store.location.url}: draws in {self.path} are missing.")
             runs.append((draws, diagnostics))

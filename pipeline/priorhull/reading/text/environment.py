@@ -13,7 +13,7 @@ _DOLLAR = "\0"  # stands in for one that is text. No variable can hold it
 def expanded(entry: Entry) -> Entry:
     """A variable's value is taken as it is, and is never expanded in its turn."""
     if isinstance(entry.value, list):
-        return entry.holding([expanded(each) for each in entry.value])
+        return entry.holding([expanded(item) for item in entry.value])
     if not isinstance(entry.value, str) or "${oc.env:" not in entry.value:
         return entry
 
