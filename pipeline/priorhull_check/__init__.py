@@ -105,7 +105,7 @@ def interval(value: Any, place: str, most: float) -> Numbers:
 
 
 @dataclass
-class Branch:
+class TreeNode:
     """A gate that fails if k of its inputs do, a part with ranges of s and t, or a known chance."""
 
     inputs: tuple[int, ...] = ()
@@ -120,7 +120,7 @@ class Branch:
         return bool(self.failures or self.passes)
 
 
-class Tree(list[Branch]):
+class FaultTree(list[TreeNode]):
     """Inputs come before their gate. An `and` or an `or` becomes a balanced tree of pairs."""
 
     def __init__(self, model: Any, data: Any) -> None:
@@ -156,11 +156,11 @@ class Tree(list[Branch]):
             require(k in range(1, len(node["inputs"]) + 1), f"{name} is no and, or or atleast")
             self.add_gate([self.add_node(source) for source in node["inputs"]], int(k or 0))
         elif "p" in node:
-            self.append(Branch(known=number(fields(node, name, "p", "states")["p"], f"{name}.p")))
+            self.append(TreeNode(known=number(fields(node, name, "p", "states")["p"], f"{name}.p")))
         else:
             prior = fields(fields(node, name, "prior", "states")["prior"], f"{name}.prior", "s t")
             s = interval(prior["s"], f"{name}.prior.s", MOST_TESTS)
-            self.append(Branch(prior=(s, interval(prior["t"], f"{name}.prior.t", 1))))
+            self.append(TreeNode(prior=(s, interval(prior["t"], f"{name}.prior.t", 1))))
         self.numbers[name] = len(self) - 1
         for state, works in zip(node.get("states", ["failed", "working"]), (0, 1), strict=True):
             require(f"P({name}={state})" not in self.quantities, f"{name}={state} is ambiguous")
@@ -173,7 +173,7 @@ class Tree(list[Branch]):
             inputs, k = [self.add_gate(half, min(k, len(half))) for half in halves], min(k, 2)
         if len(inputs) == 1:
             return inputs[0]
-        self.append(Branch(tuple(inputs), k))
+        self.append(TreeNode(tuple(inputs), k))
         return len(self) - 1
 
     def upwards(self, index: int) -> list[int]:
@@ -188,7 +188,7 @@ class Tree(list[Branch]):
 class Claim:
     """With y = sign Q: the mean of y is at most `bound`, or else P(y > threshold) is."""
 
-    def __init__(self, entry: Any, tree: Tree) -> None:
+    def __init__(self, entry: Any, tree: FaultTree) -> None:
         side, _, kind = str(entry.get("statistic")).partition(" ")
         more = {"mean": "", "interval": "level", "probability": "limit"}
         require(side in SIDES and kind in more, "a claim has an unknown statistic")
@@ -240,7 +240,7 @@ def above_product(values: Array, bend: Array | float, function: Array) -> Array:
     return values * function + at_points(over_chord + error)
 
 
-def likelihood(branch: Branch, mesh: Array, ways: int = 1, d: Any = 0, m: Any = 0) -> tuple:
+def likelihood(branch: TreeNode, mesh: Array, ways: int = 1, d: Any = 0, m: Any = 0) -> tuple:
     """The values and the bend of w = scale ways y^d (1 - y)^m, with a gate's tests added to d and
     m. A line errs by at most the greatest w, and by at most width^2 |w''| / 8. With n = d + m,
 
@@ -335,7 +335,7 @@ class Boxes:
             means += self.gaps @ np.maximum(-np.diff(rises / np.diff(self.mesh)), 0).T
         return means.reshape(-1, *functions.shape[:-1])
 
-    def after_tests(self, gate: Branch) -> "Boxes":
+    def after_tests(self, gate: TreeNode) -> "Boxes":
         """Bayes's rule: for any guess c, a ramp r gets the mean c + E[w (r - c)] / E[w].
         The mixture's weights change in proportion to each box's share of E[w]."""
         w, size = likelihood(gate, self.mesh), len(self.mesh)
@@ -477,7 +477,7 @@ class Stage(NamedTuple):
     is_last: bool
 
 
-def stages_of(tree: Tree, gate: int, beside: int, order: list[float]) -> Iterator[Stage]:
+def stages_of(tree: FaultTree, gate: int, beside: int, order: list[float]) -> Iterator[Stage]:
     """They join the input `beside` to a gate. An `or` in an `or` is opened, unless `order` has it.
 
     The state then counts, for each opened gate, the r failed tests that are not yet explained. A
@@ -508,8 +508,8 @@ def stages_of(tree: Tree, gate: int, beside: int, order: list[float]) -> Iterato
         yield Stage(branch, gate, moves, place == len(joined) - 1)
 
 
-class Proof:
-    def __init__(self, tree: Tree, claim: Claim, hints: dict[str, Array]) -> None:
+class ClaimCheck:
+    def __init__(self, tree: FaultTree, claim: Claim, hints: dict[str, Array]) -> None:
         self.tree, self.claim, self.hints, self.work = tree, claim, hints, 0.0
 
     def spend(self, entries: float, times: float) -> None:
@@ -637,13 +637,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 0 if len(arguments) == 1 else 2
     try:
         statement, hints = read_file(arguments[0])
-        tree = Tree(statement["model"], statement["data"])
+        tree = FaultTree(statement["model"], statement["data"])
         require(0 < len(statement["claims"]) <= MOST_CLAIMS, "it has no claims, or too many")
         for claim in [Claim(entry, tree) for entry in statement["claims"]]:
             verdict = f"holds: {claim.text}"
             try:
                 if not claim.is_trivial:
-                    Proof(tree, claim, hints).verify()
+                    ClaimCheck(tree, claim, hints).verify()
             except NotShownError as objection:
                 verdict, status = f"DOES NOT HOLD: {claim.text} ({objection})", 1
             print(ascii(verdict)[1:-1], flush=True)  # a name cannot forge a line of output

@@ -14,7 +14,7 @@ import numpy as np
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.computed import computed
 from priorhull_engine.bounds.envelope import SIGNS, Envelope
-from priorhull_engine.bounds.outer.boxes import Boxes
+from priorhull_engine.bounds.outer.boxes import BoxEnclosure
 from priorhull_engine.bounds.outer.pieces import Piece
 from priorhull_engine.bounds.outer.prover import Prover
 from priorhull_engine.bounds.plan import PROOF, Plan
@@ -59,7 +59,7 @@ def _sample(prover: Prover, question: int, prior: Floats, count: int) -> Floats 
     """[the values, half their ranges and their weights, draw]. The weights sum to 1."""
     point = Piece(prover.plan.problem, prior, prior)
     seed = prover.plan.settings.seed, PROOF
-    boxes = Boxes(prover.plan.questions, question, seed, Kept())
+    boxes = BoxEnclosure(prover.plan.questions, question, seed, Kept())
     if not (draws := boxes.draws(point, count, for_mean=True)):
         return None
     low, high, weights = draws.points()

@@ -20,7 +20,7 @@ from priorhull_engine.priors.space import Grid
 from priorhull_engine.problem import Problem
 from priorhull_engine.sampling.draws import Diagnostics, Draws
 from priorhull_engine.sampling.route import Route, route_named
-from priorhull_engine.sampling.routes.auto import Sampler, independent_shape
+from priorhull_engine.sampling.routes.auto import AutoSampler, independent_shape
 from priorhull_engine.sampling.runs import Monitor, converged
 from priorhull_engine.stages.study import MANY_AXES, Site
 
@@ -60,7 +60,9 @@ class Plan:
         self.questions = Questions(problem, asked, settings.level)
         self.monitor = Monitor(problem, self.questions.watch, settings.most_thinning)
         self.route = route_named(settings.route, self.monitor)  # makes the runs behind the bounds
-        self.guide = self.route if isinstance(self.route, Sampler) else Sampler(self.monitor)
+        self.guide = (
+            self.route if isinstance(self.route, AutoSampler) else AutoSampler(self.monitor)
+        )
         # For a question, and with no draws: bounds on its mean if any are known, and on its value.
         self.outer_means = cache(partial(outer_bounds, self.questions))
         self.whole_range = cache(partial(whole_range, self.questions))

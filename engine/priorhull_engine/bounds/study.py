@@ -22,7 +22,7 @@ _ANCHORS_IN_A_ROUND = 4  # after the first. Each round checks the overlap again
 Search = tuple[int, Floats | None]
 
 
-class Runner(Protocol):
+class StudyRunner(Protocol):
     """Does the work of a study, wherever that is, and keeps its draws."""
 
     def sample_grid(self) -> Envelope:
@@ -42,7 +42,7 @@ class Runner(Protocol):
     def sample_extremes(self, priors: Floats) -> Envelope: ...
 
 
-def find_bounds(plan: Plan, runner: Runner) -> Envelope:
+def find_bounds(plan: Plan, runner: StudyRunner) -> Envelope:
     questions, settings, found = plan.questions, plan.settings, []
     if plan.everywhere:
         best = runner.sample_grid()
@@ -96,7 +96,7 @@ def bounds_near(plan: Plan, question: int, starts: Floats) -> Envelope:
     return runner.sample_extremes(shared_priors(plan, [(hyper, relevant) for hyper in priors]))
 
 
-def _place_anchors(plan: Plan, runner: Runner) -> None:
+def _place_anchors(plan: Plan, runner: StudyRunner) -> None:
     anchors, count = plan.anchors[0], 0
     while len(anchors):
         runner.add_anchors(anchors)

@@ -24,12 +24,12 @@ MOST_IN_A_CLIQUE, _MOST_IN_ALL = 125_000_000, 1_000_000_000
 _CHEAP = 1_000_000  # entries in all. A better order would cost more to find than it saves
 
 
-class Factor(NamedTuple):
+class KnownFactor(NamedTuple):
     scope: tuple[int, ...]
     table: Floats
 
 
-def _order(factors: Sequence[Factor], fewest_links: bool) -> tuple[list[int], float]:
+def _order(factors: Sequence[KnownFactor], fewest_links: bool) -> tuple[list[int], float]:
     """Greedy: the smallest clique first, or the least weight of new links. With its entries."""
     sizes, near = dict[int, int](), dict[int, set[int]]()
     for scope, table in factors:
@@ -67,7 +67,7 @@ def _order(factors: Sequence[Factor], fewest_links: bool) -> tuple[list[int], fl
     return order, total
 
 
-def elimination_order(factors: Sequence[Factor]) -> list[int] | None:
+def elimination_order(factors: Sequence[KnownFactor]) -> list[int] | None:
     """None if the cliques would be too large."""
     order, entries = _order(factors, fewest_links=False)
     if entries > _CHEAP:
@@ -75,7 +75,7 @@ def elimination_order(factors: Sequence[Factor]) -> list[int] | None:
     return order if entries < math.inf else None
 
 
-def _product(factors: Iterable[Factor], scope: tuple[int, ...]) -> Floats:
+def _product(factors: Iterable[KnownFactor], scope: tuple[int, ...]) -> Floats:
     """Each factor's variables are in the order of `scope`."""
     product = np.ones(())
     for own, table in sorted(factors, key=lambda each: each.table.size):
@@ -84,20 +84,22 @@ def _product(factors: Iterable[Factor], scope: tuple[int, ...]) -> Floats:
 
 
 def solve(
-    factors: Sequence[Factor], order: Sequence[int], marginals: bool
+    factors: Sequence[KnownFactor], order: Sequence[int], marginals: bool
 ) -> tuple[float, dict[int, Floats]]:
     """The sum of the factors' product, and if asked, that for each state of each variable."""
     turn = {index: place for place, index in enumerate(order)}
-    buckets: list[list[Factor]] = [[] for _ in range(len(order) + 1)]
+    buckets: list[list[KnownFactor]] = [[] for _ in range(len(order) + 1)]
     for scope, table in factors:
         axes = sorted(range(len(scope)), key=lambda k: turn[scope[k]])
-        moved = Factor(tuple(scope[k] for k in axes), table.transpose(axes).copy())
+        moved = KnownFactor(tuple(scope[k] for k in axes), table.transpose(axes).copy())
         buckets[turn[moved.scope[0]] if scope else -1].append(moved)
     scopes, messages, children = [], [], [list[int]() for _ in buckets]
     for place in range(len(order)):
         own = {each for factor in buckets[place] for each in factor.scope}
         scopes.append(scope := tuple(sorted(own, key=turn.__getitem__)))
-        messages.append(Factor(scope[1:], np.asarray(_product(buckets[place], scope).sum(axis=0))))
+        messages.append(
+            KnownFactor(scope[1:], np.asarray(_product(buckets[place], scope).sum(axis=0)))
+        )
         parent = turn[scope[1]] if scope[1:] else -1
         buckets[parent].append(messages[-1])
         children[parent].append(place)
@@ -109,17 +111,17 @@ def solve(
             kept, sent = messages[child]
             whole = np.einsum(belief, range(len(scope)), [scope.index(each) for each in kept])
             rest = np.divide(whole, sent, out=np.zeros(sent.shape), where=sent > 0)
-            buckets[child].append(Factor(kept, rest))
+            buckets[child].append(KnownFactor(kept, rest))
         buckets[place].clear()
     return total, found
 
 
-def given(factor: Factor, seen: Mapping[int, int]) -> Factor:
+def given(factor: KnownFactor, seen: Mapping[int, int]) -> KnownFactor:
     """With the `seen` variables in their states. One with a single state is always seen."""
     sizes = dict(zip(factor.scope, factor.table.shape, strict=True))
     states = [seen.get(each, 0 if sizes[each] == 1 else None) for each in factor.scope]
     table = np.asarray(factor.table[tuple(slice(None) if e is None else e for e in states)])
-    return Factor(
+    return KnownFactor(
         tuple(each for each, state in zip(factor.scope, states, strict=True) if state is None),
         table,
     )

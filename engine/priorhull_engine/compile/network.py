@@ -18,7 +18,7 @@ from priorhull_engine.compile.elimination import eliminate, plan_elimination
 from priorhull_engine.compile.folding import folded
 from priorhull_engine.compile.known_tables import (
     MOST_IN_A_CLIQUE,
-    Factor,
+    KnownFactor,
     elimination_order,
     given,
     solve,
@@ -82,7 +82,7 @@ class Network:
                 copies[index] = self.add(replace(variable, inputs=inputs)) if changed else index
         return copies[end]
 
-    def _known(self, graph: Graph, seen: Event) -> list[Factor] | None:
+    def _known(self, graph: Graph, seen: Event) -> list[KnownFactor] | None:
         """Its factors, if it has nothing but tables of known chances, and some with inputs."""
         found = []
         for index, variable in graph.items():
@@ -92,7 +92,7 @@ class Network:
                 kept = self._numbers[index] = variable, self.tape.numbers(variable.rows)
             if kept[1] is None:
                 return None
-            found.append(given(Factor((*variable.inputs, index), kept[1]), seen))
+            found.append(given(KnownFactor((*variable.inputs, index), kept[1]), seen))
         return found if len(found) > 1 else None
 
     def solve_known(self, ends: Collection[int]) -> None:

@@ -53,7 +53,7 @@ def _greatest(rows: Ints, ranges: Floats, leaves: Floats, ratio: float) -> Float
 
 
 @dataclass(frozen=True, eq=False)
-class Enclosure:
+class ImportanceEnclosure:
     """The target is a sum over the roots of a diagram, each times a weight such as a rate."""
 
     diagram: Diagram

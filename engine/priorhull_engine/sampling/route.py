@@ -1,4 +1,4 @@
-"""The choice of a sampler. The route NAME is the class `Sampler` in `routes/NAME.py`."""
+"""The choice of a sampler. The route `name` is the class `NameSampler` in `routes/name.py`."""
 
 from importlib import import_module
 from importlib.util import find_spec
@@ -38,4 +38,6 @@ class Route(Protocol):
 def route_named(name: str, monitor: Monitor) -> Route:
     if not (name.isidentifier() and find_spec(f"{_ROUTES}.{name}")):
         raise ValueError(f"unknown route {name!r}")
-    return import_module(f"{_ROUTES}.{name}").Sampler(monitor)
+    module = import_module(f"{_ROUTES}.{name}")
+    sampler = getattr(module, name.title().replace("_", "") + "Sampler")
+    return sampler(monitor)

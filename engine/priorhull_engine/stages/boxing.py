@@ -31,7 +31,7 @@ class Sizes(NamedTuple):
     tolerance: float  # the share of its slack by which a mixture of boxes or plans may miss
 
 
-class Layout:
+class BoxLayout:
     """What no goal changes: the meshes, each part's grid of priors, and their boxes."""
 
     def __init__(self, study: TreeStudy, sizes: Sizes) -> None:
@@ -41,10 +41,10 @@ class Layout:
         self.ramps = cache(lambda index: self.priors(index).enclosures(self.meshes.of(index)))
 
 
-class Boxes:
+class BranchBoxes:
     """They are narrowest at `best`, a prior of the whole model."""
 
-    def __init__(self, layout: Layout, best: Floats) -> None:
+    def __init__(self, layout: BoxLayout, best: Floats) -> None:
         self.layout, self.best = layout, best
         self._meshes, self._tree = layout.meshes, layout.tree
         self._outsides = layout.study.outsides(best)

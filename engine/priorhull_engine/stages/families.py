@@ -25,7 +25,7 @@ _NEXT_TO_ZERO = 1e-3  # from here up, 1 - z keeps all but three digits of z
 COARSE_MESH = np.concatenate([[0], expit(np.linspace(-120, 12, 265)), [1]])  # for rough moments
 
 
-class Family(ABC):
+class ConjugateFamily(ABC):
     support: tuple[float, float]
     steps = 16  # in a cell, of the two staircases around a ramp, which lie one step apart
 
@@ -42,7 +42,7 @@ class Family(ABC):
         return np.abs(gammaln(a + 1))
 
 
-class BetaFamily(Family):
+class BetaFamily(ConjugateFamily):
     support = (0.0, 1.0)
 
     def above(self, a: Floats, b: Floats, values: Floats) -> Floats:
@@ -62,7 +62,7 @@ class BetaFamily(Family):
         return np.abs(gammaln(a + b))
 
 
-class GammaFamily(Family):
+class GammaFamily(ConjugateFamily):
     """a is the shape, and b the rate."""
 
     support = (0.0, float(np.finfo(float).max))
@@ -75,7 +75,7 @@ class GammaFamily(Family):
 
 
 @dataclass(frozen=True)
-class NormalFamily(Family):
+class NormalFamily(ConjugateFamily):
     """a is the mean's distance from `centre`, in standard deviations, and b is not used."""
 
     centre: float
@@ -125,11 +125,11 @@ def beta_ramps(a: Floats, b: Floats, mesh: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class TreePart:
     """`corners` are the shapes [strength's end, mean's end, (a, b)] of the own posteriors."""
 
     axes: slice  # of its block, among the hyperparameters of the whole model
-    family: Family
+    family: ConjugateFamily
     corners: Floats
     priors: Floats  # the block's hyperparameters at those corners
     # The chance of failure, which never falls as the unknown grows. None if it is the unknown.

@@ -33,7 +33,7 @@ def _columns(axes: Sequence[Floats]) -> Floats:
     return np.reshape(np.meshgrid(*axes, indexing="ij"), (len(axes), -1))
 
 
-class Formula:
+class GateFormula:
     """`node` is a function of the `pairs` of inputs: each a value y from 0 to 1, and 1 - y."""
 
     def __init__(self, tape: Tape, node: int, pairs: Sequence[tuple[int, int]]) -> None:

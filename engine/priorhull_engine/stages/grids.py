@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from priorhull_engine.arrays import Flags, Floats, Ints
-from priorhull_engine.stages.formulas import Formula
+from priorhull_engine.stages.formulas import GateFormula
 from priorhull_engine.stages.tree import chance_of
 from priorhull_engine.tolerances import SMALLEST
 
@@ -49,10 +49,10 @@ def averaged(table: Floats, laws: Sequence[Floats], kept: int) -> Floats:
 
 
 class GateGrid:
-    def __init__(self, gate: Flags | Formula, meshes: Sequence[Floats], mesh: Floats) -> None:
+    def __init__(self, gate: Flags | GateFormula, meshes: Sequence[Floats], mesh: Floats) -> None:
         self.mesh, self.shape = mesh, tuple(map(len, meshes))
         self._gate, self._meshes = gate, meshes
-        if isinstance(gate, Formula):
+        if isinstance(gate, GateFormula):
             self.values = gate.surface(meshes)
         else:
             chances = chance_of(gate, np.meshgrid(*meshes, indexing="ij", sparse=True))
@@ -104,7 +104,7 @@ class GateGrid:
     @cached_property
     def _errors(self) -> Floats:
         """For each place in the grid, how far the gate's chance may lie from its surface."""
-        if isinstance(self._gate, Formula):
+        if isinstance(self._gate, GateFormula):
             return self._gate.deviations(self._meshes).ravel()
         return np.zeros(self.values.size)
 

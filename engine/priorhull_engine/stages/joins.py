@@ -11,9 +11,9 @@ import numpy as np
 
 from priorhull_engine.arrays import Floats
 from priorhull_engine.stages import steps
-from priorhull_engine.stages.boxing import Boxes
+from priorhull_engine.stages.boxing import BranchBoxes
 from priorhull_engine.stages.grids import GateGrid
-from priorhull_engine.stages.spine import Stage
+from priorhull_engine.stages.spine import SpineStage
 
 
 class Join(Protocol):
@@ -28,7 +28,7 @@ class PairJoin:
     """An `and` or an `or` with one more branch, as in `steps`."""
 
     def __init__(
-        self, boxes: Boxes, stage: Stage, before: Floats, after: Floats, signs: int
+        self, boxes: BranchBoxes, stage: SpineStage, before: Floats, after: Floats, signs: int
     ) -> None:
         (branch,), meshes = stage.branches, boxes.layout.meshes
         self._laws = boxes.few(branch)
@@ -39,7 +39,7 @@ class PairJoin:
         ]
         states = np.array([(move.source, move.target) for move in stage.moves]).T
         sources, targets = (states[..., None] * signs + np.arange(signs)).reshape(2, -1)
-        self._step = steps.Step(
+        self._step = steps.Transition(
             mesh=after,
             values=grid.values,
             cells=grid.cells,
@@ -65,7 +65,9 @@ class PairJoin:
 class VoteJoin:
     """Any other gate, with all its other inputs. They take their upper means one after another."""
 
-    def __init__(self, boxes: Boxes, stage: Stage, before: Floats, after: Floats) -> None:
+    def __init__(
+        self, boxes: BranchBoxes, stage: SpineStage, before: Floats, after: Floats
+    ) -> None:
         gate = boxes.layout.tree[stage.gate]
         self._inputs = boxes.as_inputs(stage.branches)
         (place,) = (k for k, source in enumerate(gate.inputs) if source not in stage.branches)

@@ -13,8 +13,8 @@ from scipy.special import expit, logit
 
 from priorhull_engine.arrays import Flags, Floats
 from priorhull_engine.stages.factors import Factor, likelihood, log_likelihood
-from priorhull_engine.stages.families import COARSE_MESH, Part, beta_ramps
-from priorhull_engine.stages.formulas import Formula
+from priorhull_engine.stages.families import COARSE_MESH, TreePart, beta_ramps
+from priorhull_engine.stages.formulas import GateFormula
 from priorhull_engine.stages.grids import GateGrid, masses_of
 from priorhull_engine.stages.tree import Tree, chance_of
 from priorhull_engine.tolerances import SMALLEST
@@ -40,7 +40,7 @@ def _beta_moments(a: Floats, b: Floats) -> Floats:
     return np.array([a / (a + b), a / (a + b) * (a + 1) / (a + b + 1)])
 
 
-def _part_moments(part: Part) -> Floats:
+def _part_moments(part: TreePart) -> Floats:
     shapes = part.corners.reshape(-1, 2)
     if part.chance is None:
         return _beta_moments(*(shapes.T + SMALLEST))
@@ -62,7 +62,7 @@ def _gate_moments(fails: Flags, inputs: list[Floats]) -> Floats:
     )
 
 
-def _formula_moments(formula: Formula, inputs: list[Floats]) -> Floats:
+def _formula_moments(formula: GateFormula, inputs: list[Floats]) -> Floats:
     """From the shapes of Betas like its inputs, each shared on a few points about its mean."""
     meshes, laws = [], []
     for a, b in inputs:

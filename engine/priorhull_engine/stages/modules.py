@@ -1,4 +1,4 @@
-"""A few unknowns that events have in common, as independent parts under one `Formula`.
+"""A few unknowns that events have in common, as independent parts under one `GateFormula`.
 
 Each unknown is written with values from 0 to 1. A chance is one. A rate r gives r / (r + c), for a
 c far above it. A Dirichlet is broken like a stick, from its last state on: each break is the share
@@ -15,8 +15,8 @@ from priorhull_engine.arrays import Floats
 from priorhull_engine.compile.tape import ONE, Tape
 from priorhull_engine.priors.block import Block
 from priorhull_engine.priors.dirichlet import Dirichlet
-from priorhull_engine.stages.families import BetaFamily, Part
-from priorhull_engine.stages.formulas import Formula
+from priorhull_engine.stages.families import BetaFamily, TreePart
+from priorhull_engine.stages.formulas import GateFormula
 from priorhull_engine.stages.parts import as_part
 from priorhull_engine.tolerances import ROUNDING
 
@@ -36,7 +36,7 @@ class Common(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Break(Part):
+class Break(TreePart):
     """Its set is that of the share alone. So a choice for each break need not be one prior."""
 
     block: Dirichlet
@@ -82,7 +82,7 @@ def dimensions(nodes: Sequence[int], is_factors: bool) -> int:
 
 def _as_values(
     tape: Tape, shared: Common, pairs: list[tuple[int, int]]
-) -> tuple[list[int], list[Part | None]]:
+) -> tuple[list[int], list[TreePart | None]]:
     """The unknown's nodes as functions of the `pairs`, and the part behind each pair."""
     block, centre = shared.block, np.concatenate([axis.centre for axis in shared.block.axes])
     if shared.is_factors:
@@ -107,9 +107,11 @@ def _as_values(
 
 
 @np.errstate(all="ignore")
-def module(tape: Tape, node: int, unknowns: Sequence[Common]) -> tuple[Formula, list[Part]] | None:
+def module(
+    tape: Tape, node: int, unknowns: Sequence[Common]
+) -> tuple[GateFormula, list[TreePart]] | None:
     """The chance `node` as a formula, and its inputs. Raises NotSmoothError."""
-    pairs, parts, values = list[tuple[int, int]](), list[Part](), list[int]()
+    pairs, parts, values = list[tuple[int, int]](), list[TreePart](), list[int]()
     for shared in unknowns:
         new = [
             (tape.input(), tape.input()) for _ in range(dimensions(shared.nodes, shared.is_factors))
@@ -133,4 +135,4 @@ def module(tape: Tape, node: int, unknowns: Sequence[Common]) -> tuple[Formula, 
         if isinstance(part, Break) and less > more:
             parts[k] = replace(part, corners=part.corners[..., ::-1], is_negated=True)
             pairs[k] = pairs[k][::-1]
-    return Formula(tape, chance, pairs), parts
+    return GateFormula(tape, chance, pairs), parts

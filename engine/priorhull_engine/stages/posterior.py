@@ -31,7 +31,7 @@ def above(mesh: Floats, value: float) -> Floats:
     return ((middles[1:] - value) / np.diff(middles)).clip(0, 1)
 
 
-class Posteriors:
+class TreePosteriors:
     def __init__(self, meshes: Meshes) -> None:
         self.meshes, self.tree = meshes, meshes.tree
         self.tests = cache(self._tests)
@@ -111,7 +111,7 @@ class Climb:
 
     def __init__(
         self,
-        posteriors: Posteriors,
+        posteriors: TreePosteriors,
         tables: Mapping[int, Floats],
         target: int,
         choice: Choice,

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from priorhull_engine.arrays import Flags, Floats, Ints
-from priorhull_engine.stages.families import Part, bilinear
+from priorhull_engine.stages.families import TreePart, bilinear
 from priorhull_engine.tolerances import ROUNDING
 
 # Lengths are in standard deviations of the log density ratio. The enclosure errs by a third of a
@@ -27,7 +27,7 @@ _WIDEST_GAP = 0.5  # from here on, the extreme shapes of a cell enclose it bette
 _RAMP_ERROR = 1e-9
 
 
-def _steps(part: Part, ends: Floats, fineness: float) -> Floats:
+def _steps(part: TreePart, ends: Floats, fineness: float) -> Floats:
     """Places from 0 to 1 along lines whose `ends` are shapes [line, end, (a, b)]."""
     if (ends[:, 0] == ends[:, 1]).all():
         return np.zeros(1)
@@ -58,7 +58,7 @@ def _steps(part: Part, ends: Floats, fineness: float) -> Floats:
 class PriorGrid:
     """Its priors are numbered with the mean's place running fastest."""
 
-    def __init__(self, part: Part, fineness: float) -> None:
+    def __init__(self, part: TreePart, fineness: float) -> None:
         self.part = part
         self.u = _steps(part, part.corners.swapaxes(0, 1), fineness)
         self.v = _steps(part, part.corners, fineness)

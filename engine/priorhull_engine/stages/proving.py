@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from priorhull_engine.arrays import Floats
-from priorhull_engine.stages.boxing import Boxes, Layout, Sizes
+from priorhull_engine.stages.boxing import BoxLayout, BranchBoxes, Sizes
 from priorhull_engine.stages.recursion import Recursion
 from priorhull_engine.stages.study import Marginal, Site
 
@@ -75,14 +75,16 @@ class Bounder:
     """
 
     def __init__(
-        self, site: Site, layout: Layout, direction: float, best: Floats, focus: float
+        self, site: Site, layout: BoxLayout, direction: float, best: Floats, focus: float
     ) -> None:
         study, self._direction, self.runs = site.study, direction, 0
         self._usual = study.marginal(study.coarse, best, site.branch)
         mesh = study.guesses.mesh(site.branch, layout.sizes.states, min(_EVEN_PAST * focus, 1.0))
         if mesh[1] < focus < mesh[-2]:
             mesh[np.abs(mesh - focus).argmin()] = focus
-        self.recursion = Recursion(Boxes(layout, best), study.spine(site.branch), site.branch, mesh)
+        self.recursion = Recursion(
+            BranchBoxes(layout, best), study.spine(site.branch), site.branch, mesh
+        )
         self._y = direction * self.recursion.mesh
 
     def _past(self, threshold: float) -> Floats:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from priorhull_engine.arrays import Floats
-from priorhull_engine.stages.boxing import Boxes
+from priorhull_engine.stages.boxing import BranchBoxes
 from priorhull_engine.stages.covers import Cover, cover, stretches
 from priorhull_engine.stages.factors import Factor, above_product
 from priorhull_engine.stages.joins import Join, PairJoin, VoteJoin
@@ -39,7 +39,7 @@ def few_plans(plans: Floats, law: Floats, most: int, tolerance: float) -> Cover:
 class Recursion:
     """For one target and one best prior. The target takes the `mesh`, unless it is a vote."""
 
-    def __init__(self, boxes: Boxes, spine: Spine, target: int, mesh: Floats) -> None:
+    def __init__(self, boxes: BranchBoxes, spine: Spine, target: int, mesh: Floats) -> None:
         self.boxes, self.spine, self.target = boxes, spine, target
         self._meshes, self._tree = boxes.layout.meshes, boxes.layout.tree
         self._sizes = boxes.layout.sizes

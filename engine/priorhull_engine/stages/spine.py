@@ -32,7 +32,7 @@ class Move(NamedTuple):
     passes: int
 
 
-class Stage(NamedTuple):
+class SpineStage(NamedTuple):
     branches: tuple[int, ...]  # that it joins: one, or all the other inputs of a vote
     gate: int  # on the spine, whose kind joins it
     last: bool  # does it complete that gate?
@@ -41,7 +41,7 @@ class Stage(NamedTuple):
 
 class Spine(NamedTuple):
     start: int
-    stages: tuple[Stage, ...]
+    stages: tuple[SpineStage, ...]
 
 
 def _move_count(tree: Tree, counted: tuple[int, ...]) -> int:
@@ -109,12 +109,12 @@ def spine(tree: Tree, guesses: Guesses, target: int) -> Spine:
     for below, gate in itertools.pairwise(path):
         others = tuple(k for k in tree[gate].inputs if k != below)
         if not (tree[gate].is_or or tree[gate].is_and):
-            stages.append(Stage(others, gate, last=True))
+            stages.append(SpineStage(others, gate, last=True))
             continue
         (beside,) = others
         joined = list(planner.in_series(beside, ())) if tree[gate].is_or else [(beside, ())]
         counts = [(), *(counted for _, counted in joined), ()]
         for place, (branch, counted) in enumerate(joined):
             moves = tuple(_moves(tree, counts[place], counted, counts[place + 2]))
-            stages.append(Stage((branch,), gate, place == len(joined) - 1, moves))
+            stages.append(SpineStage((branch,), gate, place == len(joined) - 1, moves))
     return Spine(path[0], tuple(stages))

@@ -20,7 +20,7 @@ from priorhull_engine.arrays import Floats, Ints
 from priorhull_engine.compile.jit import compiled, inlined
 
 
-class Step(NamedTuple):
+class Transition(NamedTuple):
     mesh: Floats  # of z, after the stage
     values: Floats  # [x, y]: z at each point of the grid
     cells: Ints  # and its place on the mesh
@@ -32,7 +32,7 @@ class Step(NamedTuple):
 
 
 @inlined
-def _read_row(step: Step, plans: Floats, row: int, values: Floats) -> None:
+def _read_row(step: Transition, plans: Floats, row: int, values: Floats) -> None:
     for point in range(values.shape[0]):
         cell, along = step.cells[row, point], step.along[row, point]
         for j in range(values.shape[1]):
@@ -41,7 +41,7 @@ def _read_row(step: Step, plans: Floats, row: int, values: Floats) -> None:
 
 @inlined
 def _raise_cells(
-    step: Step, plans: Floats, row: int, read: Floats, raised: Floats, excess: Floats
+    step: Transition, plans: Floats, row: int, read: Floats, raised: Floats, excess: Floats
 ) -> None:
     """Step 1, between this row of x and the next. `read` and `raised` are [row % 2, y, column]."""
     this, other = row % 2, (row + 1) % 2
@@ -68,7 +68,7 @@ def _raise_cells(
 
 
 @inlined
-def _weigh(step: Step, raised: Floats, count: int, weighted: Floats, excess: Floats) -> None:
+def _weigh(step: Transition, raised: Floats, count: int, weighted: Floats, excess: Floats) -> None:
     """Step 2, for one row of x. Columns are (state, plan), with `count` plans."""
     points = len(raised)
     for point in range(points):
@@ -121,7 +121,13 @@ def _upper_means(
 
 @compiled
 def backwards(
-    step: Step, plans: Floats, count: int, mesh: Floats, low: Floats, high: Floats, gaps: Floats
+    step: Transition,
+    plans: Floats,
+    count: int,
+    mesh: Floats,
+    low: Floats,
+    high: Floats,
+    gaps: Floats,
 ) -> Floats:
     """From `count` plans [z, (state, plan)] to [x, box, (state, plan)]. `mesh` is that of y."""
     rows, points = step.values.shape
@@ -142,7 +148,7 @@ def backwards(
 
 
 @compiled
-def forwards(step: Step, before: Floats, masses: Floats) -> Floats:
+def forwards(step: Transition, before: Floats, masses: Floats) -> Floats:
     """From the state's weighted law [x, state] to that at [z, state], under one law of Y."""
     after = np.zeros((len(step.mesh), step.targets.max() + 1))
     for move in range(len(step.sources)):

@@ -8,7 +8,7 @@ import numpy as np
 
 from priorhull_engine.arrays import Floats
 from priorhull_engine.stages.meshes import Guesses, Meshes
-from priorhull_engine.stages.posterior import Climb, Posteriors, above, quantiles
+from priorhull_engine.stages.posterior import Climb, TreePosteriors, above, quantiles
 from priorhull_engine.stages.prior_grid import PriorGrid
 from priorhull_engine.stages.spine import spine
 from priorhull_engine.stages.tree import Tree
@@ -61,7 +61,7 @@ class TreeStudy:
     @np.errstate(all="ignore")
     def guesses(self) -> Guesses:
         """Tests that surprise the priors move a posterior far from where a first guess has it."""
-        pilot = Posteriors(Meshes(Guesses(self.tree), *_FOR_THE_SEARCH))
+        pilot = TreePosteriors(Meshes(Guesses(self.tree), *_FOR_THE_SEARCH))
         parts = self.tree.parts.items()
         tables = {k: pilot.part_laws(k, part.corners.reshape(-1, 2)) for k, part in parts}
         moments = []
@@ -79,16 +79,16 @@ class TreeStudy:
         return Guesses(self.tree, list(np.stack(moments, axis=-1)) if moments else [])
 
     @cached_property
-    def coarse(self) -> Posteriors:
-        return Posteriors(Meshes(self.guesses, *_COARSE))
+    def coarse(self) -> TreePosteriors:
+        return TreePosteriors(Meshes(self.guesses, *_COARSE))
 
     @cached_property
-    def fine(self) -> Posteriors:
-        return Posteriors(Meshes(self.guesses, *_FINE))
+    def fine(self) -> TreePosteriors:
+        return TreePosteriors(Meshes(self.guesses, *_FINE))
 
     @cached_property
-    def _searching(self) -> Posteriors:
-        return Posteriors(Meshes(self.guesses, *_FOR_THE_SEARCH))
+    def _searching(self) -> TreePosteriors:
+        return TreePosteriors(Meshes(self.guesses, *_FOR_THE_SEARCH))
 
     def outsides(self, hyper: Floats) -> dict[int, tuple[Floats, Floats]]:
         """For each branch: a mesh, and on it the likelihood of the tests above and beside it."""
@@ -119,19 +119,19 @@ class TreeStudy:
         tables = {k: self._searching.part_laws(k, grid.shapes) for k, grid in self._grids.items()}
         return {k: tables[k] * grid.has_a_law[:, None] for k, grid in self._grids.items()}
 
-    def _upwards(self, posteriors: Posteriors, hyper: bytes) -> list[Floats]:
+    def _upwards(self, posteriors: TreePosteriors, hyper: bytes) -> list[Floats]:
         shapes = {k: part.shapes_at(np.frombuffer(hyper)) for k, part in self.tree.parts.items()}
         return posteriors.upwards(
             {k: posteriors.part_laws(k, ab[None])[0] for k, ab in shapes.items()}
         )
 
-    def _downwards(self, posteriors: Posteriors, hyper: bytes) -> dict[int, Floats]:
+    def _downwards(self, posteriors: TreePosteriors, hyper: bytes) -> dict[int, Floats]:
         return posteriors.outsides(self._laws(posteriors, hyper))
 
     @np.errstate(all="ignore")
     def marginal(
         self,
-        posteriors: Posteriors,
+        posteriors: TreePosteriors,
         hyper: Floats,
         target: int,
         factor: tuple[int, Floats] | None = None,

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from priorhull_engine.arrays import Flags, Floats
-from priorhull_engine.stages.families import Part
-from priorhull_engine.stages.formulas import Formula
+from priorhull_engine.stages.families import TreePart
+from priorhull_engine.stages.formulas import GateFormula
 
 MOST_INPUTS = 8  # of any other gate than an `and` or an `or`. Each is an axis of the gate's grid
 
@@ -25,9 +25,9 @@ class Branch:
     fails: Flags = field(default_factory=lambda: np.zeros(0, dtype=bool))
     failures: float = 0.0
     passes: float = 0.0
-    part: Part | None = None
+    part: TreePart | None = None
     known: float = 0.0
-    formula: Formula | None = None  # gives its chance in place of `fails`
+    formula: GateFormula | None = None  # gives its chance in place of `fails`
 
     @property
     def is_or(self) -> bool:
@@ -111,7 +111,7 @@ class Tree:
         return len(self.branches)
 
     @cached_property
-    def parts(self) -> dict[int, Part]:
+    def parts(self) -> dict[int, TreePart]:
         return {k: branch.part for k, branch in enumerate(self.branches) if branch.part}
 
     def upwards(self, index: int) -> Iterator[int]:

@@ -16,8 +16,8 @@ from priorhull_engine.bounds.computed import objective
 from priorhull_engine.bounds.outer.goals import Goal
 from priorhull_engine.bounds.outer.methods.by_stages import shown_by_stages
 from priorhull_engine.bounds.questions import ABOVE, BELOW, MEAN, QUANTILE, Statistic
-from priorhull_engine.stages.boxing import Layout, Sizes
-from priorhull_engine.stages.families import BetaFamily, Part
+from priorhull_engine.stages.boxing import BoxLayout, Sizes
+from priorhull_engine.stages.families import BetaFamily, TreePart
 from priorhull_engine.stages.laws import NoEnclosureError
 from priorhull_engine.stages.study import Site, TreeStudy
 from priorhull_engine.stages.tree import MOST_INPUTS, Branch, Tree, at_least
@@ -47,12 +47,12 @@ class Proved(NamedTuple):
     attained: float  # in the claim's terms
 
 
-def _branch(branch: check.Branch, first: int, axes: slice) -> Branch:
+def _branch(branch: check.TreeNode, first: int, axes: slice) -> Branch:
     if branch.prior:
         priors = np.array([[[s, t] for t in branch.prior[1]] for s in branch.prior[0]])
         s, t = priors[..., 0], priors[..., 1]
         corners = np.stack([s * t + branch.failures, s * (1 - t) + branch.passes], axis=-1)
-        return Branch(part=Part(axes, BetaFamily(), corners, priors))
+        return Branch(part=TreePart(axes, BetaFamily(), corners, priors))
     if not branch.inputs:
         return Branch(known=branch.known)
     if len(branch.inputs) > MOST_INPUTS:
@@ -70,7 +70,7 @@ def _outwards(value: float, is_upper: bool) -> float:
 class Subtree:
     """The engine's view of the branches under a root, which the checker numbers from `first`."""
 
-    def __init__(self, tree: check.Tree, root: int) -> None:
+    def __init__(self, tree: check.FaultTree, root: int) -> None:
         self._tree, self.first = tree, root
         while tree[self.first].inputs:
             self.first = tree[self.first].inputs[0]
@@ -80,13 +80,13 @@ class Subtree:
             for place, index in enumerate(members)
         ]
         self.study = TreeStudy(Tree(self.branches))
-        self.layout = cache(lambda level: Layout(self.study, LEVELS[level]))
+        self.layout = cache(lambda level: BoxLayout(self.study, LEVELS[level]))
 
 
 class ClaimProver:
     """Of one claim. Its `entry` has all but the value."""
 
-    def __init__(self, tree: check.Tree, subtree: Subtree, entry: dict[str, Any]) -> None:
+    def __init__(self, tree: check.FaultTree, subtree: Subtree, entry: dict[str, Any]) -> None:
         self._tree = tree
         self._subtree = subtree
         self.entry = entry

@@ -38,13 +38,13 @@ def spaced(mesh: Floats) -> Floats:
     return np.array([0.0, *(reversed(kept) if kept[1:] else [0.5, 1.0])])
 
 
-class Recording(check.Proof):
+class Recording(check.ClaimCheck):
     """It takes its meshes and its order from the engine's `recursion`, and its way to choose the
     few boxes and plans. The engine's branch 0 is the checker's branch `first`.
     """
 
     def __init__(
-        self, tree: check.Tree, claim: check.Claim, recursion: Recursion, first: int
+        self, tree: check.FaultTree, claim: check.Claim, recursion: Recursion, first: int
     ) -> None:
         super().__init__(tree, claim, {})
         self._recursion, self._first = recursion, first

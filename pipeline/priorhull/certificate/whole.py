@@ -56,13 +56,15 @@ def _wanted(experiment: Experiment, result: Findings) -> Iterator[tuple[Quantity
             yield quantity, {"statistic": end, **level}
 
 
-def _tree(experiment: Experiment, quantities: list[Quantity]) -> tuple[dict[str, Any], check.Tree]:
+def _tree(
+    experiment: Experiment, quantities: list[Quantity]
+) -> tuple[dict[str, Any], check.FaultTree]:
     last = quantities[-1]
     if last.kind != "P" or len(last.seen) != 1 or last.evidence or last.when is not None:
         raise NotCoveredError("it is not the plain chance of a node's state")
     stated = model_and_data(experiment, [quantity.subject for quantity in quantities])
     try:
-        return stated, check.Tree(stated["model"], stated["data"])
+        return stated, check.FaultTree(stated["model"], stated["data"])
     except ValueError as error:
         raise NotCoveredError(str(error)) from None
     except RecursionError:

@@ -47,7 +47,7 @@ def certify_command(arguments: Namespace) -> int:
         )
     with whole_file(path) as partial:
         partial.write_bytes(made.as_zip())
-    tree = check.Tree(made.statement["model"], made.statement["data"])
+    tree = check.FaultTree(made.statement["model"], made.statement["data"])
     for entry in made.statement["claims"]:
         print(check.Claim(entry, tree).text)
     print(path)

@@ -16,7 +16,7 @@ from priorhull_engine.compile.diagram.cut_sets import minimal_sets
 from priorhull_engine.compile.diagram.pool import Diagram
 from priorhull_engine.compile.folding import folded
 from priorhull_engine.compile.variables import Table, ancestry
-from priorhull_engine.importance.enclosure import Enclosure
+from priorhull_engine.importance.enclosure import ImportanceEnclosure
 from priorhull_engine.importance.means import own_ranges
 from priorhull_engine.importance.measures import Held
 
@@ -55,7 +55,7 @@ class Drivers:
         return Corners(self.held.questions, self.held.inputs)
 
     @cached_property
-    def enclosure(self) -> tuple[Enclosure, list[int]] | None:
+    def enclosure(self) -> tuple[ImportanceEnclosure, list[int]] | None:
         """With each event's variable in it. None unless the target is a tree of two states."""
         circuit, terms = self._analysis.circuit, self._analysis.circuit.plant.terms(self._target)
         try:
@@ -73,7 +73,7 @@ class Drivers:
         holds, fails = ends[:, : -len(terms) : 2].T, ends[::-1, 1 : -len(terms) : 2].T
         ranges = np.vstack([np.zeros((1, 2, 2)), np.stack([holds, fails], axis=-1)])
         variables = {circuit.events[owner]: k + 1 for k, owner in enumerate(owners)}
-        found = Enclosure(diagram, ranges, ends[:, -len(terms) :].T)
+        found = ImportanceEnclosure(diagram, ranges, ends[:, -len(terms) :].T)
         return found, [variables[name] for name in self.names]
 
 

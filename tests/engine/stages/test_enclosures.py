@@ -13,8 +13,8 @@ from priorhull_engine.stages import steps
 from priorhull_engine.stages.counted_lognormal import CountedLognormal
 from priorhull_engine.stages.covers import cover
 from priorhull_engine.stages.factors import above_product, likelihood
-from priorhull_engine.stages.families import BetaFamily, GammaFamily, Part, beta_ramps
-from priorhull_engine.stages.formulas import Formula
+from priorhull_engine.stages.families import BetaFamily, GammaFamily, TreePart, beta_ramps
+from priorhull_engine.stages.formulas import GateFormula
 from priorhull_engine.stages.grids import GateGrid
 from priorhull_engine.stages.laws import Laws, after_tests, of_gate
 from priorhull_engine.stages.prior_grid import PriorGrid
@@ -68,7 +68,7 @@ def lies_in_a_mixture(ramps, low, high):
 )
 def test_every_beta_of_a_set_lies_in_a_mixture_of_the_boxes(s, t):
     corners = np.array([[[x * y, x * (1 - y) + 3] for y in t] for x in s], dtype=float)
-    low, high = PriorGrid(Part(slice(0), BetaFamily(), corners, corners), 0.5).enclosures(MESH)
+    low, high = PriorGrid(TreePart(slice(0), BetaFamily(), corners, corners), 0.5).enclosures(MESH)
     for u, v in np.random.default_rng(0).random((6, 2)) ** 3:
         x, y = s[0] + u * (s[1] - s[0]), t[0] + v * (t[1] - t[0])
         assert lies_in_a_mixture(true_ramps(stats.beta(x * y, x * (1 - y) + 3).sf), low, high)
@@ -77,7 +77,7 @@ def test_every_beta_of_a_set_lies_in_a_mixture_of_the_boxes(s, t):
 
 def test_staircases_enclose_the_ramps_of_a_rate():
     shapes = np.array([[0.4, 50.0]])
-    part = Part(slice(0), GammaFamily(), shapes, shapes, lambda rate: -np.expm1(-3 * rate))
+    part = TreePart(slice(0), GammaFamily(), shapes, shapes, lambda rate: -np.expm1(-3 * rate))
     with np.errstate(over="ignore"):
         (low,), (high,) = part.ramps(shapes, MESH)
     ramps = true_ramps(lambda y: stats.gamma(0.4, scale=1 / 50).sf(-np.log1p(-y) / 3))
@@ -127,7 +127,7 @@ def test_a_formula_stays_within_its_deviations():
     hazard = tape.mix(
         tape.ratio(x, tape.mix(ONE, ONE, x_rest, y_rest)), tape.constant(3), y, y_rest
     )
-    formula = Formula(tape, tape.apply(FAIL, hazard), pairs)
+    formula = GateFormula(tape, tape.apply(FAIL, hazard), pairs)
     surface, deviations = formula.surface([MESH] * 2), formula.deviations([MESH] * 2)
     for i, j in np.ndindex(len(MESH) - 1, len(MESH) - 1):
         u, v = MESH[i : i + 2].mean(), MESH[j : j + 2].mean()
@@ -143,7 +143,7 @@ def test_a_step_back_lies_above_the_true_one_between_the_points(k):
     grid, moves = GateGrid(at_least(k, 2), [MESH, MESH], MESH), [(0, 0, 0, 9), (0, 1, 1, 8)]
     factors = [likelihood(d, m, MESH) for _, _, d, m in moves]
     states = (np.array([move[side] for move in moves]) for side in range(2))
-    step = steps.Step(
+    step = steps.Transition(
         MESH,
         grid.values,
         grid.cells,

@@ -66,7 +66,7 @@ def test_boxes_enclose_the_priors_between_the_points_of_their_grid(t):
 @pytest.mark.parametrize("counts", [(0, 0), (1, 0), (0, 400), (1, 1), (2, 30), (50, 450), (9, 0)])
 def test_a_weighted_function_lies_below_its_bound(counts):
     (d, m), function = counts, np.random.default_rng(3).normal(size=len(MESH))
-    values, bend = check.likelihood(check.Branch(), MESH, 3, d, m)
+    values, bend = check.likelihood(check.TreeNode(), MESH, 3, d, m)
     y = (MESH[:-1] + np.linspace(0, 1, 200)[:, None] * np.diff(MESH)).clip(0, 1)
     product = 3 * y**d * (1 - y) ** m * np.interp(y, MESH, function)
     assert (product <= np.interp(y, MESH, check.above_product(values, bend, function))).all()

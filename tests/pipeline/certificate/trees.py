@@ -41,7 +41,7 @@ NESTED = stated(
 
 @np.errstate(all="ignore")
 def certified(system, *claims, level=0):
-    tree, proofs = check.Tree(system["model"], system["data"]), []
+    tree, proofs = check.FaultTree(system["model"], system["data"]), []
     for number, claim in enumerate(claims):
         subtree = Subtree(tree, tree.root_for(tree.quantities[claim["quantity"]][0]))
         proofs.append(ClaimProver(tree, subtree, claim | {"proof": str(number)}).proved(level))

@@ -51,7 +51,7 @@ _SETTLED = 1e-6  # a step of the iteration for a mean, beside the spread of the 
 
 
 @dataclass(frozen=True)
-class Tests:
+class BinomialTests:
     """Of something with the chance p, whose likelihood is p^failures (1 - p)^successes."""
 
     failures: float = 0.0
@@ -85,7 +85,7 @@ class Tests:
 class BoxDraws:
     """The range [side, draw] of f, and that of the logarithm of each draw's weight w."""
 
-    def __init__(self, values: Floats, logs: Floats, tests: Tests) -> None:
+    def __init__(self, values: Floats, logs: Floats, tests: BinomialTests) -> None:
         self.values, self.tests = values, tests
         top = (logs[1] + tests.log_range(*values)[1]).max()
         self._logs = logs - (top if np.isfinite(top) else np.nan)
@@ -111,7 +111,7 @@ class BoxDraws:
         order = np.argsort(high)
         first = np.searchsorted(high[order], x, side="right")
         hits, squares = (from_the_top(peak[order] ** power)[first] for power in (1, 2))
-        if self.tests != Tests():
+        if self.tests != BinomialTests():
             # Past the mode of l, a box that straddles x has its greatest weight at x itself.
             by_low, past = np.argsort(low), x > sign * self.tests.mode
             above = np.searchsorted(low[by_low], x, side="right")
@@ -169,7 +169,7 @@ def _plain_enclosure(seed: tuple[int, ...], index: int, block: Block, count: int
     return found
 
 
-class Boxes:
+class BoxEnclosure:
     """The enclosure of one question."""
 
     def __init__(
@@ -183,18 +183,20 @@ class Boxes:
         pairs = zip(problem.shared.items(), used, strict=True)
         self._weights = {term: weight for (term, weight), row in pairs if row[relevant].any()}
         self._counts = np.concatenate([[], *(block.counts for block in problem.blocks)])
-        self._tests, twin = Tests(), questions.complement.get(question)
+        self._tests, twin = BinomialTests(), questions.complement.get(question)
         if self._weights and self._central(node) < 1 - _LEAST_COMPLEMENT:
             successes = 0.0 if twin is None else self._gather(questions.asked[twin].node)
             chance = questions.asked[question].is_chance
-            self._tests = Tests(self._gather(node), successes) if chance else Tests()
+            self._tests = (
+                BinomialTests(self._gather(node), successes) if chance else BinomialTests()
+            )
         self._pairs = {}
         for pair in problem.tape.pairs if self._weights else ():
             if (
                 all(map(self._available, pair))
                 and min(map(self._central, pair)) > _LEAST_COMPLEMENT
             ):
-                self._pairs[pair[0]] = Tests(*map(self._gather, pair))
+                self._pairs[pair[0]] = BinomialTests(*map(self._gather, pair))
         self._weights = {term: weight for term, weight in self._weights.items() if weight > 0}
         self._logged = [problem.tape.exponent(term) for term in self._weights]
         terms = (u or term for u, term in zip(self._logged, self._weights, strict=True))

@@ -18,7 +18,7 @@ class Basis(StrEnum):
     NONE = "none"  # it is just the quantity's range
 
 
-class Step(StrEnum):
+class Refinement(StrEnum):
     """What is done next to tighten the bound on a piece."""
 
     UNDECIDED = "undecided"  # bound it again, and choose then
@@ -54,7 +54,7 @@ class Leaf(NamedTuple):
     draws: int = 0
     computed: float = math.inf  # the best bound on the piece that rests on no draws
     level: int = 0  # the last that a method for the whole set was given
-    step: str = Step.UNDECIDED
+    step: str = Refinement.UNDECIDED
     place: int = 0  # at which a split would gain most
     cost: float = 0.0  # the forecast of the next step's work, if it is large
     method: str = ""  # that gave the bound

@@ -3,7 +3,15 @@
 from dataclasses import dataclass, field
 
 from priorhull_engine.bounds.outer import tightening
-from priorhull_engine.bounds.outer.goals import Goal, Leaf, Step, is_near, is_open, limit, reach
+from priorhull_engine.bounds.outer.goals import (
+    Goal,
+    Leaf,
+    Refinement,
+    is_near,
+    is_open,
+    limit,
+    reach,
+)
 
 # A goal has stalled once it has had so many default units, in so many rounds, if multiplying its
 # work by so much has left this share of its distance from being met.
@@ -38,7 +46,7 @@ class Progress:
     @property
     def is_far(self) -> bool:
         """Has a method for the whole set left a wide gap, and a further level to try?"""
-        leaves = (leaf for leaf in self.open if leaf.step == Step.NEXT_LEVEL)
+        leaves = (leaf for leaf in self.open if leaf.step == Refinement.NEXT_LEVEL)
         return any(not is_near(self.goal, leaf.computed) for leaf in leaves)
 
     @property
@@ -54,7 +62,7 @@ class Progress:
         """Its open leaves have gone to tasks, which return what takes their place."""
         self.history.append((self.work, self.distance))
         self.rounds += 1
-        self.by_levels = self.open[0].step == Step.NEXT_LEVEL
+        self.by_levels = self.open[0].step == Refinement.NEXT_LEVEL
         closed = [leaf for leaf in self.leaves if not is_open(self.goal, leaf)]
         self.leaves = tightening.together(closed)
 
@@ -69,7 +77,9 @@ class Progress:
             self.stalled = True
             return
         self.leaves = [
-            leaf._replace(step=Step.UNDECIDED, cost=0.0) if leaf.step == Step.NEXT_LEVEL else leaf
+            leaf._replace(step=Refinement.UNDECIDED, cost=0.0)
+            if leaf.step == Refinement.NEXT_LEVEL
+            else leaf
             for leaf in self.leaves
         ]
         self.history, self.work = [], 0.0

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from priorhull_engine.arrays import Floats
-from priorhull_engine.bounds.outer.goals import Basis, Goal, Leaf, Step, is_near, is_open
+from priorhull_engine.bounds.outer.goals import Basis, Goal, Leaf, Refinement, is_near, is_open
 from priorhull_engine.bounds.outer.methods.by_boxes import BoxedDraws
 from priorhull_engine.bounds.outer.methods.by_cells import Cells
 from priorhull_engine.bounds.outer.methods.by_mixture import (
@@ -83,7 +83,7 @@ class QuestionProver:
     def _candidates(self, parent: Leaf | None) -> list[Method]:
         if not parent:
             return self._methods
-        if parent.step == Step.NEXT_LEVEL:
+        if parent.step == Refinement.NEXT_LEVEL:
             return [method for method in self._methods if method.levels > parent.level + 1]
         return [method for method in self._methods if not method.levels]
 
@@ -107,7 +107,7 @@ class QuestionProver:
         """With no `parent` it is the first enclosure."""
         request = Request(piece, piece.nearest(np.array((parent or goal).prior)), draws)
         if parent:
-            level = parent.level + (parent.step == Step.NEXT_LEVEL)
+            level = parent.level + (parent.step == Refinement.NEXT_LEVEL)
             request = request._replace(level=level, known=parent.safe, is_first=False)
         answers = self._answers(goal, request, self._candidates(parent))
         estimates: list[Estimate] = [answer.attempt.estimate for answer in answers]
@@ -126,15 +126,15 @@ class QuestionProver:
         if not is_open(goal, leaf):
             return leaf
         if not answers:
-            others_remain = parent and parent.step == Step.NEXT_LEVEL
-            return leaf if others_remain else leaf._replace(step=Step.STOP)
+            others_remain = parent and parent.step == Refinement.NEXT_LEVEL
+            return leaf if others_remain else leaf._replace(step=Refinement.STOP)
         return self._with_next_step(goal, request, leaf, answers[0])
 
     def _with_next_step(self, goal: Goal, request: Request, leaf: Leaf, leader: _Answer) -> Leaf:
         """Where it stays UNDECIDED, the methods for pieces take the same piece next."""
         if leaf.level + 1 < leader.method.levels and not leader.attempt.is_last:
             cost = float(leader.method.cost(goal, leaf.level + 1))
-            return leaf._replace(step=Step.NEXT_LEVEL, cost=cost)
+            return leaf._replace(step=Refinement.NEXT_LEVEL, cost=cost)
         if request.is_first or leader.method.levels:
             return leaf
         step, place = self._splitter.next_step(goal, request.piece, leader.attempt)

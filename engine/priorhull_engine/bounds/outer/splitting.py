@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from priorhull_engine.arrays import Floats
-from priorhull_engine.bounds.outer.goals import GROWTH, Goal, Step
+from priorhull_engine.bounds.outer.goals import GROWTH, Goal, Refinement
 from priorhull_engine.bounds.outer.methods.protocol import Attempt
 from priorhull_engine.bounds.outer.pieces import Piece
 from priorhull_engine.bounds.outer.tails import ERRORS
@@ -54,22 +54,22 @@ class Splitter:
         """The places at which the piece can be split, from the most promising."""
         return sorted(piece.cuts(self._relevant), key=lambda k: -piece.size(k) * self._influence[k])
 
-    def next_step(self, goal: Goal, piece: Piece, attempt: Attempt) -> tuple[Step, int]:
+    def next_step(self, goal: Goal, piece: Piece, attempt: Attempt) -> tuple[Refinement, int]:
         """More draws where noise outweighs what splitting could gain, and else the best place."""
         value, safe = (min(each, goal.ceiling) for each in attempt.estimate)
         error, excess = (safe - value) / ERRORS, value - goal.attained - goal.tolerance
         noise = max(ERRORS * (error - goal.noise), 0) + error * (excess < _CLEAR * error)
         may_grow, cheap = noise > 0 and attempt.room >= GROWTH, attempt.room >= GROWTH**2
         if may_grow and cheap and excess < 0:
-            return Step.MORE_DRAWS, 0
+            return Refinement.MORE_DRAWS, 0
         places, gains = self.likeliest(piece), attempt.gains()
         slack = sum(gains.values()) if gains else np.inf
         if may_grow and min(noise, _CLEAR * goal.noise) > slack * _WORTH_MORE_DRAWS**cheap:
-            return Step.MORE_DRAWS, 0
+            return Refinement.MORE_DRAWS, 0
         tight = slack < _NO_SLACK * max(goal.tolerance, goal.noise)
         if not places or (tight and excess < _CLEAR * goal.noise):
-            return Step.STOP, 0
+            return Refinement.STOP, 0
         if not 0 < slack < np.inf:  # as when the bound is the whole range
-            return Step.SPLIT, places[0]
+            return Refinement.SPLIT, places[0]
         best = max(places, key=lambda k: gains.get(k, 0) + _FOR_LENGTH * slack * piece.size(k))
-        return Step.SPLIT, best
+        return Refinement.SPLIT, best

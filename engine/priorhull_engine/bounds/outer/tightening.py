@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from priorhull_engine.bounds.outer.goals import GROWTH, Goal, Leaf, Step, is_open, reach
+from priorhull_engine.bounds.outer.goals import GROWTH, Goal, Leaf, Refinement, is_open, reach
 from priorhull_engine.bounds.outer.pieces import Piece
 from priorhull_engine.bounds.outer.prover import Prover
 from priorhull_engine.bounds.outer.tails import ERRORS
@@ -46,13 +46,13 @@ def together(leaves: Sequence[Leaf]) -> list[Leaf]:
 
 
 def _refined(prover: Prover, goal: Goal, leaf: Leaf) -> list[Leaf]:
-    if leaf.step == Step.STOP:
+    if leaf.step == Refinement.STOP:
         return together([leaf])
     pieces = [Piece(prover.plan.problem, np.array(leaf.low), np.array(leaf.high))]
     draws = leaf.draws
-    if leaf.step == Step.MORE_DRAWS:
+    if leaf.step == Refinement.MORE_DRAWS:
         draws *= GROWTH
-    elif leaf.step == Step.SPLIT:
+    elif leaf.step == Refinement.SPLIT:
         pieces = pieces[0].halves(leaf.place)
         draws = max(draws // GROWTH, prover.fewest_draws)
     bound = prover.of(goal.question).bound

@@ -65,7 +65,7 @@ def _weighted_sums(left: Floats, right: Floats, features: Floats) -> Floats:
     return np.dstack(sums)
 
 
-class Pool:
+class PooledDraws:
     @np.errstate(all="ignore")  # only a guide: what overflows is passed over
     def __init__(self, problem: Problem, anchors: Sequence[Draws]) -> None:
         self._problem = problem

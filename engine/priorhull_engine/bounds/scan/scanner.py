@@ -10,7 +10,7 @@ from priorhull_engine.bounds.envelope import Envelope
 from priorhull_engine.bounds.plan import PILOT, Plan
 from priorhull_engine.bounds.questions import ABOVE, MEAN, QUANTILE
 from priorhull_engine.bounds.scan.anchors import SERVED, divergence, spread
-from priorhull_engine.bounds.scan.reweighting import Pool, inner_blocks
+from priorhull_engine.bounds.scan.reweighting import PooledDraws, inner_blocks
 from priorhull_engine.sampling.draws import Draws
 from priorhull_engine.tolerances import SMALLEST
 
@@ -49,7 +49,7 @@ def best_priors(scores: Floats, priors: Floats) -> Envelope:
 class Scanner:
     def __init__(self, plan: Plan, anchors: Sequence[Draws]) -> None:
         self._plan, questions = plan, plan.questions
-        self.pool = Pool(plan.problem, anchors) if anchors else None
+        self.pool = PooledDraws(plan.problem, anchors) if anchors else None
         guides = anchors or [plan.run(plan.problem.priors.centre, PILOT)[0]]
         # A quantile is extreme where the chance of passing its extreme among the anchors is.
         levels = [questions.tail, 0.5, 1 - questions.tail]

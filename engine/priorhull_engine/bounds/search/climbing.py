@@ -18,14 +18,14 @@ _WORTHWHILE = 0.004  # the least gain to step for, as a share of the spread: a f
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class SignedEstimate:
     """A statistic at one prior, signed so that more is better."""
 
     hyper: Floats
     value: float
     error: float
 
-    def beats(self, other: "Estimate", errors: float = _CLEAR) -> bool:
+    def beats(self, other: "SignedEstimate", errors: float = _CLEAR) -> bool:
         return self.value - other.value > errors * np.hypot(self.error, other.error)
 
 
@@ -55,7 +55,7 @@ class Climber:
             self.visits[key] = Visit(hyper, pilot.ordered(self.question), pilot.ess, {})
         return self.visits[key]
 
-    def at(self, hyper: Floats, statistic: Statistic, sign: float) -> Estimate:
+    def at(self, hyper: Floats, statistic: Statistic, sign: float) -> SignedEstimate:
         visit = self.visit(hyper)
         if statistic not in visit.estimates:
             if statistic.kind == QUANTILE:
@@ -64,13 +64,13 @@ class Climber:
             else:
                 visit.estimates[statistic] = self.pilot(hyper).value(statistic)
         value, error = visit.estimates[statistic]
-        return Estimate(hyper, sign * value, error)
+        return SignedEstimate(hyper, sign * value, error)
 
-    def best_visited(self, statistic: Statistic, sign: float) -> Estimate:
+    def best_visited(self, statistic: Statistic, sign: float) -> SignedEstimate:
         found = (self.at(each.hyper, statistic, sign) for each in self.visits.values())
         return max(found, key=lambda each: each.value)
 
-    def is_final(self, found: Estimate, statistic: Statistic, sign: float) -> bool:
+    def is_final(self, found: SignedEstimate, statistic: Statistic, sign: float) -> bool:
         """Is it a quantile of a chance at 0 or 1, which no prior can pass?"""
         return self._is_chance and statistic.kind == QUANTILE and found.value >= (sign > 0)
 
@@ -82,7 +82,7 @@ class Climber:
                 corner[at] = axis.extreme(slope[at])
         return corner
 
-    def climb(self, hyper: Floats, statistic: Statistic, sign: float) -> Estimate:
+    def climb(self, hyper: Floats, statistic: Statistic, sign: float) -> SignedEstimate:
         """Step towards the gradient's corner. An axis's step halves whenever it overshoots."""
         steps, last = np.ones(len(hyper)), np.zeros(len(hyper))
         here = best = self.at(hyper, statistic, sign)

@@ -14,7 +14,7 @@ from priorhull_engine.bounds.exact.corners import extreme_corners
 from priorhull_engine.bounds.plan import PILOT, Plan
 from priorhull_engine.bounds.questions import BELOW, HIGHEST, LOWEST, MEAN, QUANTILE, Statistic
 from priorhull_engine.bounds.search.band import explore, widening
-from priorhull_engine.bounds.search.climbing import Climber, Estimate
+from priorhull_engine.bounds.search.climbing import Climber, SignedEstimate
 from priorhull_engine.bounds.search.pilot import Pilot
 
 _CACHE_BYTES, _FEWEST_CACHED = 600e6, 4  # a climb goes back and forth between a few pilots
@@ -161,16 +161,18 @@ class _Search(Climber):
         others = (e for e in ends if not best.beats(e) and self._apart(best, e, statistic))
         return [best.hyper, *(each.hyper for each in itertools.islice(others, 1))]
 
-    def _apart(self, best: Estimate, other: Estimate, statistic: Statistic) -> bool:
+    def _apart(self, best: SignedEstimate, other: SignedEstimate, statistic: Statistic) -> bool:
         """Two ends that differ only in axes that hardly matter are one peak."""
         effect = self.pilot(best.hyper).gradient(statistic) * (best.hyper - other.hyper)
         return any(abs(effect[at].sum()) > _DISTINCT for _, at in self.axes)
 
-    def _across_strengths(self, best: Estimate, statistic: Statistic, sign: float) -> Estimate:
+    def _across_strengths(
+        self, best: SignedEstimate, statistic: Statistic, sign: float
+    ) -> SignedEstimate:
         """A weak prior and a strong one can each be a peak, with no slope from one to the other."""
         owner = self._priors.owner
 
-        def better(hyper: Floats, climb: bool) -> Estimate:
+        def better(hyper: Floats, climb: bool) -> SignedEstimate:
             found = (self.climb if climb else self.at)(hyper, statistic, sign)
             return found if found.value > best.value else best
 
@@ -191,7 +193,7 @@ class _Search(Climber):
                 break
         return best
 
-    def _exchanged(self, best: Estimate, statistic: Statistic, sign: float) -> Estimate:
+    def _exchanged(self, best: SignedEstimate, statistic: Statistic, sign: float) -> SignedEstimate:
         """Exchanges see gains that are far below the noise between two runs."""
         for _ in range(_MOST_PASSES):
             found = self.at(self.pilot(best.hyper).exchanged(statistic, sign), statistic, sign)
@@ -200,7 +202,9 @@ class _Search(Climber):
             best = found
         return best
 
-    def _down_the_edges(self, best: Estimate, statistic: Statistic, sign: float) -> Estimate:
+    def _down_the_edges(
+        self, best: SignedEstimate, statistic: Statistic, sign: float
+    ) -> SignedEstimate:
         """Where the data need a vanished state, the limit depends on which goes fastest."""
         base, problem = best.hyper, self._problem
         vanishing = problem.shaped & (problem.posterior(base)[0] < _VANISHING_SHAPE)

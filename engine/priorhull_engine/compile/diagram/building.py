@@ -30,7 +30,7 @@ class UnfinishedError(TooLargeError):
         super().__init__(f"its decision diagram needs more than {ROUNDS[-1][0]:,} nodes")
 
 
-class Attempt:
+class DiagramBuilder:
     """Builds the steps of a `Logic` in turn, and goes on from where it last ran out of room."""
 
     def __init__(self, logic: Logic, sifts: bool = False) -> None:
@@ -81,9 +81,9 @@ def logics(graph: Graph, events: Sequence[Event]) -> Iterator[Logic]:
 
 def build(graph: Graph, events: Sequence[Event], brief: bool = False) -> tuple[Logic, Diagram]:
     """With a root for each event. If `brief`, it gives up after about a second."""
-    attempts, finished = list[Attempt](), list[tuple[Logic, Diagram]]()
+    attempts, finished = list[DiagramBuilder](), list[tuple[Logic, Diagram]]()
     for logic in logics(graph, events):
-        attempts.append(attempt := Attempt(logic))
+        attempts.append(attempt := DiagramBuilder(logic))
         if diagram := attempt.advance(ROUNDS[0][0]):
             finished.append((attempt.logic, diagram))
             if len(diagram) <= 2 * len(attempt.logic.choices):  # no order could do much better
@@ -92,7 +92,9 @@ def build(graph: Graph, events: Sequence[Event], brief: bool = False) -> tuple[L
         return min(finished, key=lambda each: len(each[1]))
     for room, entrants, sifting in ROUNDS[1 : 2 if brief else None]:
         attempts.sort(key=lambda each: -each.done)
-        attempts[entrants:] = [Attempt(each.logic, sifts=True) for each in attempts[:sifting]]
+        attempts[entrants:] = [
+            DiagramBuilder(each.logic, sifts=True) for each in attempts[:sifting]
+        ]
         for attempt in attempts:
             if diagram := attempt.advance(room):
                 return attempt.logic, diagram

@@ -16,7 +16,7 @@ Event = Mapping[int, int]  # states of variables, which hold together
 _NEVER, _ALWAYS = 0, 1  # the first two steps
 
 
-class Step(NamedTuple):
+class LogicStep(NamedTuple):
     kind: str  # that of a gate, or "variable"
     inputs: tuple[int, ...] = ()
     k: int = 1  # for "atleast", or the variable
@@ -40,7 +40,7 @@ class Logic:
     """`order` has the variables of the network, inputs first. It orders the diagram's too."""
 
     def __init__(self, graph: Graph, order: Sequence[int], events: Sequence[Event]) -> None:
-        self.steps = [Step("atleast", (), 1), Step("atleast", (), 0)]
+        self.steps = [LogicStep("atleast", (), 1), LogicStep("atleast", (), 0)]
         self.choices = [Choice(0, 0, [])]  # for each diagram variable, counted from 1
         self._or_worse: dict[int, list[int]] = {}
         for index in order:
@@ -60,7 +60,7 @@ class Logic:
     def _add(self, kind: str, inputs: Sequence[int] = (), k: int = 1) -> int:
         if kind == "atleast" and len(inputs) == 1:
             return inputs[0]
-        self.steps.append(Step(kind, tuple(inputs), k))
+        self.steps.append(LogicStep(kind, tuple(inputs), k))
         return len(self.steps) - 1
 
     def _all(self, inputs: Sequence[int]) -> int:

@@ -17,8 +17,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from priorhull_engine.arrays import Floats, Ints
-from priorhull_engine.compile.diagram.building import ROUNDS, Attempt, UnfinishedError, logics
-from priorhull_engine.compile.diagram.logic import Event, Logic, Step
+from priorhull_engine.compile.diagram.building import (
+    ROUNDS,
+    DiagramBuilder,
+    UnfinishedError,
+    logics,
+)
+from priorhull_engine.compile.diagram.logic import Event, Logic, LogicStep
 from priorhull_engine.compile.diagram.nodes import HIGH, LOW, VARIABLE, chances
 from priorhull_engine.compile.diagram.pool import Diagram, FullError, Pool
 from priorhull_engine.compile.jit import compiled
@@ -62,7 +67,7 @@ class Truncation:
         return diagram
 
     def _step(
-        self, step: Step, inputs: list[Diagram], side: int, monotone: bool, size: int
+        self, step: LogicStep, inputs: list[Diagram], side: int, monotone: bool, size: int
     ) -> Diagram:
         room, kept = 4 * sum(map(len, inputs)) + 1, size
         while True:
@@ -103,9 +108,9 @@ class Truncation:
         return pool.taken([int(pool.put(each.rows)[each.roots[0]]) for each in ends])
 
 
-def _without_xor(logic: Logic) -> tuple[list[Step], list[int]]:
+def _without_xor(logic: Logic) -> tuple[list[LogicStep], list[int]]:
     """The steps and the results, with each a xor b as (a or b) and not (a and b)."""
-    steps, place = list[Step](), list[int]()
+    steps, place = list[LogicStep](), list[int]()
     for step in logic.steps:
         inputs = [place[each] for each in step.inputs]
         if step.kind != "xor":
@@ -114,8 +119,8 @@ def _without_xor(logic: Logic) -> tuple[list[Step], list[int]]:
         odd = inputs[0]
         for other in inputs[1:]:
             at = len(steps)
-            steps += [Step("atleast", (odd, other), k) for k in (1, 2)]
-            steps += [Step("not", (at + 1,)), Step("atleast", (at, at + 2), 2)]
+            steps += [LogicStep("atleast", (odd, other), k) for k in (1, 2)]
+            steps += [LogicStep("not", (at + 1,)), LogicStep("atleast", (at, at + 2), 2)]
             odd = at + 3
         place.append(odd)
     return steps, [place[each] for each in logic.results]
@@ -134,7 +139,7 @@ def enclosure(
         if any(logic.tied):
             raise UnfinishedError
         pairs = guess([node for choice in logic.choices for node in choice.row]).reshape(-1, 2)
-        attempt = Attempt(logic, sifts=True)
+        attempt = DiagramBuilder(logic, sifts=True)
         attempt.advance(ROUNDS[1][0])  # for the order that it learns on the way
         ways.append(Truncation(logic, attempt.order, np.vstack([[0.0, 0.0], pairs])))
     way = min(ways, key=lambda each: values(each, each.side(UPPER, SIZES[0])).sum())

@@ -37,7 +37,7 @@ def independent_shape(ess: int) -> tuple[int, int]:
     return CHAINS, math.ceil(ess / CHAINS)
 
 
-class Sampler:
+class AutoSampler:
     cross_check = False
 
     def __init__(self, monitor: Monitor) -> None:

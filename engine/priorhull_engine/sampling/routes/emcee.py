@@ -9,7 +9,7 @@ from priorhull_engine.arrays import Flags, Floats
 from priorhull_engine.sampling.diagnostics import r_hat
 from priorhull_engine.sampling.draws import Diagnostics, Draws
 from priorhull_engine.sampling.ensemble import ENSEMBLES, Ensembles, walkers_for
-from priorhull_engine.sampling.routes.auto import Sampler as Exact
+from priorhull_engine.sampling.routes.auto import AutoSampler
 from priorhull_engine.sampling.runs import DRAWS_PER_ESS, Monitor, generator
 
 # Burn-in starts near the posterior. Its trials of this many draws are thinned more and more, until
@@ -20,7 +20,7 @@ _TRIAL_DRAWS, _FIRST_THINNING, _BURN_IN_TIMES, _AIMED_TIMES = 16, 5, 4, 6.4
 _STEPS, _SECONDS = (4, 2), (3e-6, 5e-8, 5e-10)
 
 
-class Sampler:
+class EmceeSampler:
     cross_check = True
 
     def __init__(self, monitor: Monitor) -> None:
@@ -32,7 +32,7 @@ class Sampler:
 
     def shape(self, ess: int) -> tuple[int, int]:
         if self.independent:
-            return Exact(self._monitor).shape(ess)
+            return AutoSampler(self._monitor).shape(ess)
         walkers = walkers_for(self._problem)
         length = math.ceil(DRAWS_PER_ESS * ess / (ENSEMBLES * walkers))
         return ENSEMBLES, walkers * max(length, _TRIAL_DRAWS)
@@ -44,7 +44,7 @@ class Sampler:
     def run(self, hyper: Floats, ess: int, seed: tuple[int, ...]) -> tuple[Draws, Diagnostics]:
         monitor, width = self._monitor, len(self._problem.inputs)
         if self.independent:
-            return Exact(monitor).run(hyper, ess, seed)
+            return AutoSampler(monitor).run(hyper, ess, seed)
         ensembles = Ensembles(self._problem, hyper, generator(seed, 0, hyper))
         walkers = walkers_for(self._problem)
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from priorhull_engine.arrays import Floats
-from priorhull_engine.bounds.outer.boxes import Tests
+from priorhull_engine.bounds.outer.boxes import BinomialTests
 from priorhull_engine.bounds.outer.ranges import Ranges
 from priorhull_engine.bounds.questions import Questions
 from priorhull_engine.priors.enclosures import Enclosure
@@ -29,19 +29,19 @@ def _taken(problem: Problem, weights: dict[int, float], node: int) -> float:
     return max(count, 0.0)
 
 
-def _gathered(problem: Problem, weights: dict[int, float]) -> dict[int, Tests]:
+def _gathered(problem: Problem, weights: dict[int, float]) -> dict[int, BinomialTests]:
     """Take out the tests of whole events, by the chance p of each one's rarer outcome.
 
     p^k (1 - p)^m has a far narrower range in a cell than its factors have apart.
     """
     means = problem.own_means(problem.priors.centre)
-    tests = dict[int, Tests]()
+    tests = dict[int, BinomialTests]()
     for pair in reversed(problem.tape.pairs):  # an event comes after those that it is made of
         counts = [_taken(problem, weights, node) for node in pair]
         if any(counts):
             rarer = int(problem.tape.program(pair, problem.inputs).once(means).argmin())
-            before = tests.get(pair[rarer], Tests())
-            tests[pair[rarer]] = Tests(
+            before = tests.get(pair[rarer], BinomialTests())
+            tests[pair[rarer]] = BinomialTests(
                 before.failures + counts[rarer], before.successes + counts[1 - rarer]
             )
     return tests

@@ -13,7 +13,7 @@ from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.outer.cells.coordinates import Coordinate
 from priorhull_engine.bounds.outer.cells.integrand import Integrand
 from priorhull_engine.bounds.outer.cells.prior_grids import FLOOR, masses
-from priorhull_engine.bounds.outer.cells.unknowns import Knots, Unknown
+from priorhull_engine.bounds.outer.cells.unknowns import GriddedUnknown, Knots
 from priorhull_engine.priors.space import spans
 
 _FIRST_CUTS = np.array([-2.5, -1.2, 0.0, 1.2, 2.5])  # of z, in `Scale`
@@ -40,7 +40,7 @@ class Scale:
 class Domain:
     """The unknowns of a question's blocks, with the scale of each of their coordinates."""
 
-    def __init__(self, integrand: Integrand, unknowns: Sequence[Unknown]) -> None:
+    def __init__(self, integrand: Integrand, unknowns: Sequence[GriddedUnknown]) -> None:
         self.integrand = integrand
         self.unknowns = unknowns
         by_block = [unknown.coordinates(unknown.corners) for unknown in unknowns]

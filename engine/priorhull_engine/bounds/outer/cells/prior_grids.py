@@ -20,7 +20,7 @@ import numpy as np
 
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.outer.cells.coordinates import Coordinate
-from priorhull_engine.bounds.outer.cells.unknowns import Knots, Unknown
+from priorhull_engine.bounds.outer.cells.unknowns import GriddedUnknown, Knots
 
 # Smaller weights are raised to this, or dropped, so that products of a few stay normal numbers.
 FLOOR = 1e-70
@@ -52,7 +52,9 @@ def _distances(coordinates: Sequence[Coordinate], axis: int) -> Floats:
     return total.max(axis=tuple(k for k in range(total.ndim) if k != axis), initial=0)
 
 
-def _halved(unknown: Unknown, knots: Knots, distances: Sequence[Floats], limit: float) -> Knots:
+def _halved(
+    unknown: GriddedUnknown, knots: Knots, distances: Sequence[Floats], limit: float
+) -> Knots:
     """With a knot in each step that is longer than the limit."""
     return [
         np.union1d(values, unknown.middles(values[:-1], values[1:])[steps > limit])
@@ -65,7 +67,7 @@ def size(knots: Knots) -> int:
 
 
 def prior_grids(
-    unknowns: Sequence[Unknown], most: int, most_in_one: int
+    unknowns: Sequence[GriddedUnknown], most: int, most_in_one: int
 ) -> tuple[list[Knots], float]:
     """Grids with at most so many priors in all and for one block, and their longest step."""
     grids = [unknown.corners for unknown in unknowns]

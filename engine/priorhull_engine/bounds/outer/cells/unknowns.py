@@ -33,7 +33,7 @@ def _points(knots: Knots) -> Floats:
     return np.stack(np.meshgrid(*knots, indexing="ij"), axis=-1)
 
 
-class Unknown(ABC):
+class GriddedUnknown(ABC):
     corners: Knots  # the coarsest grid
 
     def middles(self, first: Floats, last: Floats) -> Floats:
@@ -53,7 +53,7 @@ class Unknown(ABC):
         """The vertices [vertex, column, cell] of its coordinates' cells, combined in C order."""
 
 
-class _Rate(Unknown):
+class _Rate(GriddedUnknown):
     def __init__(self, block: Gamma) -> None:
         self._block = block
         self.corners = [np.unique([axis.low, axis.high]) * 1.0 for axis in (block.u, block.v)]
@@ -68,7 +68,7 @@ class _Rate(Unknown):
         return np.array([[rates[:-1]], [rates[1:]]])
 
 
-class _Number(Unknown):
+class _Number(GriddedUnknown):
     def __init__(self, block: Normal) -> None:
         self._block = block
         self.corners = [np.unique([block.centre.low, block.centre.high]) * 1.0]
@@ -85,7 +85,7 @@ class _Number(Unknown):
         return np.array([[values[:-1]], [values[1:]]])
 
 
-class _Chances(Unknown):
+class _Chances(GriddedUnknown):
     """Each state, from the rarest, takes a Beta's share of what the earlier ones have left.
 
     The state with the highest t takes what the others' t leave. With over two states that can
@@ -119,7 +119,7 @@ class _Chances(Unknown):
         return np.array(vertices)
 
 
-def as_unknown(block: Block) -> Unknown | None:
+def as_unknown(block: Block) -> GriddedUnknown | None:
     """None for any other family, even a subclass, whose density may differ."""
     if type(block) is Gamma:
         return _Rate(block)

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 
 from priorhull_engine.arrays import Floats
-from priorhull_engine.bounds.outer.boxes import BoxDraws, Boxes
+from priorhull_engine.bounds.outer.boxes import BoxDraws, BoxEnclosure
 from priorhull_engine.bounds.outer.goals import Basis, Goal
 from priorhull_engine.bounds.outer.methods.protocol import (
     BAND_SIGNS,
@@ -33,7 +33,7 @@ class _AllBoxes:
     def __init__(self, shared: Shared) -> None:
         questions, seed = shared.plan.questions, (shared.plan.settings.seed, PROOF)
         enclosures = Kept[Enclosure]()
-        self.of = lru_cache(4)(lambda question: Boxes(questions, question, seed, enclosures))
+        self.of = lru_cache(4)(lambda question: BoxEnclosure(questions, question, seed, enclosures))
         # For a question's tails over the whole set. They serve its first enclosure and its band.
         self.first = lru_cache(_FIRST_KEPT)(
             lambda question: self.of(question).draws(shared.whole, shared.first_draws, False)
@@ -42,7 +42,7 @@ class _AllBoxes:
 
 class BoxedDraws(Method):
     @cached_property
-    def _boxes(self) -> Boxes:
+    def _boxes(self) -> BoxEnclosure:
         return self.shared.cache(_AllBoxes).of(self.question)
 
     @cached_property

@@ -12,7 +12,7 @@ from priorhull_engine.bounds.outer.cells.integrand import Integrand
 from priorhull_engine.bounds.outer.cells.mesh import Domain, Mesh
 from priorhull_engine.bounds.outer.cells.prior_grids import prior_grids, size
 from priorhull_engine.bounds.outer.cells.refining import refined
-from priorhull_engine.bounds.outer.cells.unknowns import Knots, Unknown, as_unknown
+from priorhull_engine.bounds.outer.cells.unknowns import GriddedUnknown, Knots, as_unknown
 from priorhull_engine.bounds.outer.goals import Basis, Goal
 from priorhull_engine.bounds.outer.methods.by_mixture import tested_mixture
 from priorhull_engine.bounds.outer.methods.protocol import Attempt, Method, Request
@@ -89,7 +89,7 @@ class Cells(Method):
     levels = len(_SIZES)
 
     @cached_property
-    def _unknowns(self) -> list[Unknown]:
+    def _unknowns(self) -> list[GriddedUnknown]:
         """Of the question's blocks. It is empty if the method does not apply."""
         problem, questions = self.plan.problem, self.plan.questions
         relevant = questions.relevant[self.question]

@@ -17,7 +17,7 @@ from priorhull_engine.bounds.outer.methods.protocol import (
 )
 from priorhull_engine.bounds.outer.tails import Estimate
 from priorhull_engine.bounds.questions import ABOVE, MEAN, QUANTILE, Statistic
-from priorhull_engine.stages.boxing import Layout
+from priorhull_engine.stages.boxing import BoxLayout
 from priorhull_engine.stages.laws import NoEnclosureError
 from priorhull_engine.stages.proving import LEVELS, Bounder, Shown, usual_work, work
 from priorhull_engine.stages.study import Site, TreeStudy
@@ -33,12 +33,12 @@ _BAND_GAP = 0.25  # of the smaller of a tail and its complement. Nearly all firs
 _NEXT_TO_ONE = float(np.finfo(float).eps)  # what subtracting from 1 can lose
 
 
-def _layouts(_: Shared) -> Callable[[TreeStudy, int], Layout]:
-    return lru_cache(len(LEVELS))(lambda study, level: Layout(study, LEVELS[level]))
+def _layouts(_: Shared) -> Callable[[TreeStudy, int], BoxLayout]:
+    return lru_cache(len(LEVELS))(lambda study, level: BoxLayout(study, LEVELS[level]))
 
 
 def shown_by_stages(
-    site: Site, layout: Layout, goal: Goal, first: float, ceiling: float
+    site: Site, layout: BoxLayout, goal: Goal, first: float, ceiling: float
 ) -> tuple[Bounder, Shown | None]:
     """`first` is the gap to try first. The result is in the goal's terms.
 
