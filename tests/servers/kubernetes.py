@@ -107,6 +107,9 @@ class Kubernetes:
             f"--service-account-signing-key-file={self.key}",
         )
         wait_until(lambda: self.call("GET", "/api/v1/namespaces/default"))
+        # Until the server has made its default roles, a user may not even ask for its version.
+        bindings = "/apis/rbac.authorization.k8s.io/v1/clusterrolebindings"
+        wait_until(lambda: self.call("GET", f"{bindings}/system:public-info-viewer"))
 
     def install_crds(self):
         """The controllers start after them, or would take half a minute to learn of them."""
