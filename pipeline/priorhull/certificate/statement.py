@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from priorhull.experiment.data import Row, Tests
-from priorhull.experiment.model import Group, Model, Node
-from priorhull.experiment.priors import Formula, Known, KnownRows, SameAs, Uncertain
+from priorhull.experiment.model import GateNode, Group, MemberNode, Model, Node, PartNode
+from priorhull.experiment.priors import Formula, Known, SameAs, Uncertain
 from priorhull.experiment.whole import Experiment
 from priorhull.model.analysis import rows_in
 from priorhull_engine.priors.dirichlet import Dirichlet
@@ -21,13 +21,12 @@ class NotCoveredError(Exception):
 
 def _shared(unit: Node | Group) -> set[str]:
     """The names of the nodes and the deviates whose unknowns it uses."""
-    priors = [unit.chance, unit.rate]
-    names = {unit.deviate.name} if unit.deviate else set()
+    priors = [parameter.prior for parameter in unit.law.parameters.values()]
+    names = {unit.law.deviate.name} if unit.law.deviate else set()
     if isinstance(unit, Group):
         priors.append(unit.prior)
-    else:
-        priors += [unit.shape, *(() if isinstance(unit.rows, KnownRows) else unit.rows.values())]
-        names |= {unit.like} if unit.like else set()
+    elif isinstance(unit, PartNode) and unit.like:
+        names.add(unit.like)
     for prior in priors:
         if isinstance(prior, SameAs):
             names.add(prior.name)
@@ -47,7 +46,8 @@ def _below(model: Model, names: Collection[str]) -> set[str]:
             waiting += _shared(unit)
         if isinstance(unit, Node):
             waiting += [source.name for source in unit.inputs]
-            waiting += [unit.group] if unit.group else []
+        if isinstance(unit, MemberNode):
+            waiting.append(unit.group)
     return reached
 
 
@@ -63,15 +63,15 @@ def _ends(low: float, high: float) -> float | list[float]:
 
 
 def _node_entry(model: Model, node: Node) -> dict[str, Any]:
-    name, chance = node.name, node.chance
+    name, chance = node.name, node.law.chance
     if len(node.states) != 2:
         raise NotCoveredError(f"{name} has more than two states")
-    if node.group:
+    if isinstance(node, MemberNode):
         raise NotCoveredError(f"{name} is in the group {node.group}")
-    if name in model.ageing or name in model.stepping or node.rate:
+    if name in model.ageing or name in model.stepping or node.law.is_timed:
         raise NotCoveredError(f"{name} has a rate, or depends on time")
     entry: dict[str, Any] = {} if node.states == _USUAL_STATES else {"states": list(node.states)}
-    if node.gate in ("and", "or", "atleast"):
+    if isinstance(node, GateNode) and node.gate in ("and", "or", "atleast"):
         entry |= {"gate": node.gate, "inputs": [source.name for source in node.inputs]}
         return entry | ({"k": node.k} if node.gate == "atleast" else {})
     if node.inputs:
@@ -106,7 +106,7 @@ def model_and_data(experiment: Experiment, targets: Collection[str]) -> dict[str
     while further := {name for names in causes if names & needed for name in names} - needed:
         needed |= further
     nodes = {name: _node_entry(model, node) for name, node in model.nodes.items() if name in needed}
-    deviates = [model.nodes[name].deviate for name in nodes]
+    deviates = [model.nodes[name].law.deviate for name in nodes]
     names = [deviate.name for deviate in deviates if deviate]
     if len(set(names)) < len(names):
         raise NotCoveredError("two of its parts share one unknown")

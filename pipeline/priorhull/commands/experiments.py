@@ -15,7 +15,7 @@ from priorhull.model.analysis import analyse, model_warnings
 from priorhull.output.meanings import meanings
 from priorhull.output.side_by_side import list_table
 from priorhull.output.summaries import summaries
-from priorhull.output.table import Table, as_text
+from priorhull.output.table import TextTable, as_text
 from priorhull.output.tables import on_a_page
 from priorhull.running.driver import destination, store_url
 from priorhull.running.forecast import forecast, volume
@@ -87,7 +87,7 @@ def check_command(arguments: Namespace) -> int:
         rows.append([name, span(outer) if outer else "none known", plan.method(question)])
     headings = ["quantity", "outer bounds on the mean, before sampling", "route"]
     more = f"... and {len(names) - len(page):,} more." if len(names) > len(page) else ""
-    print("\n" + as_text(Table("", headings, rows, more)))
+    print("\n" + as_text(TextTable("", headings, rows, more)))
     print(
         f"\nGrid: {several(plan.grid.size, 'prior')}. "
         f"Estimate: {duration(cost.seconds)} of CPU time, "

@@ -12,7 +12,7 @@ from priorhull.errors import RunError
 from priorhull.output.side_by_side import compare_table, list_table, tidy_rows
 from priorhull.output.spreadsheet import as_csv, records
 from priorhull.output.summaries import Summary, in_order, stores_in, summaries
-from priorhull.output.table import Table, as_text
+from priorhull.output.table import TextTable, as_text
 from priorhull.reading.text.overrides import is_remark, parse
 from priorhull.store.archive import archive, verify
 from priorhull.store.header import is_store, open_store
@@ -56,7 +56,7 @@ def show_command(arguments: Namespace) -> int:
             [stage, f"{tasks['done']:,} of {tasks['total']:,}"] for stage, tasks in stages.items()
         ]
         note = "If no run is at work on it, `priorhull run` on the store finishes it."
-        print(as_text(Table(unfinished, ["stage", "done"], rows, note)))
+        print(as_text(TextTable(unfinished, ["stage", "done"], rows, note)))
     return 0
 
 
@@ -97,7 +97,7 @@ def report_command(arguments: Namespace) -> int:
     return warn(result)
 
 
-def _print_side_by_side(listed: Sequence[Summary], table: Table, arguments: Namespace) -> int:
+def _print_side_by_side(listed: Sequence[Summary], table: TextTable, arguments: Namespace) -> int:
     if arguments.csv:
         print(as_csv(tidy_rows(listed)), end="")
     else:

@@ -1,19 +1,12 @@
 """Nodes, groups and sequences. States are numbered from the worst, 0."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from priorhull.experiment.priors import (
-    DeviateName,
-    Formula,
-    Known,
-    Member,
-    Prior,
-    SameAs,
-    Uncertain,
-)
+from priorhull.experiment.laws import NO_LAW, StatedLaw
+from priorhull.experiment.priors import Formula, Known, Member, Prior, SameAs, Uncertain
 
 
 @dataclass(frozen=True)
@@ -25,38 +18,44 @@ class Input:
         return f"previous({self.name})" if self.previous else self.name
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Node:
-    """With `inputs`, it is a gate or a table, whose unlisted rows take `chance`."""
-
     name: str
     place: str
     states: tuple[str, ...]
-    inputs: tuple[Input, ...] = ()
-    chance: Prior | None = None
-    rate: Prior | None = None
-    mission_time: float | None = None
-    gate: str | None = None
-    k: int = 1
-    rows: Mapping[tuple[int, ...], Prior] = field(default_factory=dict)
-    logistic: tuple[Uncertain, Uncertain] | None = None
+    inputs: tuple[Input, ...] = ()  # of a gate or a table
+    law: StatedLaw = NO_LAW  # of a part
     initial: int | None = None
-    group: str | None = None
-    nested: bool = False  # a gate written inside another's inputs
-    deviate: DeviateName | None = None  # that `chance` or `rate` stands for
-    time_unit: str | None = None  # of its rate, its mission time and its slope
-    shape: Prior | None = None  # of a Weibull
-    lifetime: tuple[tuple[float, Uncertain], ...] = ()  # sets of priors, each from an age on
+    nested: bool = False  # it was written inside another's inputs
+
+
+@dataclass(frozen=True, kw_only=True)
+class PartNode(Node):
     like: str | None = None  # the part whose unknowns it has
 
-    @property
-    def member(self) -> Member | None:
-        return own if isinstance(own := self.rate or self.chance, Member) else None
+
+@dataclass(frozen=True, kw_only=True)
+class MemberNode(Node):
+    """Its group has its law."""
+
+    group: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class GateNode(Node):
+    gate: str
+    k: int = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableNode(Node):
+    rows: Mapping[tuple[int, ...], Prior]
+    otherwise: Prior | None = None  # for the rows that are not listed
 
 
 @dataclass(frozen=True)
 class Group:
-    """`kind` is "alpha", "identical" or "joint". `chance` or `rate` is an alpha group's total."""
+    """`kind` is "alpha", "identical" or "joint"."""
 
     name: str
     place: str
@@ -65,20 +64,16 @@ class Group:
     kind: str
     outcomes: tuple[str, ...]  # what `prior` ranges over
     prior: Prior
-    chance: Prior | None = None
-    rate: Prior | None = None
-    mission_time: float | None = None
+    law: StatedLaw = NO_LAW  # of one member of an alpha group, by all causes together
     staggered: bool = False
     selection_unknown: bool = False
     phi: bool = False  # factor k is the part of the total that each set of k members takes
     splits_chance: bool = False  # the factors split the chance over the mission, not the rate
-    deviate: DeviateName | None = None  # that `chance` or `rate` stands for
-    time_unit: str | None = None  # of its rate and its mission time
 
     @property
     def splits_rate(self) -> bool:
         """Then q is a rate. Otherwise it is a chance."""
-        return self.rate is not None and not self.splits_chance
+        return self.law.rate is not None and not self.splits_chance
 
     @property
     def sizes(self) -> list[int]:
@@ -88,7 +83,7 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Population:
+class PopulationGroup:
     """Its members are nodes, and so is a new one, which has the population's name."""
 
     name: str
@@ -128,39 +123,51 @@ class EventSequence:
 class Model:
     nodes: Mapping[str, Node]  # members of groups too
     groups: Mapping[str, Group]
-    ageing: frozenset[str]  # the nodes that depend on age
-    stepping: frozenset[str]  # the nodes that depend on an earlier step
+    ageing: frozenset[str] = frozenset()  # the nodes that depend on age
+    stepping: frozenset[str] = frozenset()  # the nodes that depend on an earlier step
     sequences: Mapping[tuple[str, str], EventSequence] = field(default_factory=dict)
     end_states: Mapping[str, tuple[EventSequence, ...]] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)  # by name
     time_unit: str | None = None  # of every result
-    populations: Mapping[str, Population] = field(default_factory=dict)
+    populations: Mapping[str, PopulationGroup] = field(default_factory=dict)
 
     @property
     def units(self) -> dict[str, Node | Group]:
         return {**self.nodes, **self.groups}
 
+    def group_of(self, name: str) -> Group | None:
+        node = self.nodes[name]
+        return self.groups[node.group] if isinstance(node, MemberNode) else None
+
     def unit(self, name: str) -> Node | Group:
-        """What holds the rate or the chance that goes by `name`."""
-        group = name if name in self.groups else self.nodes[name].group
-        return self.groups[group] if group else self.nodes[name]
+        """What holds the law that goes by `name`."""
+        return self.groups.get(name) or self.group_of(name) or self.nodes[name]
+
+    def law(self, name: str) -> StatedLaw:
+        return self.unit(name).law
+
+    def like(self, name: str) -> str | None:
+        node = self.nodes.get(name)
+        return node.like if isinstance(node, PartNode) else None
 
     def type_of(self, name: str) -> Node:
         """The node that defines the unknowns of this one."""
-        return self.nodes[self.nodes[name].like or name]
+        return self.nodes[self.like(name) or name]
+
+    def level_owner(self, name: str) -> str:
+        """The node or group that states the rate or the chance that goes by `name`."""
+        unit = self.unit(name)
+        return unit.law.level.name if isinstance(unit.law.level, SameAs) else unit.name
 
     def member_behind(self, name: str) -> Member | None:
         """The member of a population whose rate or chance goes by `name`, if one does."""
         if name not in self.nodes and name not in self.groups:
             return None
-        own = self.unit(name).rate or self.unit(name).chance
-        node = self.nodes.get(own.name if isinstance(own, SameAs) else name)
-        return node.member if node else None
+        return self.law(self.level_owner(name)).member
 
-    def rate_unit(self, name: str) -> str | None:
-        """That in which the rate that goes by `name` is held. A shared rate has its owner's."""
-        rate = self.unit(name).rate
-        return self.unit(rate.name if isinstance(rate, SameAs) else name).time_unit
+    def law_unit(self, name: str) -> str | None:
+        """The unit of time in which a law is worked out. A shared rate has its owner's."""
+        return self.law(self.level_owner(name)).time_unit
 
     @property
     def factors(self) -> set[str]:
@@ -169,18 +176,54 @@ class Model:
         return {name for names in terms for name in names}
 
     def has_frequency(self, initiator: str) -> bool:
-        return initiator in self.nodes and self.nodes[initiator].rate is not None
+        return initiator in self.nodes and self.nodes[initiator].law.rate is not None
 
-    def table(self, node: Node) -> Iterator[tuple[tuple[int, ...], Prior | None]]:
-        """Every combination of the inputs' states, with its prior. A root has one, the empty."""
-        sizes = (range(len(self.nodes[each.name].states)) for each in node.inputs)
-        return ((row, node.rows.get(row, node.chance)) for row in itertools.product(*sizes))
+    def table(self, node: TableNode) -> Iterator[tuple[tuple[int, ...], Prior]]:
+        """Every combination of the inputs' states, with its prior."""
+        sizes = (range(len(self.nodes[source.name].states)) for source in node.inputs)
+        for row in itertools.product(*sizes):
+            prior = node.rows.get(row, node.otherwise)
+            assert prior
+            yield row, prior
 
     def has_states(self, name: str) -> bool:
         """A rate with no mission time and no ages has none, and nor has a group with no total."""
         unit = self.unit(name)
-        if unit.rate:
-            return unit.mission_time is not None or name in self.ageing
-        if isinstance(unit.chance, Formula):
-            return unit.chance.is_chance
-        return not (isinstance(unit, Group) and unit.kind == "alpha" and not unit.chance)
+        if unit.law.follows_age:
+            return name in self.ageing
+        if isinstance(unit.law.chance, Formula):
+            return unit.law.chance.is_chance
+        return not (isinstance(unit, Group) and unit.kind == "alpha" and unit.law is NO_LAW)
+
+    def ageing_behind(self, name: str) -> list[Node]:
+        """This node and the ageing ones on which it depends, each after its inputs."""
+        ordered: dict[str, Node] = {}
+        waiting = [name]
+        while waiting:
+            node = self.nodes[waiting[-1]]
+            sources = (source.name for source in node.inputs if source.name in self.ageing)
+            missing = [source for source in sources if source not in ordered]
+            waiting += missing
+            if not missing:
+                ordered[waiting.pop()] = node
+        return list(ordered.values())
+
+
+def closure(starts: Iterable[str], step: Callable[[str], Iterable[str]]) -> set[str]:
+    """The `starts`, and all that steps from them lead to."""
+    reached = set[str]()
+    waiting = list(starts)
+    while waiting:
+        if (name := waiting.pop()) not in reached:
+            reached.add(name)
+            waiting += step(name)
+    return reached
+
+
+def downstream(model: Model, starts: Iterable[str]) -> frozenset[str]:
+    """These nodes, and all that depend on them."""
+    effects: dict[str, list[str]] = {name: [] for name in model.nodes}
+    for node in model.nodes.values():
+        for source in node.inputs:
+            effects[source.name].append(node.name)
+    return frozenset(closure(starts, effects.__getitem__))

@@ -7,7 +7,7 @@ from priorhull.experiment.data import Seen
 
 @dataclass(frozen=True)
 class Quantity:
-    """`kind` names a row of KINDS, in reading/sections/kinds.py."""
+    """`kind` names a row of reading/sections/kinds.py, and a class in model/estimands/."""
 
     name: str
     kind: str

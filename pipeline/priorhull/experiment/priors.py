@@ -2,10 +2,11 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from priorhull_engine.arrays import Floats
+from priorhull_engine.expression import Chances, Expression
 from priorhull_engine.priors.block import Block
 from priorhull_engine.priors.hyperprior import Hyperprior
 
@@ -63,26 +64,12 @@ class DeviateName:
 
 
 @dataclass(frozen=True)
-class Step:
-    """One of the tape's operations, on the results of earlier steps.
-
-    `value` is that of a constant, or the number of the deviate that is an input.
-    """
-
-    operation: int
-    operands: tuple[int, ...] = ()
-    value: float = 0.0
-
-
-@dataclass(frozen=True)
 class Formula:
     """The chances of two states as a function of deviates, such as a Weibull law's."""
 
     law: str
-    steps: tuple[Step, ...]
-    results: tuple[int, int]  # the steps that give the chances of failing and of working
+    written: Callable[[Sequence[Expression]], Chances]  # from the deviates' values
     deviates: tuple[DeviateName, ...]
-    trends: tuple[int, ...]  # 1 if failure is proven likelier as the deviate rises, -1 less, or 0
     priors: tuple["Prior", ...] = ()
     is_chance: bool = True  # else its first result is a frequency, which may be above 1
 

@@ -66,7 +66,7 @@ def hull_places(analysis: Analysis, name: str) -> list[tuple[int, int]]:
 def _as_numbers(ends: Sequence[Bound | Limit]) -> Numbers:
     """From the two ends of the mean, and those of the interval."""
     values, errors = [finite(each.value) for each in ends], [finite(each.error) for each in ends]
-    error = results.Ranges(mean=errors[:2], interval=errors[2:])
+    error = results.MeanAndInterval(mean=errors[:2], interval=errors[2:])
     return {"mean": values[:2], "interval": values[2:], "error": error}
 
 
@@ -256,7 +256,9 @@ def side_analysis(
         levels = min(levels, main.plan.problem.priors.finest_levels(MOST_CORNERS, 2))
     # Each further age gives a node with no assumed law further axes, so the grid must be new.
     sampling = replace(
-        experiment.sampling, sampler="auto", levels=None if main.circuit.by_age else levels
+        experiment.sampling,
+        sampler="auto",
+        levels=None if main.circuit.parameters.by_age else levels,
     )
     return analyse(replace(experiment, outputs=outputs, sampling=sampling), rows, main)
 

@@ -112,7 +112,7 @@ def conflicts(analysis: Analysis) -> list[Conflict]:
         for key, counts in parts.items()
         if circuit.chance(((key[0], 0),), *key[1:]) not in conjugate
     }
-    events = analysis.events.copy()
+    events = analysis.weights.copy()
     for (node, given, age), counts in systems.items():
         for state, count in counts.items():
             for factor in circuit.tape.factors(circuit.chance(((node, state),), given, age)):

@@ -25,9 +25,9 @@ _Found = list[tuple[Weight, list[int]]]  # each with its weight and its events' 
 def _candidates(analysis: Analysis) -> tuple[_Found, Means]:
     """The cut sets with the greatest products of their events' highest own means."""
     sets, circuit, problem = cut_sets_of(analysis), analysis.circuit, analysis.plan.problem
-    tape, network = circuit.tape, circuit.network
+    tape, network, plant = circuit.tape, circuit.network, analysis.compiler.plant
     nodes = [network.chance({each: 0}) for each in sets.events[1:]]
-    nodes += [circuit.plant.weight(each) for each in sets.weights]
+    nodes += [plant.weight(each).node for each in sets.weights]
     central = tape.program(nodes, problem.inputs).once(problem.own_means(problem.priors.centre))
     ends = own_ranges(problem, nodes)
     highest = np.append(1.0, central if ends is None else ends[1])
@@ -36,9 +36,9 @@ def _candidates(analysis: Analysis) -> tuple[_Found, Means]:
 
     def node(weight: Weight, events: list[int]) -> int:
         if any(network.variables[each].inputs for each in events):  # members of a joint group
-            return tape.mix(circuit.plant.weight(weight), network.chance(dict.fromkeys(events, 0)))
+            return tape.mix(plant.weight(weight).node, network.chance(dict.fromkeys(events, 0)))
         chances = (network.chance({each: 0}) for each in events)
-        return reduce(tape.mix, chances, circuit.plant.weight(weight))
+        return reduce(tape.mix, chances, plant.weight(weight).node)
 
     chosen: _Found = []
     for count in (LISTED, (_CANDIDATES - 1) * LISTED):

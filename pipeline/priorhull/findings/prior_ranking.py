@@ -73,10 +73,12 @@ def with_one_fixed(
     analysis = bounds.side_analysis(main.analysis, Outputs(outputs.level, (outputs.rank_priors,)))
     circuit, plan = analysis.circuit, analysis.plan
     blocks = [b.at_centre() if k == fixed else b for k, b in enumerate(circuit.unknowns.blocks)]
-    problem = Problem(circuit.tape, blocks, analysis.events, plan.problem.tallies)
+    problem = Problem(circuit.tape, blocks, analysis.weights, plan.problem.tallies)
     (question,) = plan.questions.asked
     if not question.tail.has_mean:  # under the narrower set, it may have one
-        tails = Tails(circuit, problem, analysis.events, analysis.weibulls, [question.node])
+        tails = Tails(
+            analysis.compiler, problem, analysis.weights, analysis.weibulls, [question.node]
+        )
         question = replace(question, tail=tails.of(outputs.rank_priors, question.node))
     analysis = replace(analysis, plan=Plan(problem, [question], plan.settings))
     priors, names = problem.priors, analysis.hyperparameters

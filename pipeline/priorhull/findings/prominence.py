@@ -5,8 +5,8 @@ from priorhull.experiment.outputs import Quantity
 from priorhull.findings.results import Findings
 from priorhull.model.analysis import Analysis
 from priorhull.reading.labels import sequence_key
-from priorhull.reading.sections.kinds import KINDS, is_large
-from priorhull.reading.sections.model import top_nodes
+from priorhull.reading.sections.kinds import kind_named
+from priorhull.reading.sections.model import is_large, top_nodes
 
 _MOST_HEADLINES = 6  # what a reader takes in at a glance
 
@@ -18,7 +18,9 @@ def unused(analysis: Analysis) -> list[str]:
         return []
     tests = (row for row in experiment.data.rows if isinstance(row, Tests))
     tested = {node.name for row in tests for node, _ in row.outcomes[0][0]}
-    loose = {node.name for node in top_nodes(model) if not (node.inputs or node.member)} - tested
+    loose = {
+        node.name for node in top_nodes(model) if not (node.inputs or node.law.member)
+    } - tested
     found = (q for q in experiment.outputs.quantities if q.kind == "P" and q.subject in loose)
     return [q.name for q in found if q.name not in experiment.outputs.named]
 
@@ -32,7 +34,7 @@ def second_states(analysis: Analysis) -> list[str]:
 
 def _of_plant(analysis: Analysis) -> list[Quantity]:
     """The end states' frequencies. Without any, the sequences with the greatest central means."""
-    found = [q for q in analysis.experiment.outputs.quantities if KINDS[q.kind].of_plant]
+    found = [q for q in analysis.experiment.outputs.quantities if kind_named(q.kind).of_plant]
     if ends := [q for q in found if not q.part]:
         return ends
     plan = analysis.plan
@@ -81,7 +83,7 @@ def weibull_rates(analysis: Analysis) -> list[str]:
     """The rates that are per a power of the unit of time."""
     model, quantities = analysis.experiment.model, analysis.experiment.outputs.quantities
     rates = (q for q in quantities if q.kind == "rate" and q.subject in model.nodes)
-    return [q.name for q in rates if model.type_of(q.subject).shape]
+    return [q.name for q in rates if model.law(q.subject).has_powered_rate]
 
 
 def labels(analysis: Analysis, result: Findings) -> dict[str, str]:

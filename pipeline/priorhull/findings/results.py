@@ -13,7 +13,7 @@ ENCLOSED = "enclosed"  # in place of "exact", where a diagram was too large to f
 MET, NOT_MET, DEPENDS = "met", "not met", "depends on the prior"
 
 
-class Ranges(TypedDict):
+class MeanAndInterval(TypedDict):
     mean: Pair
     interval: Pair
 
@@ -25,8 +25,8 @@ class InfiniteMean(TypedDict, total=False):
     infinite_mean_unproved: bool  # the upper end is only not known to be finite
 
 
-class Numbers(Ranges, InfiniteMean):
-    error: Ranges
+class Numbers(MeanAndInterval, InfiniteMean):
+    error: MeanAndInterval
 
 
 class OuterBounds(Numbers):
@@ -181,7 +181,7 @@ class Studies(TypedDict, total=False):
     cut_sets: CutSets
 
 
-class Method(TypedDict):
+class MethodUsed(TypedDict):
     sampler: str
     levels: int
     anchors: int
@@ -211,7 +211,7 @@ class Findings(Studies):
     unused: NotRequired[list[str]]  # quantities of events that nothing uses
     weibull_rates: NotRequired[list[str]]  # quantities that are per time^shape
     second_states: NotRequired[list[str]]  # quantities of two-state nodes that no one asked for
-    method: Method
+    method: MethodUsed
     accurate: bool
     warnings: list[str]
 

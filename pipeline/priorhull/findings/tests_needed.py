@@ -24,7 +24,7 @@ def tests_needed(main: Posteriors, index: int) -> Planned:
     asked, most = Outputs(outputs.level, requirement.quantities, (requirement,)), limits.COUNT
 
     def passes(count: int) -> Row:
-        if age is not None and not node.inputs and not model.type_of(name).logistic:
+        if age is not None and (node.law.is_life or node.law.is_free_form):
             return Lifetimes("outputs.tests_needed", name, ((age, math.inf, count),))
         return Tests(
             "outputs.tests_needed", ((((Input(name), len(node.states) - 1),), count),), (), age

@@ -9,22 +9,26 @@ import numpy as np
 
 from priorhull.errors import InputError
 from priorhull.experiment.data import Row
+from priorhull.experiment.model import GateNode
 from priorhull.experiment.outputs import Outputs, Quantity, Requirement
 from priorhull.experiment.whole import Experiment
 from priorhull.model.circuit import Circuit
+from priorhull.model.compiler import Compiler
+from priorhull.model.estimands import estimand
 from priorhull.model.idle import without_idle_priors
-from priorhull.model.likelihood import count_events
-from priorhull.model.mean_lives import INTEGRAL_ERROR
+from priorhull.model.likelihood import Likelihood
+from priorhull.model.parameters import Parameters
 from priorhull.model.pooling import unlike_rows
 from priorhull.model.tails import Tails
 from priorhull.model.trees import Trees
 from priorhull.model.unknowns import Label
 from priorhull.model.weibull_priors import WeibullPrior, rates_to_hold_in_logs, weibull_priors
 from priorhull.reading.limits import NAMES_SHOWN
-from priorhull.reading.sections.kinds import KINDS
+from priorhull.reading.sections.quantities import age_and_step
 from priorhull_engine.arrays import Ints, TooLargeError
 from priorhull_engine.bounds.plan import Plan, Settings
 from priorhull_engine.bounds.questions import ABOVE, BELOW, Question
+from priorhull_engine.expression import Expression
 from priorhull_engine.priors.tails import LIGHT
 from priorhull_engine.problem import Problem
 
@@ -36,12 +40,16 @@ _LEAST_MIRRORED = 0.01  # 1 minus a chance that rounds to 1 says nothing of a ra
 @dataclass(frozen=True, eq=False)
 class Analysis:
     experiment: Experiment
-    circuit: Circuit
+    compiler: Compiler
     plan: Plan
     question: dict[str, int]  # of each quantity's name
-    events: dict[int, float]  # the weight of each likelihood term
+    weights: dict[int, float]  # of the likelihood's terms
     weibulls: dict[str, WeibullPrior]  # by the types whose shape is unknown
     trees: Trees
+
+    @property
+    def circuit(self) -> Circuit:
+        return self.compiler.circuit
 
     @property
     def labels(self) -> list[Label]:
@@ -53,7 +61,7 @@ class Analysis:
 
     @property
     def hyperparameters(self) -> list[str]:
-        return [f"{label.name}.{each}" for label in self.labels for each in label.hyperparameters]
+        return [f"{label.name}.{axis}" for label in self.labels for axis in label.hyperparameters]
 
     def is_enclosed(self, name: str) -> bool:
         """Does this quantity rest on a diagram that was too large to finish?"""
@@ -92,62 +100,80 @@ def _tail_warning(plan: Plan, question: int) -> str | None:
 
 def model_warnings(analysis: Analysis) -> list[str]:
     """What shows only when the model is solved."""
-    found = [*analysis.circuit.plant.overlaps(), *unlike_rows(analysis.experiment)]
+    warnings = [*analysis.compiler.plant.overlaps(), *unlike_rows(analysis.experiment)]
     for weibull in analysis.weibulls.values():
-        found += weibull.warnings()
+        warnings += weibull.warnings()
     for name, question in analysis.question.items():
         if warning := _tail_warning(analysis.plan, question):
-            found.append(f"{name} {warning}")
+            warnings.append(f"{name} {warning}")
     if enclosed := [name for name in analysis.question if analysis.is_enclosed(name)]:
         named = ", ".join(enclosed[:NAMES_SHOWN]) + ", ..." * (len(enclosed) > NAMES_SHOWN)
-        found.append(
+        warnings.append(
             f"the decision diagram of {named} is too large to finish. Its figures are lower and "
             "upper bounds from truncated diagrams, which are guaranteed to enclose the true ones. "
             "No prior need attain them."
         )
-    return found
+    return warnings
+
+
+def _complement_key(compiler: Compiler, quantity: Quantity) -> tuple[object, ...] | None:
+    """What the chances of the two states of one node have in common."""
+    if quantity.kind != "P" or len(quantity.seen) != 1:
+        return None
+    if len(compiler.model.nodes[quantity.subject].states) != 2:
+        return None
+    return quantity.seen[0][0], quantity.evidence, quantity.when, quantity.since
 
 
 def _questions(
-    circuit: Circuit, problem: Problem, outputs: Outputs, nodes: Mapping[str, int], tails: Tails
+    compiler: Compiler,
+    problem: Problem,
+    outputs: Outputs,
+    values: Mapping[str, Expression],
+    tails: Tails,
 ) -> tuple[list[Question], dict[str, int]]:
-    """Quantities that are the same function are one question."""
+    """With the place of each quantity's. Quantities that are the same function are one question."""
+    nodes = {name: value.node for name, value in values.items()}
     program = problem.tape.program(list(nodes.values()), problem.inputs)
     central = dict(zip(nodes, program.once(problem.own_means(problem.priors.centre)), strict=True))
     limits: dict[int, dict[tuple[str, float], None]] = {node: {} for node in nodes.values()}
     for requirement in outputs.requirements:
-        for each in requirement.quantities:
-            limits[nodes[each.name]][_limit(requirement)] = None
+        for quantity in requirement.quantities:
+            limits[nodes[quantity.name]][_limit(requirement)] = None
     asked: dict[int, Question] = {}
     first_state: dict[tuple[object, ...], int] = {}
-    for each in outputs.quantities:
-        if (node := nodes[each.name]) in asked:
+    for quantity in outputs.quantities:
+        if (node := nodes[quantity.name]) in asked:
             continue
-        kind, complement, model = KINDS[each.kind], None, circuit.model
-        if each.kind == "P" and len(each.seen) == 1 and len(model.nodes[each.subject].states) == 2:
-            first = first_state.setdefault(
-                (each.seen[0][0], each.evidence, each.when, each.since), len(asked)
-            )
-            complement = first if first < len(asked) else None
-        own, common = tuple(limits[node]), bool(central[each.name] > _LEAST_MIRRORED)
-        mirror = complement is not None and not own and common
-        chance = kind.is_chance(model, each) if callable(kind.is_chance) else kind.is_chance
-        directions = {} if node in circuit.tape.values else kind.directions(circuit, each)
+        complement = None
+        if key := _complement_key(compiler, quantity):
+            complement = first_state.get(key)
+            first_state.setdefault(key, len(asked))
+        is_common = bool(central[quantity.name] > _LEAST_MIRRORED)
+        meant = estimand(compiler.model, quantity)
         asked[node] = Question(
             node,
-            directions,
-            own,
-            complement,
-            mirror,
-            chance,
-            LIGHT if chance else tails.of(each, node),
-            each.kind == "mttf",
-            INTEGRAL_ERROR
-            if each.kind == "mttf" and circuit.lives.is_integrated(each.subject)
-            else 0.0,
+            directions=values[quantity.name].trend.directions(),
+            requirements=tuple(limits[node]),
+            complement=complement,
+            mirror=complement is not None and not limits[node] and is_common,
+            is_chance=meant.is_chance,
+            tail=LIGHT if meant.is_chance else tails.of(quantity, node),
+            is_integral=meant.is_integral,
+            rule_error=meant.rule_error(compiler),
         )
     places = {node: place for place, node in enumerate(asked)}
     return list(asked.values()), {name: places[node] for name, node in nodes.items()}
+
+
+def _solve_known_tables(circuit: Circuit, quantities: Iterable[Quantity]) -> None:
+    """In a network of known tables, one pass answers them all."""
+    model = circuit.model
+    if circuit.unknowns.blocks or any(isinstance(node, GateNode) for node in model.nodes.values()):
+        return
+    plain = (one for one in quantities if len(one.seen) == 1 and not one.evidence)
+    ends = {circuit.variable(one.seen[0][0], *age_and_step(model, one)) for one in plain}
+    circuit.network.solve_known(ends)
 
 
 def rows_in(experiment: Experiment, order: Ints) -> Iterator[tuple[Row, int]]:
@@ -172,33 +198,38 @@ def analyse(
 ) -> Analysis:
     """`rows` stand in for the experiment's data. It has the unknowns of the one `beside` it."""
     sampling, outputs = experiment.sampling, experiment.outputs
+    rows = list(rows_in(experiment, experiment.data.order) if rows is None else rows)
+    ages = [quantity.when or 0.0 for quantity in outputs.quantities if quantity.seen]
+    ages = list(dict.fromkeys([*beside.circuit.parameters.ages, *ages] if beside else ages))
     with within_limits(experiment):
-        ages = [
-            *(beside.circuit.ages if beside else ()),
-            *(e.when or 0.0 for e in outputs.quantities if e.seen),
-        ]
         model = beside.circuit.model if beside else without_idle_priors(experiment)
-        ages = list(dict.fromkeys(ages))
-        rows = list(rows_in(experiment, experiment.data.order) if rows is None else rows)
-        circuit = Circuit(model, ages)
-        events = count_events(circuit, rows)
-        if log_rates := rates_to_hold_in_logs(circuit, events, rows):
-            circuit = Circuit(model, ages, log_rates)
-            events = count_events(circuit, rows)
-        circuit.solve_known(outputs.quantities)
-        nodes = {each.name: KINDS[each.kind].node(circuit, each) for each in outputs.quantities}
-        tallies = list(circuit.tallies.values())
-        problem = Problem(circuit.tape, circuit.unknowns.blocks, events, tallies)
-        weibulls = weibull_priors(circuit, rows)
-        for weibull in () if beside else weibulls.values():
-            weibull.require_proper()
-        tails = Tails(circuit, problem, events, weibulls, list(nodes.values()))
-        asked, places = _questions(circuit, problem, outputs, nodes, tails)
-    grid = sampling.levels, sampling.refine
+        compiler = Compiler(Circuit(Parameters(model, ages)))
+        likelihood = Likelihood(compiler, rows)
+        if log_rates := rates_to_hold_in_logs(compiler.parameters, likelihood.weights, rows):
+            compiler = Compiler(Circuit(Parameters(model, ages, log_rates)))
+            likelihood = Likelihood(compiler, rows)
+        circuit, weights = compiler.circuit, likelihood.weights
+        _solve_known_tables(circuit, outputs.quantities)
+        values = {one.name: estimand(model, one).expression(compiler) for one in outputs.quantities}
+        problem = Problem(circuit.tape, circuit.unknowns.blocks, weights, likelihood.tallies)
+        weibulls = weibull_priors(compiler.parameters, rows)
+        if not beside:
+            for weibull in weibulls.values():
+                weibull.require_proper()
+        tails = Tails(
+            compiler, problem, weights, weibulls, [value.node for value in values.values()]
+        )
+        asked, places = _questions(compiler, problem, outputs, values, tails)
     settings = Settings(
-        sampling.seed, sampling.ess, sampling.sampler, *grid, outputs.level, sampling.max_thin
+        seed=sampling.seed,
+        ess=sampling.ess,
+        route=sampling.sampler,
+        levels=sampling.levels,
+        refine=sampling.refine,
+        level=outputs.level,
+        most_thinning=sampling.max_thin,
     )
-    trees = Trees(circuit, problem, events, rows)
+    trees = Trees(circuit, problem, weights, rows)
     named = {places[quantity.name]: quantity for quantity in reversed(outputs.quantities)}
     plan = Plan(problem, asked, settings, lambda question: trees.site_of(named[question]))
-    return Analysis(experiment, circuit, plan, places, events, weibulls, trees)
+    return Analysis(experiment, compiler, plan, places, weights, weibulls, trees)

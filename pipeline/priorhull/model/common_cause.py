@@ -3,11 +3,15 @@
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from priorhull.experiment.model import Group
+from priorhull.model.part_laws import PartLaw
 from priorhull.model.unknowns import Unknown, Unknowns
-from priorhull_engine.compile import instructions as op
-from priorhull_engine.compile.tape import ONE
+from priorhull_engine.expression import Chances, Expression, dot, mix
+from priorhull_engine.laws.constant import Constant
+from priorhull_engine.laws.exponential import Exponential
+from priorhull_engine.laws.law import Law
 from priorhull_engine.priors.alpha_factors import shares
 from priorhull_engine.priors.dirichlet import Dirichlet
 
@@ -21,45 +25,46 @@ class CommonCause:
     | phi factors  | phi_k                        | 1               |
     """
 
-    def __init__(self, group: Group, unknowns: Unknowns, alpha: Unknown, mission: float) -> None:
-        """Times are in the unit of the group's rate."""
-        self._group, self._unknowns, self._mission = group, unknowns, mission
+    def __init__(self, group: Group, unknowns: Unknowns, alpha: Unknown) -> None:
+        self._group = group
         tape, count = unknowns.tape, len(group.members)
-        weights = list(alpha.nodes)
+        nodes = list(alpha.nodes)
         if not (group.staggered or group.phi):
-            found = shares(tape, weights)
-            weights = [share.node for share in found]
+            features = shares(tape, nodes)
+            nodes = [feature.node for feature in features]
             if alpha.block is not None and type(unknowns.blocks[alpha.block]) is Dirichlet:
-                unknowns.made(alpha.block, *found)
-        self.shares = weights  # w_k, for each size
-        # For each size: w_k / c_k, and 1 minus that. The weights sum to 1, so the second is a sum
-        # of positive terms too, and stays right when the first is next to 1.
-        self._parts: list[tuple[int, int]] = []
-        for j, weight in enumerate(weights):
-            each = 1.0 if group.phi else 1 / math.comb(count - 1, j)
-            rests = [tape.constant(1 - each if k == j else 1) for k in range(count)]
-            self._parts.append((tape.mix(weight, tape.constant(each)), tape.dot(rests, weights)))
+                unknowns.keep(alpha.block, features)
+        trend = alpha.value.trend.times(0)
+        self.shares = [Expression(tape, node, 0.0, 1.0, trend) for node in nodes]  # w_k
+        # For each size: w_k / c_k, and 1 minus that. The w sum to 1, so the second is a sum of
+        # positive terms too, and stays right when the first is next to 1.
+        self._taken: list[Expression] = []
+        self._left: list[Expression] = []
+        for others, share in enumerate(self.shares):
+            of_one_set = 1.0 if group.phi else 1 / math.comb(count - 1, others)
+            rests = [1 - of_one_set if k == others else 1.0 for k in range(count)]
+            self._taken.append(share * of_one_set)
+            self._left.append(dot(tape, rests, self.shares))
 
-    def _total(self, own: Unknown) -> Unknown:
-        """What the factors split: the group's own chance or rate, or the chance from its rate."""
-        if self._group.rate and not self._group.splits_rate:
-            return self._unknowns.in_time(own, self._mission)
-        return own
+    def _law(self, total: PartLaw, size: int) -> Law:
+        """Of the event of one set of so many members."""
+        taken, left = self._taken[size - 1], self._left[size - 1]
+        if self._group.splits_rate:
+            assert isinstance(total.law, Exponential)
+            return Exponential(taken * total.law.rate)
+        failed, working = total.law.chances(total.time_at_risk(0.0))
+        return Constant(Chances(taken * failed, mix(failed, left, working, 1.0)))
 
-    def q(self, own: Unknown, size: int) -> int:
-        return self._unknowns.tape.mix(self._parts[size - 1][0], self._total(own).nodes[0])
+    def q(self, total: PartLaw, size: int) -> Expression:
+        """A rate in the model's unit, or a chance."""
+        law = self._law(total, size)
+        if isinstance(law, Constant):
+            return law.chance.failed
+        return law.density(total.own_age(0.0)) * total.speed
 
-    def events(
-        self, own: Unknown, time: float
-    ) -> Iterator[tuple[tuple[str, ...], tuple[int, int]]]:
-        """Each set of members, with the chances that its event occurs in this time, and not."""
-        group, tape, total = self._group, self._unknowns.tape, self._total(own)
-        for size in group.sizes:
-            q = self.q(own, size)
-            if group.splits_rate:
-                hazard = tape.mix(q, tape.constant(time))
-                row = tape.apply(op.FAIL, hazard), tape.apply(op.SURVIVE, hazard)
-            else:
-                row = q, tape.mix(total.nodes[0], self._parts[size - 1][1], total.nodes[1], ONE)
-            for members in itertools.combinations(group.members, size):
-                yield members, row
+    def events(self, total: PartLaw) -> Iterator[tuple[tuple[str, ...], PartLaw]]:
+        """Each set of members, with the law of its event."""
+        for size in self._group.sizes:
+            law = replace(total, law=self._law(total, size))
+            for members in itertools.combinations(self._group.members, size):
+                yield members, law

@@ -8,8 +8,10 @@ import numpy as np
 from priorhull.errors import InputError
 from priorhull.experiment.outputs import Quantity
 from priorhull.model.analysis import Analysis, within_limits
+from priorhull.model.circuit import Circuit
+from priorhull.model.compiler import Compiler
+from priorhull.model.estimands import estimand
 from priorhull.model.plant import Weight
-from priorhull.reading.sections.kinds import KINDS
 from priorhull_engine.bounds.exact.corners import Corners
 from priorhull_engine.compile.diagram.building import UnfinishedError
 from priorhull_engine.compile.diagram.cut_sets import minimal_sets
@@ -34,11 +36,12 @@ class Drivers:
     def __init__(self, analysis: Analysis, target: Quantity) -> None:
         self._analysis, self._target, experiment = analysis, target, analysis.experiment
         _refuse_unsolved(analysis, target)
-        circuit = analysis.circuit.with_switches()
-        node = KINDS[target.kind].node(circuit, target)
+        circuit = Circuit(analysis.circuit.parameters, switches=True)
+        compiler = Compiler(circuit)
+        node = estimand(circuit.model, target).expression(compiler).node
         if circuit.unsolved.blocks:
             raise UnfinishedError
-        ends = [each.variable for each in circuit.plant.terms(target)]
+        ends = [each.variable for each in compiler.plant.terms(target)]
         causes, switches = ancestry(circuit.network.variables, ends, {}), circuit.switches or {}
         needed = [each for each in folded(causes, ends) if each in switches]
         self.names = [circuit.events[each] for each in needed]
@@ -57,7 +60,7 @@ class Drivers:
     @cached_property
     def enclosure(self) -> tuple[ImportanceEnclosure, list[int]] | None:
         """With each event's variable in it. None unless the target is a tree of two states."""
-        circuit, terms = self._analysis.circuit, self._analysis.circuit.plant.terms(self._target)
+        circuit, terms = self._analysis.circuit, self._analysis.compiler.plant.terms(self._target)
         try:
             logic, diagram = circuit.network.flat_diagram([each.variable for each in terms])
         except UnfinishedError:
@@ -67,7 +70,7 @@ class Drivers:
         if not roots or any(logic.tied) or len(diagram) * len(self.names) > _MOST_ENCLOSED:
             return None
         nodes = [node for choice in logic.choices for node in choice.row]
-        nodes += [circuit.plant.weight(each.weight) for each in terms]
+        nodes += [self._analysis.compiler.plant.weight(each.weight).node for each in terms]
         if (ends := own_ranges(self._analysis.plan.problem, nodes)) is None:
             return None
         holds, fails = ends[:, : -len(terms) : 2].T, ends[::-1, 1 : -len(terms) : 2].T
@@ -86,7 +89,7 @@ class MinimalSets:
 
 def _minimal_sets(analysis: Analysis, target: Quantity) -> MinimalSets:
     _refuse_unsolved(analysis, target)
-    circuit, terms = analysis.circuit, analysis.circuit.plant.terms(target)
+    circuit, terms = analysis.circuit, analysis.compiler.plant.terms(target)
     network, weights = circuit.network, list(dict.fromkeys(e.weight for e in terms))
     ends = [network.gate([e.variable for e in terms if e.weight == w], 1) for w in weights]
     members = {each for each in circuit.events if network.variables[each].inputs}  # of joint groups

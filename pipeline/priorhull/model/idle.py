@@ -7,12 +7,13 @@ too would take most of the time.
 from dataclasses import replace
 
 from priorhull.experiment.data import Tests
-from priorhull.experiment.model import Model
+from priorhull.experiment.model import Model, closure
 from priorhull.experiment.priors import Known, SameAs, Uncertain
 from priorhull.experiment.whole import Experiment
 from priorhull.model.circuit import Circuit
-from priorhull.reading.plant_parts import closure
-from priorhull.reading.sections.kinds import is_large
+from priorhull.model.parameters import Parameters
+from priorhull.model.plant import Plant
+from priorhull.reading.sections.model import is_large
 from priorhull_engine.compile.folding import folded
 from priorhull_engine.compile.variables import ancestry
 
@@ -21,33 +22,45 @@ def _named(experiment: Experiment) -> set[str]:
     """By the data, the quantities and shared unknowns, with all their causes."""
     model, names = experiment.model, set[str]()
     for row in experiment.data.rows:
-        seen = [pair for each, _ in row.outcomes for pair in each] if isinstance(row, Tests) else []
-        names |= {node.name for node, _ in seen} if isinstance(row, Tests) else {row.name}
-    for each in experiment.outputs.quantities:
-        names |= {each.subject, *(node.name for node, _ in each.seen + each.evidence)}
-    shared = (unit.rate or unit.chance for unit in model.units.values())
-    names |= {each.name for each in shared if isinstance(each, SameAs)}
+        if isinstance(row, Tests):
+            names.update(node.name for seen, _ in row.outcomes for node, _ in seen)
+        else:
+            names.add(row.name)
+    for quantity in experiment.outputs.quantities:
+        names.add(quantity.subject)
+        names.update(node.name for node, _ in quantity.seen + quantity.evidence)
+    levels = (unit.law.level for unit in model.units.values())
+    names.update(level.name for level in levels if isinstance(level, SameAs))
     names |= {initiator for initiator, _ in model.sequences} | model.factors
-    return closure(
-        names & model.nodes.keys(), lambda name: (e.name for e in model.nodes[name].inputs)
-    )
+
+    def sources(name: str) -> list[str]:
+        return [source.name for source in model.nodes[name].inputs]
+
+    return closure(names & model.nodes.keys(), sources)
 
 
 def without_idle_priors(experiment: Experiment) -> Model:
     """An idle event gets a known chance or rate in place of its prior, which changes no result."""
     model = experiment.model
-    plain = (
-        e for e in model.nodes.values() if not (e.inputs or e.deviate or e.name in model.ageing)
-    )
-    unknown = [each for each in plain if isinstance(each.rate or each.chance, Uncertain)]
+    unknown = [
+        node
+        for node in model.nodes.values()
+        if isinstance(node.law.level, Uncertain)
+        and not (node.law.deviate or node.name in model.ageing)
+    ]
     if not (model.sequences and is_large(model) and unknown):
         return model
-    circuit = Circuit(model)
-    ends = circuit.plant.variables()
+    circuit = Circuit(Parameters(model))
+    ends = Plant(circuit).variables()
     reached = folded(ancestry(circuit.network.variables, ends, {}), ends)
-    needed, nodes = _named(experiment) | {circuit.events.get(e) for e in reached}, dict(model.nodes)
-    for node in (each for each in unknown if each.name not in needed):
-        even = Known((1 / len(node.states),) * len(node.states))
-        rate = Known((1 / (node.mission_time or 1),))
-        nodes[node.name] = replace(node, rate=rate) if node.rate else replace(node, chance=even)
+    needed = _named(experiment) | {circuit.events.get(variable) for variable in reached}
+    nodes = dict(model.nodes)
+    for node in unknown:
+        if node.name in needed:
+            continue
+        if node.law.rate:
+            law = node.law.with_prior("rate", Known((1 / (node.law.mission_time or 1),)))
+        else:
+            law = node.law.with_prior("chance", Known((1 / len(node.states),) * len(node.states)))
+        nodes[node.name] = replace(node, law=law)
     return replace(model, nodes=nodes)

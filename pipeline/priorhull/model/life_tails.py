@@ -18,10 +18,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from priorhull.model.circuit import Circuit
+from priorhull.model.compiler import Compiler
+from priorhull.model.mean_lives import LifeType, life_types
 from priorhull_engine.arrays import Flags, Floats
 from priorhull_engine.compile.orders import vanishing_orders
-from priorhull_engine.compile.tape import ZERO
+from priorhull_engine.expression import Chances, Expression
+from priorhull_engine.laws.weibull import Weibull
 from priorhull_engine.priors.axes import Box, Interval
 from priorhull_engine.priors.block import Block
 from priorhull_engine.priors.normal import Normal
@@ -37,7 +39,7 @@ _Types = frozenset[int]  # by their places
 
 @dataclass(frozen=True)
 class _Type:
-    parts: list[str]
+    events: list[str]
     multiples: list[int]  # the nodes that vanish in proportion to its rate
     near_zero: tuple[float, float]  # the least and the greatest a
     shape: float  # the lower end of its range
@@ -49,25 +51,22 @@ class _Type:
         return self.near_zero[side] * self.shape if self.shape else 0.0
 
 
-def _type(circuit: Circuit, blocks: Sequence[Block], parts: list[str]) -> _Type:
-    rate = circuit.own[parts[0]]
-    shape = circuit.lives.shape(parts[0])
-    known = shape.block is None
-    least = (
-        circuit.tape.values[shape.nodes[0]]
-        if shape.block is None
-        else blocks[shape.block].least_rate
-    )
-    if member := circuit.model.member_behind(parts[0]):
-        near_zero = circuit.populations.near_zero(member)
+def _type(compiler: Compiler, blocks: Sequence[Block], of_type: LifeType) -> _Type:
+    name, law = of_type.events[0], of_type.part.life
+    if not compiler.model.law(name).rate:  # its mean life is light, so it outlives no great age
+        return _Type(of_type.events, [], (math.inf, math.inf), 1.0, True, False)
+    rate, shape = compiler.parameters.level(name), of_type.turning.slope
+    if member := compiler.model.member_behind(name):
+        near_zero = compiler.parameters.populations.near_zero(member)
     elif rate.block is not None:
         near_zero = blocks[rate.block].near_zero()
     else:
-        near_zero = (0.0, 0.0) if rate.nodes[0] == ZERO else (math.inf, math.inf)
-    factors = circuit.tape.factors(rate.nodes[0])
-    multiples = [*factors, *circuit.multiples[rate.nodes[0]]]
+        near_zero = (0.0, 0.0) if law.never_ends else (math.inf, math.inf)
+    multiples = of_type.part.tape.factors(rate.value.node)
+    multiples += law.multiples if isinstance(law, Weibull) else ()
     has_atom = rate.block is not None and type(blocks[rate.block]) is Normal
-    return _Type(parts, multiples, (1.0, 1.0) if has_atom else near_zero, least, known, has_atom)
+    near_zero = (1.0, 1.0) if has_atom else near_zero
+    return _Type(of_type.events, multiples, near_zero, shape.low, shape.value is not None, has_atom)
 
 
 def _lowest_ends(problem: Problem) -> Floats:
@@ -76,25 +75,28 @@ def _lowest_ends(problem: Problem) -> Floats:
     return np.concatenate([[], *map(np.atleast_1d, ends)])
 
 
-class LifeTail:
+class _LifeTail:
     def __init__(
-        self, circuit: Circuit, problem: Problem, events: Mapping[int, float], name: str
+        self, compiler: Compiler, problem: Problem, weights: Mapping[int, float], name: str
     ) -> None:
-        tape, system = circuit.tape, circuit.lives.system(name)
-        types = circuit.lives.types(name).values()
-        self._types = [_type(circuit, problem.blocks, parts) for parts in types]
+        tape, system = problem.tape, compiler.system(name)
+        self._types = [_type(compiler, problem.blocks, of_type) for of_type in life_types(system)]
         # A part that may outlive x has either state with a fair chance. Any other has failed.
-        failed, working = tape.input(), [tape.input() for _ in self._types]
-        pairs = zip(self._types, working, strict=True)
-        rows = {part: (failed, node) for of_type, node in pairs for part in of_type.parts}
-        survival = system.survival([rows[part] for part in system.parts])
+        failed = tape.input()
+        working = [tape.input() for _ in self._types]
+        rows = {
+            event: Chances(Expression(tape, failed), Expression(tape, node))
+            for of_type, node in zip(self._types, working, strict=True)
+            for event in of_type.events
+        }
+        survival = system.chances_given([rows[event] for event in system.laws]).working.node
         rates = (node for of_type in self._types for node in of_type.multiples)
         inputs = list(dict.fromkeys([*problem.inputs, *rates, failed, *working]))
         self._slot = {node: slot for slot, node in enumerate(inputs)}
         self._working = np.array([self._slot[node] for node in working])
         self._survival = tape.program([survival], inputs)
-        self._likelihood = tape.program(list(events), inputs)
-        self._counts = np.array(list(events.values()))
+        self._likelihood = tape.program(list(weights), inputs)
+        self._counts = np.array(list(weights.values()))
         further = (0, len(inputs) - len(problem.inputs))
         self._signed = np.pad(~problem.in_logs, further)
         # Columns that a limit such as t = 0 holds at 0, where they can explain no data.
@@ -136,11 +138,9 @@ class LifeTail:
 
     def _is_infinite(self, alive: _Types, zeros: Flags, side: int) -> bool:
         """Is that shown by this set, under the priors with the least or the greatest a?"""
-        types, order = (
-            [self._types[place] for place in alive],
-            sum(self._orders(alive, zeros, _MOST)),
-        )
-        index = order + sum(e.weight(side) for e in types if order or not e.has_atom)
+        types = [self._types[place] for place in alive]
+        order = sum(self._orders(alive, zeros, _MOST))
+        index = order + sum(one.weight(side) for one in types if order or not one.has_atom)
         # The lower end of an unknown shape has no mass of its own, so 1 itself does not decide.
         if all(of_type.has_known_shape for of_type in types):
             return index <= 1 + AGREEMENT
@@ -182,3 +182,13 @@ class LifeTail:
                 seen.add(larger)
         # An index that passes 1 or 2 only by rounding does not pass it.
         return Tail(max(index - AGREEMENT, 0.0), for_some or for_all, for_all)
+
+
+def mean_life_tail(
+    compiler: Compiler, problem: Problem, weights: Mapping[int, float], name: str
+) -> Tail:
+    """`weights` are those of the likelihood's terms. A law with no rate must be known as light."""
+    for event, part in compiler.system(name).laws.items():
+        if not (compiler.model.law(event).rate or part.life.has_light_mean):
+            return Tail()
+    return _LifeTail(compiler, problem, weights, name).tail()

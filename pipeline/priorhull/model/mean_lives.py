@@ -13,17 +13,29 @@ it agrees with a finer one, on trial rates that range from all equal to far apar
 import itertools
 import math
 from collections.abc import Sequence
-from functools import reduce
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from priorhull.model.arithmetic import at_most, difference, linear, positive_part
+from priorhull.model.part_laws import PartLaw
 from priorhull.model.system_lives import SystemLife
 from priorhull_engine.arrays import Floats, TooLargeError
-from priorhull_engine.compile.instructions import CAPPED, EXP, FAIL, LOG, SURVIVE
-from priorhull_engine.compile.tape import ONE, ZERO, Tape
+from priorhull_engine.compile.tape import Tape
+from priorhull_engine.expression import (
+    Chances,
+    Expression,
+    at_most,
+    capped,
+    constant,
+    dot,
+    exp,
+    log,
+    mix,
+    positive_part,
+)
+from priorhull_engine.laws.law import Turning
 from priorhull_engine.priors.tails import LARGEST
 
 INTEGRAL_ERROR = 1e-6  # the share of its value by which the sum may be off
@@ -44,102 +56,111 @@ _NO_LIMIT = 1e15  # on a panel's width, from a type that has failed
 _LEAST_SHAPE = 1e-6  # added to a divisor, since a normal prior's shape may be 0
 
 
-class Life(NamedTuple):
-    """Of a type of part that can fail: tape nodes, in the model's unit of time."""
+class LifeType(NamedTuple):
+    """Events that have one law."""
 
-    log_rate: int
-    shape: int
-    parts: tuple[str, ...]
+    part: PartLaw
+    turning: Turning  # in the model's unit of time
+    events: list[str]
+
+
+def life_types(system: SystemLife) -> list[LifeType]:
+    """Those that can end come first."""
+    types: dict[object, LifeType] = {}
+    for event, part in system.laws.items():
+        own_unit = part.life.turning()
+        turning = Turning(own_unit.at(constant(part.tape, math.log(part.speed))), own_unit.slope)
+        key = type(part.law), part.law.parameter_nodes, part.unit
+        types.setdefault(key, LifeType(part, turning, [])).events.append(event)
+    return sorted(types.values(), key=lambda of_type: of_type.part.life.never_ends)
 
 
 class _Panels:
-    """Their edges in log x, for a system of so many `parts`."""
+    """Their edges in log x, for a system of so many `events`."""
 
-    def __init__(self, tape: Tape, lives: Sequence[Life], parts: int) -> None:
-        self._tape, self._lives, self._parts = tape, lives, parts
-        self._first = _LOG_FIRST_HAZARD - math.log(parts)
-        self._turning = -math.log(parts)  # where so many parts in series turn
+    def __init__(self, tape: Tape, turnings: Sequence[Turning], events: int) -> None:
+        self._tape = tape
+        self._turnings = turnings
+        self._events = events
+        self._first = _LOG_FIRST_HAZARD - math.log(events)
+        self._middle = -math.log(events)  # where so many parts in series turn
 
-    def _last(self, shape: float) -> float:
-        return math.log(_LAST_HAZARD + math.log(self._parts) + _MORE_FOR_A_SHAPE / shape)
+    def _step_and_end(self, turning: Turning) -> tuple[float, float]:
+        """Of z. Under a shape below 1, x R(x) peaks over a z of sqrt(K)."""
+        shape = turning.slope.value or min(_TRIAL_SHAPES)
+        end = math.log(_LAST_HAZARD + math.log(self._events) + _MORE_FOR_A_SHAPE / shape)
+        return _STEP * min(math.sqrt(2 * shape), 1.0), end
 
-    def _grid(self, life: Life) -> tuple[float, float]:
-        """The step and the end of z. Under a shape below 1, x R(x) peaks over a z of sqrt(K)."""
-        shape = self._tape.values.get(life.shape, min(_TRIAL_SHAPES))
-        return _STEP * min(math.sqrt(2 * shape), 1.0), self._last(shape)
-
-    def _count(self, life: Life) -> int:
+    def _count(self, turning: Turning) -> int:
         """The most panels that one type can end."""
-        (step, last), z, count = self._grid(life), self._first, 2
-        while z < last:
-            z += step + _WIDENING * max(self._turning - z, 0.0)
+        step, end = self._step_and_end(turning)
+        z, count = self._first, 2
+        while z < end:
+            z += step + _WIDENING * max(self._middle - z, 0.0)
             count += 1
         return count
 
-    def _reach(self, life: Life, log_age: int) -> int:
+    def _reach(self, turning: Turning, log_age: Expression) -> Expression:
         """How much further in log x this type lets a panel go."""
-        tape, (step, last) = self._tape, self._grid(life)
-        z = tape.mix(life.shape, log_age, life.log_rate, ONE)
-        rise = linear(
-            tape, positive_part(tape, linear(tape, z, -1, self._turning)), _WIDENING, step
-        )
-        to_first = difference(tape, linear(tape, z, -1, self._first), rise)
-        rise = tape.mix(rise, ONE, positive_part(tape, to_first), ONE)
-        reach = tape.ratio(rise, linear(tape, life.shape, 1, _LEAST_SHAPE))
-        has_failed = tape.apply(CAPPED, linear(tape, z, 1 / step, -last / step))
-        return tape.mix(reach, ONE, has_failed, tape.constant(_NO_LIMIT))
+        step, end = self._step_and_end(turning)
+        z = turning.at(log_age)
+        rise = mix(positive_part(self._middle - z), _WIDENING, step, 1.0)
+        rise += positive_part((self._first - z) - rise)
+        has_failed = capped(mix(z, 1 / step, -end / step, 1.0))
+        return mix(rise / (turning.slope + _LEAST_SHAPE), 1.0, has_failed, _NO_LIMIT)
 
-    def edges(self) -> tuple[list[int], bool]:
+    def edges(self) -> tuple[list[Expression], bool]:
         """And whether they are sure to reach the oldest age."""
-        tape, counts = self._tape, {life: self._count(life) for life in self._lives}
-        enough = sum(counts.values()) + 1
-        by_shape = {life.shape: count for life, count in counts.items()}
+        counts = list(map(self._count, self._turnings))
+        by_shape = dict(
+            zip((turning.slope.node for turning in self._turnings), counts, strict=True)
+        )
         most = _SHARED_PANELS + sum(by_shape.values())
-        edges = [tape.constant(-_LOG_OLDEST)]
-        while len(edges) <= enough:
-            width = linear(tape, edges[-1], -1, _LOG_OLDEST)
-            if tape.values.get(width, 1.0) <= 0:
+        edges = [constant(self._tape, -_LOG_OLDEST)]
+        while len(edges) <= sum(counts) + 1:
+            width = _LOG_OLDEST - edges[-1]
+            if width.value is not None and width.value <= 0:
                 break
-            if len(edges) > most and width not in tape.values:
+            if len(edges) > most and width.value is None:
                 return edges, False
-            for life in self._lives:
-                width = at_most(tape, width, self._reach(life, edges[-1]))
-            edges.append(tape.mix(edges[-1], ONE, width, ONE))
+            for turning in self._turnings:
+                width = at_most(width, self._reach(turning, edges[-1]))
+            edges.append(edges[-1] + width)
         return edges, True
 
 
-def _rule(points: int) -> tuple[Floats, Floats]:
+def gauss_rule(points: int) -> tuple[Floats, Floats]:
     """Gauss-Legendre places and weights on [0, 1]."""
     places, weights = leggauss(points)
     return (places + 1) / 2, weights / 2
 
 
-def _trial_lives(tape: Tape, lives: Sequence[Life], trial: int) -> tuple[Floats, Floats]:
+def _trial_lives(types: Sequence[LifeType], trial: int) -> tuple[Floats, Floats]:
     """Log rates and shapes. A known shape is kept."""
-    rng = np.random.default_rng(trial)
-    unknown = np.resize(np.roll(_TRIAL_SHAPES, -trial), len(lives))
-    shapes = [tape.values.get(life.shape, k) for life, k in zip(lives, unknown, strict=True)]
-    return rng.normal(0, _TRIAL_SPREADS[trial], len(lives)), np.array(shapes)
+    tried = np.resize(np.roll(_TRIAL_SHAPES, -trial), len(types))
+    shapes = [t.turning.slope.value or shape for t, shape in zip(types, tried, strict=True)]
+    log_rates = np.random.default_rng(trial).normal(0, _TRIAL_SPREADS[trial], len(types))
+    return log_rates, np.array(shapes)
 
 
 @np.errstate(all="ignore")
-def _points_needed(tape: Tape, system: SystemLife, lives: Sequence[Life]) -> int:
+def _points_needed(system: SystemLife, types: Sequence[LifeType]) -> int:
     """The fewest in a panel with which every trial agrees with the next finer rule."""
-    kind_of = {part: k for k, life in enumerate(lives) for part in life.parts}
-    columns = [kind_of.get(part, len(lives)) for part in system.parts]  # the last never fails
+    type_of = {event: k for k, of_type in enumerate(types) for event in of_type.events}
+    columns = [type_of.get(event, len(types)) for event in system.laws]  # the last never fails
     level = 0
     for trial in range(len(_TRIAL_SPREADS)):
-        log_rates, shapes = _trial_lives(tape, lives, trial)
+        log_rates, shapes = _trial_lives(types, trial)
         scratch = Tape()
-        known = [
-            Life(scratch.constant(log_rate), scratch.constant(shape), life.parts)
-            for log_rate, shape, life in zip(log_rates, shapes, lives, strict=True)
+        turnings = [
+            Turning(constant(scratch, log_rate), constant(scratch, shape))
+            for log_rate, shape in zip(log_rates, shapes, strict=True)
         ]
-        edges = _Panels(scratch, known, len(columns)).edges()[0]
-        roots = np.exp(np.array([scratch.values[edge] for edge in edges]) / _ROOT)[:, None]
+        edges, _ = _Panels(scratch, turnings, len(columns)).edges()
+        roots = np.exp(np.array([edge.value for edge in edges]) / _ROOT)[:, None]
         totals: list[float] = []
         for points in _POINTS[level:]:
-            places, weights = _rule(points)
+            places, weights = gauss_rule(points)
             t = roots[:-1] + np.diff(roots, axis=0) * places
             hazards = np.exp(log_rates + shapes * _ROOT * np.log(t).reshape(-1, 1))
             working = system.trial_survival(np.pad(hazards, ((0, 0), (0, 1)))[:, columns])
@@ -152,44 +173,54 @@ def _points_needed(tape: Tape, system: SystemLife, lives: Sequence[Life]) -> int
     return _POINTS[level]
 
 
-def _survival(tape: Tape, system: SystemLife, lives: Sequence[Life], log_root: int) -> int:
-    """R at the age whose root has this logarithm."""
-    log_age = tape.mix(log_root, tape.constant(_ROOT))
-    rows: dict[str, tuple[int, int]] = {}
-    for life in lives:
-        hazard = tape.apply(EXP, tape.mix(life.shape, log_age, life.log_rate, ONE))
-        rows |= dict.fromkeys(life.parts, (tape.apply(FAIL, hazard), tape.apply(SURVIVE, hazard)))
-    return system.survival([rows.get(part, (ZERO, ONE)) for part in system.parts])
+def chances_by_log(system: SystemLife, types: Sequence[LifeType], log_age: Expression) -> Chances:
+    """Of the system. Events of no listed type never occur."""
+    rows = dict.fromkeys(system.laws, Chances(log_age.lifted(0.0), log_age.lifted(1.0)))
+    for part, _, events in types:
+        hazard = part.life.hazard_by_log(log_age + math.log(part.speed))
+        rows |= dict.fromkeys(events, Chances.after(hazard))
+    return system.chances_given(list(rows.values()))
 
 
-def _unless_cut_short(tape: Tape, total: int, remainder: int) -> int:
+def _unless_cut_short(total: Expression, remainder: Expression) -> Expression:
     """The total, or 0 / 0 where what may remain beyond the last panel is not negligible."""
-    allowed = tape.apply(LOG, tape.mix(total, tape.constant(_TRIAL_ERROR)))
-    room = difference(tape, allowed, tape.apply(LOG, remainder))
-    is_negligible = tape.apply(CAPPED, linear(tape, room, 1, 1))
-    return tape.ratio(tape.mix(total, is_negligible), is_negligible)
+    room = log(total * _TRIAL_ERROR) - log(remainder)
+    is_negligible = capped(room + 1.0)
+    return total * is_negligible / is_negligible
 
 
-def integrated(tape: Tape, system: SystemLife, lives: Sequence[Life]) -> int:
+def _integrated(system: SystemLife, types: Sequence[LifeType]) -> Expression:
     """The sum over the panels of the integral of R(t^4) 4 t^3 dt."""
-    places, weights = _rule(_points_needed(tape, system, lives))
-    edges, is_complete = _Panels(tape, lives, len(system.parts)).edges()
-    log_roots = [tape.mix(edge, tape.constant(1 / _ROOT)) for edge in edges]
-    roots = [tape.apply(EXP, log_root) for log_root in log_roots]
+    tape = system.tape
+    places, weights = gauss_rule(_points_needed(system, types))
+    turnings = [of_type.turning for of_type in types]
+    edges, is_complete = _Panels(tape, turnings, len(system.laws)).edges()
+    roots = [exp(edge * (1 / _ROOT)) for edge in edges]
     widths, means = [], []
     for first, last in itertools.pairwise(roots):
-        terms = []
+        heights = []
         for place in places:
-            t = tape.mix(first, tape.constant(1 - place), last, tape.constant(place))
-            working = _survival(tape, system, lives, tape.apply(LOG, t))
-            terms.append(tape.mix(reduce(tape.mix, [t] * (_ROOT - 1)), working))
-        widths.append(difference(tape, last, first))
-        means.append(tape.dot(terms, map(tape.constant, _ROOT * weights)))
-    total = tape.dot(widths, means)
+            t = mix(first, 1 - place, last, place)
+            working = chances_by_log(system, types, log(t) * _ROOT).working
+            heights.append(t * t * t * working)
+        widths.append(last - first)
+        means.append(dot(tape, heights, _ROOT * weights))
+    total = dot(tape, widths, means)
     if is_complete:
         return total
-    ages_left = tape.mix(
-        tape.apply(FAIL, linear(tape, edges[-1], -1, _LOG_OLDEST)), tape.constant(LARGEST)
-    )
-    remainder = tape.mix(_survival(tape, system, lives, log_roots[-1]), ages_left)
-    return _unless_cut_short(tape, total, remainder)
+    ages_left = Chances.after(_LOG_OLDEST - edges[-1]).failed * LARGEST
+    return _unless_cut_short(total, chances_by_log(system, types, edges[-1]).working * ages_left)
+
+
+def mean_life(system: SystemLife) -> Expression:
+    """With one type, whose unknowns only stretch its lives, the integral is taken once."""
+    types = [of_type for of_type in life_types(system) if not of_type.part.life.never_ends]
+    part, turning, events = types[0]
+    if len(types) > 1 or turning.offset.value is not None:
+        return _integrated(system, types)
+    if not (standardised := part.life.standardised()):
+        return _integrated(system, types)
+    standard, stretch = standardised
+    in_own_unit = replace(part, law=standard, model_unit=part.unit)
+    integral = _integrated(system, [LifeType(in_own_unit, standard.turning(), events)])
+    return integral * (1 / part.speed) * stretch

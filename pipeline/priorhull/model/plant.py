@@ -9,16 +9,18 @@ same, but success branches then cancel, and the whole gets far tighter bounds th
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cache, reduce
-from typing import Any, NamedTuple
+from functools import cache
+from typing import NamedTuple
 
 from priorhull.experiment.model import Condition, EventSequence, Input, Path, Paths
 from priorhull.experiment.outputs import Quantity
-from priorhull.model.unknowns import agreed
+from priorhull.model.circuit import Circuit
+from priorhull.reading.sections.quantities import age_and_step
 from priorhull_engine.compile.diagram.building import UnfinishedError
-from priorhull_engine.compile.tape import ONE, ZERO
+from priorhull_engine.compile.tape import ZERO
+from priorhull_engine.expression import Expression, constant, dot
+from priorhull_engine.trend import UNKNOWN
 
-Circuit = Any  # that of circuit.py, which holds this
 _Events = dict[tuple[str, ...], list[int]]  # variables, by the factors that multiply their chances
 
 
@@ -29,7 +31,8 @@ class Weight(NamedTuple):
     factors: tuple[str, ...] = ()
 
 
-class Term(NamedTuple):
+class WeightedEvent(NamedTuple):
+    initiator: str  # whose tree it belongs to
     weight: Weight
     variable: int  # of two states, the first of which is the event
 
@@ -40,9 +43,9 @@ def _flat(events: _Events) -> list[int]:
 
 def _exclude(first: Paths, second: Paths) -> bool:
     """Has each path of one a node in another state than each path of the other has it?"""
-    asked = [{(each.node, each.held): each.state for each in path} for path in second]
+    asked = [{(node, held): state for node, state, held in path} for path in second]
     return all(
-        any(states.get((each.node, each.held), each.state) != each.state for each in path)
+        any(states.get((node, held), state) != state for node, state, held in path)
         for path in first
         for states in asked
     )
@@ -50,10 +53,14 @@ def _exclude(first: Paths, second: Paths) -> bool:
 
 class Plant:
     def __init__(self, circuit: Circuit) -> None:
-        self._circuit, self._model, self._network = circuit, circuit.model, circuit.network
-        self._condition, self._event = cache(self._make_condition), cache(self._make_event)
-        self._joined, self._chances = cache(self._join), cache(self._solve)
-        self._trends = cache(lambda variable: list(circuit.trends(variable, thorough=True)))
+        self._circuit = circuit
+        self._model = circuit.model
+        self._network = circuit.network
+        self._condition = cache(self._make_condition)
+        self._event = cache(self._make_event)
+        self._joined = cache(self._join)
+        self._solved = cache(self._solve)
+        self._chance = cache(self._with_trend)
 
     def _make_condition(self, condition: Condition) -> int:
         variable = self._circuit.variable
@@ -71,14 +78,14 @@ class Plant:
     def _join(self, sequences: tuple[EventSequence, ...]) -> _Events:
         """Few events, whose chances have the same sums as those of these sequences."""
         by_factors: dict[tuple[str, ...], list[list[Paths]]] = {}
-        terms = (pair for each in sequences for pair in zip(each.terms, each.factors, strict=True))
-        for paths, factors in terms:
-            groups = by_factors.setdefault(factors, [])
-            fits = (group for group in groups if all(_exclude(paths, each) for each in group))
-            if group := next(fits, None):
-                group.append(paths)
-            else:
-                groups.append([paths])
+        for sequence in sequences:
+            for paths, factors in zip(sequence.terms, sequence.factors, strict=True):
+                groups = by_factors.setdefault(factors, [])
+                fits = (g for g in groups if all(_exclude(paths, other) for other in g))
+                if group := next(fits, None):
+                    group.append(paths)
+                else:
+                    groups.append([paths])
         return {
             factors: [self._network.gate(list(map(self._event, group)), 1) for group in groups]
             for factors, groups in by_factors.items()
@@ -86,95 +93,102 @@ class Plant:
 
     def variables(self) -> list[int]:
         """Of all sequences."""
-        return [e for each in self._model.sequences.values() for e in _flat(self._joined((each,)))]
+        sequences = self._model.sequences.values()
+        return [event for sequence in sequences for event in _flat(self._joined((sequence,)))]
 
     def _of_end_state(self, name: str, initiator: str) -> _Events:
-        own = tuple(each for each in self._model.end_states[name] if each.initiator == initiator)
-        return self._joined(own)
+        listed = self._model.end_states[name]
+        return self._joined(tuple(one for one in listed if one.initiator == initiator))
+
+    def _initiators(self, end_state: str) -> list[str]:
+        return list(dict.fromkeys(one.initiator for one in self._model.end_states[end_state]))
 
     def _solve(self, initiator: str) -> dict[int, int]:
         """The chances of all events of one tree, by variable. They share one diagram."""
-        own = [each for each in self._model.sequences.values() if each.initiator == initiator]
-        names = {v: f"{initiator},{e.name}" for e in own for v in _flat(self._joined((e,)))}
+        names: dict[int, str] = {}
+        for sequence in self._model.sequences.values():
+            if sequence.initiator == initiator:
+                names |= dict.fromkeys(_flat(self._joined((sequence,))), sequence.name)
         for name in self._model.end_states:
-            events = _flat(self._of_end_state(name, initiator))
-            names |= dict.fromkeys(events, f"{initiator},{name}")
+            names |= dict.fromkeys(_flat(self._of_end_state(name, initiator)), name)
         try:
-            return dict(zip(names, self._network.chances([{e: 0} for e in names]), strict=True))
+            chances = self._network.chances([{event: 0} for event in names])
         except UnfinishedError:
-            self._circuit.unsolved.enclose({v: f"{name},{v}" for v, name in names.items()})
-            return {each: self._circuit.unsolved.rows[each][0] for each in names}
+            unsolved = self._circuit.unsolved
+            unsolved.enclose(
+                {event: f"{initiator},{name},{event}" for event, name in names.items()}
+            )
+            chances = [unsolved.rows[event][0] for event in names]
+        return dict(zip(names, chances, strict=True))
+
+    def _has_a_set(self) -> bool:
+        blocks = self._circuit.unknowns.blocks
+        return self._circuit.switches is None and any(block.free for block in blocks)
+
+    def _with_trend(self, initiator: str, event: int) -> Expression:
+        """A trend takes a diagram of its own, and only matters where a set has several priors."""
+        circuit, node = self._circuit, self._solved(initiator)[event]
+        if node not in circuit.tape.values and self._has_a_set():
+            return Expression(circuit.tape, node, 0.0, 1.0, circuit.trend(event, thorough=True))
+        return Expression(circuit.tape, node, 0.0, 1.0, UNKNOWN)
 
     def _by_initiator(self, quantity: Quantity) -> Iterator[tuple[str, _Events]]:
         if quantity.part:
             sequence = self._model.sequences[quantity.subject, quantity.part]
             yield quantity.subject, self._joined((sequence,))
-        else:
-            for each in dict.fromkeys(
-                e.initiator for e in self._model.end_states[quantity.subject]
-            ):
-                yield each, self._of_end_state(quantity.subject, each)
+            return
+        for initiator in self._initiators(quantity.subject):
+            yield initiator, self._of_end_state(quantity.subject, initiator)
 
-    def _by_weight(self, quantity: Quantity) -> Iterator[tuple[str, Weight, list[int]]]:
-        for initiator, events in self._by_initiator(quantity):
-            timed = initiator if quantity.kind == "frequency" else None
-            for factors, variables in events.items():
-                yield initiator, Weight(timed, factors), variables
-
-    def terms(self, quantity: Quantity) -> list[Term]:
+    def terms(self, quantity: Quantity) -> list[WeightedEvent]:
         """Of a sequence, a frequency, or a chance with no evidence."""
         if quantity.seen:
-            return [Term(Weight(), self._circuit.outcome(quantity, quantity.seen))]
-        weighted = self._by_weight(quantity)
-        return [Term(weight, event) for _, weight, events in weighted for event in events]
+            event = self._circuit.outcome(quantity.seen, *age_and_step(self._model, quantity))
+            return [WeightedEvent("", Weight(), event)]
+        terms = []
+        for initiator, events in self._by_initiator(quantity):
+            rated = initiator if quantity.kind == "frequency" else None
+            for factors, variables in events.items():
+                terms += [WeightedEvent(initiator, Weight(rated, factors), v) for v in variables]
+        return terms
 
-    def weight(self, weight: Weight) -> int:
-        circuit, nodes = self._circuit, self._model.nodes
-        values = [
-            circuit.rate(name) if nodes[name].rate else circuit.own[name].nodes[0]
-            for name in filter(None, (weight.initiator, *weight.factors))
-        ]
-        return reduce(circuit.tape.mix, values) if values else ONE
+    def weight(self, weight: Weight) -> Expression:
+        parameters, product = self._circuit.parameters, constant(self._circuit.tape, 1.0)
+        for name in filter(None, (weight.initiator, *weight.factors)):
+            if self._model.law(name).rate:
+                product *= parameters.in_model_unit(name, "rate")
+            else:
+                product *= parameters.level(name).value
+        return product
 
-    def node(self, quantity: Quantity) -> int:
-        tape, weights, sums = self._circuit.tape, [], []
-        for initiator, weight, events in self._by_weight(quantity):
-            weights.append(self.weight(weight))
-            sums.append(tape.dot(map(self._chances(initiator).get, events), [ONE] * len(events)))
-        return tape.dot(weights, sums)
-
-    def directions(self, quantity: Quantity) -> dict[int, int]:
-        if not any(block.free for block in self._circuit.unknowns.blocks):
-            return {}
-        trends: list[tuple[int, int]] = []
-        for initiator, weight, events in self._by_weight(quantity):
-            possible = (each for each in events if self._chances(initiator)[each] != ZERO)
-            trends += [pair for each in possible for pair in self._trends(each)]
-            for name in filter(None, (weight.initiator, *weight.factors)):
-                if self._model.nodes[name].rate:
-                    trends += self._circuit.rate_trends(name)
-                else:
-                    trends += self._circuit.own[name].directions
-        return agreed(trends)
+    def expression(self, quantity: Quantity) -> Expression:
+        tape = self._circuit.tape
+        chances: dict[tuple[str, Weight], list[Expression]] = {}
+        for initiator, weight, event in self.terms(quantity):
+            chances.setdefault((initiator, weight), []).append(self._chance(initiator, event))
+        weights = [self.weight(weight) for _, weight in chances]
+        sums = [dot(tape, summed, [1.0] * len(summed)) for summed in chances.values()]
+        return dot(tape, weights, sums)
 
     def overlaps(self) -> Iterator[str]:
         """Warnings of end states in which one course of events counts twice."""
         for name, sequences in self._model.end_states.items():
-            for initiator in dict.fromkeys(each.initiator for each in sequences):
-                alike = (e for e in self._of_end_state(name, initiator).values() if len(e) > 1)
-                if any(self._can_coincide(sequences, initiator, events) for events in alike):
+            for initiator in self._initiators(name):
+                of_tree = [sequence for sequence in sequences if sequence.initiator == initiator]
+                summed = self._of_end_state(name, initiator).values()
+                if any(
+                    len(events) > 1 and self._can_coincide(of_tree, events) for events in summed
+                ):
                     yield (
                         f"sequences of {initiator} that end in {name} can happen together, so "
                         "their sum counts that twice. Is a success branch missing from one?"
                     )
 
-    def _can_coincide(
-        self, sequences: Sequence[EventSequence], initiator: str, events: list[int]
-    ) -> bool:
+    def _can_coincide(self, sequences: Sequence[EventSequence], events: list[int]) -> bool:
         """False for collected numbers, whose branches exclude one another unlike their nodes."""
-        paths = (p for e in sequences if e.initiator == initiator for ps in e.terms for p in ps)
-        nodes = [self._model.nodes[each.node] for path in paths for each in path]
-        if self._circuit.unsolved.rows or any(each.nested and not each.inputs for each in nodes):
+        paths = (path for sequence in sequences for term in sequence.terms for path in term)
+        nodes = [self._model.nodes[condition.node] for path in paths for condition in path]
+        if self._circuit.unsolved.rows or any(node.nested and not node.inputs for node in nodes):
             return False
         try:
             return self._network.chance({self._network.gate(events, 2): 0}) != ZERO

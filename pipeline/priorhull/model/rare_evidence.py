@@ -23,7 +23,7 @@ def may_have_underflowed(tape: Tape, joint: int, evidence: int) -> bool:
     return joint == ZERO or bool(((constants > 0) & (constants < _NEAR_UNDERFLOW)).any())
 
 
-def quotient(unknowns: Unknowns, joint: int, evidence: int, name: str) -> int:
+def given_evidence(unknowns: Unknowns, joint: int, evidence: int, name: str) -> int:
     """A constant, if no unknown enters it."""
     tape = unknowns.tape
     if evidence == ONE:
@@ -33,7 +33,8 @@ def quotient(unknowns: Unknowns, joint: int, evidence: int, name: str) -> int:
             "the model rules out its evidence" if evidence == ZERO else "its evidence is too rare"
         )
         raise InputError(f"outputs: {name} has no value: {cause}.")
-    ratio, columns = tape.ratio(joint, evidence), (n for b in unknowns.blocks for n in b.nodes)
+    ratio = tape.ratio(joint, evidence)
+    columns = (node for block in unknowns.blocks for node in block.nodes)
     if ratio in tape.values or not set(tape.leaves([ratio])).isdisjoint(columns):
         return ratio
     nothing = np.empty((1, 0))

@@ -1,106 +1,148 @@
-"""The life of a gate over parts that age, as formulas in those parts' chances.
+"""The course of a node over age, as formulas in the chances of the ageing events behind it.
 
-Each formula is compiled once, with the chances as inputs, and written out again for every age. With
-f_i the density of part i's life, the system's is
+Each formula is compiled once, with those chances as inputs, and written out again for every age.
+With f_i the density with which the event i occurs, the system fails with the density
 
-    sum over parts i of  f_i(x) P(the system works at x if i does, and has failed if i has).
+    sum over events i of  f_i(x) P(it works at x if i has not occurred, and has failed if i has).
 """
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from priorhull.experiment.model import Input
-from priorhull.model.unknowns import agreed
-from priorhull.reading.sections.lifetime_data import lives_behind
+from priorhull.model.circuit import Circuit
+from priorhull.model.part_laws import PartLaw
 from priorhull_engine.arrays import Floats
 from priorhull_engine.compile.program import Program
+from priorhull_engine.expression import Chances, Expression, constant, dot
+from priorhull_engine.laws.law import Life
+from priorhull_engine.trend import Trend
 
-Circuit = Any  # that of circuit.py, which holds this
-Rows = Sequence[Sequence[int]]  # for each part, its chances of having failed and of working
+Rows = Sequence[Chances]  # one for each event
+
+
+class _Template(NamedTuple):
+    program: Program
+    timeless: list[int]  # its last inputs, which stay as they are: those of parts that do not age
 
 
 class SystemLife:
     def __init__(self, circuit: Circuit, name: str) -> None:
-        self._circuit, self._tape, self._network = circuit, circuit.tape, circuit.network
-        self._nodes = lives_behind(circuit.model, name)
-        self.parts = [each.name for each in self._nodes if not each.inputs]
-        self._first, self._second = (self._roots() for _ in range(2))
+        self._circuit = circuit
+        self.tape = circuit.tape
+        self._network = circuit.network
+        self._nodes = circuit.model.ageing_behind(name)
+        self.laws: dict[str, PartLaw] = {}  # by event
+        for node in self._nodes:
+            if not node.inputs:
+                self.laws |= circuit.causes_of(node.name)
+        self._first = self._open_roots()
         self._top = self._built(self._first)
 
-    def _roots(self) -> dict[str, int]:
-        """Each part's chances at some age, which is left open."""
+    def _open_roots(self) -> dict[str, int]:
+        """A variable for each event at some age, which is left open."""
         roots = {}
-        for name in self.parts:
-            row = self._tape.input(), self._tape.input()
-            roots[name] = self._circuit.stand_in(row, self._circuit.lives.at_any_age(name))
+        for event, part in self.laws.items():
+            row = self.tape.input(), self.tape.input()
+            roots[event] = self._circuit.stand_in(row, part.law.trend_at_any_age(part.own_age(0.0)))
         return roots
 
-    def _built(self, parts: Mapping[str, int]) -> int:
-        made = dict(parts)
-        for node in (each for each in self._nodes if each.inputs):
-            names = [each.name for each in node.inputs]
-            inputs = [made[e] if e in made else self._circuit.variable(Input(e)) for e in names]
-            made[node.name] = self._network.gate(inputs, node.k)
+    def _built(self, events: Mapping[str, int]) -> int:
+        """The variable of the top node, over these variables for the events."""
+        made: dict[str, int] = {}
+        for node in self._nodes:
+            if node.inputs:
+                inputs = (
+                    made[source.name] if source.name in made else self._circuit.variable(source)
+                    for source in node.inputs
+                )
+                made[node.name] = self._circuit.junction(node, tuple(inputs))
+            else:
+                causes = [events[event] for event in self._circuit.causes_of(node.name)]
+                made[node.name] = self._network.gate(causes, 1)
         return made[self._nodes[-1].name]
 
-    def _formula(
-        self, events: list[dict[int, int]], *roots: Mapping[str, int]
-    ) -> tuple[Program, list[int]]:
-        """With the inputs that stay as they are: those of parts that do not age."""
-        outputs = self._network.chances(events)
-        rows = (self._network.variables[v].rows for each in roots for v in each.values())
-        own = [node for row in rows for node in row.tolist()]
-        others = sorted({*self._tape.leaves(outputs)} - {*own})
-        return self._tape.program(outputs, [*own, *others]), others
+    def _template(self, outcomes: list[dict[int, int]], *roots: Mapping[str, int]) -> _Template:
+        outputs = self._network.chances(outcomes)
+        tables = (self._network.variables[root] for at_age in roots for root in at_age.values())
+        open_inputs = [node for table in tables for node in table.rows.tolist()]  # type: ignore[union-attr]
+        timeless = sorted({*self.tape.leaves(outputs)} - {*open_inputs})
+        return _Template(self.tape.program(outputs, [*open_inputs, *timeless]), timeless)
 
-    def _written(self, formula: tuple[Program, list[int]], rows: Rows) -> list[int]:
-        return self._tape.substituted(formula[0], [*(e for row in rows for e in row), *formula[1]])
-
-    @cached_property
-    def _states(self) -> tuple[Program, list[int]]:
-        return self._formula([{self._top: 0}, {self._top: 1}], self._first)
+    def _written(self, template: _Template, rows: Rows) -> list[Expression]:
+        inputs = [node for row in rows for node in row.nodes] + template.timeless
+        nodes = self.tape.substituted(template.program, inputs)
+        return [Expression(self.tape, node, 0.0, 1.0) for node in nodes]
 
     @cached_property
-    def _critical(self) -> tuple[Program, list[int]]:
-        network, events = self._network, []
-        for part in self._first.values():
-            failed, working = (network.copy(self._top, {part: state}) for state in (0, 1))
-            events.append({network.gate([failed, network.in_state(working, 1)], 2): 0})
-        return self._formula(events, self._first)
+    def _states(self) -> _Template:
+        return self._template([{self._top: 0}, {self._top: 1}], self._first)
 
     @cached_property
-    def _ending(self) -> tuple[Program, list[int]]:
-        network = self._network
-        later = self._built(
-            {e: network.gate([self._first[e], self._second[e]], 1) for e in self.parts}
-        )
-        event = network.gate([later, network.in_state(self._top, 1)], 2)
-        return self._formula([{event: 0}], self._first, self._second)
+    def _critical(self) -> _Template:
+        """For each event, that the system fails if it occurs and works if it does not."""
+        outcomes = []
+        for root in self._first.values():
+            if_failed = self._network.copy(self._top, {root: 0})
+            if_working = self._network.copy(self._top, {root: 1})
+            critical = self._network.gate([if_failed, self._network.in_state(if_working, 1)], 2)
+            outcomes.append({critical: 0})
+        return self._template(outcomes, self._first)
 
-    def directions(self) -> dict[int, int]:
-        """Of the chance of working, at every age at once. Parts that do not age count too."""
-        return agreed((block, -trend) for block, trend in self._circuit.trends(self._top))
+    @cached_property
+    def _ending(self) -> _Template:
+        """That it works at one age, and has failed at a later."""
+        between = self._open_roots()
+        by_then = {
+            event: self._network.gate([self._first[event], between[event]], 1)
+            for event in self.laws
+        }
+        ended = [self._built(by_then), self._network.in_state(self._top, 1)]
+        return self._template([{self._network.gate(ended, 2): 0}], self._first, between)
 
-    def failure(self, rows: Rows) -> int:
-        return self._written(self._states, rows)[0]
+    @property
+    def trend(self) -> Trend:
+        """Of the chance of being failed, at every age at once. Parts that do not age count too."""
+        return self._circuit.trend(self._top)
 
-    def survival(self, rows: Rows) -> int:
-        return self._written(self._states, rows)[1]
+    @property
+    def can_last_for_ever(self) -> bool:
+        """Can it work when every event that can occur has done so?"""
+        zero, one = (constant(self.tape, value) for value in (0, 1))
+        lives = (part.life for part in self.laws.values())
+        rows = [Chances(zero, one) if life.never_ends else Chances(one, zero) for life in lives]
+        return self.chances_given(rows).working.value != 0
+
+    def rows(self, age: float, since: float = 0.0) -> list[Chances]:
+        return [
+            self._circuit.part_chances(part, part.own_age(age), since, with_means=False)
+            for part in self.laws.values()
+        ]
+
+    def chances_given(self, rows: Rows) -> Chances:
+        return Chances(*self._written(self._states, rows))
+
+    def chances(self, age: float) -> Chances:
+        return self.chances_given(self.rows(age))
 
     def trial_survival(self, hazards: Floats) -> Floats:
-        """From the parts' hazards [age, part]. Each unknown that does not age is taken as 1/2."""
-        program, others = self._states
+        """From the events' hazards [age, event]. Each unknown that does not age is taken as 1/2."""
+        program, timeless = self._states
         rows = np.stack([-np.expm1(-hazards), np.exp(-hazards)], axis=-1).reshape(len(hazards), -1)
-        return program(np.pad(rows, ((0, 0), (0, len(others))), constant_values=0.5))[:, 1]
+        return program(np.pad(rows, ((0, 0), (0, len(timeless))), constant_values=0.5))[:, 1]
 
-    def density(self, rows: Rows, intensities: Sequence[int]) -> int:
-        """`intensities` are the parts' hazard rates."""
-        own = (self._tape.mix(h, row[1]) for h, row in zip(intensities, rows, strict=True))
-        return self._tape.dot(own, self._written(self._critical, rows))
+    def density(self, age: float) -> Expression:
+        """Per the model's unit of time."""
+        rows, densities = self.rows(age), []
+        for part, row in zip(self.laws.values(), rows, strict=True):
+            if isinstance(part.law, Life):  # whose row may be kept from underflowing
+                densities.append(part.law.hazard_rate(part.own_age(age)) * part.speed * row.working)
+            else:
+                densities.append(part.law.density(part.own_age(age)) * part.speed)
+        return dot(self.tape, densities, self._written(self._critical, rows))
 
-    def ends_between(self, until: Rows, then: Rows) -> int:
-        """It works at one age, and not at a later. `then` is for parts that reach the first."""
-        return self._written(self._ending, [*until, *then])[0]
+    def ends_between(self, first: float, last: float) -> Expression:
+        """The chance that it works at the first age, and not at the last."""
+        return self._written(self._ending, [*self.rows(first), *self.rows(last, first)])[0]

@@ -14,8 +14,10 @@ from functools import cache, cached_property
 import numpy as np
 
 from priorhull.experiment.data import Row, Tests
+from priorhull.experiment.laws import Use
 from priorhull.experiment.outputs import Quantity
 from priorhull.model.circuit import Circuit
+from priorhull.model.estimands.chances import Chance
 from priorhull_engine.arrays import Flags
 from priorhull_engine.compile.derivatives import NotSmoothError
 from priorhull_engine.compile.diagram.building import UnfinishedError
@@ -29,6 +31,7 @@ from priorhull_engine.stages.parts import as_part, negated
 from priorhull_engine.stages.study import Site, TreeStudy
 from priorhull_engine.stages.tree import MOST_INPUTS, Branch, Tree, joined
 from priorhull_engine.tolerances import AGREEMENT
+from priorhull_engine.trend import Trend
 
 # The errors of a mesh add up over the stages, and so does the time. Beyond these, boxes do better.
 MOST_PARTS, _MOST_VARIABLES, _DEEPEST = 300, 3000, 120
@@ -101,7 +104,7 @@ class _Builder:
         if not blocks:
             known = self._circuit.network.chance({index: int(flipped)})
             return self._added(Branch(known=self._circuit.tape.values[known]))
-        if set(self._circuit.trends(index)) == {(blocks[0], 1)} and len(blocks) == 1:
+        if len(blocks) == 1 and self._circuit.trend(index) == Trend.rising_with(blocks[0]):
             self._parts[len(self.branches)] = blocks[0], chance, flipped
             return self._added(Branch())
         held = [self._trees.unknowns.get(block) for block in blocks]
@@ -195,7 +198,7 @@ class _Builder:
 
     def tree(self) -> Tree:
         """With its tests. All other data on its unknowns must be their own."""
-        circuit, left = self._circuit, defaultdict(float, self._trees.events)
+        circuit, left = self._circuit, defaultdict(float, self._trees.weights)
         for index, (branch, flipped) in self.places.items():
             for state, node, count in self._trees.tests.get(index, ()):
                 before = self.branches[branch]
@@ -213,8 +216,8 @@ class _Builder:
             self._finish_module(branch, left)
         used = {block for block, _, _ in self._parts.values()}
         used.update(block for blocks, _ in self._modules.values() for block in blocks)
-        events = self._trees.events
-        others = [node for node, n in left.items() if abs(n) > AGREEMENT * events.get(node, 0)]
+        weights = self._trees.weights
+        others = [node for node, n in left.items() if abs(n) > AGREEMENT * weights.get(node, 0)]
         if self._trees.blocks_of(others) & used:
             raise NotATreeError("has data that are not tests of one node of the tree")
         return Tree(self.branches)
@@ -265,16 +268,19 @@ class _Builder:
 
 
 class Trees:
-    """`events` are the weights of the likelihood's terms, which come from the `rows`."""
+    """`weights` are those of the likelihood's terms, which come from the `rows`."""
 
     def __init__(
         self,
         circuit: Circuit,
         problem: Problem,
-        events: Mapping[int, float],
+        weights: Mapping[int, float],
         rows: Sequence[tuple[Row, int]],
     ) -> None:
-        self.circuit, self.problem, self.events, self._rows = circuit, problem, events, rows
+        self.circuit = circuit
+        self.problem = problem
+        self.weights = weights
+        self._rows = rows
         self._block_of = dict(zip(problem.inputs, problem.owner.tolist(), strict=True))
         self._is_small = len(circuit.network.variables) <= _MOST_VARIABLES
         self._under = cache(self._study_under)
@@ -282,12 +288,19 @@ class Trees:
     @cached_property
     def unknowns(self) -> dict[int, tuple[tuple[int, ...], bool]]:
         """By block: the nodes through which events depend on it, and if they are alpha factors."""
-        circuit, groups = self.circuit, self.circuit.model.groups
-        held = [(unknown, False) for unknown in (*circuit.own.values(), *circuit.shapes.values())]
-        held += [
-            (unknown, groups[name].kind == "alpha") for name, unknown in circuit.spreads.items()
+        model, parameters = self.circuit.model, self.circuit.parameters
+        held = [
+            (unknown, False)
+            for (name, key), unknown in parameters.stated.items()
+            if model.law(name).parameters[key].use != Use.SIGNED
         ]
-        return {e.block: (e.nodes, is_factors) for e, is_factors in held if e.block is not None}
+        for name, unknown in parameters.spreads.items():
+            held.append((unknown, model.groups[name].kind == "alpha"))
+        return {
+            unknown.block: (unknown.nodes, is_factors)
+            for unknown, is_factors in held
+            if unknown.block is not None
+        }
 
     def blocks_of(self, nodes: Sequence[int]) -> set[int]:
         leaves = self.circuit.tape.leaves(nodes)
@@ -319,8 +332,9 @@ class Trees:
             return str(error)
 
     def site_of(self, quantity: Quantity) -> Site | None:
+        asked = Chance(self.circuit.model, quantity).state_asked(self.circuit)
         try:
-            return self.site(*asked) if (asked := self.circuit.state_asked(quantity)) else None
+            return self.site(*asked) if asked else None
         except NotATreeError:
             return None
 

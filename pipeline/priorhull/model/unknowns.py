@@ -1,37 +1,35 @@
 """The blocks of a model's unknown parameters, with names for their columns and hyperparameters."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from priorhull.experiment.priors import Known, Prior, Uncertain
-from priorhull_engine.compile.instructions import FAIL, SURVIVE
 from priorhull_engine.compile.tape import Tape
+from priorhull_engine.expression import Chances, Expression, constant
 from priorhull_engine.priors.block import Block, Feature
+from priorhull_engine.priors.uniform import Uniform
+from priorhull_engine.trend import Trend
 
 
 @dataclass(frozen=True)
 class Unknown:
-    """Chances by state, or one number such as a rate. `block` is None where it is known."""
+    """Chances by state, or one number such as a rate. `block` is given if it is just that block."""
 
-    nodes: tuple[int, ...]
+    values: tuple[Expression, ...]
     block: int | None = None
-    means: tuple[int, ...] = ()  # t, under a hyperprior
-    trends: tuple[tuple[int, int], ...] = ()  # of a formula: see `directions`
+    prior_means: tuple[Expression, ...] = ()  # t, under a hyperprior
 
     @property
-    def directions(self) -> tuple[tuple[int, int], ...]:
-        """Its blocks, each with 1 if the first node is proven to rise with it, -1 to fall, or 0."""
-        return self.trends if self.block is None else ((self.block, 1),)
+    def value(self) -> Expression:
+        """The number, or the chance of the first state."""
+        return self.values[0]
 
-
-def agreed(trends: Iterable[tuple[int, int]]) -> dict[int, int]:
-    """By block: its direction if all of its `trends` have the same one, and else 0."""
-    found: dict[int, int] = {}
-    for block, sign in trends:
-        found[block] = sign if found.get(block, sign) == sign else 0
-    return found
+    @property
+    def nodes(self) -> tuple[int, ...]:
+        return tuple(value.node for value in self.values)
 
 
 @dataclass(frozen=True)
@@ -40,6 +38,39 @@ class Label:
     columns: tuple[str, ...]
     hyperparameters: tuple[str, ...]
     outcomes: tuple[str, ...] = ()
+
+
+def chances_by_state(tape: Tape, nodes: Sequence[int], trend: Trend) -> tuple[Expression, ...]:
+    """`trend` is that of the first state's chance. The last has the opposite, and others none."""
+    signs = [1, *[0] * (len(nodes) - 2), -1]
+    pairs = zip(nodes, signs, strict=False)
+    return tuple(Expression(tape, node, 0.0, 1.0, trend.times(sign)) for node, sign in pairs)
+
+
+class _BlockRate(Expression):
+    """A block as a number from 0 up. The block knows the means of some functions of it."""
+
+    __slots__ = ("_index", "_unknowns")
+
+    def __init__(self, unknowns: "Unknowns", index: int) -> None:
+        block = unknowns.blocks[index]
+        node = block.as_rate(unknowns.tape).node
+        greatest = block.high if isinstance(block, Uniform) else math.inf
+        super().__init__(unknowns.tape, node, block.least_rate, greatest, Trend.rising_with(index))
+        self._unknowns = unknowns
+        self._index = index
+
+    def over_time(self, time: Expression) -> Chances:
+        if time.value is not None:
+            block = self._unknowns.blocks[self._index]
+            self._unknowns.keep(self._index, block.over_time(self.tape, time.value))
+        return super().over_time(time)
+
+    def inverse_power(self, exponent: float) -> Expression:
+        power = super().inverse_power(exponent)
+        feature = self._unknowns.blocks[self._index].inverse_power(self.tape, exponent)
+        self._unknowns.keep(self._index, [feature._replace(node=power.node)])
+        return power
 
 
 class Unknowns:
@@ -56,58 +87,64 @@ class Unknowns:
         width = prior.block.width
         nodes = tuple(self.tape.input() for _ in range(width))
         self.blocks.append(replace(prior.block.without_data(), nodes=nodes))
-        each = quantities[: width // len(prior.columns)]
-        columns = tuple(form.format(quantity) for form in prior.columns for quantity in each)
+        named = quantities[: width // len(prior.columns)]
+        columns = tuple(form.format(quantity) for form in prior.columns for quantity in named)
         by_outcome = tuple(outcomes) if width == len(outcomes) else ()
         self.labels.append(Label(name, columns, prior.hyperparameters, by_outcome))
         return len(self.blocks) - 1
 
-    def made(self, index: int, *features: Feature) -> Unknown:
-        """Nodes of one block, which keeps those whose means it knows."""
+    def amend(self, index: int, **changes: object) -> None:
+        self.blocks[index] = replace(self.blocks[index], **changes)  # type: ignore[arg-type]
+
+    def keep(self, index: int, features: Sequence[Feature]) -> None:
+        """A block keeps those functions of it whose means it knows."""
         block = self.blocks[index]
-        held, known = {*block.nodes, *(each.node for each in block.features)}, self.tape.values
-        new = [e for e in features if e.mean and e.node not in held and e.node not in known]
-        self.blocks[index] = replace(block, features=(*block.features, *new))
-        return Unknown(tuple(each.node for each in features), index, block.nodes[len(features) :])
+        held = {*block.nodes, *(feature.node for feature in block.features)}
+        new = [
+            feature
+            for feature in features
+            if feature.mean and feature.node not in held and feature.node not in self.tape.values
+        ]
+        self.amend(index, features=(*block.features, *new))
+
+    def _known(self, prior: Known) -> Unknown:
+        return Unknown(tuple(constant(self.tape, value) for value in prior.values))
 
     def chances(
         self, prior: Prior, name: str, outcomes: Sequence[str], quantities: Sequence[str]
     ) -> Unknown:
         if isinstance(prior, Known):
-            return Unknown(tuple(map(self.tape.constant, prior.values)))
+            return self._known(prior)
         index = self.add(prior, name, quantities, outcomes)
-        return self.made(index, *self.blocks[index].as_chances(self.tape))
+        features = self.blocks[index].as_chances(self.tape)
+        self.keep(index, features)
+        trend = Trend.rising_with(index)
+        chances = chances_by_state(self.tape, [feature.node for feature in features], trend)
+        further_columns = self.blocks[index].nodes[len(features) :]
+        return Unknown(chances, index, chances_by_state(self.tape, further_columns, trend.times(0)))
 
     def rate(self, prior: Prior, name: str, quantity: str) -> Unknown:
         """A number whose negative values count as 0."""
         if isinstance(prior, Known):
-            return Unknown((self.tape.constant(prior.values[0]),))
+            return self._known(prior)
         index = self.add(prior, name, [quantity])
-        return self.made(index, self.blocks[index].as_rate(self.tape))
+        self.keep(index, [self.blocks[index].as_rate(self.tape)])
+        return Unknown((_BlockRate(self, index),), index)
 
     def number(self, prior: Prior, name: str, quantity: str) -> Unknown:
-        """A number of either sign."""
+        """A number of either sign, which is the one column of its block."""
         index = self.add(prior, name, [quantity])
-        return Unknown(self.blocks[index].nodes, index)
+        (node,) = self.blocks[index].nodes
+        return Unknown((Expression(self.tape, node, trend=Trend.rising_with(index)),), index)
 
-    def uncut(self, value: Unknown) -> int:
+    def uncut(self, unknown: Unknown) -> Expression:
         """The number behind a chance or a rate, from 0 up."""
-        if value.block is None:
-            return value.nodes[0]
-        return self.blocks[value.block].as_rate(self.tape).node
+        return unknown.value if unknown.block is None else _BlockRate(self, unknown.block)
 
     def typical(self, number: Unknown) -> float:
         """Its value where its block's columns are at their means, under the central prior."""
         if number.block is None:
-            return self.tape.values[number.nodes[0]]
+            return self.tape.values[number.value.node]
         block = self.blocks[number.block]
         means = block.mean(np.concatenate([axis.centre for axis in block.axes]))
-        return float(self.tape.program(number.nodes[:1], block.nodes).once(means)[0])
-
-    def in_time(self, rate: Unknown, time: float) -> Unknown:
-        """The chances of failing and of surviving."""
-        if rate.block is not None:
-            return self.made(rate.block, *self.blocks[rate.block].over_time(self.tape, time))
-        hazard = self.tape.mix(rate.nodes[0], self.tape.constant(time))
-        nodes = tuple(self.tape.apply(each, hazard) for each in (FAIL, SURVIVE))
-        return Unknown(nodes, trends=rate.trends)
+        return float(self.tape.program([number.value.node], block.nodes).once(means)[0])

@@ -18,7 +18,7 @@ from priorhull.errors import InputError
 from priorhull.experiment.data import Lifetimes, Row
 from priorhull.experiment.priors import block_of
 from priorhull.experiment.time_units import converted
-from priorhull.model.circuit import Circuit
+from priorhull.model.parameters import Parameters
 from priorhull_engine.priors.block import Block
 from priorhull_engine.priors.gamma import Gamma
 from priorhull_engine.priors.lognormal import Lognormal
@@ -46,11 +46,13 @@ def _decay(shape: Block | None) -> float:
 class WeibullPrior:
     """Of a type of part whose shape is unknown."""
 
-    def __init__(self, circuit: Circuit, name: str, rows: Iterable[tuple[Row, int]]) -> None:
-        model = circuit.model
-        self._node, self._circuit = model.nodes[name], circuit
-        self._rate, self._decay = block_of(self._node.rate), _decay(block_of(self._node.shape))
-        unit = converted(1, model.time_unit, model.rate_unit(name))
+    def __init__(self, parameters: Parameters, name: str, rows: Iterable[tuple[Row, int]]) -> None:
+        model = parameters.model
+        self._node = model.nodes[name]
+        self._rate = block_of(self._node.law.rate)
+        self._decay = _decay(block_of(self._node.law.prior("shape")))
+        self._typical_shape = parameters.unknowns.typical(parameters.of(name, "shape"))
+        unit = converted(1, model.time_unit, model.law_unit(name))
         self.log_unit = math.log(unit)  # the model's unit of time, in that of the rate
         lives = ((row, repeats) for row, repeats in rows if isinstance(row, Lifetimes))
         spans = [
@@ -110,7 +112,7 @@ class WeibullPrior:
         """Is age^K extreme at a K that both the prior and the lifetimes find likely?"""
         exact = self._log_reached == self._log_ended
         spread = self._counts[exact] @ (self._log_oldest - self._log_reached[exact])
-        from_prior = self._circuit.unknowns.typical(self._circuit.shapes[self._node.name])
+        from_prior = self._typical_shape
         # Its likelihood is about K^n exp(-K spread). A few lives cannot take it far from the prior.
         failures = self._counts[exact].sum()
         likely = min(failures / max(spread, SMALLEST), from_prior * (1 + failures))
@@ -120,7 +122,7 @@ class WeibullPrior:
         """A Gamma with next to no exposure weighs each K by about age^(-a K)."""
         if self._log_oldest == -math.inf:
             return False
-        shape = self._circuit.unknowns.typical(self._circuit.shapes[self._node.name])
+        shape = self._typical_shape
         log_exposure = logsumexp(max(shape, SMALLEST) * self._log_reached, b=self._counts)
         for a, b in self._corners():
             if not b:
@@ -142,23 +144,29 @@ class WeibullPrior:
             )
 
 
-def weibull_priors(circuit: Circuit, rows: Sequence[tuple[Row, int]]) -> dict[str, WeibullPrior]:
-    """By the types whose shape is unknown."""
-    unknown = (name for name, shape in circuit.shapes.items() if shape.block is not None)
-    return {name: WeibullPrior(circuit, name, rows) for name in unknown}
+def weibull_priors(
+    parameters: Parameters, rows: Sequence[tuple[Row, int]]
+) -> dict[str, WeibullPrior]:
+    """By the types that have a prior on the rate, and an unknown shape."""
+    return {
+        name: WeibullPrior(parameters, name, rows)
+        for name, node in parameters.model.nodes.items()
+        if node.law.has_powered_rate and block_of(node.law.prior("shape"))
+    }
 
 
 def rates_to_hold_in_logs(
-    circuit: Circuit, events: Mapping[int, float], rows: Sequence[tuple[Row, int]]
+    parameters: Parameters, weights: Mapping[int, float], rows: Sequence[tuple[Row, int]]
 ) -> list[str]:
     """A table loses nothing by that. Chains lose their best moves, so only where they must."""
-    weibulls = {name: e for name, e in weibull_priors(circuit, rows).items() if e.has_failures}
+    priors = weibull_priors(parameters, rows)
+    weibulls = {name: weibull for name, weibull in priors.items() if weibull.has_failures}
     if not weibulls:
         return []
-    problem = Problem(circuit.tape, circuit.unknowns.blocks, events)
+    problem = Problem(parameters.tape, parameters.unknowns.blocks, weights)
     tabulated = {b for part in problem.parts if can_tabulate(problem, part) for b in part.blocks}
     return [
         name
         for name, weibull in weibulls.items()
-        if circuit.own[name].block in tabulated or weibull.may_leave_doubles()
+        if parameters.level(name).block in tabulated or weibull.may_leave_doubles()
     ]

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from priorhull.experiment.figures import several, span, span_within
 from priorhull.findings.results import MEASURES, Findings, Importance, Measures, Pair
-from priorhull.output.table import Table
+from priorhull.output.table import TextTable
 
 _HEADINGS = ("event", "Birnbaum", "criticality", "RAW", "RRW")
 _ORDERS_SHOWN = 24
@@ -40,13 +40,13 @@ def _ranking(found: Importance, one_prior: bool) -> Iterator[str]:
         yield f"{start} under some priors only: {', '.join(first['sometimes'])}."
 
 
-def importance_tables(result: Findings, most: int) -> Iterator[Table]:
+def importance_tables(result: Findings, most: int) -> Iterator[TextTable]:
     if not (found := result.get("importance")):
         return
     events, title = found["events"], f"Importance for {found['target']}"
     if not any(each["criticality"][1] is not None for each in events.values()):
         why = "Its mean is 0, so no ratio has a value." if events else "No event can change it."
-        yield Table(title, [], [[why]])
+        yield TextTable(title, [], [[why]])
         return
     names, exact = list(events)[:most], found["extremes"] == "exact"
     labels = [result.get("labels", {}).get(name, "") for name in names]
@@ -59,13 +59,15 @@ def importance_tables(result: Findings, most: int) -> Iterator[Table]:
     if not exact and "outer" not in found and not fixed:
         notes.append("These ranges are the best found. No outer bounds are known for them.")
     title += "" if exact or fixed else ", as found by a search"
-    yield Table(title, _HEADINGS, _rows(found, events, names), "\n".join(notes)).labelled(labels)
+    yield TextTable(title, _HEADINGS, _rows(found, events, names), "\n".join(notes)).labelled(
+        labels
+    )
     if not exact and "outer" in found:
         rows = _rows(found, found["outer"], names)
-        yield Table("No prior passes these outer bounds on importance", _HEADINGS, rows)
+        yield TextTable("No prior passes these outer bounds on importance", _HEADINGS, rows)
 
 
-def cut_set_tables(result: Findings, most: int) -> Iterator[Table]:
+def cut_set_tables(result: Findings, most: int) -> Iterator[TextTable]:
     if not (found := result.get("cut_sets")):
         return
     title = f"{several(found['count'], 'minimal cut set')} of {found['target']}"
@@ -80,4 +82,8 @@ def cut_set_tables(result: Findings, most: int) -> Iterator[Table]:
         f"By order, {'; '.join(orders[:_ORDERS_SHOWN])}{'; ...' * (len(orders) > _ORDERS_SHOWN)}."
     )
     headings = ["mean", "extremes", *["initiator"] * any("initiator" in e for e in shown), "events"]
-    yield Table(title, headings, rows, note) if rows else Table(title, [], [["It cannot happen."]])
+    yield (
+        TextTable(title, headings, rows, note)
+        if rows
+        else TextTable(title, [], [["It cannot happen."]])
+    )

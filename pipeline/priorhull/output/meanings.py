@@ -5,15 +5,21 @@ from typing import NamedTuple
 
 from priorhull.experiment.data import Seen
 from priorhull.experiment.figures import counted, span_of
-from priorhull.experiment.model import Group, Input, Model, Node
-from priorhull.experiment.priors import Formula, Known, Prior, SameAs, Uncertain, block_of
+from priorhull.experiment.laws import Use
+from priorhull.experiment.model import Group, Input, Model, Node, TableNode
+from priorhull.experiment.priors import (
+    DeviateName,
+    Formula,
+    Known,
+    Prior,
+    SameAs,
+    Uncertain,
+    block_of,
+)
 from priorhull.reading.sections.dirichlets import means_text
 from priorhull.reading.sections.quantities import chance, parameter, quoted, seen_text
 from priorhull_engine.priors.dirichlet import Dirichlet
 from priorhull_engine.priors.gamma import Gamma
-
-# What a prior is for. A shape is positive, a slope is signed, and a formula takes any number.
-CHANCE, RATE, POSITIVE, SIGNED, NUMBER = "chance", "rate", "positive", "signed", "number"
 
 
 def _alpha_factors(block: Dirichlet, sizes: tuple[str, ...]) -> str:
@@ -35,11 +41,13 @@ def _of_parameter(prior: Uncertain) -> str:
 
 
 def _rate_label(unit: Node | Group) -> str:
-    time = "" if unit.mission_time is None else f" (mission time {unit.mission_time:g})"
-    if isinstance(unit, Node) and unit.shape:
-        known = f" of shape {unit.shape.values[0]:g}" if isinstance(unit.shape, Known) else ""
+    law = unit.law
+    time = "" if law.mission_time is None else f" (mission time {law.mission_time:g})"
+    if law.has_powered_rate and not isinstance(law.rate, SameAs):
+        shape = law.prior("shape")
+        known = f" of shape {shape.values[0]:g}" if isinstance(shape, Known) else ""
         return f"{unit.name}, rate of a Weibull{known}{time}"
-    per = f" per {unit.time_unit.removesuffix('s')}" if unit.time_unit else ""
+    per = f" per {law.time_unit.removesuffix('s')}" if law.time_unit else ""
     return f"{unit.name}, rate{per}{time}"
 
 
@@ -49,10 +57,11 @@ class Assumption(NamedTuple):
     owner: str  # a node or a group
     label: str
     prior: Prior
-    use: str = CHANCE
+    use: Use = Use.CHANCE
     unknown: str = ""  # the name of its block
     # For each outcome that is shown: its name, and the quantity that is its chance or value.
     outcomes: tuple[tuple[str, str], ...] = (("", ""),)
+    time_power: int = 0  # of its unit
 
 
 def _of_states(model: Model, name: str, evidence: Seen = ()) -> tuple[tuple[str, str], ...]:
@@ -61,76 +70,74 @@ def _of_states(model: Model, name: str, evidence: Seen = ()) -> tuple[tuple[str,
     return tuple(found[:1] if len(states) == 2 else found)
 
 
-def _of_parameter_kind(kind: str, name: str) -> tuple[tuple[str, str], ...]:
-    return (("", parameter(kind, name).name),)
+def _of_law(model: Model, unit: Node | Group) -> Iterator[Assumption]:
+    name = unit.name
+    for key, stated in unit.law.parameters.items():
+        outcomes = (("", parameter(key, name).name),)
+        label = _rate_label(unit) if key == "rate" else f"{name}, {stated.words}"
+        if key == "chance" and isinstance(unit, Group):
+            yield Assumption(
+                name, f"{name}, total", stated.prior, unknown=name, outcomes=((unit.states[0], ""),)
+            )
+        elif key == "chance":
+            yield Assumption(
+                name, name, stated.prior, unknown=name, outcomes=_of_states(model, name)
+            )
+        elif key == "rate" or not isinstance(stated.prior, SameAs):
+            yield Assumption(
+                name, label, stated.prior, stated.use, f"{name}.{key}", outcomes, stated.time_power
+            )
+    if not model.like(name):
+        for start, prior in unit.law.stages:
+            label = f"{name}, at each age from {start:g}"
+            yield Assumption(name, label, prior, outcomes=((unit.states[0], ""),))
 
 
-def _of_group(model: Model, group: Group) -> Iterator[Assumption]:
-    name, outcomes = group.name, tuple((each, "") for each in group.outcomes)
+def _of_group(model: Model, group: Group) -> Assumption:
+    name, unknown = group.name, group.name
+    outcomes = tuple((outcome, "") for outcome in group.outcomes)
     if group.kind == "alpha":
+        unknown += ".alpha"
         outcomes = tuple(
-            (f"alpha {e}", parameter("alpha", name, int(e)).name) for e in group.outcomes
+            (f"alpha {k}", parameter("alpha", name, int(k)).name) for k in group.outcomes
         )
     elif group.kind == "identical":
         outcomes = _of_states(model, group.members[0])
-    yield Assumption(
-        name, name, group.prior, CHANCE, name + ".alpha" * (group.kind == "alpha"), outcomes
-    )
-    if group.rate:
-        rate = _of_parameter_kind("rate", name)
-        yield Assumption(name, _rate_label(group), group.rate, RATE, f"{name}.rate", rate)
-    elif group.chance:
-        yield Assumption(
-            name, f"{name}, total", group.chance, CHANCE, name, ((group.states[0], ""),)
-        )
+    return Assumption(name, name, group.prior, Use.CHANCE, unknown, outcomes)
 
 
-def _of_node(model: Model, node: Node) -> Iterator[Assumption]:
+def _of_table(model: Model, node: TableNode) -> Iterator[Assumption]:
     name = node.name
-    if node.shape:
-        shape = _of_parameter_kind("shape", name)
-        yield Assumption(
-            name, f"{name}, Weibull shape", node.shape, POSITIVE, f"{name}.shape", shape
-        )
-    for start, prior in node.lifetime:
-        yield Assumption(
-            name, f"{name}, at each age from {start:g}", prior, outcomes=((node.states[0], ""),)
-        )
-    for row, each in node.rows.items():
+    for row, prior in node.rows.items():
         evidence = tuple(zip(node.inputs, row, strict=True))
-        when = ", ".join(model.nodes[e.name].states[k] for e, k in evidence)
-        unknown, outcomes = (
-            f"{name}|{seen_text(model, evidence)}",
-            _of_states(model, name, evidence),
-        )
-        yield Assumption(name, f"{name} when [{when}]", each, CHANCE, unknown, outcomes)
-    if node.rate:
-        rate = _of_parameter_kind("rate", name)
-        yield Assumption(name, _rate_label(node), node.rate, RATE, f"{name}.rate", rate)
-    elif node.chance and node.inputs:
+        when = ", ".join(model.nodes[source.name].states[state] for source, state in evidence)
+        unknown = f"{name}|{seen_text(model, evidence)}"
+        outcomes = _of_states(model, name, evidence)
+        yield Assumption(name, f"{name} when [{when}]", prior, Use.CHANCE, unknown, outcomes)
+    if node.otherwise:
         outcomes = tuple((state, "") for state, _ in _of_states(model, name))
-        yield Assumption(name, f"{name}, each other row", node.chance, outcomes=outcomes)
-    elif node.chance:
-        yield Assumption(name, name, node.chance, CHANCE, name, _of_states(model, name))
-    for term, prior in zip(("intercept", "slope"), node.logistic or (), strict=False):
-        label, own = f"{name}, {term}", _of_parameter_kind(term, name)
-        yield Assumption(name, label, prior, SIGNED, f"{name}.{term}", own)
+        yield Assumption(name, f"{name}, each other row", node.otherwise, outcomes=outcomes)
 
 
 def assumptions(model: Model) -> list[Assumption]:
-    found = [each for group in model.groups.values() for each in _of_group(model, group)]
+    listed = []
+    for group in model.groups.values():
+        listed += [_of_group(model, group), *_of_law(model, group)]
     for name, population in model.populations.items():
-        found.append(Assumption(name, name, population.prior, outcomes=()))
-        for key, each in population.parameters.items():
-            own = (("", f"population({quoted(name)},{key})"),)
-            use = SIGNED if key == "mu" else POSITIVE
-            found.append(Assumption(name, f"{name}, {key}", each, use, outcomes=own))
-    found += [each for node in model.nodes.values() for each in _of_node(model, node)]
-    formulas = [each.prior for each in found if isinstance(each.prior, Formula)]
-    deviates = {d: p for each in formulas for d, p in zip(each.deviates, each.priors, strict=True)}
-    return found + [
-        Assumption(d.name, f"parameter({d.name})", p, NUMBER) for d, p in deviates.items()
-    ]
+        listed.append(Assumption(name, name, population.prior, outcomes=()))
+        for key, prior in population.parameters.items():
+            outcomes = (("", f"population({quoted(name)},{key})"),)
+            use = Use.SIGNED if key == "mu" else Use.POSITIVE
+            listed.append(Assumption(name, f"{name}, {key}", prior, use, outcomes=outcomes))
+    for node in model.nodes.values():
+        listed += _of_table(model, node) if isinstance(node, TableNode) else _of_law(model, node)
+    deviates: dict[DeviateName, Prior] = {}
+    for assumption in listed:
+        if isinstance(formula := assumption.prior, Formula):
+            deviates.update(zip(formula.deviates, formula.priors, strict=True))
+    for deviate, prior in deviates.items():
+        listed.append(Assumption(deviate.name, f"parameter({deviate.name})", prior, Use.NUMBER))
+    return listed
 
 
 def meaning(model: Model, assumption: Assumption) -> str | None:
@@ -139,8 +146,8 @@ def meaning(model: Model, assumption: Assumption) -> str | None:
     if group and group.kind == "alpha" and type(block := block_of(prior)) is Dirichlet:
         return _alpha_factors(block, group.outcomes)
     if isinstance(prior, Uncertain):
-        of_weibull = getattr(model.nodes.get(assumption.owner), "shape", None)
-        plain = assumption.use in (POSITIVE, SIGNED) or of_weibull
+        is_powered = assumption.use == Use.RATE and model.law(assumption.owner).has_powered_rate
+        plain = assumption.use in (Use.POSITIVE, Use.SIGNED) or is_powered
         return _of_parameter(prior) if plain else prior.meaning()
     if isinstance(prior, Formula):
         return f"A formula, <{prior.law}>, of {', '.join(each.name for each in prior.deviates)}."

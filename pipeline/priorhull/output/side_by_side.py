@@ -13,7 +13,7 @@ from priorhull.output.summaries import (
     store_names,
     varying,
 )
-from priorhull.output.table import Table
+from priorhull.output.table import TextTable
 from priorhull.output.tables import on_a_page, ranges
 
 # More would not fit a terminal: a list has a column for each setting, and a comparison a row.
@@ -36,7 +36,7 @@ def _verdict(each: Summary, name: str) -> str:
     return verdict_text(each["requirements"][name]) if name in each["requirements"] else "-"
 
 
-def list_table(found: Sequence[Summary], title: str, stores: bool = True) -> Table:
+def list_table(found: Sequence[Summary], title: str, stores: bool = True) -> TextTable:
     keys, note, required = short_keys(varying(found)), "", _requirements(found)
     if len(keys) > _MOST_COLUMNS:
         keys, note = {}, f"{len(keys)} settings differ. Use compare."
@@ -59,10 +59,10 @@ def list_table(found: Sequence[Summary], title: str, stores: bool = True) -> Tab
     statuses = list(map(_status, found))
     if stores or note or set(statuses) != {"finished"}:
         columns |= {"status": statuses, "store": store_names(found)}
-    return Table(title, list(columns), list(zip(*columns.values(), strict=True)), note)
+    return TextTable(title, list(columns), list(zip(*columns.values(), strict=True)), note)
 
 
-def compare_table(found: Sequence[Summary]) -> Table:
+def compare_table(found: Sequence[Summary]) -> TextTable:
     keys, notes = list(found[0]["settings"]), []
     names = list(dict.fromkeys(name for each in found for name in each.get("shown", ())))
     rows = [["status", *map(_status, found)]]
@@ -77,7 +77,7 @@ def compare_table(found: Sequence[Summary]) -> Table:
         notes.append(f"{len(keys):,} settings differ. --json and --csv have them all.")
     if len(names) > len(page):
         notes.append(f"These are {len(page):,} of {len(names):,} quantities. --csv has all.")
-    return Table("", ["", *point_names(found)], rows, "\n".join(notes))
+    return TextTable("", ["", *point_names(found)], rows, "\n".join(notes))
 
 
 def _ends(key: str, ends: Sequence[float | None] | None) -> dict[str, Any]:

@@ -5,26 +5,26 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     title: str
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
     note: str = ""
 
-    def labelled(self, labels: Sequence[str]) -> "Table":
+    def labelled(self, labels: Sequence[str]) -> "TextTable":
         """With a last column of these, unless they are all empty."""
         if not any(labels):
             return self
         rows = [[*row, label] for row, label in zip(self.rows, labels, strict=True)]
-        return Table(self.title, [*self.headings, "label"], rows, self.note)
+        return TextTable(self.title, [*self.headings, "label"], rows, self.note)
 
-    def without_empty_columns(self) -> "Table":
+    def without_empty_columns(self) -> "TextTable":
         kept = [k for k in range(len(self.headings)) if any(row[k] for row in self.rows)]
         rows = [[row[k] for k in kept] for row in self.rows]
-        return Table(self.title, [self.headings[k] for k in kept], rows, self.note)
+        return TextTable(self.title, [self.headings[k] for k in kept], rows, self.note)
 
 
-def as_text(table: Table) -> str:
+def as_text(table: TextTable) -> str:
     """Never wrapped or cut, so that a figure can be copied from a log."""
     from rich.cells import cell_len
 

@@ -16,7 +16,7 @@ from priorhull.output.claims import (
     verdict_text,
 )
 from priorhull.output.driver_tables import cut_set_tables, importance_tables
-from priorhull.output.table import Table, as_text
+from priorhull.output.table import TextTable, as_text
 
 _HISTORY_ROWS, _HISTORY_QUANTITIES, _RANKED_ROWS, _DRIVER_ROWS = (
     12,
@@ -115,7 +115,7 @@ def heading(result: Findings) -> str:
     return f"{result['name']}: {count}"
 
 
-def bounds_table(result: Findings, most: int = PAGE_ROWS) -> Table:
+def bounds_table(result: Findings, most: int = PAGE_ROWS) -> TextTable:
     hull, names = f"{percent(result['level'])} interval", shown_quantities(result)
     found = {name: result["quantities"][name] for name in on_a_page(names, never_cut(result), most)}
     rows = [[name, *ranges(each), _error(each), extremes(each)] for name, each in found.items()]
@@ -138,18 +138,20 @@ def bounds_table(result: Findings, most: int = PAGE_ROWS) -> Table:
         headings.append("gap")
         rows = [[*row, gap_text(each)] for row, each in zip(rows, found.values(), strict=True)]
     labels = [result.get("labels", {}).get(name, "") for name in found]
-    return Table("", headings, rows, note).labelled(labels)
+    return TextTable("", headings, rows, note).labelled(labels)
 
 
-def _with_bases(table: Table, shown: Sequence[results.OuterBounds | results.Verdict]) -> Table:
+def _with_bases(
+    table: TextTable, shown: Sequence[results.OuterBounds | results.Verdict]
+) -> TextTable:
     """With a last column of what each row rests on, unless an earlier release stored them."""
     if not all("basis" in claim for claim in shown):
         return table
     rows = [[*row, claim["basis"]] for row, claim in zip(table.rows, shown, strict=True)]
-    return Table(table.title, [*table.headings, "basis"], rows, table.note)
+    return TextTable(table.title, [*table.headings, "basis"], rows, table.note)
 
 
-def outer_table(result: Findings) -> Table:
+def outer_table(result: Findings) -> TextTable:
     """For the headline quantities whose extremes are not proven."""
     found = {name: result["quantities"][name] for name in headline(result)}
     searched = {name: each for name, each in found.items() if each["extremes"] not in _SETTLED}
@@ -158,12 +160,12 @@ def outer_table(result: Findings) -> Table:
         rows = [
             [n, span(each["outer_mean"])] for n, each in searched.items() if "outer_mean" in each
         ]
-        return Table(title, headings, rows)
+        return TextTable(title, headings, rows)
     rows = [
         [n, *outer_ranges(each["outer"]), _error(each["outer"])] for n, each in searched.items()
     ]
     headings += [f"{percent(result['level'])} interval", "error"]
-    table = Table(title, headings, rows, gap_note(result))
+    table = TextTable(title, headings, rows, gap_note(result))
     return _with_bases(table, [bounds["outer"] for bounds in searched.values()])
 
 
@@ -194,7 +196,7 @@ def tests_text(found: results.RequirementResult) -> str:
     return f"It would be met after {several(tests, 'more test')} of {node}, all passed."
 
 
-def requirements_table(result: Findings, warned_above: bool = False) -> Table:
+def requirements_table(result: Findings, warned_above: bool = False) -> TextTable:
     rows, notes, required = [], [], result["requirements"]
     pointer = f"but see the warning {'above' if warned_above else 'below'}"
     for name, found in required.items():
@@ -214,17 +216,17 @@ def requirements_table(result: Findings, warned_above: bool = False) -> Table:
         notes += dict.fromkeys(f"Warning: {verdict['caution']}" for verdict in warned)
     headings = ["requirement", "probability", "outer bounds", "verdict"]
     verdicts = [v for asked in required.values() for v in (asked, *asked.get("at", {}).values())]
-    return _with_bases(Table("", headings, rows, "\n".join(notes)), verdicts)
+    return _with_bases(TextTable("", headings, rows, "\n".join(notes)), verdicts)
 
 
-def own_tests_table(result: Findings) -> Table:
+def own_tests_table(result: Findings) -> TextTable:
     found = ((name, result["quantities"][name]) for name in shown_quantities(result))
     rows = [[name, *ranges(e["own_tests"]), *ranges(e)] for name, e in found if "own_tests" in e]
     headings = ["quantity", *(f"{k}, {of}" for of in ("own tests", "all data") for k in STATISTICS)]
-    return Table("What the other data added", headings, rows)
+    return TextTable("What the other data added", headings, rows)
 
 
-def history_table(result: Findings) -> Table:
+def history_table(result: Findings) -> TextTable:
     points, names = result.get("history", []), headline(result)[:_HISTORY_QUANTITIES]
     step = -(-len(points) // _HISTORY_ROWS) or 1
     shown = points[:-1:step] + points[-1:]
@@ -233,7 +235,9 @@ def history_table(result: Findings) -> Table:
         for p in shown
     ]
     headings = ["records", *(f"{name} {key}" for name in names for key in STATISTICS)]
-    return Table("As the records arrived", headings, rows, "--json has every step and quantity.")
+    return TextTable(
+        "As the records arrived", headings, rows, "--json has every step and quantity."
+    )
 
 
 def _share(part: float | None, whole: float | None) -> str:
@@ -242,7 +246,7 @@ def _share(part: float | None, whole: float | None) -> str:
     return f"{part / whole:.1%}".replace("-0.0%", "0.0%") if whole else "0%"
 
 
-def prior_ranking_table(found: results.PriorRanking) -> Table:
+def prior_ranking_table(found: results.PriorRanking) -> TextTable:
     rows = []
     for each in found["priors"]:
         mean, hull = (_share(each["narrowing"][key], found["width"][key]) for key in STATISTICS)
@@ -252,20 +256,20 @@ def prior_ranking_table(found: results.PriorRanking) -> Table:
     narrowings = ["interval narrows by", "mean's range narrows by"]
     headings, others = ["set fixed at its centre", *narrowings, "interval"], found["not_tried"]
     note = f"{others} sets with smaller gradients were not tried." if others else ""
-    return Table(f"Which prior matters for {found['quantity']}", headings, rows, note)
+    return TextTable(f"Which prior matters for {found['quantity']}", headings, rows, note)
 
 
-def test_ranking_table(found: results.TestRanking) -> Table:
+def test_ranking_table(found: results.TestRanking) -> TextTable:
     rows, now = [], found["width"]
     for each in found["nodes"][:_RANKED_ROWS]:
         width = figure(each["expected_width"], _WIDTH_ERROR * (each["expected_width"] or 0))
         rows.append([each["node"], width, _share(each["narrowing"], now)])
     title = f"Where {found['tests']} more tests would narrow {found['quantity']} most"
     note = f"Its width is now {'?' if now is None else format(now, '.3g')}."
-    return Table(title, ["node", "expected width", "narrows by"], rows, note)
+    return TextTable(title, ["node", "expected width", "narrows by"], rows, note)
 
 
-def further_tables(result: Findings, most: int = _DRIVER_ROWS) -> list[Table]:
+def further_tables(result: Findings, most: int = _DRIVER_ROWS) -> list[TextTable]:
     """With at `most` so many events, and cut sets."""
     found = [own_tests_table(result), history_table(result)]
     if "prior_ranking" in result:
@@ -276,7 +280,7 @@ def further_tables(result: Findings, most: int = _DRIVER_ROWS) -> list[Table]:
     return [table for table in found if table.rows]
 
 
-def tables(result: Findings) -> list[Table]:
+def tables(result: Findings) -> list[TextTable]:
     found = (make(result) for make in (requirements_table, bounds_table, outer_table))
     return [table for table in found if table.rows] + further_tables(result)
 
@@ -296,7 +300,7 @@ def not_beside(verdicts: Iterable[results.RequirementResult], warnings: Iterable
 
 
 def result_text(result: Findings) -> str:
-    text = as_text(Table(heading(result), [], [])) + "\n"
+    text = as_text(TextTable(heading(result), [], [])) + "\n"
     text += "\n\n".join(map(as_text, tables(result)))
     if not result["accurate"]:
         text += "\nThe accuracy asked for was NOT reached: see the warnings."

@@ -9,15 +9,8 @@ from priorhull.reading.sections.imported import Imported, allowed_keys, note_on
 from priorhull.reading.sections.nodes import TABLE_KEYS
 from priorhull.reading.text.entries import Entry
 
-CHANCES = (
-    "p",
-    "prior",
-    "rate",
-    "logistic",
-    "lifetime",
-    "like",
-    "gate",
-)  # each of which replaces the others
+_LAWS = ("rate", "life", "logistic", "lifetime", "like")
+CHANCES = ("p", "prior", *_LAWS, "gate")  # each of which replaces the others
 
 
 def pass_on_unknowns(held: dict[str, Named], changed: set[str]) -> None:
@@ -39,11 +32,10 @@ def amended(old: Entry, new: Entry, allowed: Collection[str]) -> Entry:
     kept, changes = dict(old.mapping(allowed_keys(old, allowed))), dict(new.mapping(allowed))
     if changes.keys() & CHANCES:
         gone = {*CHANCES, "k", "table"} - ({"table"} & changes.keys())
-        if (
-            "gate" in kept or changes.keys() & {"rate", "logistic", "lifetime", "like"}
-        ) and "gate" not in changes:
+        if ("gate" in kept or changes.keys() & _LAWS) and "gate" not in changes:
             gone |= set() if "table" in changes else {"inputs"}
-        gone |= set() if "rate" in changes else {"mission_time", "shape"}
+        if "rate" not in changes:
+            gone |= {"shape"} if "life" in changes else {"shape", "mission_time"}
         if "unit" in kept and "mission_time" in kept.keys() - gone - changes.keys():
             time = kept["mission_time"]  # which keeps its length
             kept["mission_time"] = Imported(time, note_on(time) or kept["unit"].text())

@@ -1,9 +1,10 @@
 """What a whole plant needs before it is read: its sheet of priors, and no broken gates."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 from priorhull.errors import COMMAND_LINE
+from priorhull.experiment.model import closure
 from priorhull.reading.amendments import CHANCES, amended
 from priorhull.reading.formats import Named, Parts
 from priorhull.reading.labels import Labels
@@ -71,16 +72,6 @@ def _prevails(written: Entry, amends: bool) -> bool:
     chances = [each for key, each in written.mapping().items() if key in CHANCES and not each.null]
     plain = (isinstance(each.value, str) and each.file != COMMAND_LINE for each in chances)
     return bool(chances) and (amends or not all(plain))
-
-
-def closure(starts: Iterable[str], step: Callable[[str], Iterable[str]]) -> set[str]:
-    """The `starts`, and all that steps from them lead to."""
-    found, waiting = set[str](), list(starts)
-    while waiting:
-        if (name := waiting.pop()) not in found:
-            found.add(name)
-            waiting += step(name)
-    return found
 
 
 def drop_unreached(parts: Parts, model: Entry) -> Iterator[str]:

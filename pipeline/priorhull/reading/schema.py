@@ -7,6 +7,7 @@ from priorhull.reading.remarks import HEADINGS, SOURCE
 from priorhull.reading.sections.data import ROW_KEYS
 from priorhull.reading.sections.families import RATE, TWO, family_keys
 from priorhull.reading.sections.kinds import kinds_in_words
+from priorhull.reading.sections.laws import life_schema
 from priorhull.reading.sections.model import MODEL_KEYS
 from priorhull.reading.sections.nodes import NODE_KEYS
 from priorhull.reading.sections.populations import ALL_GROUP_KEYS
@@ -54,6 +55,7 @@ def schema() -> Schema:
             "rate": either(
                 keys.NUMBER, {"const": JEFFREYS}, mapping_of({**family_keys(RATE), **SOURCE})
             ),
+            "life": life_schema(),
             # An empty one amends nothing in the model's file.
             "node": either(keys.NULL, mapping_of(NODE_KEYS | SOURCE)),
             "group": either(keys.NULL, mapping_of(ALL_GROUP_KEYS | SOURCE)),

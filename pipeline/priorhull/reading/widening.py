@@ -8,9 +8,8 @@ from priorhull.errors import InputError
 from priorhull.experiment.priors import Formula, SameAs, block_of
 from priorhull.reading import limits
 from priorhull.reading.formats.open_psa.chances import known_chance
-from priorhull.reading.formats.open_psa.failure_laws import exponential
+from priorhull.reading.formats.open_psa.values import RateOverTime, known_value
 from priorhull.reading.sections.chances import read_known
-from priorhull.reading.sections.groups import read_mission_time
 from priorhull.reading.sections.imported import (
     TWO_STATES,
     Imported,
@@ -18,6 +17,7 @@ from priorhull.reading.sections.imported import (
     by_state_names,
     note_on,
 )
+from priorhull.reading.sections.laws import MissionTime, read_mission_time
 from priorhull.reading.sections.model import WIDEN_KEYS
 from priorhull.reading.sections.priors import is_jeffreys, read_prior, read_rate
 from priorhull.reading.sections.time_units import read_unit
@@ -134,14 +134,14 @@ class Widening:
         """An event is widened by its chance over the mission. A group's rate stays a rate."""
         mission = self._model.get("mission_time")
         time = read_mission_time(
-            found, (mission.number(0) if mission else None, read_unit(self._model))
+            found, MissionTime(mission.number(0) if mission else None, read_unit(self._model))
         )
         if time is None or len(states) != 2:
             self._note(_OTHER)
             return
         rate, value = found["rate"], found["rate"].number(0)
         if "members" not in found:
-            found["p"] = known_chance(found.pop("rate"), exponential(value, time))
+            found["p"] = known_chance(found.pop("rate"), known_value(RateOverTime(value, time)))
             found.pop("mission_time", None)
             found.pop("unit", None)
         elif value and time:
@@ -169,7 +169,7 @@ class Widening:
         found = {key: each for key, each in entry.mapping().items() if not each.null}
         listed = found.get("states") or self._model.get("states") or entry.holding(TWO_STATES)
         states = states or [each.text() for each in listed.items()]
-        if found.keys() & {"shape", "lifetime", "population"}:
+        if found.keys() & {"shape", "life", "lifetime", "population"}:
             self._note(_OTHER)
             return entry
         if "prior" in found:

@@ -93,7 +93,7 @@ def reason_to_discard(store: Arrays, analysis: Analysis) -> str | None:
     for name, data in experiment.source.files.items():
         if not name.lower().endswith((".yaml", ".yml")) and not _is_plain_sheet(data, experiment):
             return f"the earlier release may have read {name} differently"
-    if any(node.shape for node in experiment.model.nodes.values()):
+    if any(node.law.has_powered_rate for node in experiment.model.nodes.values()):
         return "the model has a Weibull life, which the earlier release computed less precisely"
     if experiment.model.populations:
         return "the model has a population, which the earlier release may have computed differently"

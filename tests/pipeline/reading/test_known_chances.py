@@ -32,7 +32,7 @@ def chance(node, *overrides):
     again = read_experiment(copy)
     assert again.source.document == first.source.document
     own, copied = (
-        block_of(e) or e for e in (each.model.nodes["A"].chance for each in (first, again))
+        block_of(e) or e for e in (each.model.nodes["A"].law.chance for each in (first, again))
     )
     with np.printoptions(precision=20, floatmode="unique"):
         assert repr(copied) == repr(own)

@@ -59,7 +59,7 @@ def test_text_stays_text(text):
     )
     assert read(f"cluster={{name:slurm,queue:{text}}}").placement.cluster["queue"] == text
     node = read(f"+model.nodes.V={{states:[x,{text}],p:{{{text}:0.25}}}}").model.nodes["V"]
-    assert (node.states, node.chance.values) == (("x", text), (0.75, 0.25))
+    assert (node.states, node.law.chance.values) == (("x", text), (0.75, 0.25))
 
 
 @pytest.mark.parametrize("form", ["{}", "choice({})"])

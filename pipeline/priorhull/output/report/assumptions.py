@@ -11,9 +11,9 @@ from priorhull.errors import InputError
 from priorhull.experiment.whole import Experiment
 from priorhull.output.report import event_trees, fault_trees, model_tables, prior_table
 from priorhull.output.report.data_table import data_table
-from priorhull.output.report.posteriors import Posteriors
+from priorhull.output.report.posteriors import StoredPosteriors
 from priorhull.output.report.sources import Sources
-from priorhull.output.table import Table
+from priorhull.output.table import TextTable
 from priorhull.reading.remarks import with_remarks
 from priorhull.reading.text.files import decode
 from priorhull.reading.text.overrides import Override
@@ -24,15 +24,15 @@ _MOST_ROWS = 5000  # of one table, which keeps a page to a few megabytes
 _SMALL_FILE_BYTES = 20_000  # a file that is shown as it is
 
 
-def _capped(table: Table) -> Table:
+def _capped(table: TextTable) -> TextTable:
     if len(table.rows) <= _MOST_ROWS:
         return table
     note = f"These are the first {_MOST_ROWS:,} of {len(table.rows):,} rows. The store has all."
-    return Table(table.title, table.headings, table.rows[:_MOST_ROWS], note)
+    return TextTable(table.title, table.headings, table.rows[:_MOST_ROWS], note)
 
 
 def assumed(
-    experiment: Experiment, sources: Sources, posteriors: Posteriors | None = None
+    experiment: Experiment, sources: Sources, posteriors: StoredPosteriors | None = None
 ) -> dict[str, Any]:
     result = posteriors.result if posteriors else None
     model, headline = experiment.model, result["headline"] if result else []
@@ -81,4 +81,4 @@ def record(
     command = shlex.join(
         ["priorhull", "run", url, "store=again.zarr", *(e.typed() for e in overrides)]
     )
-    return {"table": Table("", [], rows), "command": command, "yaml": text, "files": files}
+    return {"table": TextTable("", [], rows), "command": command, "yaml": text, "files": files}

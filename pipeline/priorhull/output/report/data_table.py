@@ -9,7 +9,7 @@ from priorhull.experiment.figures import several
 from priorhull.experiment.model import Model
 from priorhull.experiment.whole import Experiment
 from priorhull.output.report.sources import Sources
-from priorhull.output.table import Table
+from priorhull.output.table import TextTable
 
 
 def exact(value: float) -> str:
@@ -69,7 +69,7 @@ def _said(model: Model, row: Row, repeats: int) -> tuple[str, str]:
     if isinstance(row, Tests):
         return _of_tests(model, row, repeats)
     if isinstance(row, Exposure):
-        unit = model.rate_unit(row.name)
+        unit = model.law_unit(row.name)
         said = f"{exact(row.failures)} failure{'s' * (row.failures != 1)} in "
         said += f"{exact(row.time)} {unit}" if unit else f"an exposure of {exact(row.time)}"
     else:
@@ -85,7 +85,7 @@ def _said(model: Model, row: Row, repeats: int) -> tuple[str, str]:
     return row.name, said + f", {repeats:,} times over" * (repeats > 1)
 
 
-def data_table(experiment: Experiment, sources: Sources) -> Table:
+def data_table(experiment: Experiment, sources: Sources) -> TextTable:
     model, data, listed = experiment.model, experiment.data, experiment.source.document["data"]
     found: dict[object, tuple[str, str | Counter[tuple[float, float]], int]] = {}
     for k, repeats in sorted(Counter(data.order.tolist()).items()):
@@ -106,6 +106,6 @@ def data_table(experiment: Experiment, sources: Sources) -> Table:
         ]
         for name, said, origin in found.values()
     ]
-    return Table(
+    return TextTable(
         "The data", ["of", "what was seen", "file", "source"], rows
     ).without_empty_columns()

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from priorhull.experiment.model import Input, Model
+from priorhull.experiment.model import GateNode, Input, Model
 from priorhull.experiment.priors import Known
 from priorhull.experiment.whole import Experiment
 from priorhull.output.report.model_tables import kind_of, tests_of
@@ -23,7 +23,7 @@ MOST_BOXES = 12_000  # keeps the file to a few megabytes
 
 
 @dataclass
-class Box:
+class DrawnNode:
     name: str
     lines: list[str]
     note: str
@@ -36,11 +36,11 @@ class Box:
 
 
 @dataclass
-class Sheet:
+class TreePage:
     number: int
     root: str
     continued: bool
-    boxes: list[Box] = field(default_factory=list)
+    boxes: list[DrawnNode] = field(default_factory=list)
     lines: list[str] = field(default_factory=list)  # SVG paths
     width: float = 0
     height: float = 0
@@ -90,7 +90,7 @@ def wrapped(name: str, letters: int, most: int = 2) -> list[str]:
 class _Drawing:
     def __init__(self, experiment: Experiment) -> None:
         self.model, self.tested = experiment.model, tests_of(experiment)
-        self.sheets: list[Sheet] = []
+        self.sheets: list[TreePage] = []
         self.home: dict[str, int] = {}  # the sheet on which a gate has its inputs
 
     def _is_gate(self, node: Input) -> bool:
@@ -111,22 +111,24 @@ class _Drawing:
                     each.inputs = []
         return root
 
-    def _box(self, branch: _Branch, x: float, y: float) -> Box:
+    def _box(self, branch: _Branch, x: float, y: float) -> DrawnNode:
         node, tests = self.model.nodes[branch.node.name], self.tested[branch.node.name]
-        certain = isinstance(node.chance, Known) and max(node.chance.values) == 1
+        certain = isinstance(node.law.chance, Known) and max(node.law.chance.values) == 1
         symbol, note = "house" if certain else "basic", kind_of(self.model, node)
         if branch.inputs:
-            symbol, note = node.gate or "table", ""
+            symbol, note = node.gate if isinstance(node, GateNode) else "table", ""
         elif self._is_gate(branch.node):
             symbol, note = "transfer", ""
         elif branch.node.previous:
             symbol, note = "basic", "one step earlier"
         note = f"{tests:,} test{'s' * (tests != 1)}" if tests else note
-        mark = f"{node.k}/{len(node.inputs)}" * (symbol == "atleast")
+        mark = ""
+        if isinstance(node, GateNode) and symbol == "atleast":
+            mark = f"{node.k}/{len(node.inputs)}"
         lines = wrapped(node.name, _LETTERS)
-        return Box(node.name, lines, note, symbol, bool(tests), x, y, mark)
+        return DrawnNode(node.name, lines, note, symbol, bool(tests), x, y, mark)
 
-    def _place(self, sheet: Sheet, branch: _Branch, rows: int, left: float, y: float) -> float:
+    def _place(self, sheet: TreePage, branch: _Branch, rows: int, left: float, y: float) -> float:
         """Returns the middle of its box."""
         rail, below, stems = y + _LEVEL - 10, y + _LEVEL, []
         for part in branch.parts(rows):
@@ -156,7 +158,7 @@ class _Drawing:
         inputs, most = self.model.nodes[name].inputs, _MOST_COLUMNS * _MOST_ROWS
         self.home[name] = len(self.sheets) + 1
         for first in range(0, len(inputs), most):
-            sheet = Sheet(len(self.sheets) + 1, name, continued=bool(first))
+            sheet = TreePage(len(self.sheets) + 1, name, continued=bool(first))
             root = self._grown(name, inputs[first : first + most], sheet.number)
             rows = root.fitting_rows() or _MOST_ROWS
             self._place(sheet, root, rows, 0, 2)
@@ -173,7 +175,9 @@ def _tops(model: Model, first: Sequence[str]) -> list[str]:
     return sorted(tops, key=lambda name: name not in first)
 
 
-def fault_trees(experiment: Experiment, first: Sequence[str]) -> tuple[list[Sheet], dict[str, int]]:
+def fault_trees(
+    experiment: Experiment, first: Sequence[str]
+) -> tuple[list[TreePage], dict[str, int]]:
     """The sheets, and that of each gate which was drawn."""
     drawing, boxes = _Drawing(experiment), 0
     for top in _tops(experiment.model, first):

@@ -3,31 +3,34 @@
 from collections import Counter
 
 from priorhull.experiment.data import Lifetimes, Tests
-from priorhull.experiment.model import Condition, Model, Node
+from priorhull.experiment.model import Condition, GateNode, Model, Node
 from priorhull.experiment.priors import Formula, Known
 from priorhull.experiment.whole import Experiment
 from priorhull.model.analysis import rows_in
 from priorhull.output.report.sources import Sources
-from priorhull.output.table import Table
+from priorhull.output.table import TextTable
 from priorhull.reading.sections.imported import TWO_STATES
 
 
 def kind_of(model: Model, node: Node) -> str:
-    if node.gate:
+    law = node.law
+    if isinstance(node, GateNode):
         return f"{node.k} of {len(node.inputs)}" if node.gate == "atleast" else node.gate.upper()
-    if node.group:
-        return f"{model.groups[node.group].kind}: {node.group}"
+    if group := model.group_of(node.name):
+        return f"{group.kind}: {group.name}"
     if node.inputs:
-        return "table, in steps" if any(each.previous for each in node.inputs) else "table"
-    if node.like or node.member:
-        return f"like {node.like}" if node.like else f"of {node.member.population}"  # type: ignore[union-attr]
-    if node.shape or node.lifetime:
-        return "Weibull" if node.shape else "any law"
-    if isinstance(known := node.rate or node.chance, Known):
-        return f"{'rate' if node.rate else 'p'} = {known.values[0]:.3g}"
-    if isinstance(node.chance, Formula):
-        return f"unknown {node.chance.law}"
-    return "logistic" if node.logistic else "unknown rate" if node.rate else "unknown"
+        return "table, in steps" if any(source.previous for source in node.inputs) else "table"
+    if like := model.like(node.name):
+        return f"like {like}"
+    if law.member:
+        return f"of {law.member.population}"
+    if law.name:
+        return law.name
+    if isinstance(law.level, Known):
+        return f"{'rate' if law.rate else 'p'} = {law.level.values[0]:.3g}"
+    if isinstance(law.chance, Formula):
+        return f"unknown {law.chance.law}"
+    return "unknown rate" if law.rate else "unknown"
 
 
 def tests_of(experiment: Experiment) -> Counter[str]:
@@ -41,7 +44,7 @@ def tests_of(experiment: Experiment) -> Counter[str]:
     return tested
 
 
-def node_table(model: Model, sources: Sources) -> Table:
+def node_table(model: Model, sources: Sources) -> TextTable:
     rows = [
         [
             name,
@@ -49,16 +52,16 @@ def node_table(model: Model, sources: Sources) -> Table:
             + ("" if node.initial is None else f", at first {node.states[node.initial]}"),
             ", ".join(map(str, node.inputs)),
             ", ".join(node.states) * (node.states != TWO_STATES),
-            sources.of_name.get(name, "") * bool(node.gate or node.like),
+            sources.of_name.get(name, "") if isinstance(node, GateNode) or model.like(name) else "",
             model.labels.get(name, ""),
         ]
         for name, node in model.nodes.items()
     ]
     headings = ["node", "kind", "inputs", "states, worst first", "source", "label"]
-    return Table("All nodes", headings, rows).without_empty_columns()
+    return TextTable("All nodes", headings, rows).without_empty_columns()
 
 
-def group_table(model: Model) -> Table:
+def group_table(model: Model) -> TextTable:
     rows = []
     for name, each in model.groups.items():
         testing = "staggered" if each.staggered else "simultaneous"
@@ -72,10 +75,10 @@ def group_table(model: Model) -> Table:
         }[each.kind]
         rows.append([name, kind, ", ".join(each.members)])
     rows += [[name, "a population", ", ".join(e.members)] for name, e in model.populations.items()]
-    return Table("Groups", ["group", "kind", "members"], rows)
+    return TextTable("Groups", ["group", "kind", "members"], rows)
 
 
-def sequence_table(model: Model) -> Table:
+def sequence_table(model: Model) -> TextTable:
     def said(each: Condition) -> str:
         held = ", ".join(f"{name} {model.nodes[name].states[k]}" for name, k in each.held)
         state = model.nodes[each.node].states[each.state]
@@ -91,4 +94,4 @@ def sequence_table(model: Model) -> Table:
         ends = ", ".join(name for name, listed in model.end_states.items() if each in listed)
         rows.append([each.initiator, each.name, "; or ".join(paths), ends])
     headings = ["initiator", "sequence", "when", "end state"]
-    return Table("The sequences", headings, rows).without_empty_columns()
+    return TextTable("The sequences", headings, rows).without_empty_columns()

@@ -10,17 +10,17 @@ import numpy as np
 from priorhull.experiment.figures import figure, percent, span
 from priorhull.experiment.whole import Experiment
 from priorhull.findings.results import Findings
+from priorhull.model.estimands import estimand
 from priorhull.output import tables
 from priorhull.output.report import plots, words
 from priorhull.output.report.assumptions import assumed, record
 from priorhull.output.report.images import NARROW, WIDE, Image, image
-from priorhull.output.report.posteriors import Posteriors
+from priorhull.output.report.posteriors import StoredPosteriors
 from priorhull.output.report.sources import Sources
 from priorhull.output.report.survival import curves
 from priorhull.output.report.templates import TEMPLATES
-from priorhull.output.table import Table
+from priorhull.output.table import TextTable
 from priorhull.reading.experiment import read_experiment
-from priorhull.reading.sections.kinds import unit_of
 from priorhull.reading.text.overrides import Override, is_remark
 from priorhull.running.revisit import finished_result, reduce_store
 from priorhull.store.header import open_store, read_source
@@ -68,17 +68,17 @@ def _hyperparameter_text(value: float) -> str:
     return "→ 0" if 0 < value <= _NEAR_ZERO else f"{value:.4g}"
 
 
-def _extreme_priors(result: Findings) -> Iterator[Table]:
+def _extreme_priors(result: Findings) -> Iterator[TextTable]:
     ends = ["lowest mean", "highest mean", "lower end of hull", "upper end of hull"]
     for name in tables.headline(result)[:2]:
         at = result["quantities"][name]["attained_at"]
         priors = [*at["mean"], *at["interval"]]
         title = f"The priors that attain the bounds on {name}"
         if rows := [[key, *(_hyperparameter_text(e[key]) for e in priors)] for key in priors[0]]:
-            yield Table(title, ["hyperparameter", *ends], rows[:_MOST_ROWS])
+            yield TextTable(title, ["hyperparameter", *ends], rows[:_MOST_ROWS])
 
 
-def _diagnostics(result: Findings, ess: int) -> Table:
+def _diagnostics(result: Findings, ess: int) -> TextTable:
     method, reached = result["method"], "reached" if result["accurate"] else "NOT reached"
     grid, r_hat = f"{result['priors']:,} priors, {method['levels']} levels", method["r_hat"]
     runs = f"{method['runs']:,}, of which {method['unconverged_runs']:,} did not converge"
@@ -91,13 +91,13 @@ def _diagnostics(result: Findings, ess: int) -> Table:
         [f"Worst R-hat (limit {R_HAT_LIMIT})", "?" if r_hat is None else f"{r_hat:.4f}"],
         ["Lowest ESS", figure(round(method["ess"] or 0))],
     ]
-    return Table("", [], rows)
+    return TextTable("", [], rows)
 
 
-def _bounds(experiment: Experiment, result: Findings) -> Table:
+def _bounds(experiment: Experiment, result: Findings) -> TextTable:
     """With the median and the unit, for which a terminal has no room."""
     table = tables.bounds_table(result, len(result["quantities"]))
-    units = {e.name: unit_of(experiment.model, e) for e in experiment.outputs.quantities}
+    units = {e.name: estimand(experiment.model, e).unit() for e in experiment.outputs.quantities}
     rows, notes, labels = [], [], result.get("labels", {})
     for name, mean, *rest in table.rows:
         own, unit = result["quantities"][name], units.get(name, "")
@@ -108,7 +108,9 @@ def _bounds(experiment: Experiment, result: Findings) -> Table:
         notes.append("; ".join(filter(None, [labels.get(name), unit])))
     headings = ["quantity", "mean", "median", *(e for e in table.headings[2:] if e != "label")]
     return (
-        Table("All quantities", headings, rows, table.note).without_empty_columns().labelled(notes)
+        TextTable("All quantities", headings, rows, table.note)
+        .without_empty_columns()
+        .labelled(notes)
     )
 
 
@@ -156,7 +158,9 @@ def report(
             for name, draw in islice(curves(experiment, result), _MOST_CURVES)
         ],
         extremes=list(_extreme_priors(result)),
-        assumed=assumed(experiment, sources, Posteriors(result, None if superseded else store)),
+        assumed=assumed(
+            experiment, sources, StoredPosteriors(result, None if superseded else store)
+        ),
         diagnostics=_diagnostics(result, experiment.sampling.ess),
         record=record(store, experiment, url, overrides),
     )

@@ -11,7 +11,9 @@ from priorhull.experiment.whole import Experiment
 from priorhull.findings.results import Findings
 from priorhull.model.analysis import rows_in, within_limits
 from priorhull.model.circuit import Circuit
-from priorhull.model.likelihood import count_events
+from priorhull.model.compiler import Compiler
+from priorhull.model.likelihood import Likelihood
+from priorhull.model.parameters import Parameters
 from priorhull.model.unknowns import Label
 from priorhull.store.arrays import Arrays, DamagedError
 from priorhull.store.rounds import MAIN, Round
@@ -23,19 +25,20 @@ from priorhull_engine.problem import Problem
 _MOST_BATCHES, _DRAWS = 8, 2500  # that are read, and that are kept of each: enough for a drawing
 
 
-class Posteriors(NamedTuple):
+class StoredPosteriors(NamedTuple):
     result: Findings
     store: Arrays | None  # whose draws may be used
 
 
-class Unknowns:
+class StoredUnknowns:
     def __init__(self, experiment: Experiment, store: Arrays | None) -> None:
         self._store, self._blocks = store, dict[str, tuple[Label, Block, bool]]()
         with suppress(InputError), within_limits(experiment):  # an earlier release took more
-            circuit = Circuit(experiment.model)
-            if not circuit.by_age:
-                events = count_events(circuit, rows_in(experiment, experiment.data.order))
-                problem = Problem(circuit.tape, circuit.unknowns.blocks, events)
+            circuit = Circuit(Parameters(experiment.model))
+            if not circuit.parameters.by_age:
+                rows = rows_in(experiment, experiment.data.order)
+                weights = Likelihood(Compiler(circuit), rows).weights
+                problem = Problem(circuit.tape, circuit.unknowns.blocks, weights)
                 found = zip(circuit.unknowns.labels, problem.blocks, problem.sampled, strict=True)
                 self._blocks = {each[0].name: each for each in found}
 

@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from priorhull.experiment.figures import span
+from priorhull.experiment.laws import Use
 from priorhull.experiment.model import Model
 from priorhull.experiment.priors import Known, Uncertain
 from priorhull.experiment.time_units import converted
 from priorhull.experiment.whole import Experiment
 from priorhull.output import tables
-from priorhull.output.meanings import CHANCE, POSITIVE, RATE, Assumption, assumptions, meaning
+from priorhull.output.meanings import Assumption, assumptions, meaning
 from priorhull.output.report.data_table import exact
-from priorhull.output.report.posteriors import Posteriors, Unknowns
+from priorhull.output.report.posteriors import StoredPosteriors, StoredUnknowns
 from priorhull.output.report.sources import Sources
-from priorhull.output.table import Table
+from priorhull.output.table import TextTable
 from priorhull_engine.bounds.exact.marginals import Value, marginal
 from priorhull_engine.priors.block import Block
 from priorhull_engine.priors.gamma import Gamma
@@ -78,18 +79,18 @@ def _drawn(name: str, found: Sequence[tuple[Bar, _Ends]]) -> Outcome:
 
 def _value(use: str, outcome: int) -> Value:
     def pick(block: Block, tape: Any) -> Any:
-        if use == CHANCE:
+        if use == Use.CHANCE:
             return block.as_chances(tape)[outcome]
-        signed = use not in (RATE, POSITIVE) and isinstance(block, Scalar)
+        signed = use not in (Use.RATE, Use.POSITIVE) and isinstance(block, Scalar)
         return block.as_number(tape) if signed else block.as_rate(tape)  # type: ignore[attr-defined]
 
     return pick
 
 
 class _Figures:
-    def __init__(self, experiment: Experiment, posteriors: Posteriors | None) -> None:
+    def __init__(self, experiment: Experiment, posteriors: StoredPosteriors | None) -> None:
         self._model, self._result = experiment.model, posteriors.result if posteriors else None
-        self._unknowns = Unknowns(experiment, posteriors.store) if posteriors else None
+        self._unknowns = StoredUnknowns(experiment, posteriors.store) if posteriors else None
         self._known: dict[str, Any] = {}  # a plant has few distinct priors
 
     def _exact(
@@ -132,23 +133,22 @@ class _Figures:
                             ends,
                         )
                     )
-            per = self._model.time_unit if each.use == RATE and comparable else None
-            power = "^K" if per and getattr(self._model.unit(each.owner), "shape", None) else ""
+            per = self._model.time_unit if each.use == Use.RATE and comparable else None
+            power = "^K" if per and self._model.law(each.owner).has_powered_rate else ""
             yield _drawn(f"per {per.removesuffix('s')}{power}" if per else name, found)
 
 
 def _scale(model: Model, each: Assumption) -> tuple[float, bool]:
     """From a prior's unit of time to the model's, and whether a factor can do that."""
-    is_slope = each.unknown == f"{each.owner}.slope"
-    if each.use != RATE and not is_slope:
+    if not each.time_power:
         return 1.0, True
-    unit = model.unit(each.owner)
-    scale = converted(1, model.time_unit, unit.time_unit)
-    return (1.0, scale == 1) if getattr(unit, "shape", None) else (scale, True)
+    law = model.law(each.owner)
+    scale = converted(1, model.time_unit, law.time_unit) ** -each.time_power
+    return (1.0, scale == 1) if law.has_powered_rate else (scale, True)
 
 
 def prior_rows(
-    experiment: Experiment, sources: Sources, posteriors: Posteriors | None
+    experiment: Experiment, sources: Sources, posteriors: StoredPosteriors | None
 ) -> list[PriorRow]:
     model, figures = experiment.model, _Figures(experiment, posteriors)
     found = [(each, said) for each in assumptions(model) if (said := meaning(model, each))]
@@ -161,7 +161,7 @@ def prior_rows(
     return list(rows.values())
 
 
-def known_table(experiment: Experiment, sources: Sources) -> Table:
+def known_table(experiment: Experiment, sources: Sources) -> TextTable:
     model, rows = experiment.model, dict[tuple[object, ...], list[str]]()
     found = [each for each in assumptions(model) if isinstance(each.prior, Known)]
     for k, each in enumerate(found):
@@ -173,4 +173,6 @@ def known_table(experiment: Experiment, sources: Sources) -> Table:
     listed = [
         ["; ".join(names), str(value), str(source)] for (value, source, _), names in rows.items()
     ]
-    return Table("Values taken as known", ["of", "value", "source"], listed).without_empty_columns()
+    return TextTable(
+        "Values taken as known", ["of", "value", "source"], listed
+    ).without_empty_columns()

@@ -39,9 +39,10 @@ def kaplan_meier(spans: Floats) -> tuple[Floats, Floats]:
 def curves(experiment: Experiment, result: Findings) -> Iterator[tuple[str, Any]]:
     """For nodes with lives, those with data first: a quantity's name, and what draws it on axes."""
     model, series = experiment.model, plots.over_time(result)
-    if not any(model.nodes[name].rate or model.nodes[name].lifetime for name in model.ageing):
+    laws = (model.nodes[name].law for name in model.ageing)
+    if not any(law.is_life or law.is_free_form for law in laws):
         return
-    own = [n for n, node in model.nodes.items() if n in model.ageing and not node.like]
+    own = [n for n in model.nodes if n in model.ageing and not model.like(n)]
     stems = {n: chance(model, ((Input(n), len(model.nodes[n].states) - 1),)).name for n in own}
     seen = {n: _spans(experiment, n) for n, stem in stems.items() if len(series.get(stem, ())) > 1}
     for name in sorted(seen, key=lambda each: (not seen[each].size, not model.nodes[each].inputs)):

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from priorhull.experiment.figures import percent
 from priorhull.experiment.whole import Experiment
 from priorhull.findings.results import ENCLOSED, Findings, QuantityResult
+from priorhull.model.estimands import estimand
 from priorhull.output import claims, tables
-from priorhull.reading.sections.kinds import in_words, unit_of
 
 
 def _proved(found: QuantityResult) -> str:
@@ -29,7 +29,7 @@ def findings(experiment: Experiment, result: Findings) -> Iterator[dict[str, str
     for name in tables.headline(result):
         found = result["quantities"][name]
         mean, hull = tables.ranges(found)
-        unit = unit_of(experiment.model, asked[name])
+        unit = estimand(experiment.model, asked[name]).unit()
         unit = f" {unit}" * bool(unit)
         varies, exact = " to " in mean, found["extremes"] == "exact"
         under = " under every prior" * varies if exact else " under each prior that was tried"
@@ -50,7 +50,7 @@ def findings(experiment: Experiment, result: Findings) -> Iterator[dict[str, str
             said += f" {_proved(found)}"
         if "outer" in found and hull != mean:
             said += claims.rests_on(found["outer"])
-        yield {"words": in_words(experiment.model, asked[name]), "name": name, "said": said}
+        yield {"words": estimand(experiment.model, asked[name]).words(), "name": name, "said": said}
 
 
 def verdicts(result: Findings) -> Iterator[dict[str, str]]:

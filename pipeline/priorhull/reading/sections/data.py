@@ -8,13 +8,13 @@ import numpy as np
 
 from priorhull.errors import InputError
 from priorhull.experiment.data import Data, Exposure, GroupCounts, Lifetimes, Row, Seen, Tests
-from priorhull.experiment.model import Group, Input, Model, Node
-from priorhull.experiment.priors import SameAs, Uncertain, block_of
+from priorhull.experiment.model import Group, Input, Model, Node, TableNode
+from priorhull.experiment.priors import Uncertain, block_of
 from priorhull.experiment.time_units import converted
 from priorhull.reading import limits
 from priorhull.reading.labels import Labels, event_named
 from priorhull.reading.sections.chances import by_state
-from priorhull.reading.sections.lifetime_data import LIFETIME_KEYS, lives_behind, read_lifetimes
+from priorhull.reading.sections.lifetime_data import LIFETIME_KEYS, read_lifetimes
 from priorhull.reading.sections.model import SHEET_KEYS, in_state, sheet_file
 from priorhull.reading.sections.nodes import read_input, require_states
 from priorhull.reading.sections.time_units import read_unit, unit_key
@@ -111,19 +111,18 @@ def _check_proper(model: Model, rows: list[Row]) -> None:
     exposed = {row.name for row in rows if isinstance(row, Exposure) and row.time}
     ages: dict[str, set[float]] = defaultdict(set)  # at which each type of part has failed
     for row in (row for row in rows if isinstance(row, Lifetimes)):
-        rate = model.nodes[row.name].rate
-        owner = rate.name if isinstance(rate, SameAs) else row.name
+        owner = model.level_owner(row.name)
         exposed |= {owner} if any(first for first, _, _ in row.spans) else set()
         ages[owner] |= {first for first, last, _ in row.spans if first == last}
     for name in (*model.nodes, *model.groups):
         unit = model.unit(name)
-        block = block_of(unit.rate or unit.chance)
+        block = block_of(unit.law.level)
         improper = isinstance(block, Gamma) and block.by_shape and not block.u.low
         if improper and unit.name not in exposed:
             cause = "a Gamma prior with rate 0 has no finite mean until the data give"
             way_out = "Add one, or raise the prior's rate above 0."
             raise InputError(f"{unit.place}: {cause} {unit.name} an exposure. {way_out}")
-        if improper and isinstance(getattr(unit, "shape", None), Uncertain) and len(ages[name]) < 2:
+        if improper and isinstance(unit.law.prior("shape"), Uncertain) and len(ages[name]) < 2:
             cause = (
                 "with an unknown shape, a Gamma prior with rate 0 can leave the posterior improper."
             )
@@ -154,7 +153,7 @@ def _of_group(entry: Entry, found: Mapping[str, Entry], group: Group) -> GroupCo
         if group.kind == "identical":
             raise entry.fail("tests of identical parts are given for a member, with 'node'.")
         return GroupCounts(entry.place, group.name, _counts(found["counts"], group.outcomes))
-    if len(group.states) != 2 or not (group.chance or group.kind == "identical"):
+    if len(group.states) != 2 or not (group.law.chance or group.kind == "identical"):
         cause = "pooled demands are for identical parts, or an alpha group with a 'prior' or a 'p'"
         raise found["trials"].fail(f"{cause}, with two states.")
     return GroupCounts(entry.place, group.name, _failures_and_passes(found), group.kind == "alpha")
@@ -212,14 +211,14 @@ def _read_row(entry: Entry, model: Model) -> Row:
 
 
 def _exposure(entry: Entry, found: Mapping[str, Entry], name: str, model: Model) -> Exposure:
-    if not model.unit(name).rate:
+    if not model.law(name).rate:
         raise found["exposure"].fail(f"an exposure needs a 'rate', and {name} has none.")
-    if name in model.nodes and model.type_of(name).shape:
+    if model.law(name).has_powered_rate:
         raise found["exposure"].fail(f"{name} is a Weibull, so its data are lifetimes or tests.")
     if "given" in found:
         raise found["given"].fail("'given' cannot be combined with 'exposure'.")
-    failures, unit = _count(found["failures"]), model.unit(name).time_unit
-    time = _time(entry, "exposure", unit, model.rate_unit(name), limits.NUMBER)
+    failures, unit = _count(found["failures"]), model.law(name).time_unit
+    time = _time(entry, "exposure", unit, model.law_unit(name), limits.NUMBER)
     if failures and not time:
         raise found["exposure"].fail("there can be no failure in an exposure of 0.")
     return Exposure(entry.place, model.unit(name).name, failures, time)
@@ -236,7 +235,9 @@ def _tests(entry: Entry, model: Model, outcomes: _Outcomes, age: float | None) -
         if age is None and node.name in model.ageing:
             raise entry.fail(f"{node} depends on age, so this row needs an 'age'.")
     if age is not None:
-        units = {model.nodes[node.name].time_unit or model.time_unit for node, _ in outcomes[0][0]}
+        units = {
+            model.nodes[node.name].law.time_unit or model.time_unit for node, _ in outcomes[0][0]
+        }
         if len(units) > 1 and "unit" not in found:
             raise entry.fail("these nodes have different units, so the row needs its own 'unit'.")
         age = _time(entry, "age", units.pop(), model.time_unit, limits.AGE)
@@ -248,9 +249,9 @@ def _tests(entry: Entry, model: Model, outcomes: _Outcomes, age: float | None) -
         each
         for node in nodes
         if node.name in model.ageing
-        for each in lives_behind(model, node.name)
+        for each in model.ageing_behind(node.name)
     )
-    if free_form := next((each for each in behind if model.type_of(each.name).lifetime), None):
+    if free_form := next((each for each in behind if each.law.is_free_form), None):
         if [free_form] != nodes or any(count % 1 for _, count in outcomes):
             cause = f"{free_form.name} has no assumed law, so it takes only its own, whole tests."
             raise entry.fail(cause)
@@ -262,6 +263,8 @@ def _tests(entry: Entry, model: Model, outcomes: _Outcomes, age: float | None) -
 
 
 def _informs_directly(model: Model, node: Node, given: Seen) -> bool:
-    if node.group:
-        return model.groups[node.group].kind == "identical"
-    return not node.gate and all(each.previous or each in dict(given) for each in node.inputs)
+    if group := model.group_of(node.name):
+        return group.kind == "identical"
+    if isinstance(node, TableNode):
+        return all(source.previous or source in dict(given) for source in node.inputs)
+    return not node.inputs

@@ -9,7 +9,7 @@ from priorhull.experiment.model import Condition, EventSequence, Model, Path, Pa
 from priorhull.reading import limits
 from priorhull.reading.labels import sequence_key
 from priorhull.reading.sections.groups import checked_name
-from priorhull.reading.sections.imported import Branch, note_on
+from priorhull.reading.sections.imported import ImportedBranch, note_on
 from priorhull.reading.sections.nodes import read_input, read_state, require_states
 from priorhull.reading.text import keys
 from priorhull.reading.text.entries import Entry, items_at
@@ -48,7 +48,7 @@ def _path(entry: Entry, model: Model) -> Path:
     return tuple(Condition(n, read_state(e, n, model.nodes[n].states)) for n, e in names.items())
 
 
-def _imported(branch: Branch, model: Model) -> Condition:
+def _imported(branch: ImportedBranch, model: Model) -> Condition:
     name = _node(branch.node.text(), branch.node, model)
     for each in (name, *dict(branch.held)):
         if len(model.nodes[_node(each, branch.node, model)].states) != 2:
@@ -58,7 +58,7 @@ def _imported(branch: Branch, model: Model) -> Condition:
 
 def _factor(name: str, when: Entry, model: Model) -> str:
     node = model.nodes[read_input(name, when, model.nodes).name]
-    if not (node.rate or node.chance) or node.inputs or node.shape or len(node.states) != 2:
+    if not node.law.level or node.law.name or len(node.states) != 2:
         cause = f"{name} stands for a collected frequency, so it needs a plain 'rate'."
         raise InputError(f"{node.place}: {cause}")
     return name
@@ -140,7 +140,7 @@ def without_frequency(model: Model, end_state: str) -> list[str]:
 
 def _missing_rates(model: Model, trees: Mapping[str, Entry]) -> Iterator[str]:
     taken = model.factors | trees.keys()
-    spare = [name for name, node in model.nodes.items() if node.rate and name not in taken]
+    spare = [name for name, node in model.nodes.items() if node.law.rate and name not in taken]
     for name in {e.initiator: e for e in model.sequences.values() if any(e.factors)}:
         if model.has_frequency(name):
             cause = f"the tree of {name} collects a frequency, and {name} has a rate too."

@@ -3,13 +3,13 @@
 import itertools
 from collections.abc import Sequence
 
+from priorhull.experiment.laws import NO_LAW, StatedLaw
 from priorhull.experiment.model import Group
 from priorhull.experiment.priors import Prior, SameAs, block_of
-from priorhull.experiment.time_units import converted
 from priorhull.reading import limits
 from priorhull.reading.sections import imported, priors
 from priorhull.reading.sections.chances import read_known
-from priorhull.reading.sections.time_units import read_unit
+from priorhull.reading.sections.laws import MissionTime, law_by_chance, law_by_rate
 from priorhull.reading.text import keys
 from priorhull.reading.text.entries import Entry, one_of
 from priorhull.reading.text.keys import NAME, Key, defined, listed
@@ -34,7 +34,6 @@ GROUP_KEYS = {
     "selection": Key({"enum": _SELECTION}, "Could the outcome have decided what was tested?"),
 }
 _KINDS = keys.kinds_of(GROUP_KEYS)
-MissionTime = tuple[float | None, str | None]  # that of the model, and the model's unit
 
 
 def read_names(entry: Entry, what: str, most: int) -> tuple[str, ...]:
@@ -100,30 +99,25 @@ def read_group(name: str, entry: Entry, states: tuple[str, ...], time: MissionTi
     if len(states) != 2:
         raise entry.fail("the members of an alpha-factor group have two states. Give its 'states'.")
     outcomes = tuple(str(size + 1) for size in range(len(members)))
-    one_of(entry, found, ("rate", "prior", "p"))
     testing = found.get("testing", entry.holding(_TESTING[0]))
     return Group(
         *start,
         outcomes,
         _spread(found[kind], outcomes),
-        imported.chance_or_formula(entry, found, states),
-        priors.read_rate(found["rate"]) if "rate" in found else None,
-        read_mission_time(found, time),
+        _total(entry, found, states, time),
         testing.choice(_TESTING, "a way of testing") == "staggered",
         phi=imported.note_on(testing) == imported.PHI,
         splits_chance=imported.SPLITS_CHANCE in found,
-        deviate=imported.deviate_name(found),
-        time_unit=read_unit(found),
     )
 
 
-def read_mission_time(found: dict[str, Entry], default: MissionTime) -> float | None:
-    """In the unit of its node or group."""
-    for key, what in (("mission_time", "a mission time"), ("unit", "a unit")):
-        if key in found and "rate" not in found:
-            raise found[key].fail(f"{what} needs a 'rate' beside it.")
-    (time, unit), own = default, read_unit(found) or default[1]
-    if "mission_time" in found:
-        time = found["mission_time"].number(0)
-        unit = str(imported.note_on(found["mission_time"]) or "") or own
-    return time and converted(time, unit, own)
+def _total(
+    entry: Entry, given: dict[str, Entry], states: Sequence[str], time: MissionTime
+) -> StatedLaw:
+    """The law of one member of an alpha group, by all causes together."""
+    if (key := one_of(entry, given, ("rate", "prior", "p"))) == "rate":
+        return law_by_rate(given, time)
+    for timed, what in (("mission_time", "a mission time"), ("unit", "a unit")):
+        if timed in given:
+            raise given[timed].fail(f"{what} needs a 'rate' beside it.")
+    return law_by_chance(entry, given, states) if key else NO_LAW

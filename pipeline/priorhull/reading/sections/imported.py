@@ -65,7 +65,7 @@ COMPLEMENT, PHI, SPLITS_CHANCE = "complement", "phi", "splits_chance"
 IMPLIED = "implied"
 
 
-class Branch(NamedTuple):
+class ImportedBranch(NamedTuple):
     """A node that fails or works, with some house events failed (True) or working."""
 
     node: Entry
@@ -76,7 +76,7 @@ class Branch(NamedTuple):
 class ImportedTerm(NamedTuple):
     """The chance that any of the `paths` holds, times the numbers that some nodes hold."""
 
-    paths: list[tuple[Branch, ...]]
+    paths: list[tuple[ImportedBranch, ...]]
     factors: tuple[str, ...]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from priorhull.errors import InputError
 from priorhull.experiment.data import Lifetimes
-from priorhull.experiment.model import Model, Node
+from priorhull.experiment.model import GateNode, MemberNode, Model
 from priorhull.experiment.time_units import converted
 from priorhull.reading import limits
 from priorhull.reading.sections.time_units import read_unit
@@ -20,35 +20,23 @@ LIFETIME_KEYS = {
 }
 
 
-def lives_behind(model: Model, name: str) -> list[Node]:
-    """The ageing nodes on which this one depends, each after its inputs."""
-    found: dict[str, Node] = {}
-    waiting = [name]
-    while waiting:
-        node = model.nodes[waiting[-1]]
-        missing = [e.name for e in node.inputs if e.name in model.ageing and e.name not in found]
-        waiting += missing
-        if not missing:
-            found[waiting.pop()] = node
-    return list(found.values())
-
-
 def require_a_life(model: Model, name: str, place: str, what: str) -> None:
-    """It must be a part with a rate, or fail for good once enough such parts have."""
-    if model.nodes[name].rate and not model.nodes[name].group:
+    """It must be a part with a life, or fail for good once enough such parts have."""
+    if model.nodes[name].law.is_life:
         return
     if name not in model.ageing:
         cause = f"{what} needs {name} to have a rate, or to depend on parts that age."
         raise InputError(
             f"{place}: {cause} A rate ages if it has no mission time, with outputs.ages."
         )
-    for node in lives_behind(model, name):
-        if node.group:
+    for node in model.ageing_behind(name):
+        if isinstance(node, MemberNode):
             raise InputError(
                 f"{place}: {what} cannot be had of {name}, because {node.name} is in the "
                 f"common-cause group {node.group}. Its chances at given ages can."
             )
-        if not (node.rate or node.gate in ("and", "or", "atleast")) or len(node.states) != 2:
+        is_monotone = isinstance(node, GateNode) and node.gate in ("and", "or", "atleast")
+        if not (node.law.is_life or is_monotone) or len(node.states) != 2:
             rule = "The gates must be and, or and atleast, and the parts that age must have rates."
             raise InputError(
                 f"{place}: {what} cannot be had of {name}, because of {node.name}. {rule}"
@@ -77,10 +65,10 @@ def read_lifetimes(entry: Entry, found: Mapping[str, Entry], name: str, model: M
         raise found[key].fail(f"{key!r} cannot be combined with lifetimes.")
     if name not in model.nodes:
         raise entry.fail("lifetimes are given for a node.")
-    if not model.type_of(name).lifetime:
+    if not model.law(name).is_free_form:
         require_a_life(model, name, entry.place, "a row of lifetimes")
     if (unit := read_unit(found)) and not model.time_unit:
         raise found["unit"].fail(f"there is nothing to convert {unit} to. Give model.unit.")
-    unit = unit or model.nodes[name].time_unit
+    unit = unit or model.law(name).time_unit
     spans = ((converted(each, unit, model.time_unit) for each in span) for span in _spans(found))
     return Lifetimes(entry.place, name, tuple((first, last, 1) for first, last in spans))

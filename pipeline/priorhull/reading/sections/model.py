@@ -1,11 +1,20 @@
 """The model as a whole: its names, its order, and what depends on time."""
 
 import graphlib
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import replace
 
 from priorhull.errors import InputError, suggestion
-from priorhull.experiment.model import Group, Input, Model, Node
+from priorhull.experiment.model import (
+    Group,
+    Input,
+    MemberNode,
+    Model,
+    Node,
+    PartNode,
+    PopulationGroup,
+    downstream,
+)
 from priorhull.experiment.priors import Formula, SameAs
 from priorhull.reading import limits
 from priorhull.reading.limits import NAMES_SHOWN
@@ -13,6 +22,7 @@ from priorhull.reading.remarks import SOURCE
 from priorhull.reading.sections.event_trees import END_STATES, EVENT_TREES, with_event_trees
 from priorhull.reading.sections.groups import checked_name, read_group, read_states
 from priorhull.reading.sections.imported import TWO_STATES, allowed_keys
+from priorhull.reading.sections.laws import MissionTime
 from priorhull.reading.sections.nodes import (
     NODE_KEYS,
     as_input,
@@ -30,6 +40,8 @@ from priorhull.reading.text import keys
 from priorhull.reading.text.entries import Entry, items_at
 from priorhull.reading.text.files import Files
 from priorhull.reading.text.keys import Key, by_name, defined
+from priorhull_engine.laws.exponential import Exponential
+from priorhull_engine.laws.logistic import Logistic
 
 WIDEN_KEYS = {
     "s": Key(keys.RANGE, "The strength of each prior, as a number of tests"),
@@ -57,6 +69,7 @@ MODEL_KEYS = {
         keys.mapping_of(WIDEN_KEYS | SOURCE, ["factor"]), "Turns imported chances into prior sets"
     ),
 }
+_SMALL_MODEL = 30  # nodes. A larger model reports its top events alone, to keep the table short
 _CYCLE_SHOWN = 9  # nodes, so that the message stays one line
 
 
@@ -74,58 +87,72 @@ def read_model(
 
     A rate with no mission time is an exponential life `with_ages`, or beside other lifetimes.
     """
-    found = entry.mapping(MODEL_KEYS)
-    usual = read_states(found, TWO_STATES)
-    unit = read_unit(found)
-    time = found["mission_time"].number(0) if "mission_time" in found else None, unit
-    named, listed = (found[key].mapping() if key in found else {} for key in ("nodes", "groups"))
+    given = entry.mapping(MODEL_KEYS)
+    usual = read_states(given, TWO_STATES)
+    mission_time = given["mission_time"].number(0) if "mission_time" in given else None
+    time = MissionTime(mission_time, read_unit(given))
+    named = given["nodes"].mapping() if "nodes" in given else {}
     written = _unnested(named)
-    mixed = {
-        n
-        for n, each in listed.items()
-        if "population" in each.mapping(allowed_keys(each, ALL_GROUP_KEYS))
-    }
-    groups = {n: read_group(n, each, usual, time) for n, each in listed.items() if n not in mixed}
-    populations = {
-        n: read_population(n, each, usual, time) for n, each in listed.items() if n in mixed
-    }
-    members = [Node(n, e.place, e.states, group=e.name) for e in groups.values() for n in e.members]
-    nodes: dict[str, Node] = {}
-    for node in (*members, *(each for _, own in populations.values() for each in own)):
-        if (name := node.name) in written or name in nodes:
-            owner = name in nodes and (nodes[name].group or nodes[name].member.population)  # type: ignore[union-attr]
-            cause = f"the member {name} is already {f'a member of {owner}' if owner else 'a node'}."
-            raise InputError(f"{node.place}: {cause} Define it once.")
-        nodes[name] = node
-    for name in groups.keys() & {*written, *nodes}:
-        raise listed[name].fail(f"{name} names both a group and a node.")
+    listed = given["groups"].mapping() if "groups" in given else {}
+    groups, populations, nodes = _read_groups(listed, written, usual, time)
     if not 0 < len(written) + len(nodes) <= limits.NODES:
         cause = f"a model has from 1 to {limits.NODES:,} nodes, under 'nodes' or 'groups'."
         raise entry.fail(cause)
     states = _states(written, {name: node.states for name, node in nodes.items()}, usual)
-    for name, each in written.items():
-        nodes[name] = replace(
-            read_node(name, each, states, time), nested=name not in named or name in inner
-        )
-    nodes = with_types(nodes)
-    stepping = _downstream(nodes, lambda node: any(each.previous for each in node.inputs))
-    timeless = {name for name, each in nodes.items() if each.rate and each.mission_time is None}
-    for group in groups.values():
-        timeless |= {*group.members} if group.rate and group.mission_time is None else set()
-    with_ages |= any(e.lifetime or (e.shape and name in timeless) for name, e in nodes.items())
-
-    def ages(node: Node) -> bool:
-        own = nodes[node.like or node.name]
-        return bool(own.logistic or own.lifetime) or (with_ages and node.name in timeless)
-
-    ageing = _downstream(nodes, ages)
-    if ageing and stepping:
+    for name, node_entry in written.items():
+        nodes[name] = read_node(name, node_entry, states, time, name not in named or name in inner)
+    model = Model(
+        with_types(nodes), groups, labels=labels, time_unit=time.unit, populations=populations
+    )
+    model = replace(model, ageing=_ageing(model, with_ages), stepping=_stepping(model))
+    if model.ageing and model.stepping:
         rule = "'logistic' or lifetimes, and previous(), cannot be in one model"
         raise entry.fail(f"{rule}: a time would be both an age and a step.")
-    model = Model(nodes, groups, ageing, stepping, labels=labels, time_unit=unit)
-    model = replace(model, populations={name: each for name, (each, _) in populations.items()})
     _check_links(model)
-    return with_event_trees(in_common_units(model), found)
+    return with_event_trees(in_common_units(model), given)
+
+
+def _read_groups(
+    listed: Mapping[str, Entry], written: Container[str], usual: tuple[str, ...], time: MissionTime
+) -> tuple[dict[str, Group], dict[str, PopulationGroup], dict[str, Node]]:
+    """With their members. None may have the name of a node that is `written`."""
+    groups: dict[str, Group] = {}
+    populations: dict[str, PopulationGroup] = {}
+    members: list[tuple[Node, str]] = []
+    for name, entry in listed.items():
+        if "population" not in entry.mapping(allowed_keys(entry, ALL_GROUP_KEYS)):
+            group = groups[name] = read_group(name, entry, usual, time)
+            for member in group.members:
+                node = MemberNode(name=member, place=group.place, states=group.states, group=name)
+                members.append((node, name))
+    for name, entry in listed.items():
+        if name not in groups:
+            populations[name], parts = read_population(name, entry, usual, time)
+            members += [(part, name) for part in parts]
+    owners: dict[str, str] = {}
+    for member_node, owner in members:
+        if (name := member_node.name) in written or name in owners:
+            what = f"a member of {owners[name]}" if name in owners else "a node"
+            cause = f"the member {name} is already {what}."
+            raise InputError(f"{member_node.place}: {cause} Define it once.")
+        owners[name] = owner
+    for name in groups:
+        if name in written or name in owners:
+            raise listed[name].fail(f"{name} names both a group and a node.")
+    return groups, populations, {node.name: node for node, _ in members}
+
+
+def _ageing(model: Model, with_ages: bool) -> frozenset[str]:
+    """A plain rate with no mission time ages only `with_ages`, or beside a law of lives."""
+    forms = {name: model.law(name).form for name in model.nodes if model.law(name).follows_age}
+    with_ages |= any(form not in (Exponential, Logistic) for form in forms.values())
+    parts = (name for name, form in forms.items() if with_ages or form is not Exponential)
+    return downstream(model, parts)
+
+
+def _stepping(model: Model) -> frozenset[str]:
+    nodes = model.nodes.values()
+    return downstream(model, (n.name for n in nodes if any(i.previous for i in n.inputs)))
 
 
 def _unnested(named: Mapping[str, Entry]) -> dict[str, Entry]:
@@ -176,20 +203,6 @@ def _states(
     return states
 
 
-def _downstream(nodes: Mapping[str, Node], starts: Callable[[Node], bool]) -> frozenset[str]:
-    effects: dict[str, list[str]] = {name: [] for name in nodes}
-    for node in nodes.values():
-        for each in node.inputs:
-            effects[each.name].append(node.name)
-    found: set[str] = set()
-    waiting = [name for name, node in nodes.items() if starts(node)]
-    while waiting:
-        if (name := waiting.pop()) not in found:
-            found.add(name)
-            waiting += effects[name]
-    return frozenset(found)
-
-
 def _in_trees(model: Model) -> set[str]:
     """The initiators, and the nodes that the sequences name."""
     paths = (path for each in model.sequences.values() for term in each.terms for path in term)
@@ -199,13 +212,13 @@ def _in_trees(model: Model) -> set[str]:
 
 def _lend_unknowns(model: Model) -> set[str]:
     """The nodes whose unknowns others use: by `same_as`, by `like`, or in an imported formula."""
-    priors = [unit.rate or unit.chance for unit in model.units.values()]
+    priors = [unit.law.level for unit in model.units.values()]
     in_formulas = {
         name for prior in priors if isinstance(prior, Formula) for name in prior.deviates
     }
     lenders = {prior.name for prior in priors if isinstance(prior, SameAs)}
-    lenders |= {node.like for node in model.nodes.values() if node.like}
-    return lenders | {name for name, node in model.nodes.items() if node.deviate in in_formulas}
+    lenders.update(filter(None, map(model.like, model.nodes)))
+    return lenders | {name for name, node in model.nodes.items() if node.law.deviate in in_formulas}
 
 
 def _some(names: list[str]) -> str:
@@ -218,13 +231,15 @@ def oddities(model: Model) -> Iterator[str]:
     fed = {each.name for node in model.nodes.values() for each in node.inputs} | _in_trees(model)
     used = fed | _lend_unknowns(model)
     roots = (
-        name for name, node in model.nodes.items() if not (node.inputs or node.group or node.member)
+        name
+        for name, node in model.nodes.items()
+        if isinstance(node, PartNode) and not node.law.member
     )
     if fed and (loose := [name for name in roots if name not in used and model.has_states(name)]):
         yield f"nothing depends on {_some(loose)}. Is an input missing from a gate?"
     factors = model.factors
     units = (unit for unit in model.units.values() if unit.name not in factors)
-    if instant := [unit for unit in units if unit.rate and unit.mission_time == 0]:
+    if instant := [unit for unit in units if unit.law.mission_time == 0]:
         names = _some([unit.name for unit in instant])
         cause = f"a mission time of 0 removes {names}: with a rate, nothing fails in no time."
         yield f"{instant[0].place}: {cause} A failure on demand needs a chance, and not a rate."
@@ -250,7 +265,7 @@ def _check_links(model: Model) -> None:
                 raise InputError(f"{node.place}: {cause}")
     units = model.units
     for unit in units.values():
-        shared = unit.rate or unit.chance
+        shared = unit.law.level
         if isinstance(unit, Group) and isinstance(unit.prior, SameAs):
             raise InputError(f"{unit.prior.place}: 'same_as' cannot be used for {unit.kind!r}.")
         if isinstance(shared, SameAs):
@@ -258,14 +273,18 @@ def _check_links(model: Model) -> None:
                 cause = f"there is no node or group {shared.name!r}."
                 raise InputError(f"{shared.place}: {cause}{suggestion(shared.name, units)}")
             other = model.nodes.get(shared.name) or units[shared.name]
-            if getattr(other, "shape", None) and not getattr(unit, "like", None):
+            if other.law.has_powered_rate and not model.like(unit.name):
                 raise InputError(f"{shared.place}: {shared.name} is a Weibull. Use 'like'.")
-            theirs = other.rate if unit.rate else other.chance
-            alike = len(other.states) == len(unit.states) and not getattr(other, "inputs", ())
+            theirs = other.law.rate if unit.law.rate else other.law.chance
+            alike = len(other.states) == len(unit.states)
             if not theirs or isinstance(theirs, SameAs) or not alike:
-                what = "a rate" if unit.rate else "a prior over as many states, and no inputs,"
+                what = "a rate" if unit.law.rate else "a prior over as many states, and no inputs,"
                 raise InputError(f"{shared.place}: {shared.name} must have {what} of its own.")
             check_ranks({each.name: each.states for each in (other, unit)}, shared.place)
+
+
+def is_large(model: Model) -> bool:
+    return sum(not node.nested for node in model.nodes.values()) > _SMALL_MODEL
 
 
 def top_nodes(model: Model) -> list[Node]:

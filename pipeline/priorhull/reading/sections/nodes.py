@@ -7,19 +7,17 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from priorhull.errors import InputError, near_name, shortened, suggestion
-from priorhull.experiment.model import Group, Input, Model, Node
-from priorhull.experiment.priors import KnownRows, Prior, SameAs, Uncertain
+from priorhull.experiment.laws import StatedLaw
+from priorhull.experiment.model import GateNode, Group, Input, Model, Node, PartNode, TableNode
+from priorhull.experiment.priors import KnownRows, Prior, SameAs
 from priorhull.reading import limits
 from priorhull.reading.remarks import SOURCE
-from priorhull.reading.sections import priors
-from priorhull.reading.sections.dirichlets import by_strength
-from priorhull.reading.sections.families import FAMILIES, normal
-from priorhull.reading.sections.groups import MissionTime, read_mission_time
-from priorhull.reading.sections.imported import WholeTable, chance_or_formula, deviate_name
-from priorhull.reading.sections.time_units import read_unit
+from priorhull.reading.sections import laws, priors
+from priorhull.reading.sections.imported import WholeTable, chance_or_formula
+from priorhull.reading.sections.laws import MissionTime
 from priorhull.reading.text import keys
 from priorhull.reading.text.entries import Entry, one_of
-from priorhull.reading.text.keys import NAME, Key, all_of, listed
+from priorhull.reading.text.keys import NAME, Key, listed
 
 GATES = ("or", "and", "atleast", "not", "xor")
 _ABOUT_GATES = "or: the worst input. and: the best. atleast: the k-th worst"
@@ -38,18 +36,14 @@ TABLE_KEYS = {
     "p": priors.P,
     "prior": priors.PRIOR,
 }
-_NORMAL = all_of(normal=FAMILIES["normal"].key.form)
 _INPUTS = listed(keys.either(NAME, keys.defined("node")))
-_STAGE_KEYS = {"from": Key(keys.NUMBER, "The age from which it holds"), "s": FAMILIES["s"].key}
-_STAGE_KEYS["t"] = FAMILIES["s"].beside["t"]
-_STAGE = keys.mapping_of(_STAGE_KEYS, ["s"])
-_LIFETIME = keys.either(_STAGE, listed(_STAGE))
 # A node's kind is the first key here that it has.
 NODE_KEYS = {
     "gate": Key({"enum": list(GATES)}, _ABOUT_GATES, ("inputs", "k")),
     "rate": priors.FAILURE_RATE._replace(takes=("mission_time", "unit", "shape")),
-    "logistic": Key(all_of(intercept=_NORMAL, slope=_NORMAL), "Log-odds, linear in age", ("unit",)),
-    "lifetime": Key(_LIFETIME, "No assumed law: Beta priors at each age", ("unit",)),
+    "life": laws.LIFE,
+    "logistic": laws.LOGISTIC,
+    "lifetime": laws.LIFETIME,
     "like": Key(NAME, "Another part of this type: independent, with the same unknowns", ()),
     "inputs": Key(_INPUTS, "Names, previous(NAME), or nodes in place", ("table", "p", "prior")),
     "p": priors.P._replace(takes=()),
@@ -65,6 +59,7 @@ NODE_KEYS = {
     "initial": Key(NAME, "The state at step 0"),
 }
 _KINDS = keys.kinds_of(NODE_KEYS)
+_NEEDS = {"table": "inputs", "k": "gate", "mission_time": "rate", "unit": "rate", "shape": "rate"}
 States = Mapping[str, tuple[str, ...]]
 
 
@@ -90,7 +85,7 @@ def require_states(model: Model, name: str, place: str) -> None:
     unit = model.unit(name)
     if not model.has_states(name):
         timeless = "has a rate, and needs model.mission_time or outputs.ages"
-        lack = timeless if unit.rate else "needs a 'rate', 'prior' or 'p'"
+        lack = timeless if unit.law.rate else "needs a 'rate', 'prior' or 'p'"
         raise InputError(f"{place}: {name} has no chance of failure: {unit.name} {lack}.")
     if isinstance(unit, Group) and unit.kind == "alpha":
         events = sum(math.comb(len(unit.members), size) for size in unit.sizes)
@@ -110,89 +105,70 @@ def check_ranks(states: States, place: str) -> None:
                 raise InputError(f"{place}: {cause} List the states of both worst first.")
 
 
-def read_node(name: str, entry: Entry, states: States, time: MissionTime) -> Node:
-    found, own = entry.mapping(NODE_KEYS), states[name]
-    kind = next((key for key in _KINDS if key in found), None)
+def _kind_of_node(entry: Entry, given: Mapping[str, Entry]) -> str:
+    kind = next((key for key in _KINDS if key in given), None)
     if kind is None:
-        kinds = "p, prior, rate, gate, logistic, lifetime, like, or inputs and table"
+        kinds = "p, prior, rate, life, gate, logistic, lifetime, like, or inputs and table"
         raise entry.fail(f"a node needs one of: {kinds}.")
-    for key in found.keys() - {kind, "states", "initial", *_KINDS[kind]}:
-        needs = {
-            "table": "inputs",
-            "k": "gate",
-            "mission_time": "rate",
-            "unit": "rate",
-            "shape": "rate",
-        }.get(key)
-        if needs and needs not in found:
-            raise found[key].fail(f"{key!r} needs {needs!r}.")
-        raise found[key].fail(f"{key!r} cannot be combined with {kind!r}.")
-    if kind in ("rate", "logistic", "lifetime") and len(own) != 2:
-        cause = f"{kind!r} is for two-state nodes, and {name} has {len(own)} states."
-        raise found[kind].fail(cause)
-    initial = read_state(found["initial"], name, own) if "initial" in found else None
-    chance = chance_or_formula(entry, found, own)
-    node = Node(name, entry.place, own, chance=chance, initial=initial, deviate=deviate_name(found))
-    if kind == "rate":
-        rate = priors.read_rate(found[kind])
-        if "shape" in found:
-            if isinstance(rate, SameAs):
-                raise found["shape"].fail("a Weibull cannot share its rate alone. Use 'like'.")
-            node = replace(node, shape=priors.read_proper(found["shape"]))
-        return replace(
-            node, rate=rate, mission_time=read_mission_time(found, time), time_unit=read_unit(found)
-        )
-    if kind == "logistic":
-        terms = found[kind].fields("intercept", "slope")
-        intercept, slope = (normal(each.mapping(["normal"], ["normal"]), ()) for each in terms)
-        return replace(node, logistic=(intercept, slope), time_unit=read_unit(found))
-    if kind == "lifetime":
-        return replace(node, lifetime=_stages(found[kind], own), time_unit=read_unit(found))
-    if kind == "like":
-        return replace(node, like=found[kind].choice(states, "a node"))
+    for key in given.keys() - {kind, "states", "initial", *_KINDS[kind]}:
+        if key in _NEEDS and _NEEDS[key] not in given:
+            raise given[key].fail(f"{key!r} needs {_NEEDS[key]!r}.")
+        raise given[key].fail(f"{key!r} cannot be combined with {kind!r}.")
+    return kind
+
+
+def _law(node: Node, entry: Entry, kind: str, time: MissionTime) -> StatedLaw:
+    given = entry.mapping(NODE_KEYS)
     if kind in ("p", "prior"):
-        return node
+        return laws.law_by_chance(entry, given, node.states)
+    if len(node.states) != 2:
+        cause = f"{kind!r} is for two-state nodes, and {node.name} has {len(node.states)} states."
+        raise given[kind].fail(cause)
+    if kind == "rate":
+        return laws.law_by_rate(given, time)
+    if kind == "life":
+        return laws.law_of_life(given, time)
+    if kind == "logistic":
+        return laws.logistic_law(given)
+    return laws.free_form_law(given, node.states)
+
+
+def read_node(name: str, entry: Entry, states: States, time: MissionTime, nested: bool) -> Node:
+    given = entry.mapping(NODE_KEYS)
+    kind = _kind_of_node(entry, given)
+    initial = read_state(given["initial"], name, states[name]) if "initial" in given else None
+    node = Node(name=name, place=entry.place, states=states[name], initial=initial, nested=nested)
+    if kind == "like":
+        return PartNode(**vars(node), like=given[kind].choice(states, "a node"))
+    if kind not in ("gate", "inputs"):
+        return PartNode(**vars(replace(node, law=_law(node, entry, kind, time))))
     inputs = entry.mapping(NODE_KEYS, ["inputs"])["inputs"]
     if not inputs.items():
         raise inputs.fail("there must be at least one input.")
-    node = replace(node, inputs=tuple(read_input(e.text(), e, states) for e in inputs.items()))
-    return (_gate if kind == "gate" else _table)(node, entry, found, states)
-
-
-def _stages(entry: Entry, states: tuple[str, ...]) -> tuple[tuple[float, Uncertain], ...]:
-    stages: list[tuple[float, Uncertain]] = []
-    for each in entry.items(lone=True):
-        found = each.mapping(_STAGE_KEYS, ["s", *["from"] * bool(stages)])
-        start = found["from"].number(0, limits.AGE) if "from" in found else 0.0
-        if start <= stages[-1][0] if stages else start:
-            raise found["from"].fail(
-                "the first set must hold from age 0, and each from a later age."
-            )
-        stages.append((start, by_strength(found, states)))
-    if not stages:
-        raise entry.fail("there must be at least one set of priors, such as {s: 2}.")
-    return tuple(stages)
+    sources = tuple(read_input(source.text(), source, states) for source in inputs.items())
+    read = _gate if kind == "gate" else _table
+    return read(replace(node, inputs=sources), entry, given, states)
 
 
 def with_types(nodes: Mapping[str, Node]) -> dict[str, Node]:
-    """Each node that is `like` another gets that one's rate or chance, through any others."""
-    found = dict(nodes)
-    for node in (each for each in nodes.values() if each.like):
+    """Each part that is `like` another gets that one's law and unknowns, through any others."""
+    typed = dict(nodes)
+    for node in nodes.values():
         first = node
-        while first.like:
+        while isinstance(first, PartNode) and first.like:
             first = nodes[first.like]
-        if first.inputs or first.group or len(first.states) != len(node.states):
+        if first is node or not isinstance(node, PartNode):
+            continue
+        if not isinstance(first, PartNode) or len(first.states) != len(node.states):
             rule = "a part with as many states, no inputs, and no group"
             raise InputError(f"{node.place}: {node.name} can only be like {rule}.")
-        check_ranks({each.name: each.states for each in (first, node)}, node.place)
-        shared = {
-            key: own if isinstance(own, SameAs) else SameAs(first.name, node.place)
-            for key, own in (("rate", first.rate), ("chance", first.chance))
-            if own
-        }
-        timing = {"mission_time": first.mission_time, "time_unit": first.time_unit}
-        found[node.name] = replace(node, like=first.name, **shared, **timing)  # type: ignore[arg-type]
-    return found
+        check_ranks({first.name: first.states, node.name: node.states}, node.place)
+        law = replace(first.law, deviate=None)
+        for key, parameter in first.law.parameters.items():
+            if not isinstance(parameter.prior, SameAs):
+                law = law.with_prior(key, SameAs(first.name, node.place))
+        typed[node.name] = replace(node, like=first.name, law=law)
+    return typed
 
 
 def _kind_of_gate(entry: Entry) -> str:
@@ -222,25 +198,23 @@ def _gate(node: Node, entry: Entry, found: dict[str, Entry], states: States) -> 
     if gate in ("atleast", "xor") and len(set(node.inputs)) < count:
         raise found["inputs"].fail(f"an input is listed twice, which {gate!r} would count twice.")
     if gate == "atleast":
-        return replace(node, gate=gate, k=entry.mapping(NODE_KEYS, ["k"])["k"].whole(1, count))
+        k = entry.mapping(NODE_KEYS, ["k"])["k"].whole(1, count)
+        return GateNode(**vars(node), gate=gate, k=k)
     if "k" in found:
         raise found["k"].fail(f"'k' belongs to 'atleast', not to {gate!r}.")
-    return replace(node, gate=gate, k=count if gate == "and" else 1)
+    return GateNode(**vars(node), gate=gate, k=count if gate == "and" else 1)
 
 
 def _table(node: Node, entry: Entry, found: dict[str, Entry], states: States) -> Node:
+    otherwise = chance_or_formula(entry, found, node.states)
     sizes = [len(states[each.name]) for each in node.inputs]
     if len(set(node.inputs)) < len(sizes):
         raise found["inputs"].fail("an input is listed twice.")
     if math.prod(sizes) > limits.TABLE_ROWS:
         raise found["inputs"].fail(f"the table would have more than {limits.TABLE_ROWS:,} rows.")
     whole, own = found.get("table"), [*(states[each.name] for each in node.inputs), node.states]
-    if (
-        isinstance(whole, WholeTable)
-        and whole.states == own
-        and not isinstance(node.chance, SameAs)
-    ):
-        return replace(node, rows=KnownRows(whole.chances))
+    if isinstance(whole, WholeTable) and whole.states == own and not isinstance(otherwise, SameAs):
+        return TableNode(**vars(node), rows=KnownRows(whole.chances), otherwise=otherwise)
     rows: dict[tuple[int, ...], Prior] = {}
     for row in found["table"].items() if "table" in found else ():
         given = row.mapping(TABLE_KEYS, ["when"])
@@ -255,12 +229,12 @@ def _table(node: Node, entry: Entry, found: dict[str, Entry], states: States) ->
         if not one_of(row, given, ("p", "prior")):
             raise row.fail("a row needs 'p' or 'prior'.")
         rows[key] = priors.read_chance(row, given, node.states)  # type: ignore[assignment]
-    if any(isinstance(prior, SameAs) for prior in (*rows.values(), node.chance)):
+    if any(isinstance(prior, SameAs) for prior in (*rows.values(), otherwise)):
         raise entry.fail("'same_as' cannot be used in a table.")
-    if node.chance is None and len(rows) < math.prod(sizes):
+    if otherwise is None and len(rows) < math.prod(sizes):
         every = itertools.product(*map(range, sizes))
         absent = zip(node.inputs, next(key for key in every if key not in rows), strict=True)
         lacking = ", ".join(states[each.name][k] for each, k in absent)
         way_out = "Add it, or give the node a 'p' or 'prior' for the rows that are not listed."
         raise entry.fail(f"the table has no row for [{lacking}]. {way_out}")
-    return replace(node, rows=rows)
+    return TableNode(**vars(node), rows=rows, otherwise=otherwise)

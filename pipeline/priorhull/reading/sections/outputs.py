@@ -12,8 +12,8 @@ from priorhull.experiment.model import Input, Model
 from priorhull.experiment.outputs import Outputs, Quantity, Requirement
 from priorhull.reading import limits
 from priorhull.reading.labels import Labels
-from priorhull.reading.sections.kinds import KINDS, default_quantities, read_quantity
-from priorhull.reading.sections.lifetime_data import LIFETIME_KEYS, lives_behind
+from priorhull.reading.sections.kinds import default_quantities, kind_named, read_quantity
+from priorhull.reading.sections.lifetime_data import LIFETIME_KEYS
 from priorhull.reading.sections.nodes import require_states
 from priorhull.reading.sections.quantities import (
     at_time,
@@ -65,7 +65,11 @@ def _times(found: dict[str, Entry], model: Model, data: Data) -> list[float]:
 
 
 def _at_times(quantity: Quantity, model: Model, times: Sequence[float]) -> list[Quantity]:
-    if quantity.when is None and KINDS[quantity.kind].timed and changes_with_time(model, quantity):
+    if (
+        quantity.when is None
+        and kind_named(quantity.kind).timed
+        and changes_with_time(model, quantity)
+    ):
         return [at_time(quantity, when) for when in times]
     return [quantity]
 
@@ -77,7 +81,7 @@ def _requirement(entry: Entry, model: Model, times: Sequence[float]) -> Requirem
     quantities = _at_times(read_quantity(match[1].strip(), entry, model), model, times)
     relation = {"≤": "<=", "≥": ">="}.get(match[2], match[2])
     first = quantities[0]
-    is_chance = KINDS[first.kind].is_chance is True
+    is_chance = kind_named(first.kind).is_chance
     if first.kind == "sequence":
         is_chance = not any(model.sequences[first.subject, first.part].factors)
     bounds = (0, 1) if is_chance else ()
@@ -100,7 +104,7 @@ def _target(entry: Entry, model: Model, times: Sequence[float]) -> Quantity | No
     if (
         quantity.evidence
         or quantity.since is not None
-        or not (quantity.kind == "P" or KINDS[quantity.kind].of_plant)
+        or not (quantity.kind == "P" or kind_named(quantity.kind).of_plant)
     ):
         forms = "P(Top=failed), sequence(...) or frequency(...)"
         raise entry.fail(f"{quantity.name} cannot be the target. It must be like {forms}.")
@@ -158,8 +162,8 @@ def _tested(entry: Entry, model: Model, requirements: Sequence[Requirement]) -> 
         raise entry.fail("there is nothing for tests to settle. Give outputs.require too.")
     if name in model.ageing and any(each.quantities[-1].when is None for each in requirements):
         raise entry.fail(f"{name} is tested at each requirement's age, and one of them has none.")
-    behind = lives_behind(model, name)[:-1] if name in model.ageing else []
-    if any(model.type_of(each.name).lifetime for each in behind):
+    behind = model.ageing_behind(name)[:-1] if name in model.ageing else []
+    if any(each.law.is_free_form for each in behind):
         raise entry.fail(f"{name} has parts with no assumed law, which take only their own tests.")
     return name
 

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priorhull.experiment.model import Node, Population
+from priorhull.experiment.laws import StatedLaw
+from priorhull.experiment.model import PartNode, PopulationGroup
 from priorhull.experiment.priors import Known, Member, Prior, Uncertain
 from priorhull.reading import limits
 from priorhull.reading.sections.groups import (
     GROUP_KEYS,
-    MissionTime,
     checked_name,
-    read_mission_time,
     read_names,
     read_states,
 )
+from priorhull.reading.sections.laws import MissionTime, read_mission_time
 from priorhull.reading.sections.priors import read_proper
 from priorhull.reading.sections.time_units import read_unit
 from priorhull.reading.text import keys
@@ -29,17 +29,17 @@ from priorhull_engine.priors.populations.lognormal import LognormalPopulation
 from priorhull_engine.priors.populations.parameter import Parameter
 
 
-class Form(NamedTuple):
+class PopulationForm(NamedTuple):
     family: str
     parameters: tuple[str, str]  # in the block's order
     block: Callable[..., population.Population]
 
 
 FORMS = (
-    Form("gamma", ("shape", "rate"), GammaPopulation),
-    Form("gamma", ("cv", "mean"), partial(GammaPopulation, by_mean=True)),
-    Form("lognormal", ("sigma", "mu"), LognormalPopulation),
-    Form("beta", ("a", "b"), BetaPopulation),
+    PopulationForm("gamma", ("shape", "rate"), GammaPopulation),
+    PopulationForm("gamma", ("cv", "mean"), partial(GammaPopulation, by_mean=True)),
+    PopulationForm("lognormal", ("sigma", "mu"), LognormalPopulation),
+    PopulationForm("beta", ("a", "b"), BetaPopulation),
 )
 _SIGNED = ("mu",)
 _FAMILIES = dict.fromkeys(each.family for each in FORMS)
@@ -71,7 +71,7 @@ def _parameter(name: str, prior: Prior) -> Parameter:
     return Parameter(prior.block.without_data(), signed=name in _SIGNED)
 
 
-def _read_form(entry: Entry) -> tuple[Form, dict[str, Prior]]:
+def _read_form(entry: Entry) -> tuple[PopulationForm, dict[str, Prior]]:
     if not (family := one_of(entry, entry.mapping(_FAMILIES), _FAMILIES)):
         raise entry.fail(f"a population needs one of: {', '.join(_FAMILIES)}.")
     forms, inner = [each for each in FORMS if each.family == family], entry.mapping()[family]
@@ -86,7 +86,7 @@ def _read_form(entry: Entry) -> tuple[Form, dict[str, Prior]]:
 
 def read_population(
     name: str, entry: Entry, states: tuple[str, ...], time: MissionTime
-) -> tuple[Population, list[Node]]:
+) -> tuple[PopulationGroup, list[PartNode]]:
     found = entry.mapping(ALL_GROUP_KEYS, ["members"])
     form, priors = _read_form(found["population"])
     members = read_names(found["members"], "members", limits.POPULATION_MEMBERS)
@@ -99,13 +99,13 @@ def read_population(
         raise entry.fail("the members of a population have two states. Give its 'states'.")
     if name in members:
         raise found["members"].fail(f"{name} stands for a new member, so none may have that name.")
-    mission, unit = read_mission_time(found | {"rate": entry}, time), read_unit(found)
 
-    def node(member: str, place: int) -> Node:
-        own = Member(name, place)
+    def node(member: str, place: int) -> PartNode:
+        law = StatedLaw.of_chance(Member(name, place))
         if block.of_rates:
-            return Node(member, entry.place, states, rate=own, mission_time=mission, time_unit=unit)
-        return Node(member, entry.place, states, chance=own)
+            mission_time = read_mission_time(found, time)
+            law = StatedLaw.of_rate(Member(name, place), mission_time, read_unit(found))
+        return PartNode(name=member, place=entry.place, states=states, law=law)
 
     def sentences() -> Iterator[str]:
         what = "rate" if block.of_rates else "chance"
@@ -121,4 +121,4 @@ def read_population(
     )
     whole = Uncertain(block, axes, lambda: " ".join(sentences()), ("{}",))
     nodes = [node(checked_name(name, entry), -1), *map(node, members, range(len(members)))]
-    return Population(name, entry.place, members, priors, whole), nodes
+    return PopulationGroup(name, entry.place, members, priors, whole), nodes

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from priorhull.errors import shortened
 from priorhull.experiment.data import Seen
-from priorhull.experiment.model import EventSequence, Group, Model
+from priorhull.experiment.model import EventSequence, Group, Model, TableNode
 from priorhull.experiment.outputs import Quantity
 from priorhull.reading import limits
 from priorhull.reading.labels import event_named
@@ -69,11 +69,15 @@ def at_time(quantity: Quantity, when: float) -> Quantity:
     return replace(quantity, name=f"{stem}@{since}{time_text(when)}", when=float(when))
 
 
+def age_and_step(model: Model, quantity: Quantity) -> tuple[float, int]:
+    return (0.0, int(quantity.when or 1)) if model.stepping else (quantity.when or 0.0, 1)
+
+
 def table_row(model: Model, quantity: Quantity) -> tuple[int, ...] | None:
     """The row that a quantity names, if its evidence is exactly its node's inputs."""
     node, evidence = model.nodes[quantity.subject], dict(quantity.evidence)
     one_state = len(quantity.seen) == 1 and not quantity.seen[0][0].previous
-    if one_state and node.inputs and not node.gate and evidence.keys() == set(node.inputs):
+    if one_state and isinstance(node, TableNode) and evidence.keys() == set(node.inputs):
         return tuple(evidence[each] for each in node.inputs)
     return None
 

@@ -23,17 +23,18 @@ def read_unit(found: Mapping[str, Entry]) -> str | None:
 
 def in_common_units(model: Model) -> Model:
     """A node without a unit takes the model's, and a model without one that of its nodes."""
-    timed = [each for each in model.units.values() if each.time_unit]
-    common = model.time_unit or next((each.time_unit for each in timed), None)
-    for each in (each for each in timed if each.time_unit != common and not model.time_unit):
-        cause = f"{each.name} is in {each.time_unit}, and {timed[0].name} in {common}."
-        raise InputError(f"{each.place}: {cause} Give model.unit, the unit of the results.")
+    timed = [unit for unit in model.units.values() if unit.law.time_unit]
+    common = model.time_unit or next((unit.law.time_unit for unit in timed), None)
+    for unit in timed:
+        if unit.law.time_unit != common and not model.time_unit:
+            cause = f"{unit.name} is in {unit.law.time_unit}, and {timed[0].name} in {common}."
+            raise InputError(f"{unit.place}: {cause} Give model.unit, the unit of the results.")
 
-    def settled(each: Unit) -> Unit:
-        if not (each.rate or (isinstance(each, Node) and (each.logistic or each.lifetime))):
-            return each
-        return replace(each, time_unit=each.time_unit or common)
+    def settled(unit: Unit) -> Unit:
+        if unit.law.time_unit or not unit.law.is_timed:
+            return unit
+        return replace(unit, law=replace(unit.law, time_unit=common))
 
-    nodes = {name: settled(each) for name, each in model.nodes.items()}
-    groups = {name: settled(each) for name, each in model.groups.items()}
+    nodes = {name: settled(node) for name, node in model.nodes.items()}
+    groups = {name: settled(group) for name, group in model.groups.items()}
     return replace(model, nodes=nodes, groups=groups, time_unit=common)

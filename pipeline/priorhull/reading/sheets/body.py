@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from operator import itemgetter
 
 from priorhull.errors import InputError, shortened
-from priorhull.reading.sheets.cells import Cells, Continued, Lines
+from priorhull.reading.sheets.cells import Continued, Lines, SheetCells
 from priorhull.reading.sheets.columns import Columns
 from priorhull.reading.sheets.left_out import unread_headings
 
@@ -21,7 +21,7 @@ _HAS_SUM = re.compile(rf"\b(?:{_SUM})\b")
 _IS_SUM = re.compile(rf"(?:\S+ ){{0,2}}(?:{_SUM})(?: \S*[0-9]\S*)? ?:?")
 
 
-def total_row(cells: Cells, line: int, remark: str) -> InputError | None:
+def total_row(cells: SheetCells, line: int, remark: str) -> InputError | None:
     """The refusal of a row that this cell labels as the sum of others."""
     if not _IS_SUM.fullmatch(" ".join(remark.lower().split())):
         return None

@@ -39,7 +39,7 @@ class Continued(str):
 
 
 @dataclass(frozen=True)
-class Cells:
+class SheetCells:
     """One way to read a file: a sheet of a workbook, or text with one separator."""
 
     place: str
@@ -80,13 +80,15 @@ def _heading_key(heading: str) -> str:
     return folded(heading).replace("_", " ")
 
 
-def readings(file: SheetFile, words: Collection[str]) -> list[Cells]:
+def readings(file: SheetFile, words: Collection[str]) -> list[SheetCells]:
     """`words` are those to expect, which tell a code page."""
     ways = _readings(file.data, file.name, file.tab, words)
     return [replace(cells, ignore=file.ignore) for cells in ways]
 
 
-def _readings(data: bytes, file: str, sheet: str | None, words: Collection[str]) -> list[Cells]:
+def _readings(
+    data: bytes, file: str, sheet: str | None, words: Collection[str]
+) -> list[SheetCells]:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         cause = "this is an old or encrypted Excel file. Save it as plain XLSX or CSV."
         raise InputError(f"{file}: {cause}")
@@ -99,7 +101,7 @@ def _readings(data: bytes, file: str, sheet: str | None, words: Collection[str])
     return [_separated(text, file, each) for each in (stated[1] if stated else ",;\t|")]
 
 
-def _separated(text: str, file: str, separator: str) -> Cells:
+def _separated(text: str, file: str, separator: str) -> SheetCells:
     def lines() -> Lines:
         line, taken = 1, list[str]()
 
@@ -120,7 +122,7 @@ def _separated(text: str, file: str, separator: str) -> Cells:
             cause = f"this row cannot be read as CSV ({error}). Is a quote left open?"
             raise InputError(f"{file}:{line}: {cause}") from None
 
-    return Cells(file, separator, lines)
+    return SheetCells(file, separator, lines)
 
 
 def cell_text(value: Any) -> str:
@@ -132,7 +134,7 @@ def cell_text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _sheets(data: bytes, file: str, wanted: str | None) -> list[Cells]:
+def _sheets(data: bytes, file: str, wanted: str | None) -> list[SheetCells]:
     import openpyxl
 
     def load(**options: bool) -> Any:
@@ -166,7 +168,7 @@ def _rows(sheet: Any) -> Iterator[Any]:
     return sheet.iter_rows(min_row=1, min_col=1)
 
 
-def _sheet(place: str, sheet: Any, formulas: Any) -> Cells:
+def _sheet(place: str, sheet: Any, formulas: Any) -> SheetCells:
     def lines() -> Lines:
         merged = defaultdict(list)
         for block in getattr(getattr(sheet, "merged_cells", None), "ranges", ()):
@@ -190,4 +192,4 @@ def _sheet(place: str, sheet: Any, formulas: Any) -> Cells:
         except Exception as error:
             raise InputError(f"{place}: this sheet is damaged ({error}).") from None
 
-    return Cells(place, None, lines)
+    return SheetCells(place, None, lines)

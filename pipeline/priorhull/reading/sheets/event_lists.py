@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from priorhull.errors import shortened, suggestion
 from priorhull.reading.sheets.body import total_row
-from priorhull.reading.sheets.cells import Cells, Line
+from priorhull.reading.sheets.cells import Line, SheetCells
 from priorhull.reading.sheets.columns import resembles
 from priorhull.reading.sheets.headers import ModelNames
 from priorhull.reading.sheets.headings import (
@@ -69,7 +69,9 @@ def _layout(row: Sequence[str], names: ModelNames) -> dict[str, list[int]]:
     return {"node": found["node"], **sizes} if len(sizes) > 1 and names.model.groups else {}
 
 
-def _columns(cells: Cells, header: Line, names: ModelNames) -> tuple[dict[str, int], list[Line]]:
+def _columns(
+    cells: SheetCells, header: Line, names: ModelNames
+) -> tuple[dict[str, int], list[Line]]:
     """By role, and the rows that fill any of them."""
     line, headings = header
     layout = _layout(headings, names)
@@ -88,7 +90,7 @@ def _columns(cells: Cells, header: Line, names: ModelNames) -> tuple[dict[str, i
 
 
 def _with_other_columns(
-    cells: Cells, header: Line, columns: dict[str, int], rows: list[Line], warnings: list[str]
+    cells: SheetCells, header: Line, columns: dict[str, int], rows: list[Line], warnings: list[str]
 ) -> dict[str, int]:
     """The `columns`, and the count if another one holds that. The rest are refused or named."""
     line, headings = header
@@ -143,7 +145,7 @@ def _events(row: dict[str, Entry], numerals: Numerals) -> dict[str, Any]:
 
 
 def _rows(
-    cells: Cells, header: Line, columns: dict[str, int], lines: list[Line]
+    cells: SheetCells, header: Line, columns: dict[str, int], lines: list[Line]
 ) -> Iterator[tuple[int, dict[str, Entry]]]:
     for line, row in lines:
         found = {
@@ -154,7 +156,7 @@ def _rows(
 
 
 def read_event_list(
-    ways: Sequence[Cells], names: ModelNames, warnings: list[str]
+    ways: Sequence[SheetCells], names: ModelNames, warnings: list[str]
 ) -> EventList | None:
     """None for a sheet with another layout."""
     if not (best := best_header(ways, lambda row: len(_layout(row, names)), "data")):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from priorhull.errors import InputError, shortened
 from priorhull.experiment.model import Model
 from priorhull.reading.labels import shared_label
-from priorhull.reading.sheets.cells import Cells, Ignored, Line, Lines
+from priorhull.reading.sheets.cells import Ignored, Line, Lines, SheetCells
 from priorhull.reading.sheets.headings import TALLY, Meaning, event_role, folded, meaning
 from priorhull.reading.sheets.left_out import COLUMNS_SHOWN
 from priorhull.reading.text.number_text import as_number
@@ -88,7 +88,7 @@ class ModelNames:
 
 @dataclass(frozen=True)
 class Header:
-    cells: Cells
+    cells: SheetCells
     line: int
     row: Sequence[str]
     sample: Sequence[Sequence[str]]  # the first rows below it
@@ -126,7 +126,7 @@ class Header:
         return bool(self.names.known_headings(self.row)) or any(named)
 
 
-def first_rows(cells: Cells) -> Lines:
+def first_rows(cells: SheetCells) -> Lines:
     filled = ((line, row) for line, row in cells.lines() if "".join(row).strip())
     try:
         yield from itertools.islice(filled, HEADER_ROWS + _SAMPLE_ROWS)
@@ -146,11 +146,11 @@ def not_understood(headings: Sequence[str], is_known: Callable[[str], object]) -
 
 
 def no_header(
-    readings: Sequence[Cells], file: str, is_known: Callable[[str], object], layouts: str
+    readings: Sequence[SheetCells], file: str, is_known: Callable[[str], object], layouts: str
 ) -> InputError:
     """Names what is wrong with the row that comes nearest to being a header."""
 
-    def likeness(candidate: tuple[Cells, Line]) -> tuple[int, int]:
+    def likeness(candidate: tuple[SheetCells, Line]) -> tuple[int, int]:
         filled = [cell for cell in candidate[1][1] if cell.strip()]
         return sum(bool(is_known(cell)) for cell in filled), len(filled)
 
@@ -163,7 +163,7 @@ def no_header(
     return cells.fail(line, f"{cause}{unknown} {layouts}")
 
 
-def _best_row(cells: Cells, names: ModelNames) -> tuple[int, Header | None]:
+def _best_row(cells: SheetCells, names: ModelNames) -> tuple[int, Header | None]:
     """The first of the rows that have the most known headings, and how many that is."""
     rows, best, found = list(first_rows(cells)), 0, None
     for k, (line, row) in enumerate(rows[:HEADER_ROWS]):
@@ -180,7 +180,7 @@ def _best_row(cells: Cells, names: ModelNames) -> tuple[int, Header | None]:
     return best, found
 
 
-def find_header(readings: Sequence[Cells], file: str, names: ModelNames) -> Header:
+def find_header(readings: Sequence[SheetCells], file: str, names: ModelNames) -> Header:
     """Among the sheets of a workbook, or the separators that a text may have."""
     scored = sorted((_best_row(each, names) for each in readings), key=lambda each: -each[0])
     found = [header for _, header in scored if header]

@@ -13,7 +13,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 
 from priorhull.errors import shortened
-from priorhull.reading.sheets.cells import Cells, Ignored, Line
+from priorhull.reading.sheets.cells import Ignored, Line, SheetCells
 from priorhull.reading.sheets.headings import EXACT, USUAL, VAGUE, heading_words, is_empty
 from priorhull.reading.sheets.numerals import is_whole
 from priorhull.reading.text.notes import caution, refuse_unless_tolerant
@@ -120,7 +120,7 @@ def _sureness_of_count(heading: str, values: Sequence[str]) -> int | None:
 
 
 def count_column(
-    cells: Cells,
+    cells: SheetCells,
     header: Line,
     values: Mapping[int, Sequence[str]],
     warnings: list[str],
@@ -162,7 +162,7 @@ def harm_of_leaving(heading: str, has_ages: bool) -> str | None:
 
 
 def leave_out(
-    cells: Cells,
+    cells: SheetCells,
     header: Line,
     values: Mapping[int, Collection[str]],
     has_ages: bool,

@@ -4,13 +4,13 @@ import itertools
 from collections.abc import Callable, Collection, Sequence
 
 from priorhull.errors import InputError
-from priorhull.reading.sheets.cells import Cells, Line
+from priorhull.reading.sheets.cells import Line, SheetCells
 from priorhull.reading.sheets.headers import HEADER_ROWS, first_rows
 
 
 def best_header(
-    ways: Sequence[Cells], score: Callable[[Sequence[str]], int], what: str
-) -> tuple[Cells, Line] | None:
+    ways: Sequence[SheetCells], score: Callable[[Sequence[str]], int], what: str
+) -> tuple[SheetCells, Line] | None:
     """The first row with the highest score above 0, among sheets or separators."""
     found = []
     for cells in ways:
@@ -24,7 +24,7 @@ def best_header(
     return max(found, key=lambda each: each[0])[1:] if found else None
 
 
-def filled_rows(cells: Cells, header: Line, columns: Collection[int]) -> list[Line]:
+def filled_rows(cells: SheetCells, header: Line, columns: Collection[int]) -> list[Line]:
     rows, width = [], len(header[1])
     for line, row in cells.lines():
         if line > header[0] and "".join(row).strip():

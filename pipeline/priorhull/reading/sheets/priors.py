@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from priorhull.errors import InputError, shortened, suggestion
-from priorhull.reading.sheets.cells import Cells, Line, SheetFile, readings
+from priorhull.reading.sheets.cells import Line, SheetCells, SheetFile, readings
 from priorhull.reading.sheets.columns import resembles
 from priorhull.reading.sheets.headers import Names, no_header, not_understood
 from priorhull.reading.sheets.headings import folded, is_empty, words_in
@@ -40,7 +40,7 @@ def _known_headings(row: Sequence[str]) -> int:
     return len(names) if "node" in names and names & {*NUMBERS, "distribution"} else 0
 
 
-def _columns(cells: Cells, header: Line, warnings: list[str]) -> dict[int, Column]:
+def _columns(cells: SheetCells, header: Line, warnings: list[str]) -> dict[int, Column]:
     line, row = header
     found = {k: each for k, each in enumerate(map(column, row)) if each}
     if any(folded(each) == "node" for each in row):  # then a column "name" is a remark

@@ -186,7 +186,7 @@ def test_a_variable_may_have_one_state():
 
 def test_small_chances_keep_their_precision():
     Path("n.bif").write_text(network(("a", "b")).replace("0.25, 0.75", "1.0, 1e-300"))
-    assert read_experiment("n.bif").model.nodes["Load"].chance.values == (1, 1e-300)
+    assert read_experiment("n.bif").model.nodes["Load"].law.chance.values == (1, 1e-300)
     with pytest.raises(InputError, match="too small to compute with"):
         trip(network(("a", "b")).replace("0.25, 0.75", "1.0, 1e-400"))
 

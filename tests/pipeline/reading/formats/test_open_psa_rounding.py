@@ -4,7 +4,10 @@ import math
 
 import pytest
 
-from priorhull.reading.formats.open_psa.failure_laws import Chance, PeriodicTest, since_last_test
+from priorhull_engine.compile.tape import Tape
+from priorhull_engine.expression import Chances, constant
+from priorhull_engine.laws.periodic import Imperfections, PeriodicTest
+from priorhull_engine.laws.schedule import Schedule
 from tests.open_psa import MISSION, A, floats, top, tree, warned
 
 
@@ -12,15 +15,17 @@ from tests.open_psa import MISSION, A, floats, top, tree, warned
 def test_a_whole_number_of_intervals_ends_just_before_a_test(digits):
     for count in range(1, 366):
         interval = float(f"{8760 / count:.{digits}g}")
-        assert since_last_test(interval, 0, 8760) == pytest.approx(interval)
-        assert since_last_test(interval, interval, 8760) == pytest.approx(interval)
+        assert Schedule(interval, 0).since_last_test(8760) == pytest.approx(interval)
+        assert Schedule(interval, interval).since_last_test(8760) == pytest.approx(interval)
 
 
 def test_a_test_that_takes_time_does_not_depend_on_the_unit():
     def failed(interval, time):
-        rates = 0.01 / interval, 5 / interval
-        test = PeriodicTest(*rates, interval, 0, 0, interval / 10, False, Chance(0.1, 0.9))
-        return test.at(time).failed
+        known = constant(Tape(), 0).lifted
+        broken, never = Chances(known(0.1), known(0.9)), Chances(known(0), known(1))
+        flaws = Imperfections(known(0), interval / 10, False, broken, never, never)
+        rates = known(0.01 / interval), known(5 / interval)
+        return PeriodicTest(*rates, Schedule(interval, 0), flaws).chances(known(time)).failed.value
 
     for count in range(1, 366, 7):
         assert failed(8760 / count, 8760) == pytest.approx(failed(10, 10 * count))

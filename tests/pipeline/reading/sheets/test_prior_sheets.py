@@ -19,9 +19,9 @@ def with_sheet(text, **model):
 
 def described(experiment):
     node = compiled(experiment).experiment.model.nodes["a"]
-    prior = node.rate or node.chance
+    prior = node.law.rate or node.law.chance
     said = prior.meaning() if hasattr(prior, "meaning") else prior
-    return said, bool(node.rate), node.time_unit, node.mission_time
+    return said, bool(node.law.rate), node.law.time_unit, node.law.mission_time
 
 
 LOGNORMAL = {"lognormal": {"mean": [0.001, 0.002], "error_factor": 3}}
@@ -122,8 +122,8 @@ def test_the_sheet_comes_after_widening_and_before_the_experiment_s_own_nodes():
         "node,p,remark\na,0.5,x\nb,0.5,y", widen={"factor": 2}, nodes={"b": {"p": 0.7}}
     )
     nodes = compiled(experiment).experiment.model.nodes
-    assert (nodes["a"].chance.values[0], nodes["b"].chance.values[0]) == (0.5, 0.7)
-    assert nodes["c"].chance.block.t.high[0] == pytest.approx(0.6)
+    assert (nodes["a"].law.chance.values[0], nodes["b"].law.chance.values[0]) == (0.5, 0.7)
+    assert nodes["c"].law.chance.block.t.high[0] == pytest.approx(0.6)
     assert "so this row is left out" in warned(experiment)
     assert "left out: 'remark'" in warned(experiment)
 
@@ -147,7 +147,7 @@ def test_a_row_may_name_an_event_by_its_label():
     Path("t.xml").write_text(
         Path("t.xml").read_text().replace('event name="b">', 'event name="b"><label>PUMP-1</label>')
     )
-    assert compiled(experiment).experiment.model.nodes["b"].chance.values[0] == 0.5
+    assert compiled(experiment).experiment.model.nodes["b"].law.chance.values[0] == 0.5
 
 
 def test_what_is_per_demand_replaces_a_rate_by_a_chance():
@@ -173,7 +173,7 @@ def test_an_old_store_that_took_a_demand_for_a_rate_still_opens():
     experiment["data"] = [{"node": "a", "failures": 1, "exposure": 9}, tally("c", 0, 4)]
     experiment["outputs"] = {"require": ["rate(a) < 1"]}
     old = read_experiment(experiment, tolerant=True)
-    assert (old.model.nodes["b"].time_unit, list(old.data.origins)) == ("days", [1])
+    assert (old.model.nodes["b"].law.time_unit, list(old.data.origins)) == ("days", [1])
     assert sum("A new run would refuse this" in warning for warning in old.warnings) == 3
     with pytest.raises(InputError, match="not a node or group with a rate"):
         read_experiment(experiment, parse(["outputs.quantities=[rate(c)]"]), tolerant=True)

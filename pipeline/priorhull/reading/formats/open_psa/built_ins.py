@@ -1,16 +1,20 @@
 """The arguments of Open-PSA's built-in failure laws: what each is, and what it may be."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from decimal import Decimal
 
 from priorhull.errors import InputError
-from priorhull.reading.formats.open_psa import failure_laws as laws
 from priorhull.reading.formats.open_psa import units, values
+from priorhull.reading.formats.open_psa.deviates import Argument, Call, Deviate
 from priorhull.reading.formats.open_psa.elements import Element
-from priorhull.reading.formats.open_psa.terms import Deviate, Term
 from priorhull.reading.formats.open_psa.units import Measure
-from priorhull.reading.formats.open_psa.values import Value, as_chance, as_number
+from priorhull.reading.formats.open_psa.values import RateOverTime, Value, as_chance, as_number
+from priorhull_engine.expression import Chances, Expression
+from priorhull_engine.laws.periodic import Imperfections, PeriodicTest
+from priorhull_engine.laws.repaired import Repaired
+from priorhull_engine.laws.schedule import Schedule
+from priorhull_engine.laws.weibull import Weibull
 
 # Rounding grows with the number of tests, and would pass 1e-4 of a chance beyond this.
 _MOST_TESTS = 1e12
@@ -44,9 +48,7 @@ def built_in(element: Element, measures: Sequence[Measure]) -> Value:
         raise
     except (ValueError, ArithmeticError):
         raise element.fail("this has no value for these arguments.") from None
-    return (
-        replace(law, unit=str(units.Unit(1, clock))) if isinstance(law, values.Exponential) else law
-    )
+    return replace(law, unit=str(units.Unit(1, clock))) if isinstance(law, RateOverTime) else law
 
 
 def _check(element: Element, given: dict[str, Value]) -> None:
@@ -69,20 +71,36 @@ def _check(element: Element, given: dict[str, Value]) -> None:
 
 
 def _exponential(rate: Value, time: Value) -> Value:
-    plain_rate, plain_time = rate if isinstance(rate, Deviate) else as_number(rate), as_number(time)
-    if isinstance(plain_rate, Term) or isinstance(plain_time, Term):
-        return laws.exponential(as_number(rate), plain_time)
-    return values.Exponential(plain_rate, plain_time)
+    plain_rate = rate if isinstance(rate, Deviate) else as_number(rate)
+    plain_time = as_number(time)
+    if isinstance(plain_rate, Call) or not isinstance(plain_time, float):
+        return Call(values.exponential, (as_number(rate), plain_time), is_chance=True)
+    return RateOverTime(plain_rate, plain_time)
+
+
+def _called(law: Callable[..., Chances], given: dict[str, Value]) -> Value:
+    """With the arguments in their order, as chances or as numbers."""
+    arguments: list[Argument] = [
+        as_chance(value) if name in _CHANCES else as_number(value) for name, value in given.items()
+    ]
+    return values.settled(Call(law, tuple(arguments), is_chance=True))
+
+
+def _repaired(start: Chances, rate: Expression, repair: Expression, time: Expression) -> Chances:
+    return Repaired(rate, repair, start).chances(time)
+
+
+def _weibull(scale: Expression, shape: Expression, start: Expression, time: Expression) -> Chances:
+    return Weibull.by_scale(scale, shape).chances_from(start, time)
 
 
 def _law(element: Element, given: dict[str, Value]) -> Value:
     if element.tag == "exponential":
         return _exponential(given["lambda"], given["time"])
     if element.tag == "GLM":
-        start, *others = given.values()
-        return laws.repairable(as_chance(start), *map(as_number, others))
+        return _called(_repaired, given)
     if element.tag == "Weibull":
-        return laws.weibull(*map(as_number, given.values()))
+        return _called(_weibull, given)
     return _periodic_test(element, given)
 
 
@@ -93,27 +111,36 @@ def _periodic_test(element: Element, given: dict[str, Value]) -> Value:
             raise element.fail(cause)
         return float(value)
 
-    interval, first, time = scheduled("tau"), scheduled("theta"), scheduled("time")
+    schedule = Schedule(scheduled("tau"), scheduled("theta"))
+    time = scheduled("time")
     if "mu" not in given:
-        untested = laws.since_last_test(interval, first, time)
-        if time > first and untested < _JUST_TESTED * min(interval, time - first):
+        untested = schedule.since_last_test(time)
+        if untested < _JUST_TESTED * min(schedule.interval, time - schedule.first):
             cause = f"the time lies only {untested:.2g} after a test, so the part is nearly as new."
             way_out = "If a whole number of intervals is meant, write tau as a quotient, in <div>."
             element.warn("just tested", f"{cause} {way_out}")
         return _exponential(given["lambda"], Decimal(untested))
-    if time - first > _MOST_TESTS * interval:
+    if time - schedule.first > _MOST_TESTS * schedule.interval:
         raise element.fail(f"there would be more than {_MOST_TESTS:g} tests.")
-    test = laws.PeriodicTest(as_number(given["lambda"]), as_number(given["mu"]), interval, first)
+
+    def perfect(rate: Expression, repair: Expression) -> Chances:
+        flaws = Imperfections.none(rate.lifted(0.0))
+        return PeriodicTest(rate, repair, schedule, flaws).chances(rate.lifted(time))
+
     if "pi" not in given:
-        return test.at(time)
-    if scheduled("pi") > interval:
+        return _called(perfect, {name: given[name] for name in ("lambda", "mu")})
+    duration = scheduled("pi")
+    is_available = bool(scheduled("x"))
+    if duration > schedule.interval:
         raise element.fail("a test, pi, cannot last longer than the time between tests, tau.")
-    detected, missed = as_chance(given["sigma"])
-    return test._replace(
-        failure_in_test=as_number(given["lambda*"]),
-        duration=scheduled("pi"),
-        available_in_test=bool(scheduled("x")),
-        broken_by_test=as_chance(given["gamma"]),
-        missed=laws.Chance(missed, detected),
-        restart=as_chance(given["omega"]),
-    ).at(time)
+
+    def flawed(
+        rate: Expression, repair: Expression, rate_in_test: Expression, *mishaps: Chances
+    ) -> Chances:
+        broken, detected, bad_restart = mishaps
+        missed = values.opposite(detected)
+        flaws = Imperfections(rate_in_test, duration, is_available, broken, missed, bad_restart)
+        return PeriodicTest(rate, repair, schedule, flaws).chances(rate.lifted(time))
+
+    names = ("lambda", "mu", "lambda*", "gamma", "sigma", "omega")
+    return _called(flawed, {name: given[name] for name in names})

@@ -1,37 +1,42 @@
 """The value of an Open-PSA expression as the `p`, `prior` or `rate` of an event or a group."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
-from priorhull.experiment.priors import Formula, Step
+from priorhull.experiment.priors import Formula
+from priorhull.reading.formats.open_psa.deviates import Call, Deviate, deviates_in, written
 from priorhull.reading.formats.open_psa.elements import Element
-from priorhull.reading.formats.open_psa.failure_laws import Chance
-from priorhull.reading.formats.open_psa.terms import Deviate, Number, Term, in_order, rest
 from priorhull.reading.formats.open_psa.values import (
-    Exponential,
+    RateOverTime,
     Value,
     as_chance,
     as_number,
+    complement,
     settled,
 )
 from priorhull.reading.sections.imported import COMPLEMENT, IMPLIED, Imported
 from priorhull.reading.text.entries import Entry
-from priorhull_engine.compile import instructions as op
+from priorhull_engine.expression import Chances, Expression, rest
 
 Spec = dict[str, Any]
 _BETA_FACTOR = "beta factor"
 _SHARED_FACTOR = "a deviate that is a beta factor cannot be used elsewhere too."
 
 
-def known_chance(entry: Entry, chance: Chance) -> Entry:
+def known_chance(entry: Entry, chance: Decimal) -> Entry:
     """Above 1/2, the complement is given too, since 1 - p would lose its digits."""
-    if not isinstance(chance.failed, float) or not 0.5 < chance.failed <= 1:
-        return entry.holding(chance.failed)
-    return Imported(entry.holding(list(chance)), COMPLEMENT)
+    if not 0.5 < float(chance) <= 1:
+        return entry.holding(float(chance))
+    return Imported(entry.holding([float(chance), float(complement(chance))]), COMPLEMENT)
 
 
-class Chances:
+def _as_frequency(number: Expression) -> Chances:
+    return Chances(number, rest(number))
+
+
+class EventChances:
     """Each deviate is one unknown, however many events use it.
 
     The first event that has it as its whole chance or rate owns it, and others that use it in the
@@ -41,18 +46,18 @@ class Chances:
 
     def __init__(self) -> None:
         self._first_use: dict[Element, tuple[str, str, float]] = {}  # owner, role and scale
-        self._formulas: list[tuple[Spec, Element, str, Chance]] = []
+        self._formulas: list[tuple[Spec, Element, str, Call]] = []
         self._frequencies: set[str] = set()
 
     def add(self, spec: Spec, value: Value, element: Element, name: str) -> None:
         """Put the keys for `value` into `spec`, at once or at the finish."""
         if isinstance(value, Deviate) and (prior := self._own(value, name, "probability")):
             spec["prior"] = prior
-        elif isinstance(value, Exponential) and (rate := self._rate(value, name)) is not None:
+        elif isinstance(value, RateOverTime) and (rate := self._rate(value, name)) is not None:
             unit = Imported(element.entry(value.unit, name), IMPLIED)
             spec |= {"rate": rate, "mission_time": value.time, "unit": unit}
         elif isinstance(number := settled(value), Decimal):
-            spec["p"] = known_chance(element.entry("", name), as_chance(number))
+            spec["p"] = known_chance(element.entry("", name), number)
         else:
             self._formulas.append((spec, element, name, as_chance(value)))
 
@@ -64,9 +69,9 @@ class Chances:
             spec["rate"] = number
         else:
             self._frequencies.add(name)
-            self._formulas.append((spec, element, name, Chance(number, rest(number))))
+            self._formulas.append((spec, element, name, Call(_as_frequency, (number,))))
 
-    def _rate(self, law: Exponential, name: str) -> float | Entry | None:
+    def _rate(self, law: RateOverTime, name: str) -> float | Entry | None:
         return self._own(law.rate, name, "rate") if isinstance(law.rate, Deviate) else law.rate
 
     def _own(self, deviate: Deviate, name: str, role: str) -> Entry | None:
@@ -98,32 +103,20 @@ class Chances:
         for spec, element, name, chance in self._formulas:
             spec["prior"] = self._formula(element, name, chance)
 
-    def _formula(self, element: Element, name: str, chance: Chance) -> Entry:
-        steps: list[Step] = []
-        places: dict[Number, int] = {}
-        deviates: list[Deviate] = []
-        for number in in_order(chance):
-            if not isinstance(number, Term):
-                steps.append(Step(op.CONSTANT, value=number))
-            elif number.deviate is None:
-                steps.append(Step(number.operation, tuple(places[k] for k in number.operands)))
-            else:
-                held = self._held(number.deviate)
-                if held not in deviates:
-                    deviates.append(held)
-                steps += [
-                    Step(op.INPUT, value=deviates.index(held)),
-                    Step(op.CONSTANT, value=number.deviate.scale / held.scale),
-                    Step(op.MIX, (len(steps), len(steps) + 1)),
-                ]
-            places[number] = len(steps) - 1
-        trends = chance.failed.trends if isinstance(chance.failed, Term) else {}
-        names, results = tuple(e.name for e in deviates), (places[chance[0]], places[chance[1]])
-        directions = tuple(trends.get(each.element, 0) for each in deviates)
-        is_chance = name not in self._frequencies
-        formula = Formula(element.tag, tuple(steps), results, names, directions, (), is_chance)
+    def _formula(self, element: Element, name: str, chance: Call) -> Entry:
+        held = {used: self._held(used) for used in deviates_in(chance)}
+        deviates = list(dict.fromkeys(held.values()))
+
+        def chances(unknowns: Sequence[Expression]) -> Chances:
+            def value_of(used: Deviate) -> Expression:
+                return unknowns[deviates.index(held[used])] * (used.scale / held[used].scale)
+
+            return written(chance, unknowns[0].tape, value_of)
+
+        names = tuple(deviate.name for deviate in deviates)
+        formula = Formula(element.tag, chances, names, is_chance=name not in self._frequencies)
         priors = [
-            {"prior" if each.is_beta else "rate": each.element.entry(each.prior(), name)}
-            for each in deviates
+            {"prior" if deviate.is_beta else "rate": deviate.element.entry(deviate.prior(), name)}
+            for deviate in deviates
         ]
         return Imported(element.entry(priors, name), formula)

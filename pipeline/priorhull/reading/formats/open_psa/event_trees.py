@@ -11,15 +11,15 @@ from typing import Protocol
 
 from priorhull.errors import suggestion
 from priorhull.reading import limits
-from priorhull.reading.formats.open_psa.chances import Chances, Spec
+from priorhull.reading.formats.open_psa.chances import EventChances, Spec
 from priorhull.reading.formats.open_psa.definitions import Definition, Definitions
+from priorhull.reading.formats.open_psa.deviates import Call
 from priorhull.reading.formats.open_psa.elements import Element
 from priorhull.reading.formats.open_psa.expressions import truth
-from priorhull.reading.formats.open_psa.failure_laws import Chance
 from priorhull.reading.formats.open_psa.sizes import passes_one
-from priorhull.reading.formats.open_psa.values import Exponential, Value, as_number, known
+from priorhull.reading.formats.open_psa.values import RateOverTime, Value, as_number, known
 from priorhull.reading.labels import sequence_key
-from priorhull.reading.sections.imported import Branch, Imported, ImportedTerm
+from priorhull.reading.sections.imported import Imported, ImportedBranch, ImportedTerm
 from priorhull.reading.text.entries import Entry
 
 _PARTS = ("define-functional-event", "define-sequence", "define-branch", "initial-state")
@@ -46,7 +46,7 @@ class _Path:
 
     tree: Definition
     ahead: tuple[Element, ...]
-    branches: tuple[Branch, ...] = ()
+    branches: tuple[ImportedBranch, ...] = ()
     numbers: tuple[str, ...] = ()  # the nodes that stand for them
     houses: Mapping[str, bool] = field(default_factory=dict)
     states: Mapping[str, str] = field(default_factory=dict)  # of the functional events
@@ -58,7 +58,7 @@ class _Path:
 
 
 class EventTrees:
-    def __init__(self, definitions: Definitions, reader: Reader, chances: Chances) -> None:
+    def __init__(self, definitions: Definitions, reader: Reader, chances: EventChances) -> None:
         self._definitions, self._reader, self._chances = definitions, reader, chances
         self._factors: set[str] = set()  # those of the inner nodes that are no events
         self.inner: dict[
@@ -115,7 +115,7 @@ class EventTrees:
                 path.sequence.warn("sequences of one name", f"{cause} {way_out}")
             factors = tuple(number for number in path.numbers if number in self._factors)
             events = (number for number in path.numbers if number not in factors)
-            numbers = (Branch(self.inner[e][0].entry(e), fails=True) for e in events)
+            numbers = (ImportedBranch(self.inner[e][0].entry(e), fails=True) for e in events)
             term = terms.setdefault(name, {}).setdefault(key, ImportedTerm([], factors))
             term.paths.append((*path.branches, *numbers))
         found = {}
@@ -229,16 +229,16 @@ class EventTrees:
         self._names.add(name)
         return name
 
-    def _formula(self, collector: Element, path: _Path) -> Branch:
+    def _formula(self, collector: Element, path: _Path) -> ImportedBranch:
         (element,), fails, held = collector.exactly(1), True, tuple(sorted(path.houses.items()))
         while element.tag == "not":
             (element,), fails = element.exactly(1), not fails
         if isinstance(formula := self._reader.formula(element, ()), Entry):
-            return Branch(formula, fails, held)
+            return ImportedBranch(formula, fails, held)
         if (element,) not in self._made:
             name = self._made[element,] = self._name(path)
             self.inner[name] = element, formula
-        return Branch(element.entry(self._made[element,]), fails, held)
+        return ImportedBranch(element.entry(self._made[element,]), fails, held)
 
     def _number(self, collector: Element, path: _Path, initiator: Definition) -> str:
         """The node that holds it. One that a path collects again is another node."""
@@ -262,7 +262,7 @@ class EventTrees:
 
 def _is_frequency(value: Value, element: Element, name: str, forked: bool) -> bool:
     """Before the first fork, any number that can pass 1. After it, one that is likely to."""
-    if isinstance(value, Chance | Exponential):
+    if isinstance(value, RateOverTime) or (isinstance(value, Call) and value.is_chance):
         return False
     number = as_number(value)
     if not passes_one(number, _NEGLIGIBLE_TAIL):

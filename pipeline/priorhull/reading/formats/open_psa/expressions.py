@@ -1,6 +1,7 @@
 """Open-PSA expressions, worked out as far as their deviates allow."""
 
 import math
+import operator
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,18 +10,18 @@ from functools import reduce
 
 from priorhull.experiment.priors import DeviateName
 from priorhull.reading import limits
-from priorhull.reading.formats.open_psa import terms, units, values
+from priorhull.reading.formats.open_psa import units, values
 from priorhull.reading.formats.open_psa.built_ins import LAWS, built_in
 from priorhull.reading.formats.open_psa.definitions import Definition, Definitions
+from priorhull.reading.formats.open_psa.deviates import DEVIATES, Call, Deviate
 from priorhull.reading.formats.open_psa.elements import Element
-from priorhull.reading.formats.open_psa.failure_laws import Chance
-from priorhull.reading.formats.open_psa.terms import DEVIATES, Deviate
 from priorhull.reading.formats.open_psa.units import BARE, HOURS, YEAR, Measure
 from priorhull.reading.formats.open_psa.values import Value, known, settled
+from priorhull_engine.expression import quotient
 
 _KEEP_A_UNIT = ("add", "sub", "min", "max", "mean", "mod", "neg", "abs", "ceil", "floor")
 _COMPARISONS = ("eq", "df", "lt", "gt", "leq", "geq")
-_OF_DEVIATES = {"add": terms.add, "mul": terms.mix, "div": terms.ratio}
+_OF_DEVIATES = {"add": operator.add, "mul": operator.mul, "div": quotient}
 
 
 class Expressions:
@@ -137,8 +138,7 @@ def _function(element: Element, measures: Sequence[Measure]) -> Measure:
 def _applied(element: Element, given: Sequence[Value]) -> Value:
     tag, unknown = element.tag, [each for each in given if not isinstance(each, Decimal)]
     if tag == "sub" and len(given) == 2 and given[0] == 1 and unknown:
-        failed, working = values.as_chance(given[1])
-        return Chance(terms.following(working, (failed, -1)), failed)
+        return Call(values.opposite, (values.as_chance(given[1]),), is_chance=True)
     if not unknown or tag not in _OF_DEVIATES:
         numbers = [known(each, element) for each in given]
         if tag == "mod" and not all(float(number).is_integer() for number in numbers):
@@ -152,7 +152,10 @@ def _applied(element: Element, given: Sequence[Value]) -> Value:
         return replace(deviate, scale=float(values.computed(element, numbers)))
     if any(isinstance(each, Decimal) and each < 0 for each in given):
         raise element.fail("a negative number beside a deviate is not supported.")
-    return values.as_value(reduce(_OF_DEVIATES[tag], map(values.as_number, given)))
+    if tag == "div" and 0 in given[1:]:
+        raise ZeroDivisionError
+    numbers_in_turn = tuple(map(values.as_number, given))
+    return Call(lambda *operands: reduce(_OF_DEVIATES[tag], operands), numbers_in_turn)
 
 
 def _cases(switch: Element) -> list[Element]:

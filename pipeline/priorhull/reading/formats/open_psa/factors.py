@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 from decimal import Decimal
 
-from priorhull.reading.formats.open_psa.chances import Chances, Spec
+from priorhull.reading.formats.open_psa.chances import EventChances, Spec
 from priorhull.reading.formats.open_psa.definitions import Definition
+from priorhull.reading.formats.open_psa.deviates import Deviate
 from priorhull.reading.formats.open_psa.elements import Element
 from priorhull.reading.formats.open_psa.expressions import Expressions
-from priorhull.reading.formats.open_psa.terms import Deviate
 from priorhull.reading.formats.open_psa.values import complement, known
 
 MODELS = ("alpha-factor", "beta-factor", "MGL", "phi-factor")
@@ -44,7 +44,7 @@ def _from_greek_letters(letters: Mapping[int, Decimal], size: int) -> dict[int, 
 
 
 def read_factors(
-    listed: Element, size: int, group: Definition, expressions: Expressions, chances: Chances
+    listed: Element, size: int, group: Definition, expressions: Expressions, chances: EventChances
 ) -> Spec:
     """The group's `alpha`. Levels that a short list leaves out have no events."""
     model = group.element.attribute("model").text()

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from priorhull.reading.formats import Parts
-from priorhull.reading.formats.open_psa.chances import Chances, Spec
+from priorhull.reading.formats.open_psa.chances import EventChances, Spec
 from priorhull.reading.formats.open_psa.definitions import EVENTS, Definition, Definitions
 from priorhull.reading.formats.open_psa.elements import Element
 from priorhull.reading.formats.open_psa.event_trees import EventTrees
@@ -52,7 +52,7 @@ def read_open_psa(roots: list[Element], mission_time: float | None, warnings: li
 class _Reader:
     def __init__(self, definitions: Definitions, mission_time: float | None) -> None:
         self._definitions, self._expressions = definitions, Expressions(definitions, mission_time)
-        self.chances = Chances()
+        self.chances = EventChances()
 
     def spec(self, definition: Definition) -> Spec:
         """A node or a group, in the keys of an experiment file."""

@@ -12,10 +12,17 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import reduce
 
-from priorhull.reading.formats.open_psa import terms
+from priorhull.reading.formats.open_psa.deviates import (
+    Argument,
+    Call,
+    Deviate,
+    deviates_in,
+    written,
+)
 from priorhull.reading.formats.open_psa.elements import Element
-from priorhull.reading.formats.open_psa.failure_laws import Chance, exponential
-from priorhull.reading.formats.open_psa.terms import Deviate, Number, Term
+from priorhull_engine.compile.tape import Tape
+from priorhull_engine.expression import Chances, Expression
+from priorhull_engine.laws.exponential import Exponential
 
 # A difference of numbers near 1 has 17 good digits down to 1e-323, the smallest float.
 DIGITS = decimal.Context(prec=345)
@@ -93,26 +100,30 @@ def complement(chance: Decimal) -> Decimal:
 
 
 @dataclass(frozen=True)
-class Exponential:
-    """The chance 1 - exp(-rate x time). As an event's own chance, it keeps its rate."""
+class RateOverTime:
+    """An exponential law at one time. As an event's own chance, it keeps its rate."""
 
     rate: float | Deviate
     time: float
     unit: str = "hours"  # of both
 
 
-Value = Decimal | Deviate | Exponential | Chance | Term
+Value = Decimal | Deviate | RateOverTime | Call
+
+
+def known_value(law: RateOverTime | Call) -> Decimal:
+    """Of a law with no deviates: one number that holds all the digits of the smaller chance."""
+    failed, working = (chance.value for chance in written(as_chance(law), Tape()))
+    if not math.isfinite(failed + working):
+        raise ArithmeticError
+    return Decimal(failed) if failed <= working else complement(Decimal(working))
 
 
 def settled(value: Value) -> Value:
     """A law without deviates is a known number."""
-    if isinstance(value, Exponential) and not isinstance(value.rate, Deviate):
-        value = exponential(value.rate, value.time)
-    if isinstance(value, Chance):
-        failed, working = value
-        if not isinstance(failed, Term) and not isinstance(working, Term):
-            # One number that holds all the digits of the smaller side.
-            return Decimal(failed) if failed <= working else complement(Decimal(working))
+    is_law = isinstance(value, RateOverTime) or (isinstance(value, Call) and value.is_chance)
+    if is_law and not deviates_in(law := as_chance(value)):
+        return known_value(law)
     return value
 
 
@@ -125,31 +136,36 @@ def known(value: Value, element: Element) -> Decimal:
     return number
 
 
-def as_number(value: Value) -> Number:
+def as_number(value: Value) -> Argument:
     if isinstance(value := settled(value), Decimal):
         return float(value)
     if isinstance(value, Deviate):
         if value.scale < 0:
             raise value.element.fail("a negative multiple of a deviate is not supported here.")
-        return terms.unknown(value)
-    return value if isinstance(value, Term) else as_chance(value).failed
-
-
-def as_chance(value: Value) -> Chance:
-    """What lies above 1 counts as 1."""
-    if isinstance(value, Chance):
         return value
-    if isinstance(value, Exponential):
-        rate = value.rate
-        return exponential(as_number(rate) if isinstance(rate, Deviate) else rate, value.time)
+    if isinstance(value, Call) and not value.is_chance:
+        return value
+    return Call(operator.attrgetter("failed"), (as_chance(value),))
+
+
+def exponential(rate: Expression, time: Expression) -> Chances:
+    return Chances.after(Exponential(rate).hazard(time))
+
+
+def as_chance(value: Value) -> Call:
+    """What lies above 1 counts as 1."""
+    if isinstance(value, Call) and value.is_chance:
+        return value
+    if isinstance(value, RateOverTime):
+        rate = as_number(value.rate) if isinstance(value.rate, Deviate) else value.rate
+        return Call(exponential, (rate, value.time), is_chance=True)
     if isinstance(value, Decimal):
-        return Chance(float(value), float(complement(value)))
-    number = as_number(value)
-    return Chance(terms.capped(number), terms.rest(number))
+        return Call(Chances, (float(value), float(complement(value))), is_chance=True)
+    return Call(Chances.of, (as_number(value),), is_chance=True)
 
 
-def as_value(number: Number) -> Value:
-    return number if isinstance(number, Term) else Decimal(number)
+def opposite(chance: Chances) -> Chances:
+    return Chances(chance.working.following((chance.failed, -1)), chance.failed)
 
 
 def scaled(value: Value, factor: float) -> Value:
@@ -159,4 +175,7 @@ def scaled(value: Value, factor: float) -> Value:
         return DIGITS.multiply(value, Decimal(factor))
     if isinstance(value, Deviate):
         return replace(value, scale=value.scale * factor)
-    return as_value(terms.mix(as_number(value), factor))
+    number = as_number(value)
+    if isinstance(number, float):
+        return Decimal(number * factor)
+    return Call(operator.mul, (number, factor))
