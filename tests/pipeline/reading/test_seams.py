@@ -1,47 +1,23 @@
-"""A kind of quantity and a file format each take one row."""
+"""A file format takes one row."""
 
 import ast
-import json
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from priorhull import reading
 from priorhull.errors import InputError
-from priorhull.experiment.outputs import Quantity
-from priorhull.model.analysis import analyse
 from priorhull.reading.experiment import read_experiment
 from priorhull.reading.formats import Parts, recognition
-from priorhull.reading.schema import schema
-from priorhull.reading.sections.kinds import KINDS, in_words
 from priorhull.reading.text.entries import Entry
 from tests.models import known_values
 
 PUMP = {"model": {"nodes": {"Pump": {"rate": 0.25}}}}
 
 
-def test_a_new_kind_is_read_listed_built_and_described(monkeypatch):
-    def mean_life(circuit, quantity):
-        return circuit.tape.ratio(circuit.tape.constant(1), KINDS["rate"].node(circuit, quantity))
-
-    row = replace(KINDS["rate"], node=mean_life, words=lambda _, q: f"The life of {q.subject}")
-    monkeypatch.setitem(KINDS, "life", row)
-    assert known_values(PUMP) == {"rate(Pump)": 0.25, "life(Pump)": 4}
-    experiment = read_experiment(PUMP | {"outputs": {"require": "life( Pump ) > 3"}})
-    (quantity,) = experiment.outputs.requirements[0].quantities
-    assert in_words(experiment.model, quantity) == "The life of Pump"
-    assert "life(NODE)" in json.dumps(schema())
-
-
 def test_an_unknown_kind_is_an_error():
-    with pytest.raises(InputError, match="'life' is not a kind of quantity"):
-        read_experiment(PUMP | {"outputs": {"quantities": "life(Pump)"}})
-    experiment, stray = read_experiment(PUMP), Quantity("life(Pump)", "life", "Pump")
-    with pytest.raises(KeyError):
-        in_words(experiment.model, stray)
-    with pytest.raises(KeyError):
-        analyse(replace(experiment, outputs=replace(experiment.outputs, quantities=(stray,))))
+    with pytest.raises(InputError, match="'odds' is not a kind of quantity"):
+        read_experiment(PUMP | {"outputs": {"quantities": "odds(Pump)"}})
 
 
 def test_a_new_format_gives_nodes_and_quantities(monkeypatch):

@@ -19,7 +19,7 @@ def with_sheet(text, **model):
 
 def described(experiment):
     node = compiled(experiment).experiment.model.nodes["a"]
-    prior = node.law.rate or node.law.chance
+    prior = node.law.level
     said = prior.meaning() if hasattr(prior, "meaning") else prior
     return said, bool(node.law.rate), node.law.time_unit, node.law.mission_time
 
