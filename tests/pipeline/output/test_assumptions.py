@@ -11,7 +11,7 @@ from scipy import stats
 import priorhull
 from priorhull.output.report.event_trees import event_trees
 from priorhull.output.report.fault_trees import BOX_HEIGHT, BOX_WIDTH, fault_trees
-from priorhull.output.report.posteriors import Posteriors
+from priorhull.output.report.posteriors import StoredPosteriors
 from priorhull.output.report.prior_table import prior_rows
 from priorhull.output.report.sources import Sources
 from priorhull.reading.experiment import read_experiment
@@ -68,7 +68,7 @@ def test_the_posteriors_of_events_that_the_table_leaves_out():
     nodes["Top"] = {"gate": "or", "inputs": ["C", *(f"E{k}" for k in range(31))]}
     document = {"model": {"nodes": nodes}, "data": [tally("E0", 2, 30), tally("C", 3, 10)]}
     result = priorhull.run(document)
-    found = bars(document, Posteriors(result.to_dict(), open_store(locate(result.store))))
+    found = bars(document, StoredPosteriors(result.to_dict(), open_store(locate(result.store))))
     assert found["E0", "posterior"] == pytest.approx(ends(*[stats.beta(3, 37)] * 2), rel=1e-3)
     exact = oracle.ParallelPair((1, 4), (2, 3), 3, 7).mean("A")
     assert found["A", "posterior*"][:2] == pytest.approx([exact] * 2, abs=0.015)
