@@ -30,9 +30,9 @@ Tally = Mapping[int, float]  # counts of outcomes that exclude one another, by t
 
 def values_of(x: Floats, in_logs: Flags) -> Floats:
     """The parameters themselves, from draws [..., column]."""
-    found = np.empty(x.shape)
-    exponentials(np.ascontiguousarray(x, dtype=float).ravel(), found.ravel())
-    return found if in_logs.all() else np.where(in_logs, found, x)
+    values = np.empty(x.shape)
+    exponentials(np.ascontiguousarray(x, dtype=float).ravel(), values.ravel())
+    return values if in_logs.all() else np.where(in_logs, values, x)
 
 
 def run_of(columns: Ints) -> Ints | slice:
@@ -95,17 +95,17 @@ class Problem:
         self.columns = spans(block.width for block in blocks)
         self.inputs = [node for block in blocks for node in block.nodes]
         self.owner = np.repeat(np.arange(len(blocks)), [block.width for block in blocks])
-        self.in_logs: Flags = np.array([each.in_logs for each in blocks], dtype=bool)[self.owner]
+        self.in_logs: Flags = np.array([block.in_logs for block in blocks], dtype=bool)[self.owner]
         # The columns whose variate has a shape, to which a count is simply added.
-        self.shaped: Flags = np.array([e.variate != NORMAL for e in blocks], dtype=bool)[self.owner]
+        self.shaped: Flags = np.array([block.variate != NORMAL for block in blocks], dtype=bool)[self.owner]
         terms: dict[int, float] = defaultdict(float)
         for node, weight in weights.items():
             for factor in tape.factors(node):
                 terms[factor] += weight
-        own = np.zeros(len(self.inputs))
-        own[self.shaped] = [terms.pop(node, 0) for node in compress(self.inputs, self.shaped)]
+        own_counts = np.zeros(len(self.inputs))
+        own_counts[self.shaped] = [terms.pop(node, 0) for node in compress(self.inputs, self.shaped)]
         pairs = zip(blocks, self.columns, strict=True)
-        self.blocks = [replace(block, counts=block.counts + own[at]) for block, at in pairs]
+        self.blocks = [replace(block, counts=block.counts + own_counts[at]) for block, at in pairs]
         self.blocks = [_with_shortest_time(tape, block) for block in self.blocks]
         self.priors = PriorSet(self.blocks)
         self.reweightable = all(isinstance(b, ExponentialFamily) or not b.free for b in blocks)
@@ -116,7 +116,7 @@ class Problem:
 
     def _split(self) -> list[Part]:
         exponents = [self.tape.exponent(node) for node in self.shared]
-        logged = np.array([each is not None for each in exponents], dtype=bool)
+        logged = np.array([exponent is not None for exponent in exponents], dtype=bool)
         nodes = np.array([u or n for u, n in zip(exponents, self.shared, strict=True)], dtype=int)
         weights = np.array(list(self.shared.values()), dtype=float)
         shared = self.tape.program(nodes, self.inputs)
@@ -145,8 +145,8 @@ class Problem:
     def _tests(self, part: Part) -> float:
         """About how many it shares. Its `counts` hold a test once for each factor of its chance."""
         terms = set(part.terms.nodes[part.terms.outputs].tolist())
-        own = (e for e in self.tallies if any(terms.intersection(self.tape.factors(k)) for k in e))
-        return sum(sum(each.values()) for each in own) or float(part.counts.sum())
+        part_tallies = (tally for tally in self.tallies if any(terms.intersection(self.tape.factors(k)) for k in tally))
+        return sum(sum(tally.values()) for tally in part_tallies) or float(part.counts.sum())
 
     def has_moves(self, part: Part) -> bool:
         return all(self.blocks[index].is_variate for index in part.blocks)

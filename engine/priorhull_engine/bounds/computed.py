@@ -68,7 +68,7 @@ def computed(questions: Questions, question: int, site: Site, hyper: Floats) -> 
     values, errors = np.full((2, len(statistics)), np.nan)
     for index, statistic in enumerate(statistics):
         if statistic.question == question:
-            rough, value = (np.array(_value(site, statistic, each)) for each in (coarse, fine))
+            rough, value = (np.array(_value(site, statistic, marginal)) for marginal in (coarse, fine))
             place = value if statistic.kind in (MEAN, QUANTILE) else np.array(statistic.at)
             values[index], errors[index] = with_errors(rough, value, place)
     rough, curve = (_quantiles(site, marginal, questions.levels) for marginal in (coarse, fine))

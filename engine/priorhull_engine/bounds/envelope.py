@@ -77,8 +77,8 @@ class Envelope:
         """
         if not self.errors[statistic, side, 0] and math.isfinite(self.values[statistic, side, 0]):
             return 0.0
-        found = np.isfinite(self.values[statistic, side])
-        values, errors = self.values[statistic, side, found], self.errors[statistic, side, found]
+        is_finite = np.isfinite(self.values[statistic, side])
+        values, errors = self.values[statistic, side, is_finite], self.errors[statistic, side, is_finite]
         if not len(values):
             return np.nan
         gaps = np.maximum(values[0] - values - np.hypot(errors[0], errors), 0)
@@ -99,7 +99,7 @@ def _noise(estimates: int) -> Floats:
 def _best(values: Floats, errors: Floats) -> tuple[Floats, Floats]:
     """Equal values come from shared draws, and count once."""
     order = np.lexsort((-errors, -values))
-    values, errors = (np.take_along_axis(each, order, axis=2) for each in (values, errors))
+    values, errors = (np.take_along_axis(array, order, axis=2) for array in (values, errors))
     values[..., 1:][values[..., 1:] == values[..., :-1]] = -np.inf
     order = np.argsort(-values, axis=2, kind="stable")[..., :_RUNNERS_UP]
     return np.take_along_axis(values, order, axis=2), np.take_along_axis(errors, order, axis=2)

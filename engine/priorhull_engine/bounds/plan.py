@@ -94,8 +94,8 @@ class Plan:
     def proven(self) -> dict[int, Floats]:
         """The extreme priors of the sampled questions that need no search."""
         sampled = np.flatnonzero(self.sampled).tolist()
-        found = {k: proven_extremes(self.questions, k) for k in sampled}
-        return {k: priors for k, priors in found.items() if priors is not None}
+        extremes = {k: proven_extremes(self.questions, k) for k in sampled}
+        return {k: priors for k, priors in extremes.items() if priors is not None}
 
     @cached_property
     def computed(self) -> dict[int, Site]:
@@ -166,7 +166,7 @@ class Plan:
     def layout(self, purpose: int, priors: Floats) -> tuple[tuple[int, int], bool]:
         """One shape for the runs at these priors, and whether all draws are independent."""
         route, seed = self.route_for(purpose), (self.settings.seed, purpose)
-        if route is self.guide and not any(self.guide.needs_chains(e, seed) for e in priors):
+        if route is self.guide and not any(self.guide.needs_chains(hyper, seed) for hyper in priors):
             return independent_shape(self.ess(purpose)), True
         return self.shape(purpose), route.independent
 
@@ -189,9 +189,9 @@ class Plan:
         centre, seed = self.problem.priors.centre, (self.settings.seed, PILOT)
         return self.guide.run(centre, self.ess(PILOT), seed, checked=False)
 
-    def summarise(self, draws: Draws, found: Diagnostics) -> tuple[Envelope, Floats]:
-        failed = not converged(found, _ENOUGH_ESS * self.settings.ess)
-        convergence = Convergence(1, int(failed), found.r_hat, found.ess)
+    def summarise(self, draws: Draws, diagnostics: Diagnostics) -> tuple[Envelope, Floats]:
+        failed = not converged(diagnostics, _ENOUGH_ESS * self.settings.ess)
+        convergence = Convergence(1, int(failed), diagnostics.r_hat, diagnostics.ess)
         modes = [] if draws.independent else self.guide.modes(draws.prior)
         means = self.exact_means(draws.prior)
         sites = self.computed.items()

@@ -43,34 +43,34 @@ class StudyRunner(Protocol):
 
 
 def find_bounds(plan: Plan, runner: StudyRunner) -> Envelope:
-    questions, settings, found = plan.questions, plan.settings, []
+    questions, settings, envelopes = plan.questions, plan.settings, []
     if plan.everywhere:
         best = runner.sample_grid()
-        found.append(best)
+        envelopes.append(best)
     else:
         _place_anchors(plan, runner)
         best = runner.scan()
     if plan.closed_forms:
         levels = None if settings.refine else plan.grid.levels
-        found.append(closed_envelope(questions, plan.closed_forms, levels))
+        envelopes.append(closed_envelope(questions, plan.closed_forms, levels))
 
     wanted: list[tuple[Floats, Flags]] = []
     searches: list[Search] = []
     for k in np.flatnonzero(plan.sampled).tolist():
-        own = [i for i, each in enumerate(questions.statistics) if each.question == k]
+        indices = [i for i, statistic in enumerate(questions.statistics) if statistic.question == k]
         if questions.asked[k].mirror:
             continue
         if k in plan.proven:
             wanted += [(hyper, questions.relevant[k]) for hyper in plan.proven[k]]
         elif settings.refine:
-            searches.append((k, best.priors[own] if plan.grid.size > 1 else None))
+            searches.append((k, best.priors[indices] if plan.grid.size > 1 else None))
         else:
-            wanted += [(hyper, questions.relevant[k]) for hyper in np.vstack([*best.priors[own]])]
+            wanted += [(hyper, questions.relevant[k]) for hyper in np.vstack([*best.priors[indices]])]
     for (k, _), priors in zip(searches, runner.search(searches), strict=True):
         drawn = len(priors)
         if site := plan.computed.get(k):  # the priors that only shape the band need no draws
             drawn = len(computed.aims(questions, k)[0])
-            found.append(
+            envelopes.append(
                 computed.envelope_of(questions, k, site, np.unique(priors[drawn:], axis=0))
             )
         wanted += [(hyper, questions.relevant[k]) for hyper in priors[:drawn]]
@@ -79,8 +79,8 @@ def find_bounds(plan: Plan, runner: StudyRunner) -> Envelope:
     elif not wanted:
         wanted = [(plan.problem.priors.centre, plan.problem.sampled)]
     if wanted:
-        found.append(runner.sample_extremes(shared_priors(plan, wanted)))
-    return reduce(Envelope.merge, found)
+        envelopes.append(runner.sample_extremes(shared_priors(plan, wanted)))
+    return reduce(Envelope.merge, envelopes)
 
 
 def bounds_near(plan: Plan, question: int, starts: Floats) -> Envelope:
@@ -118,7 +118,7 @@ def shared_priors(plan: Plan, wanted: Iterable[tuple[Floats, Flags]]) -> Floats:
     """Few priors that hold all the wanted ones, each of which matters only in some blocks."""
     space = plan.problem.priors
     priors: list[tuple[Floats, Flags]] = []
-    for hyper, blocks in sorted(wanted, key=lambda each: -each[1].sum()):
+    for hyper, blocks in sorted(wanted, key=lambda wish: -wish[1].sum()):
         matters = blocks[space.owner]
         for held, fixed in priors:
             if np.allclose(held[fixed & matters], hyper[fixed & matters], rtol=SAME_PRIOR, atol=0):
@@ -152,7 +152,7 @@ class InMemory:
         return reduce(Envelope.merge, (scanner.scan(rows).best for rows in pieces(self.plan)))
 
     def search(self, searches: Sequence[Search]) -> list[Floats]:
-        return [self._searcher.extremes(*each) for each in searches]
+        return [self._searcher.extremes(*search) for search in searches]
 
     def sample_extremes(self, priors: Floats) -> Envelope:
         runs = (self.plan.run(hyper, BOUND) for hyper in priors)
@@ -165,6 +165,6 @@ class InMemory:
         return Prover(self.plan, self._searcher)
 
     def prove(
-        self, stage: str, task: Callable[..., Any], each: Sequence[Any], work: float
+        self, stage: str, task: Callable[..., Any], argument_lists: Sequence[Any], work: float
     ) -> list[Any]:
-        return [task(self._prover, *arguments) for arguments in each]
+        return [task(self._prover, *arguments) for arguments in argument_lists]

@@ -99,13 +99,13 @@ def _errors_from_modes(
 ) -> Floats:
     """What each mean may lack, from a mode too small to have had its share of the draws."""
     errors, rows = np.zeros(len(questions)), draws.x[:: max(len(draws.x) // _PROBES, 1)]
-    for part, found in modes:
+    for part, part_modes in modes:
         means = []
-        for place in found.places:
+        for place in part_modes.places:
             x = rows.copy()
             x[:, part.columns] = place
             means.append(questions.values(x).mean(axis=0))
-        for mean, share in zip(means[1:], found.shares[1:], strict=True):
+        for mean, share in zip(means[1:], part_modes.shares[1:], strict=True):
             # The share is a rough one, so it counts twice.
             missing = min(2 * share, np.sqrt(2 * share / max(ess, 1))) * (share * ess < FEWEST_HITS)
             errors = np.fmax(errors, missing * np.abs(mean - means[0]))
@@ -131,20 +131,20 @@ def summarise(
     unknown = np.isnan(exact_means).any()
     averaged = np.asfortranarray(questions.rao_blackwellised(draws, values) if unknown else values)
     values = np.asfortranarray(values)
-    found = np.full((2, 1, len(questions.statistics)), np.nan)
+    estimates = np.full((2, 1, len(questions.statistics)), np.nan)
     curves = np.full((1, len(questions), len(questions.levels)), np.nan)
     ordered = np.sort(values, axis=0)
     usable = wanted & np.isfinite(values).all(axis=0)
     for index, statistic in enumerate(questions.statistics):
         if usable[k := statistic.question]:
             columns = values[:, k], ordered[:, k], averaged[:, k]
-            found[:, 0, index] = estimate(statistic, draws, *columns)
+            estimates[:, 0, index] = estimate(statistic, draws, *columns)
     least = _errors_from_modes(questions, draws, convergence.ess, modes)
-    found[1, 0, questions.first] = np.maximum(found[1, 0, questions.first], least)
+    estimates[1, 0, questions.first] = np.maximum(estimates[1, 0, questions.first], least)
     for result in computed.values():
         resolved = ~np.isnan(result.values)
-        found[:, 0, resolved] = result.values[resolved], result.errors[resolved]
-    found[:, 0, np.array(questions.first)[exact]] = exact_means[exact], np.zeros(exact.sum())
+        estimates[:, 0, resolved] = result.values[resolved], result.errors[resolved]
+    estimates[:, 0, np.array(questions.first)[exact]] = exact_means[exact], np.zeros(exact.sum())
     for k in np.flatnonzero(usable).tolist():
         curves[0, k] = quantiles(ordered[:, k], questions.levels)
     for k, result in computed.items():
@@ -152,7 +152,7 @@ def summarise(
         exact[k] |= not np.isnan(result.values[questions.first[k]])
     if (usable != wanted).any():
         convergence = Convergence(convergence.runs, convergence.runs, np.inf, 0.0)
-    envelope = Envelope.of(draws.prior[None], found[0], found[1], curves)
-    rare = usable & ~exact & _rare(questions, draws, *found[:, 0, questions.first])
+    envelope = Envelope.of(draws.prior[None], estimates[0], estimates[1], curves)
+    rare = usable & ~exact & _rare(questions, draws, *estimates[:, 0, questions.first])
     means = np.where(np.isnan(exact_means), averaged.mean(axis=0), exact_means)
     return envelope.judged(convergence, rare), means

@@ -58,7 +58,7 @@ def named_draws(plan: Plan, envelope: Envelope, witnesses: Witnesses) -> Floats:
     levels: Floats = np.random.default_rng(plan.settings.seed).uniform(size=int(draws.shape[2]))
     for k, form in plan.closed_forms.items():
         if form.block is not None:
-            own = priors[k][:, plan.problem.priors.block_spans[form.block]]
-            distinct, places = np.unique(own, axis=0, return_inverse=True)
+            block_priors = priors[k][:, plan.problem.priors.block_spans[form.block]]
+            distinct, places = np.unique(block_priors, axis=0, return_inverse=True)
             draws[k] = form.quantile(distinct[:, None], levels)[places.ravel()]
     return draws

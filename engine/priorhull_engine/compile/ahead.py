@@ -19,8 +19,8 @@ _GENERATOR = types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")
 
 
 def _named(name: str) -> Any:
-    module, _, own = f"priorhull_engine.{name}".rpartition(".")
-    return getattr(import_module(module), own)
+    module, _, attribute = f"priorhull_engine.{name}".rpartition(".")
+    return getattr(import_module(module), attribute)
 
 
 def _name(thing: Any) -> str:

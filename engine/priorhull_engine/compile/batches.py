@@ -32,7 +32,7 @@ def _mixer(lanes: int) -> Any:
     def mix(context: Any, v: Any, at: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
         def write(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
             row = _rows(context, builder, v, arguments[0], lanes)
-            a, b, c, d = (builder.load(row(each), align=8) for each in arguments[2:])
+            a, b, c, d = (builder.load(row(slot), align=8) for slot in arguments[2:])
             total = builder.fadd(builder.fmul(a, b), builder.fmul(c, d))
             builder.store(total, row(arguments[1]), align=8)
 
@@ -48,9 +48,9 @@ def _passing_back(context: Any, slope: Any, v: Any, to: Any, result: Any, other:
     """slope[to] += slope[result] v[other], where a slope of 0 adds 0 even beside an endless v."""
 
     def write(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        slopes, values = (_rows(context, builder, v, each, NARROW) for each in arguments[:2])
+        slopes, values = (_rows(context, builder, v, array, NARROW) for array in arguments[:2])
         places = slopes(arguments[2]), slopes(arguments[3]), values(arguments[4])
-        before, g, factor = (builder.load(each, align=8) for each in places)
+        before, g, factor = (builder.load(place, align=8) for place in places)
         after = builder.fadd(before, builder.fmul(g, factor))
         idle = builder.fcmp_ordered("==", g, ir.Constant(g.type, None))
         builder.store(builder.select(idle, before, after), places[0], align=8)
@@ -70,10 +70,10 @@ def in_lanes(packed: Ints, fixed: Floats, slots: int, outputs: Ints, inputs: Flo
         v[j, :] = fixed[j]
     for first in range(0, rows, WIDE):
         used = min(WIDE, rows - first)
-        own = inputs[first:]
+        batch_inputs = inputs[first:]
         for j in range(width):
             for lane in range(used):
-                v[j, lane] = own[lane, j]
+                v[j, lane] = batch_inputs[lane, j]
         for i in range(len(packed)):
             a, b, c, d, at = packed[i, 1], packed[i, 2], packed[i, 3], packed[i, 4], packed[i, 5]
             if packed[i, 0] == MIX:
@@ -84,11 +84,11 @@ def in_lanes(packed: Ints, fixed: Floats, slots: int, outputs: Ints, inputs: Flo
             else:
                 for lane in range(used):
                     v[at, lane] = apply(packed[i, 0], v[a, lane], v[b, lane])
-        found = result[first:]
+        batch_result = result[first:]
         for j in range(len(outputs)):
             row = v[outputs[j]]
             for lane in range(used):
-                found[lane, j] = row[lane]
+                batch_result[lane, j] = row[lane]
     return result
 
 

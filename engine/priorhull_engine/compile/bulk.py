@@ -56,13 +56,13 @@ class Bulk:
         shape, tape = np.broadcast(*operands).shape, self.tape
         if np.prod(shape) < _FEWEST:
             return np.array(np.frompyfunc(tape.mix, 4, 1)(*operands), dtype=np.int32)
-        a, b, c, d = (each.ravel() for each in np.broadcast_arrays(*operands))
+        a, b, c, d = (operand.ravel() for operand in np.broadcast_arrays(*operands))
         first, second = (a != ZERO) & (b != ZERO), (c != ZERO) & (d != ZERO)
         both = first & second
         a, b, c, d = np.where(first, a, c), np.where(first, b, d), c * both, d * both
         nodes = np.where(first | second, a + b - ONE, ZERO).astype(np.int32)  # if a or b is ONE
         places = np.flatnonzero(both | ((first | second) & (a != ONE) & (b != ONE)))
-        rows = np.column_stack([each[places] for each in (a, b, c, d)]).astype(np.int32)
+        rows = np.column_stack([operand[places] for operand in (a, b, c, d)]).astype(np.int32)
         if (known := tape.are_constant(rows).all(axis=1)).any():
             x = tape.numbers(rows[known])
             assert x is not None
@@ -80,7 +80,7 @@ class Bulk:
         if states == 1:
             return self.mix(left, right, ZERO, ZERO).reshape(shape)
         zeros_last = np.argsort((left == ZERO) | (right == ZERO), axis=1, kind="stable")
-        a, b = (np.take_along_axis(each, zeros_last, axis=1).T for each in (left, right))
+        a, b = (np.take_along_axis(factors, zeros_last, axis=1).T for factors in (left, right))
         total = self.mix(a[0], b[0], a[1], b[1])
         for k in range(2, states):
             total = self.mix(a[k], b[k], total, ONE)

@@ -81,9 +81,9 @@ def eliminate(bulk: Bulk, graph: Graph, seen: Mapping[int, int], order: list[int
 
 
 def _aligned(factor: _Factor, scope: tuple[int, ...]) -> Ints:
-    own, table = factor
-    moved = table.transpose([own.index(i) for i in scope if i in own])
-    return moved[tuple(slice(None) if i in own else None for i in scope)]
+    factor_scope, table = factor
+    moved = table.transpose([factor_scope.index(i) for i in scope if i in factor_scope])
+    return moved[tuple(slice(None) if i in factor_scope else None for i in scope)]
 
 
 def _rows(variable: Variable) -> Ints:

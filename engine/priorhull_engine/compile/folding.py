@@ -10,12 +10,12 @@ _FAILED, _WORKING = 0, 1
 
 def _simpler(gate: Gate, inputs: list[int], sure: dict[int, int]) -> Variable:
     """A gate of two states, on those of its `inputs` whose state is not `sure`."""
-    failed = sum(sure.get(each) == _FAILED for each in inputs)
-    left = [each for each in inputs if each not in sure]
+    failed = sum(sure.get(source) == _FAILED for source in inputs)
+    left = [source for source in inputs if source not in sure]
     if gate.kind == "not":
         return Gate(tuple(left), 2, "not") if left else certain(failed, 2)
     if gate.kind == "xor":  # one certain failure stays, where it turns the result round
-        turn = [each for each in inputs if sure.get(each) == _FAILED][: failed % 2]
+        turn = [source for source in inputs if sure.get(source) == _FAILED][: failed % 2]
         return Gate((*left, *turn), 2, "xor") if left else certain(1 - failed % 2, 2)
     k = gate.k - failed
     if not 0 < k <= len(left):
@@ -34,7 +34,7 @@ def folded(graph: Graph, ends: Collection[int]) -> dict[int, Variable]:
     result: dict[int, Variable] = {}
     same, sure, first = dict[int, int](), dict[int, int](), dict[tuple[object, ...], int]()
     for index, variable in graph.items():
-        inputs, same[index] = [same[each] for each in variable.inputs], index
+        inputs, same[index] = [same[source] for source in variable.inputs], index
         if isinstance(variable, Gate) and variable.states == 2:
             variable = _simpler(variable, inputs, sure)
         elif inputs:

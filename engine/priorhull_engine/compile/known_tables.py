@@ -34,8 +34,8 @@ def _order(factors: Sequence[KnownFactor], fewest_links: bool) -> tuple[list[int
     sizes, near = dict[int, int](), dict[int, set[int]]()
     for scope, table in factors:
         sizes |= zip(scope, table.shape, strict=True)
-        for each in scope:
-            near.setdefault(each, set()).update(other for other in scope if other != each)
+        for variable in scope:
+            near.setdefault(variable, set()).update(other for other in scope if other != variable)
 
     def cost(index: int) -> tuple[int, int]:
         entries = sizes[index] * math.prod(map(sizes.__getitem__, near[index]))
@@ -45,7 +45,7 @@ def _order(factors: Sequence[KnownFactor], fewest_links: bool) -> tuple[list[int
         return sum(sizes[a] * sizes[b] for a, b in pairs if b not in near[a]), entries
 
     costs = {index: cost(index) for index in near}
-    heap, order, total = sorted((each, index) for index, each in costs.items()), [], 0
+    heap, order, total = sorted((price, index) for index, price in costs.items()), [], 0
     while heap:
         least, index = heapq.heappop(heap)
         if costs.get(index) == least:
@@ -71,15 +71,15 @@ def elimination_order(factors: Sequence[KnownFactor]) -> list[int] | None:
     """None if the cliques would be too large."""
     order, entries = _order(factors, fewest_links=False)
     if entries > _CHEAP:
-        order, entries = min((order, entries), _order(factors, True), key=lambda each: each[1])
+        order, entries = min((order, entries), _order(factors, True), key=lambda ordering: ordering[1])
     return order if entries < math.inf else None
 
 
 def _product(factors: Iterable[KnownFactor], scope: tuple[int, ...]) -> Floats:
     """Each factor's variables are in the order of `scope`."""
     product = np.ones(())
-    for own, table in sorted(factors, key=lambda each: each.table.size):
-        product = product * table[tuple(slice(None) if each in own else None for each in scope)]
+    for factor_scope, table in sorted(factors, key=lambda factor: factor.table.size):
+        product = product * table[tuple(slice(None) if index in factor_scope else None for index in scope)]
     return product
 
 
@@ -95,33 +95,33 @@ def solve(
         buckets[turn[moved.scope[0]] if scope else -1].append(moved)
     scopes, messages, children = [], [], [list[int]() for _ in buckets]
     for place in range(len(order)):
-        own = {each for factor in buckets[place] for each in factor.scope}
-        scopes.append(scope := tuple(sorted(own, key=turn.__getitem__)))
+        clique = {index for factor in buckets[place] for index in factor.scope}
+        scopes.append(scope := tuple(sorted(clique, key=turn.__getitem__)))
         messages.append(
             KnownFactor(scope[1:], np.asarray(_product(buckets[place], scope).sum(axis=0)))
         )
         parent = turn[scope[1]] if scope[1:] else -1
         buckets[parent].append(messages[-1])
         children[parent].append(place)
-    total, found = math.prod(float(each.table) for each in buckets[-1]), {}
+    total, by_variable = math.prod(float(factor.table) for factor in buckets[-1]), {}
     for place in reversed(range(len(order))) if marginals else ():
         scope, belief = scopes[place], _product(buckets[place], scopes[place])
-        found[order[place]] = belief.reshape(len(belief), -1).sum(axis=1)
+        by_variable[order[place]] = belief.reshape(len(belief), -1).sum(axis=1)
         for child in children[place]:
             kept, sent = messages[child]
-            whole = np.einsum(belief, range(len(scope)), [scope.index(each) for each in kept])
+            whole = np.einsum(belief, range(len(scope)), [scope.index(index) for index in kept])
             rest = np.divide(whole, sent, out=np.zeros(sent.shape), where=sent > 0)
             buckets[child].append(KnownFactor(kept, rest))
         buckets[place].clear()
-    return total, found
+    return total, by_variable
 
 
 def given(factor: KnownFactor, seen: Mapping[int, int]) -> KnownFactor:
     """With the `seen` variables in their states. One with a single state is always seen."""
     sizes = dict(zip(factor.scope, factor.table.shape, strict=True))
-    states = [seen.get(each, 0 if sizes[each] == 1 else None) for each in factor.scope]
-    table = np.asarray(factor.table[tuple(slice(None) if e is None else e for e in states)])
+    states = [seen.get(index, 0 if sizes[index] == 1 else None) for index in factor.scope]
+    table = np.asarray(factor.table[tuple(slice(None) if state is None else state for state in states)])
     return KnownFactor(
-        tuple(each for each, state in zip(factor.scope, states, strict=True) if state is None),
+        tuple(index for index, state in zip(factor.scope, states, strict=True) if state is None),
         table,
     )

@@ -137,11 +137,11 @@ def _is_odd(x: float) -> bool:
 def exponentials(x: Floats, out: Floats) -> None:
     """Of a flat array. Few values lie outside the range of `exp`, and those are done again."""
     for first in range(0, len(x), _STRETCH):
-        own, found, odd = x[first : first + _STRETCH], out[first:], 0
-        for k in range(len(own)):
-            found[k] = vanishing_exp(own[k])
-        for k in range(len(own)):
-            odd += _is_odd(own[k])
-        for k in range(len(own) if odd else 0):
-            if _is_odd(own[k]):
-                found[k] = math.exp(own[k])
+        stretch, results, odd = x[first : first + _STRETCH], out[first:], 0
+        for k in range(len(stretch)):
+            results[k] = vanishing_exp(stretch[k])
+        for k in range(len(stretch)):
+            odd += _is_odd(stretch[k])
+        for k in range(len(stretch) if odd else 0):
+            if _is_odd(stretch[k]):
+                results[k] = math.exp(stretch[k])

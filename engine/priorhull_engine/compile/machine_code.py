@@ -86,7 +86,7 @@ class MachineCode(NullCache):
         self._name, self._turn_taken = name, False
 
     def file(self, signature: Any, context: Any) -> str:
-        arguments = [(repr(e), e.name) for e in sigutils.normalize_signature(signature)[0]]
+        arguments = [(repr(kind), kind.name) for kind in sigutils.normalize_signature(signature)[0]]
         tools = sys.implementation.cache_tag, numba.__version__, np.__version__.split(".")[:2]
         key = repr((arguments, context.codegen().magic_tuple(), tools))
         return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.code"
@@ -96,7 +96,7 @@ class MachineCode(NullCache):
         """One process compiles, while the others wait for its file."""
         (read, written), file = folders(), self.file(signature, context)
         with ExitStack() as stack:
-            if written and not self._turn_taken and not any(os.path.exists(e / file) for e in read):
+            if written and not self._turn_taken and not any(os.path.exists(folder / file) for folder in read):
                 _wait_for(written / f"{file}.lock", stack)
                 self._turn_taken = True
                 stack.callback(setattr, self, "_turn_taken", False)

@@ -73,6 +73,6 @@ def orders(graph: Graph, ends: Sequence[int]) -> Iterator[list[int]]:
         lambda i: (i in leaves, -uses[i], -i),
         lambda i: -i,
     ):
-        if (found := order(key)) not in tried:
-            tried.append(found)
-            yield found
+        if (candidate := order(key)) not in tried:
+            tried.append(candidate)
+            yield candidate

@@ -77,10 +77,10 @@ def polynomials(program: Program) -> list[Polynomial] | None:
                 for second, q in slots[right].items():
                     result[tuple(sorted(first + second))] += p * q
         slots.append({path: value for path, value in result.items() if value})
-    found = []
+    expanded = []
     for paths in (slots[output] for output in program.outputs):
         if not paths or min(paths.values()) < 0:
             return None
         powers = np.array([[path.count(k) for k in range(width)] for path in paths], dtype=int)
-        found.append(Polynomial.of(powers, np.log(list(paths.values()))))
-    return found
+        expanded.append(Polynomial.of(powers, np.log(list(paths.values()))))
+    return expanded

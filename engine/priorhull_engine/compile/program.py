@@ -94,13 +94,13 @@ class Program:
     def dependence(self, owner: Ints, owners: int) -> tuple[Flags, Flags, Flags]:
         """By output and owner of inputs: is it used, not linearly, not as a polynomial?"""
         shape = (len(self.outputs), owners)
-        found = [np.zeros(shape, dtype=bool) for _ in range(3)]
+        answers = [np.zeros(shape, dtype=bool) for _ in range(3)]
         for first in range(0, owners, _WORD):
             words = _dependence(self.code, len(self.blank), owner - first)[self.outputs]
             bits = np.arange(min(_WORD, owners - first), dtype=np.uint64)
-            for k, flags in enumerate(found):
+            for k, flags in enumerate(answers):
                 flags[:, first : first + _WORD] = (words[:, k, None] >> bits) & np.uint64(1)
-        return found[0], found[1], found[2]
+        return answers[0], answers[1], answers[2]
 
 
 @compiled

@@ -21,8 +21,8 @@ def _joined(join: str | None, inputs: list[int], states: int) -> Gate:
 def _effects(graph: Graph) -> dict[int, set[int]]:
     effects = defaultdict(set)
     for index, variable in graph.items():
-        for each in variable.inputs:
-            effects[each].add(index)
+        for source in variable.inputs:
+            effects[source].add(index)
     return effects
 
 
@@ -33,13 +33,13 @@ def _flatten(graph: dict[int, Variable], ends: Container[int]) -> None:
         if index in graph and (join := _joins(gate := graph[index])):
             inputs, waiting = [], list(dict.fromkeys(reversed(gate.inputs)))
             while waiting:
-                each = waiting.pop()
-                inner = _joins(graph[each])
-                alike = inner == join or (inner and len(graph[each].inputs) == 1)
-                if alike and len(effects[each]) == 1 and each not in ends:
-                    waiting += dict.fromkeys(reversed(graph.pop(each).inputs))
+                source = waiting.pop()
+                inner = _joins(graph[source])
+                alike = inner == join or (inner and len(graph[source].inputs) == 1)
+                if alike and len(effects[source]) == 1 and source not in ends:
+                    waiting += dict.fromkeys(reversed(graph.pop(source).inputs))
                 else:
-                    inputs.append(each)
+                    inputs.append(source)
             graph[index] = _joined(join, inputs, gate.states)
 
 
@@ -47,7 +47,7 @@ def _gather(graph: dict[int, Variable], ends: Container[int], fresh: Iterator[in
     """Inputs that always appear together, in gates of one kind, get a gate of their own."""
     together = defaultdict(list)
     for index, effects in _effects(graph).items():
-        if index not in ends and len(joins := {_joins(graph[each]) for each in effects}) == 1:
+        if index not in ends and len(joins := {_joins(graph[effect]) for effect in effects}) == 1:
             together[frozenset(effects), joins.pop(), bool(graph[index].inputs)].append(index)
     for (users, join, gates), members in together.items():
         alone = len(users) == 1 and (gates or len(members) == len(graph[min(users)].inputs))
@@ -55,7 +55,7 @@ def _gather(graph: dict[int, Variable], ends: Container[int], fresh: Iterator[in
             new, gathered = next(fresh), set(members)
             graph[new] = _joined(join, members, graph[members[0]].states)
             for user in users:
-                inputs = [new if each in gathered else each for each in graph[user].inputs]
+                inputs = [new if source in gathered else source for source in graph[user].inputs]
                 graph[user] = _joined(join, inputs, graph[user].states)
 
 

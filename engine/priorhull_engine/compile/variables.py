@@ -46,11 +46,11 @@ def certain_state(row: list[int]) -> int | None:
 
 def ancestry(variables: Sequence[Variable], ends: Iterable[int], cut: Graph) -> dict[int, Variable]:
     """`ends` and all their causes, inputs first, with the variables in `cut` replaced."""
-    found: dict[int, Variable] = {}
+    ancestors: dict[int, Variable] = {}
     waiting = list(ends)
     while waiting:
         index = waiting.pop()
-        if index not in found:
-            found[index] = cut.get(index, variables[index])
-            waiting += found[index].inputs
-    return dict(sorted(found.items()))
+        if index not in ancestors:
+            ancestors[index] = cut.get(index, variables[index])
+            waiting += ancestors[index].inputs
+    return dict(sorted(ancestors.items()))

@@ -39,17 +39,17 @@ def _greatest(rows: Ints, ranges: Floats, leaves: Floats, ratio: float) -> Float
 
     `ranges` are [variable, end, (holds, does not)], and `leaves` [leaf, 2].
     """
-    found, of_f = np.empty((len(rows), 2)), len(ranges)
+    sums, of_f = np.empty((len(rows), 2)), len(ranges)
     for n in range(len(rows)):
         x, low, high = rows[n, VARIABLE], rows[n, LOW], rows[n, HIGH]
         if n <= TRUE or x >= of_f:
             leaf = 0 if n <= TRUE else 2 if x > of_f else 1 if low == FALSE else 3
-            found[n, 0], found[n, 1] = leaves[leaf, 0], leaves[leaf, 1]
+            sums[n, 0], sums[n, 1] = leaves[leaf, 0], leaves[leaf, 1]
         else:
-            end = int(found[high, 0] - found[low, 0] > ratio * (found[high, 1] - found[low, 1]))
+            end = int(sums[high, 0] - sums[low, 0] > ratio * (sums[high, 1] - sums[low, 1]))
             for k in range(2):
-                found[n, k] = ranges[x, end, 0] * found[high, k] + ranges[x, end, 1] * found[low, k]
-    return found
+                sums[n, k] = ranges[x, end, 0] * sums[high, k] + ranges[x, end, 1] * sums[low, k]
+    return sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,21 +72,21 @@ class ImportanceEnclosure:
                 for hold, marker in ((first, count), (second, count + 1)):
                     rows, mark = self.diagram.rows.copy(), int(pool.put(single(marker))[-1])
                     if hold:
-                        own = rows[:, VARIABLE] == hold[0]
-                        rows[own, LOW] = rows[own, HIGH] = rows[own, hold[1]]
+                        is_held = rows[:, VARIABLE] == hold[0]
+                        rows[is_held, LOW] = rows[is_held, HIGH] = rows[is_held, hold[1]]
                     roots = pool.put(rows)[self.diagram.roots].tolist()
-                    sides.append([pool.both(each, mark) for each in roots])
+                    sides.append([pool.both(root, mark) for root in roots])
                 return pool.taken(list(map(pool.either, *sides)))
             except FullError:
                 continue
         return None
 
     def _sums(self, pair: Diagram, above: Floats, below: Floats, ratio: float) -> Floats:
-        found = _greatest(pair.rows, self.ranges, np.column_stack([above, below]), ratio)[
+        root_sums = _greatest(pair.rows, self.ranges, np.column_stack([above, below]), ratio)[
             pair.roots
         ]
-        gains = found[:, 0] > ratio * found[:, 1]
-        return np.where(gains, self.weights[:, 1], self.weights[:, 0]) @ found
+        gains = root_sums[:, 0] > ratio * root_sums[:, 1]
+        return np.where(gains, self.weights[:, 1], self.weights[:, 0]) @ root_sums
 
     def _highest(self, pair: Diagram | None, above: Floats, below: Floats, start: float) -> float:
         """A value that N / D never passes, from the attained one. NaN if that is out of reach."""
@@ -117,7 +117,7 @@ class ImportanceEnclosure:
 
         None if an attained value passes its outer bound. One of the two is then wrong.
         """
-        failed, working, found = (variable, HIGH), (variable, LOW), np.empty((2, len(MEASURES)))
+        failed, working, signed_bounds = (variable, HIGH), (variable, LOW), np.empty((2, len(MEASURES)))
         rise, loss = self._pair(failed, working), self._pair(None, working)
         ways = {
             CRITICALITY: (loss, _F - _G, _F),
@@ -126,10 +126,10 @@ class ImportanceEnclosure:
         }
         for side, sign in enumerate(SIGNS):
             signed = sign * attained[side]
-            found[side, BIRNBAUM] = self._highest_rise(rise, sign, signed[BIRNBAUM])
+            signed_bounds[side, BIRNBAUM] = self._highest_rise(rise, sign, signed[BIRNBAUM])
             for measure, (pair, above, below) in ways.items():
-                found[side, measure] = self._highest(pair, sign * above, below, signed[measure])
-        return None if np.isnan(found).any() else SIGNS[:, None] * found + 0.0
+                signed_bounds[side, measure] = self._highest(pair, sign * above, below, signed[measure])
+        return None if np.isnan(signed_bounds).any() else SIGNS[:, None] * signed_bounds + 0.0
 
     def can_pass(self, other: int, variable: int) -> bool:
         """Might `other` be the more critical under some prior? That is, might its P0 be less?"""

@@ -26,7 +26,7 @@ class Extremes(NamedTuple):
         """From [prior, measure, event]."""
         critical = values[~np.isnan(values[:, CRITICALITY]).any(axis=1), CRITICALITY]
         listed = [
-            1 + len(e) - np.sort(e).searchsorted(e + TIE * np.abs(e), "right") for e in critical
+            1 + len(row) - np.sort(row).searchsorted(row + TIE * np.abs(row), "right") for row in critical
         ]
         ranks = np.reshape(listed, critical.shape).astype(float)
         ends = np.array([ranks.min(axis=0, initial=np.inf), ranks.max(axis=0, initial=0)])
@@ -34,7 +34,7 @@ class Extremes(NamedTuple):
         return cls(*_outermost(values, errors), ends)
 
     def merge(self, other: "Extremes") -> "Extremes":
-        values, errors, ranks = (np.vstack(each) for each in zip(self, other, strict=True))
+        values, errors, ranks = (np.vstack(both) for both in zip(self, other, strict=True))
         best, worst = ranks[::2].min(axis=0), ranks[1::2].max(axis=0)
         return Extremes(*_outermost(values, errors), np.array([best, worst]))
 
@@ -57,7 +57,7 @@ def _objectives(held: Held, inputs: Floats, events: Ints, measures: Ints) -> tup
     """For each row, one measure of one event, and the direction of its slope in the inputs."""
     alone = held.slopes(inputs)
     width, rows = 1 + len(held.inputs), np.arange(len(inputs))
-    p1, p0 = (held.slopes(inputs, events, e)[:, :width] for e in (HELD_FAILED, HELD_WORKING))
+    p1, p0 = (held.slopes(inputs, events, switch)[:, :width] for switch in (HELD_FAILED, HELD_WORKING))
     keep, failed, working = (alone[rows, width + 3 * events + k] for k in range(3))
     p = alone[:, :width]
     values = failed - working, (keep - working) / p[:, 0], (failed - keep) / p[:, 0]
@@ -68,7 +68,7 @@ def _objectives(held: Held, inputs: Floats, events: Ints, measures: Ints) -> tup
 def ascents(held: Held, corners: Corners, events: Ints) -> Ints:
     """Corners [event, measure and side, block] that no change of one block would improve."""
     goals = np.meshgrid(events, _SEARCHED, SIGNS, indexing="ij")
-    whose, measures, signs = (each.ravel() for each in goals)
+    whose, measures, signs = (grid.ravel() for grid in goals)
 
     def signed(means: Floats, rows: Ints) -> tuple[Floats, Floats]:
         values, slopes = _objectives(held, means, whose[rows], measures[rows])

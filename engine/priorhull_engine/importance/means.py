@@ -22,17 +22,17 @@ def own_ranges(problem: Problem, nodes: Sequence[int]) -> Floats | None:
     means = {index: ranges.of_means(index, problem.blocks[index]) for index in ranges.blocks}
     if not all(means.values()):
         return None
-    return ranges({index: each for index, each in means.items() if each}, 1)[..., 0]
+    return ranges({index: mean for index, mean in means.items() if mean}, 1)[..., 0]
 
 
 class Means:
     def __init__(self, plan: Plan, nodes: Sequence[int]) -> None:
         self._plan, problem = plan, plan.problem
-        self._questions = Questions(problem, [Question(e) for e in nodes], plan.settings.level)
-        found = own_ranges(problem, nodes)
+        self._questions = Questions(problem, [Question(node) for node in nodes], plan.settings.level)
+        exact_ranges = own_ranges(problem, nodes)
         # Each block occurs once in such a product, so the range of its mean is exact.
-        self.exact = self._questions.exact_mean & (found is not None)
-        self.ranges = np.where(self.exact, np.nan if found is None else found, np.nan)
+        self.exact = self._questions.exact_mean & (exact_ranges is not None)
+        self.ranges = np.where(self.exact, np.nan if exact_ranges is None else exact_ranges, np.nan)
 
     def priors(self) -> Floats:
         """At which the others are to be estimated: a grid, or else the corners that favour each."""
@@ -57,4 +57,4 @@ class Means:
     def estimated(self, draws: Draws) -> Floats:
         """[the mean and its error, node] under one prior."""
         values = self._questions.rao_blackwellised(draws, self._questions.values(draws.x)).T
-        return np.transpose([estimate(Statistic(0, MEAN), draws, e, e, e) for e in values])
+        return np.transpose([estimate(Statistic(0, MEAN), draws, column, column, column) for column in values])

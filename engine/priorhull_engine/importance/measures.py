@@ -70,9 +70,9 @@ class Held:
 
     def __init__(self, problem: Problem, node: int, switches: Sequence[Switch]) -> None:
         tape, self.count = problem.tape, len(switches)
-        extra = [each for switch in switches for each in switch]
+        extra = [switch_input for switch in switches for switch_input in switch]
         self.questions = Questions(problem, [Question(node)], 0.5)
-        nodes = [*problem.inputs, *(each.node for _, each in self.questions.features)]
+        nodes = [*problem.inputs, *(feature.node for _, feature in self.questions.features)]
         whole = tape.program([node], [*nodes, *extra])
         used = whole.nodes[np.union1d(whole.code[:, 1:], whole.outputs)]
         self.inputs = inputs_of(self.questions, np.isin(nodes, used))
@@ -99,23 +99,23 @@ class Held:
         return _slopes(program.code, self._paired, program.blank, program.outputs[0], rows)
 
     def _differences(self, inputs: Floats) -> Floats:
-        found = self.slopes(inputs)
-        by_switch = found[:, 1 + len(self.inputs) :].reshape(len(inputs), self.count, 3)
+        slopes = self.slopes(inputs)
+        by_switch = slopes[:, 1 + len(self.inputs) :].reshape(len(inputs), self.count, 3)
         keep, failed, working = np.moveaxis(by_switch, -1, 0)
-        p = np.broadcast_to(found[:, :1], keep.shape)
+        p = np.broadcast_to(slopes[:, :1], keep.shape)
         rows = p, p + (failed - keep), p - (keep - working), keep - working, failed - working
         return np.stack(rows, axis=1)
 
     def means(self, inputs: Floats) -> Floats:
         """[row, mean, event], for values of the inputs."""
-        found = self._differences(inputs)
+        means = self._differences(inputs)
         for place, held in ((IF_FAILED, HELD_FAILED), (IF_WORKING, HELD_WORKING)):
-            rows, events = np.nonzero(found[:, place] < _CANCELLED * found[:, MEAN])
+            rows, events = np.nonzero(means[:, place] < _CANCELLED * means[:, MEAN])
             if len(rows):
-                found[rows, place, events] = self.program(self._rows(inputs[rows], events, held))[
+                means[rows, place, events] = self.program(self._rows(inputs[rows], events, held))[
                     :, 0
                 ]
-        return found
+        return means
 
     def estimated(self, draws: Draws) -> tuple[Floats, Floats]:
         """The measures [measure, event] under one prior, and their errors by batch means."""
@@ -127,8 +127,8 @@ class Held:
         )
         linear = self.questions.averaged[0, self.questions.feature_owner]
         inputs = np.where(linear, averaged, drawn)[:, self.inputs]
-        sums = np.array([self.means(e).sum(axis=0) for e in np.array_split(inputs, _BATCHES)])
-        sizes = np.array([len(e) for e in np.array_split(rows, _BATCHES)])[:, None, None]
+        sums = np.array([self.means(batch).sum(axis=0) for batch in np.array_split(inputs, _BATCHES)])
+        sizes = np.array([len(batch) for batch in np.array_split(rows, _BATCHES)])[:, None, None]
         # The jackknife, which leaves out one batch at a time.
         others = ratios((sums.sum(axis=0) - sums) / (len(rows) - sizes))
         with np.errstate(invalid="ignore"):

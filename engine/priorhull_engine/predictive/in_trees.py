@@ -23,7 +23,7 @@ class TreePreposterior:
 
     def _width(self, factor: tuple[int, Floats] | None) -> float:
         study = self._study
-        marginals = (study.marginal(study.coarse, e, self._target, factor) for e in self._priors)
+        marginals = (study.marginal(study.coarse, hyper, self._target, factor) for hyper in self._priors)
         ends = np.array([marginal.quantiles(self._levels) for marginal in marginals])
         return float(np.nanmax(ends) - np.nanmin(ends))
 

@@ -178,16 +178,16 @@ class Block(ABC):
 
     def narrowed(self, low: Floats, high: Floats) -> Self:
         """With these ends for its hyperparameters. An axis that is no field stays as it is."""
-        names = [e.name for e in fields(self) if isinstance(getattr(self, e.name), Box | Interval)]
+        names = [member.name for member in fields(self) if isinstance(getattr(self, member.name), Box | Interval)]
         changes: dict[str, Any] = {}
         for axis in self.axes:
             size = len(axis.widths)
             ends = low[:size].copy(), high[:size].copy()
             low, high = low[size:], high[size:]
-            own = (name for name in names if getattr(self, name) is axis and name not in changes)
-            if name := next(own, None):
+            matching = (name for name in names if getattr(self, name) is axis and name not in changes)
+            if name := next(matching, None):
                 is_box = isinstance(axis, Box)
-                changes[name] = Box(*ends) if is_box else Interval(*(float(e[0]) for e in ends))
+                changes[name] = Box(*ends) if is_box else Interval(*(float(end[0]) for end in ends))
         return replace(self, **changes)
 
 
@@ -195,10 +195,10 @@ def side_by_side(drawn: Iterable[Floats], out: Floats) -> None:
     """The draws of one block after another, into the columns of `out`."""
     blocks, first = iter(drawn), 0
     while group := list(itertools.islice(blocks, _SIDE_BY_SIDE)):
-        place = out[:, first : (first := first + sum(each.shape[1] for each in group))]
+        place = out[:, first : (first := first + sum(draws.shape[1] for draws in group))]
         # NumPy copies a pair far faster as one complex number.
-        if all(each.shape[1] == 2 and each.flags.c_contiguous for each in group):
-            np.concatenate([e.view(complex) for e in group], axis=1, out=place.view(complex))
+        if all(draws.shape[1] == 2 and draws.flags.c_contiguous for draws in group):
+            np.concatenate([draws.view(complex) for draws in group], axis=1, out=place.view(complex))
         else:
             np.concatenate(group, axis=1, out=place)
 

@@ -67,7 +67,7 @@ class Dirichlet(ExponentialFamily):
 
     def corner(self, slope: Floats) -> Floats:
         """The prior, at the lowest s, that gives the most weight to the steepest states."""
-        shares = [np.eye(len(e.states))[slope[list(e.states)].argmax()] for e in self.partial]
+        shares = [np.eye(len(partial.states))[slope[list(partial.states)].argmax()] for partial in self.partial]
         return np.concatenate([[self.s.low], self.t.extreme(slope), *shares])
 
     def dominant(self, side: int) -> Floats | None:
@@ -76,7 +76,7 @@ class Dirichlet(ExponentialFamily):
 
     @property
     def axes(self) -> tuple[Axis, ...]:
-        sizes = (len(each.states) for each in self.partial)
+        sizes = (len(partial.states) for partial in self.partial)
         return (self.s, self.t, *(Box(np.zeros(n), np.ones(n), corners_only=True) for n in sizes))
 
     def _prior_shapes(self, hyper: Floats) -> Floats:
@@ -91,9 +91,9 @@ class Dirichlet(ExponentialFamily):
     def _completions(self, hyper: Floats) -> Floats:
         """What the partial counts add to each state."""
         at, added = 1 + self.width, np.zeros((*hyper.shape[:-1], self.width))
-        for each in self.partial:
-            added[..., each.states] += each.count * hyper[..., at : at + len(each.states)]
-            at += len(each.states)
+        for partial in self.partial:
+            added[..., partial.states] += partial.count * hyper[..., at : at + len(partial.states)]
+            at += len(partial.states)
         return added
 
     def natural(self, hyper: Floats) -> Floats:
@@ -151,7 +151,7 @@ class Dirichlet(ExponentialFamily):
     def extreme_priors(self) -> Floats:
         """For each state: its most weight with the rest on the first states, then the reverse."""
         slopes = self.width * np.eye(self.width) * 2 - np.arange(self.width)
-        corners = np.array([self.corner(each) for each in (*slopes, *-slopes)])
+        corners = np.array([self.corner(slope) for slope in (*slopes, *-slopes)])
         rungs = tried_strengths(self.s)
         priors = np.repeat(corners[: 2 if self.width == 2 else None, None], len(rungs), axis=1)
         priors[..., 0] = rungs
@@ -166,7 +166,7 @@ class Dirichlet(ExponentialFamily):
         strengths = np.where(
             priors[0, :, 0] > 0, priors[0, :, 0], self.vanishing_strength(priors[0])
         )
-        room = strengths * max(self.t.room, 0) + sum(each.count for each in self.partial)
+        room = strengths * max(self.t.room, 0) + sum(partial.count for partial in self.partial)
         ends = np.array([shapes.min(axis=0), shapes.max(axis=0)])
         return dirichlet_enclosure(ends, room, scores, more[rows])
 
@@ -184,7 +184,7 @@ class Dirichlet(ExponentialFamily):
 
     def score(self, hyper: Floats, x: Floats) -> Floats:
         t = hyper[1 : 1 + self.width]
-        shares = [each.count * x[:, each.states] for each in self.partial]
+        shares = [partial.count * x[:, partial.states] for partial in self.partial]
         return np.column_stack([x @ np.where(t > 0, t, 0), hyper[0] * x, *shares])
 
 

@@ -30,12 +30,12 @@ def _both_chances(log_odds: Floats) -> Floats:
     """From [vertex, draw] to [vertex, state, draw]."""
     chances = np.empty((len(log_odds), 2, log_odds.shape[1]))
     for vertex in range(len(log_odds)):
-        own, first, second = log_odds[vertex], chances[vertex, 0], chances[vertex, 1]
-        for k in range(len(own)):
-            small = vanishing_exp(-abs(own[k]))
-            likelier = np.nan if np.isnan(own[k]) else 1 / (1 + small)
-            first[k] = likelier if own[k] > 0 else small * likelier
-            second[k] = small * likelier if own[k] > 0 else likelier
+        vertex_odds, first, second = log_odds[vertex], chances[vertex, 0], chances[vertex, 1]
+        for k in range(len(vertex_odds)):
+            small = vanishing_exp(-abs(vertex_odds[k]))
+            likelier = np.nan if np.isnan(vertex_odds[k]) else 1 / (1 + small)
+            first[k] = likelier if vertex_odds[k] > 0 else small * likelier
+            second[k] = small * likelier if vertex_odds[k] > 0 else likelier
     return chances
 
 
@@ -56,8 +56,8 @@ def _each_between(shapes: Floats, totals: Floats, scores: Floats, more: Ints) ->
     states = range(shapes.shape[-1])
     rates = totals + more.sum(axis=-1).mean()
     ends = [_gammas(shapes[..., j], rates, scores[j], more[..., j]) for j in states]
-    low, high = (np.array([each[side] for each in ends]) for side in (0, -1))
-    corners = np.vstack([np.eye(len(ends)) == each for each in (0, 1)])
+    low, high = (np.array([state_ends[side] for state_ends in ends]) for side in (0, -1))
+    corners = np.vstack([np.eye(len(ends)) == mark for mark in (0, 1)])
     return np.where(corners[..., None], high, low)
 
 
@@ -92,7 +92,7 @@ def _broken_stick(shapes: Floats, totals: Floats, scores: Floats, more: Ints) ->
         added = ends + np.column_stack(np.divmod(np.flatnonzero(seen), size))
         shares = beta_enclosure(added, scores[j], (seen.cumsum() - 1)[keys]).vertices
         vertices = np.array(
-            [np.vstack([v[:-1], v[-1] * each]) for v in vertices for each in shares]
+            [np.vstack([v[:-1], v[-1] * share]) for v in vertices for share in shares]
         )
     return vertices
 
@@ -100,10 +100,10 @@ def _broken_stick(shapes: Floats, totals: Floats, scores: Floats, more: Ints) ->
 def _shared_out(least: Floats, above: Floats, free: Ints, scores: Floats, more: Ints) -> Floats:
     """Each state has its least shape, and one further Gamma goes to the `free` ones in any way."""
     unscaled = np.ones(1)
-    own = (
+    gammas = (
         _gammas(np.full((2, 1), a), unscaled, scores[j], more[..., j]) for j, a in enumerate(least)
     )
-    base = np.array([ends[-1] for ends in own])  # of one shape, so its two sides are as good as one
+    base = np.array([ends[-1] for ends in gammas])  # of one shape, so its two sides are as good as one
     if not len(free):
         return base[None]
     further = _gammas(above[:, None], unscaled, scores[-1], np.array(0))

@@ -38,12 +38,12 @@ def read_off(tables: Floats, scores: Floats, rows: Ints | int = 0) -> Floats:
 
 @compiled
 def _interpolated(flat: Floats, scores: Floats, firsts: Ints) -> Floats:
-    found = np.empty((len(flat), len(scores)))
+    values = np.empty((len(flat), len(scores)))
     for k in range(len(scores)):
         place = (scores[k] - TABLE_SCORES[0]) / (TABLE_SCORES[1] - TABLE_SCORES[0])
         place = min(max(place, 0.0), len(TABLE_SCORES) - 1.000001)
         below, across = firsts[k] + np.uint64(place), place - np.floor(place)
         for table in range(len(flat)):
             first, second = flat[table, below], flat[table, below + np.uint64(1)]
-            found[table, k] = (1 - across) * first + across * second
-    return found
+            values[table, k] = (1 - across) * first + across * second
+    return values

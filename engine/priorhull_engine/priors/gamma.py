@@ -110,8 +110,8 @@ class Gamma(Scalar, ExponentialFamily):
         """E[y^-p] = rate^p Gamma(shape - p) / Gamma(shape), which is finite for a shape above p."""
 
         @np.errstate(all="ignore")
-        def mean(own: Gamma, hyper: Floats) -> Floats:
-            shape, rate = own._shape_and_rate(hyper)
+        def mean(block: Gamma, hyper: Floats) -> Floats:
+            shape, rate = block._shape_and_rate(hyper)
             return np.where(shape > power, rate**power / poch(shape - power, power), np.inf)
 
         return Feature(super().inverse_power(tape, power).node, mean)

@@ -56,7 +56,7 @@ def first_true(test: Callable[[Floats], Flags], low: Floats, high: Floats) -> Fl
     def double(rank: Floats) -> Floats:
         return np.copysign(np.abs(rank).view(float), rank)
 
-    before, after = (np.sign(e).astype(np.int64) * np.abs(e).view(np.int64) for e in (low, high))
+    before, after = (np.sign(end).astype(np.int64) * np.abs(end).view(np.int64) for end in (low, high))
     for _ in range(np.finfo(float).bits):
         middle = before // 2 + after // 2 + (before % 2 + after % 2) // 2
         passed = test(double(middle))

@@ -17,13 +17,13 @@ class Lognormal(Normal):
 
     def as_rate(self, tape: Tape) -> Feature:
         node = tape.apply(EXP, self.nodes[0])
-        return Feature(node, lambda own, hyper: np.exp(hyper[..., 0] + own.sd**2 / 2))
+        return Feature(node, lambda block, hyper: np.exp(hyper[..., 0] + block.sd**2 / 2))
 
     as_number = as_rate
 
     def inverse_power(self, tape: Tape, power: float) -> Feature:
         node = tape.apply(EXP, tape.mix(self.nodes[0], tape.constant(-power)))
-        return Feature(node, lambda own, at: np.exp((power * own.sd) ** 2 / 2 - power * at[..., 0]))
+        return Feature(node, lambda block, at: np.exp((power * block.sd) ** 2 / 2 - power * at[..., 0]))
 
     def near_zero(self) -> tuple[float, float]:
         return np.inf, np.inf

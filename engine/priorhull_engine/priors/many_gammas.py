@@ -125,11 +125,11 @@ def _in_turns(
     """`step` variates at a time, as Dirichlets if they have `ends`. `shapes` may be repeated."""
     v = np.empty(step)
     for first in range(0, len(x), step):
-        own, a = x[first : first + step], shapes[first % len(shapes) :]
+        batch, a = x[first : first + step], shapes[first % len(shapes) :]
         if len(ends):
-            fill_dirichlets(a, ends[: len(own) * len(ends) // step], own, v, noise, rng)
+            fill_dirichlets(a, ends[: len(batch) * len(ends) // step], batch, v, noise, rng)
         else:
-            fill_log_gammas(a, own, noise, rng)
+            fill_log_gammas(a, batch, noise, rng)
 
 
 def log_gammas(shapes: Floats, rng: np.random.Generator) -> Floats:

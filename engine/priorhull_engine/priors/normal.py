@@ -88,7 +88,7 @@ class Normal(Scalar, ExponentialFamily):
         ceiling = 2.0 ** (math.frexp(max(self.centre.high, self.sd))[1] + _HEADROOM)
         shrunk = tape.apply(CAPPED, tape.mix(self.nodes[0], tape.constant(1 / ceiling)))
         node = tape.mix(shrunk, tape.constant(ceiling))
-        return Feature(node, lambda own, hyper: own._mean_positive(hyper[..., 0]))
+        return Feature(node, lambda block, hyper: block._mean_positive(hyper[..., 0]))
 
     def near_zero(self) -> tuple[float, float]:
         return 0.0, 0.0  # its negative values are all 0

@@ -80,7 +80,7 @@ class _Tables:
         higher = np.maximum(self.logs[:, 1:], self.logs[:, :-1])
         kept = higher >= np.minimum(-_DEPTH, higher.max(axis=1, keepdims=True))
         weights = kept * np.diff(self.points) * np.exp(higher / _TEMPER) + 1e-300 * kept
-        shares = [each / each.sum(axis=1, keepdims=True) for each in (weights, kept)]
+        shares = [weight / weight.sum(axis=1, keepdims=True) for weight in (weights, kept)]
         rows = np.arange(len(kept)).repeat(count)
         levels = np.tile(np.linspace(1e-9, 1 - 1e-9, count), len(kept))
         cells, parts = _located(shares[0] + _EVEN_SHARE * shares[1], rows, levels)
@@ -115,7 +115,7 @@ class Plane:
     ) -> None:
         self._straight_in = straight_in
         # A table's error falls with the square of its points, and that of draws with their root.
-        outer, inner = (int(each * max(draws / _FINE_DRAWS, 0.1) ** 0.25) for each in _FINE)
+        outer, inner = (int(points * max(draws / _FINE_DRAWS, 0.1) ** 0.25) for points in _FINE)
 
         def marginal(u: Floats) -> Floats:
             count = inner if u.size == outer else _COARSE
@@ -124,8 +124,8 @@ class Plane:
 
         self._marginal = _Tables(marginal, 1, outer)
         matters = self._marginal.logs[0] > -_DEPTH / 2
-        found = self._marginal.resolved.all() and np.isfinite(self._marginal.peaks).all()
-        self._resolved = found and self._given.resolved[matters].all()
+        has_peak = self._marginal.resolved.all() and np.isfinite(self._marginal.peaks).all()
+        self._resolved = has_peak and self._given.resolved[matters].all()
 
     @np.errstate(all="ignore")
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
@@ -134,11 +134,11 @@ class Plane:
         only = np.zeros(count, dtype=int)
         cells, across = self._marginal.inverted(only, first)
         left, right = (
-            self._given.at(e, *self._given.inverted(e, second)) for e in (cells, cells + 1)
+            self._given.at(cell, *self._given.inverted(cell, second)) for cell in (cells, cells + 1)
         )
         u = self._marginal.at(only, cells, across)
         ends = self._straight_in(self._marginal.points[0])
         share = (self._straight_in(u) - ends[cells]) / (ends[cells + 1] - ends[cells])
         share = np.where(np.isfinite(share), share.clip(0, 1), across)
-        found = np.column_stack([u, left + share * (right - left)])
-        return found if self._resolved else np.full(found.shape, np.nan)
+        points = np.column_stack([u, left + share * (right - left)])
+        return points if self._resolved else np.full(points.shape, np.nan)

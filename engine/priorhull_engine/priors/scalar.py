@@ -110,13 +110,13 @@ class Scalar(Block):
 
     def as_chances(self, tape: Tape) -> list[Feature]:
         value = self.as_number(tape).node
-        fails = Feature(tape.apply(CAPPED, value), lambda own, at: own.mean_cut(at, False))
-        return [fails, Feature(tape.apply(REST, value), lambda own, at: own.mean_cut(at, True))]
+        fails = Feature(tape.apply(CAPPED, value), lambda block, at: block.mean_cut(at, False))
+        return [fails, Feature(tape.apply(REST, value), lambda block, at: block.mean_cut(at, True))]
 
     def over_time(self, tape: Tape, time: float) -> list[Feature]:
-        fails, survives = (each.node for each in super().over_time(tape, time))
-        failure = Feature(fails, lambda own, at: own.mean_over_time(at, time, False))
-        return [failure, Feature(survives, lambda own, at: own.mean_over_time(at, time, True))]
+        fails, survives = (feature.node for feature in super().over_time(tape, time))
+        failure = Feature(fails, lambda block, at: block.mean_over_time(at, time, False))
+        return [failure, Feature(survives, lambda block, at: block.mean_over_time(at, time, True))]
 
 
 class ByQuantiles(Scalar):

@@ -60,7 +60,7 @@ class PriorSet:
 
     def _fits(self, levels: int, most_points: int) -> bool:
         """It stops at the first axis too many: the points of a large simplex are slow to make."""
-        sizes = itertools.accumulate((len(each.grid(levels)) for each in self.axes), operator.mul)
+        sizes = itertools.accumulate((len(axis.grid(levels)) for axis in self.axes), operator.mul)
         try:
             return all(size <= most_points for size in sizes)
         except TooLargeError:

@@ -84,10 +84,10 @@ def binomial(count: int, p: float, rng: np.random.Generator) -> int:
     if u > count * p:
         return hits
     mass = (1 - p) ** count if count < _LONG_POWER else math.exp(count * math.log1p(-p))
-    u, found = 1 - u, 0
+    u, further_hits = 1 - u, 0
     odds = p / (1 - p)
-    while u > mass and found < count:
+    while u > mass and further_hits < count:
         u -= mass
-        found += 1
-        mass *= (count - found + 1) * odds / found
-    return hits + found
+        further_hits += 1
+        mass *= (count - further_hits + 1) * odds / further_hits
+    return hits + further_hits

@@ -33,15 +33,15 @@ class _Coordinates:
         self.problem, self.hyper = problem, hyper
         self.a, self.b = problem.posterior(hyper)
         self.degenerate = problem.degenerate(hyper) & problem.sampled[problem.owner]
-        own = ((at.start, e) for block, _, at in problem.laid_out() for e in block.simplexes)
-        self.simplexes = [slice(first + each.start, first + each.stop) for first, each in own]
+        placed = ((at.start, simplex) for block, _, at in problem.laid_out() for simplex in block.simplexes)
+        self.simplexes = [slice(first + simplex.start, first + simplex.stop) for first, simplex in placed]
         self.reference = np.full(len(self.a), -1)
         for at in self.simplexes:
             self.reference[at] = at.start + np.argmax(self.a[at])
         self.free = np.flatnonzero(self.reference != np.arange(len(self.a)))
         self.squeezed = np.flatnonzero(((self.a < 1) & problem.shaped)[self.free])
         # The Dirichlets' log densities are linear in x, so one product gives them all.
-        self.others = [each for each in problem.laid_out() if not isinstance(each[0], Dirichlet)]
+        self.others = [layout for layout in problem.laid_out() if not isinstance(layout[0], Dirichlet)]
         self.linear = self.a.copy()
         for _, _, at in self.others:
             self.linear[at] = 0.0

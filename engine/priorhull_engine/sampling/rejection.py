@@ -45,8 +45,8 @@ class Rejection:
     def _proposed(self, hyper: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, ...]:
         """Draws, their values, and the log of each one's chance of being kept."""
         spans, x = self.problem.priors.block_spans, np.empty((count, len(self.part.columns)))
-        own = zip(self.proposals, self.part.blocks, strict=True)
-        side_by_side((block.draw(hyper[spans[k]], count, rng) for block, k in own), x)
+        proposals = zip(self.proposals, self.part.blocks, strict=True)
+        side_by_side((block.draw(hyper[spans[k]], count, rng) for block, k in proposals), x)
         values = values_of(x, self.problem.in_logs[self.part.columns])
         return x, values, np.log(self.outcomes(values, x)) @ self.counts - self.log_peak
 
@@ -66,7 +66,7 @@ class Rejection:
         part, made = self.part, 0
         x, shapes = np.empty((2, count, len(part.columns)))
         shapes[:] = self.problem.posterior(hyper)[0][part.columns]
-        conjugate = np.repeat(part.conjugate, [each.width for each in self.proposals])
+        conjugate = np.repeat(part.conjugate, [block.width for block in self.proposals])
         terms, batch = part.terms, max(_BATCH_CELLS // len(part.columns), _LEAST_BATCH)
         tests = terms.code, terms.outputs, part.counts
         work = every_slot(terms.blank), np.zeros(len(terms.blank), dtype=np.int64)
@@ -106,12 +106,12 @@ def rejection(problem: Problem, part: Part) -> Rejection | None:
     gone into that block's counts. Both are undone here.
     """
     blocks, tape = [problem.blocks[index] for index in part.blocks], problem.tape
-    plain = all(each.is_variate and len(each.simplexes) <= 1 for each in blocks)
+    plain = all(block.is_variate and len(block.simplexes) <= 1 for block in blocks)
     if not plain or len(part.density_weights) or len(part.terms.blank) > MOST_IN_LANES:
         return None
     terms = part.terms.nodes[part.terms.outputs].tolist()
     left = dict(zip(terms, part.counts.tolist(), strict=True))
-    for block in (each for each in blocks if each.simplexes):
+    for block in (block for block in blocks if block.simplexes):
         left |= dict(zip(block.nodes, block.counts.tolist(), strict=True))
     # Where all tests had one outcome, its factors may lie in several parts. Each is a chance too.
     chances = {node for pair in tape.pairs for node in pair}
@@ -130,12 +130,12 @@ def rejection(problem: Problem, part: Part) -> Rejection | None:
     if any(left[term] for term in terms):
         return None
     proposals = [
-        replace(e, counts=np.array([left[node] for node in e.nodes])) if e.simplexes else e
-        for e in blocks
+        replace(block, counts=np.array([left[node] for node in block.nodes])) if block.simplexes else block
+        for block in blocks
     ]
     inputs = [node for block in blocks for node in block.nodes]
     outcomes = tape.program([node for tally in taken for node in tally], inputs)
     counts = np.array([count for tally in taken for count in tally.values()], dtype=float)
-    totals = np.repeat([sum(each.values()) for each in taken], [len(each) for each in taken])
+    totals = np.repeat([sum(tally.values()) for tally in taken], [len(tally) for tally in taken])
     log_peak = float(counts @ np.log(counts / totals))
     return Rejection(part, problem, proposals, outcomes, counts, log_peak)

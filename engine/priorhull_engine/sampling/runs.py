@@ -42,14 +42,14 @@ class Monitor:
 
     def diagnose(self, x: Floats, chains: int) -> Diagnostics:
         """Chains that agree on the quantities, but not on the likelihood, have not mixed."""
-        found, likelihood = diagnose(self.watch(x), chains), self.problem.log_likelihood(x)
+        diagnostics, likelihood = diagnose(self.watch(x), chains), self.problem.log_likelihood(x)
         if not np.isfinite(likelihood).all():
             return Diagnostics(np.inf, 0.0, 0.0)
-        return replace(found, r_hat=max(found.r_hat, r_hat(likelihood, chains)))
+        return replace(diagnostics, r_hat=max(diagnostics.r_hat, r_hat(likelihood, chains)))
 
     def autocorrelation_time(self, x: Floats, chains: int) -> float:
         """The longest among the quantities."""
-        return max([1.0, *(len(x) / effective_size(each, chains) for each in self.watch(x).T)])
+        return max([1.0, *(len(x) / effective_size(quantity, chains) for quantity in self.watch(x).T)])
 
     def until_enough(
         self,
@@ -65,14 +65,14 @@ class Monitor:
         while True:
             made = held[0].shape[1]
             spaced = np.linspace(0, made - 1, length).round().astype(int)
-            kept = [each[:, spaced] for each in held] if made > length else held
-            found = replace(judge(kept[0]), steps=made * thin)
+            kept = [array[:, spaced] for array in held] if made > length else held
+            diagnostics = replace(judge(kept[0]), steps=made * thin)
             room = self.most_thinning * length / (made * thin)
-            if converged(found, ess) or room < _LEAST_ROOM or found.ess == 0:
-                return kept, found
+            if converged(diagnostics, ess) or room < _LEAST_ROOM or diagnostics.ess == 0:
+                return kept, diagnostics
             # R-hat - 1 falls in inverse proportion to the length. Twice that leaves a margin.
-            apart = 2 * (found.r_hat - 1) / (R_HAT_LIMIT - 1) if found.r_hat > R_HAT_LIMIT else 0
-            growth = max(_LEAST_GROWTH * ess / found.ess, _LEAST_GROWTH, apart)
+            apart = 2 * (diagnostics.r_hat - 1) / (R_HAT_LIMIT - 1) if diagnostics.r_hat > R_HAT_LIMIT else 0
+            growth = max(_LEAST_GROWTH * ess / diagnostics.ess, _LEAST_GROWTH, apart)
             growth = min(growth, _MOST_GROWTH, room)
             if made * growth <= _MOST_HELD * length:
                 more = advance(math.ceil(made * (growth - 1)), thin)

@@ -116,7 +116,7 @@ def beta_ramps(a: Floats, b: Floats, mesh: Floats) -> Floats:
     # Next to 0, 1 - z has lost the digits of z.
     small = is_high & (mesh < _NEXT_TO_ZERO)
     if small.any():
-        at = tuple(np.broadcast_to(each, small.shape)[small] for each in (first, second, mesh))
+        at = tuple(np.broadcast_to(array, small.shape)[small] for array in (first, second, mesh))
         tail[small], moment[small] = betaincc(*at), betaincc(at[0] + 1, *at[1:])
     beyond = np.where(is_high, mean * moment - mesh * tail, mesh * tail - mean * moment)
     widths = np.diff(mesh)
@@ -204,7 +204,7 @@ class TreePart:
         # A positive chance may be too small for a double, so the first step counts as passed.
         above[:, ::steps] = np.where((mesh < least) | (mesh == 0), 1.0, above[:, ::steps])
         low, high = (
-            each.reshape(len(a), -1, steps) * heights for each in (above[:, 1:], above[:, :-1])
+            tails.reshape(len(a), -1, steps) * heights for tails in (above[:, 1:], above[:, :-1])
         )
         low[:, mesh[1:] >= most, -1] = 0.0
         return low.sum(axis=2), high.sum(axis=2)

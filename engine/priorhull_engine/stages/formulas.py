@@ -59,12 +59,12 @@ class GateFormula:
     def deviations(self, meshes: Sequence[Floats]) -> Floats:
         """For each point of the grid, the most that the surface errs in the cells around it."""
         edges = [np.append(mesh[:-1:_CELLS_TOGETHER], 1.0) for mesh in meshes]
-        first, last = _columns([e[:-1] for e in edges]), _columns([e[1:] for e in edges])
+        first, last = _columns([axis_edges[:-1] for axis_edges in edges]), _columns([axis_edges[1:] for axis_edges in edges])
         low, high = self._ranges(np.vstack([first, 1 - last]), np.vstack([last, 1 - first]))
         blocks = np.ix_(*(np.arange(len(mesh) - 1) // _CELLS_TOGETHER for mesh in meshes))
 
         def by_cell(by_block: Floats) -> Floats:
-            return by_block.reshape(*(len(each) - 1 for each in edges))[blocks]
+            return by_block.reshape(*(len(axis_edges) - 1 for axis_edges in edges))[blocks]
 
         widths = np.ix_(*map(np.diff, meshes))
         bends = np.maximum(-low[1:], high[1:])

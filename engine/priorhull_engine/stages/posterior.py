@@ -160,7 +160,7 @@ class Climb:
                 if means.max() > means[self.choice[index]] + _LEAST_GAIN * abs(means.max()):
                     self.choice[index], changed = int(means.argmax()), True
             elif branch.inputs:
-                tables = [self._posteriors.meshes.grid(index).read(each) for each in outside]
+                tables = [self._posteriors.meshes.grid(index).read(likelihood) for likelihood in outside]
                 for place, source in enumerate(branch.inputs):
                     weighted = [pairs.get(k, self.laws[k]) for k in branch.inputs]
                     plain = [self.laws[k] for k in branch.inputs]

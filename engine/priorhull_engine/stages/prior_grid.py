@@ -107,7 +107,7 @@ class PriorGrid:
     def _over_simplexes(self, mesh: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """[simplex, corner, cell]"""
         part, corners = self.part, self._simplexes.shape[1]
-        shapes, lows, highs = (each[self._simplexes] for each in (self.shapes, low, high))
+        shapes, lows, highs = (by_prior[self._simplexes] for by_prior in (self.shapes, low, high))
         centres = shapes.mean(axis=1)
         logs = part.family.log_normaliser(shapes[..., 0], shapes[..., 1])
         # A + B at the centre. Large log-gammas are only right to their own rounding.

@@ -102,7 +102,7 @@ class Tree:
     def __init__(self, branches: Sequence[Branch]) -> None:
         self.branches = _with_tests_passed_down(branches)
         self.root = len(branches) - 1
-        self.gate_above = {k: index for index, each in enumerate(branches) for k in each.inputs}
+        self.gate_above = {k: index for index, gate in enumerate(branches) for k in gate.inputs}
 
     def __getitem__(self, index: int) -> Branch:
         return self.branches[index]

@@ -45,8 +45,8 @@ class Algebra:
         inputs = [node for b in blocks for node in problem.blocks[b].nodes]
         if len(inputs) > MOST_INPUTS:
             return None
-        found = polynomials(problem.tape.program([self._questions.asked[question].node], inputs))
-        return found[0] if found else None
+        expanded = polynomials(problem.tape.program([self._questions.asked[question].node], inputs))
+        return expanded[0] if expanded else None
 
     def _whole_likelihood(self, blocks: Blocks) -> Expectation | None:
         columns = self._columns(blocks)
@@ -69,7 +69,7 @@ class Algebra:
                 for chance, count in zip(chances, part.counts.tolist(), strict=True):
                     chance = chance.among(np.searchsorted(columns, part.columns), len(columns))
                     tests += [(k / count, chance) for k in range(min(int(count), _MOST_TESTS_KEPT))]
-        in_turn = (chance for _, chance in sorted(tests, key=lambda each: each[0]))
+        in_turn = (chance for _, chance in sorted(tests, key=lambda test: test[0]))
         return Expectation(self._problem, blocks, product(in_turn, len(columns), MOST_TERMS)[0])
 
     def _times_likelihood(self, question: int, likelihood: Expectation) -> Expectation | None:
@@ -93,7 +93,7 @@ class Algebra:
         """NaN unless it `is_exact`."""
         if not (ratio := self._ratio(question, whole=True)):
             return math.nan
-        (above, order_above), (below, order_below) = (each.log_value(hyper) for each in ratio)
+        (above, order_above), (below, order_below) = (expectation.log_value(hyper) for expectation in ratio)
         return math.exp(above - below) if order_above == order_below else 0.0
 
     def objectives(self, question: int) -> Iterator[Ratio]:

@@ -101,29 +101,29 @@ def _axis_candidates(axis: Axis, rng: np.random.Generator) -> tuple[Floats, Floa
 
 def _candidates(block: Dirichlet, rng: np.random.Generator) -> tuple[Floats, int]:
     """Priors of a block [candidate, axis], and how many of the first are corners of its set."""
-    found = [_axis_candidates(axis, rng) for axis in block.axes]
+    by_axis = [_axis_candidates(axis, rng) for axis in block.axes]
 
     def combined(choices: Sequence[Floats]) -> Floats:
-        sizes = [len(each) for each in choices]
+        sizes = [len(points) for points in choices]
         if np.prod(sizes, dtype=float) <= _MOST_CANDIDATES:
             picks = np.array(list(itertools.product(*map(range, sizes)))).T
         else:
             picks = np.array([rng.integers(size, size=_MOST_CANDIDATES) for size in sizes])
-        return np.hstack([each[pick] for each, pick in zip(choices, picks, strict=True)])
+        return np.hstack([points[pick] for points, pick in zip(choices, picks, strict=True)])
 
-    corners = combined([each for each, _ in found])
-    return np.vstack([corners, combined([np.vstack(each) for each in found])]), len(corners)
+    corners = combined([axis_corners for axis_corners, _ in by_axis])
+    return np.vstack([corners, combined([np.vstack(axis_points) for axis_points in by_axis])]), len(corners)
 
 
 def _neighbours(block: Dirichlet, hyper: Floats) -> Floats:
     """`hyper` itself, then the priors of its block that differ from it along one line."""
-    found = [hyper[None]]
+    neighbours = [hyper[None]]
     for axis, at in zip(block.axes, spans(len(a.widths) for a in block.axes), strict=True):
         if axis.widths.any():
             points = _along(axis, hyper[at], _FINE_STEPS)
-            found.append(np.tile(hyper, (len(points), 1)))
-            found[-1][:, at] = points[:, : at.stop - at.start]
-    return np.vstack(found)
+            neighbours.append(np.tile(hyper, (len(points), 1)))
+            neighbours[-1][:, at] = points[:, : at.stop - at.start]
+    return np.vstack(neighbours)
 
 
 def _log_dot(left: Floats, right: Floats) -> Floats:
@@ -151,8 +151,8 @@ class _Sum:
 
     def moments(self, block: int, hyper: Floats) -> Floats:
         """The log moments of a block's monomials, [prior, monomial]."""
-        own, monomials = self._expectation.blocks[block], self._expectation.monomials[block]
-        logs, orders = own.log_moments(hyper, monomials)
+        dirichlet, monomials = self._expectation.blocks[block], self._expectation.monomials[block]
+        logs, orders = dirichlet.log_moments(hyper, monomials)
         return logs + _LOG_VANISHING * orders
 
     def start(self, priors: Floats) -> None:
@@ -178,9 +178,9 @@ class _Sum:
 @compiled
 def _add_by_monomial(terms: Floats, rows: Ints, added: Floats, monomial_of: Ints) -> None:
     for k, row in enumerate(rows):
-        own, more = terms[row], added[k]
-        for term in range(len(own)):
-            own[term] += more[np.uint64(monomial_of[term])]
+        row_terms, more = terms[row], added[k]
+        for term in range(len(row_terms)):
+            row_terms[term] += more[np.uint64(monomial_of[term])]
 
 
 @compiled
@@ -189,11 +189,11 @@ def _log_sums(terms: Floats, monomial_of: Ints, monomials: int) -> Floats:
     result, shares = np.full((len(terms), monomials), -np.inf), np.empty(len(monomial_of))
     places = monomial_of.astype(np.uint64)
     for row in range(len(terms)):
-        own, tops, sums = terms[row], result[row], np.zeros(monomials)
+        row_terms, tops, sums = terms[row], result[row], np.zeros(monomials)
         for term, place in enumerate(places):
-            tops[place] = max(tops[place], own[term])
+            tops[place] = max(tops[place], row_terms[term])
         for term, place in enumerate(places):
-            shares[term] = own[term] - tops[place]
+            shares[term] = row_terms[term] - tops[place]
         for term in range(len(shares)):
             shares[term] = vanishing_exp(shares[term])
         for term, place in enumerate(places):
@@ -207,25 +207,25 @@ class _Ascent:
     """Climbs from several priors [climb, axis] at once, each up (sign 1) or down (-1)."""
 
     def __init__(self, ratio: Ratio) -> None:
-        self._sums = [_Sum(each) for each in ratio]
+        self._sums = [_Sum(expectation) for expectation in ratio]
         self.blocks, self.spans = ratio[0].blocks, ratio[0].spans
         self.free = [k for k, block in enumerate(self.blocks) if block.free]
 
     def trial(self, block: int, priors: Floats) -> _Trial:
-        return _Trial(block, priors, [each.moments(block, priors) for each in self._sums])
+        return _Trial(block, priors, [term_sum.moments(block, priors) for term_sum in self._sums])
 
     def _step(self, trial: _Trial, priors: Floats, signs: Floats, values: Floats) -> Ints:
         """Move each prior to the best of a trial, if that beats its value. Returns those moved."""
         block, tried, moments = trial
-        above, below = map(_log_dot, (each.weights(block) for each in self._sums), moments)
+        above, below = map(_log_dot, (term_sum.weights(block) for term_sum in self._sums), moments)
         signed = signs[:, None] * np.clip(above - below, _LOG_ZERO, -_LOG_ZERO)
         # Of equal candidates the first is taken, which is a corner or the prior itself.
         best = (signed >= signed.max(axis=1, keepdims=True) - _GAIN / 2).argmax(axis=1)
         reached = signed[np.arange(len(best)), best]
         rows = np.flatnonzero(reached > values + _GAIN)
         priors[rows, self.spans[block]], values[rows] = tried[best[rows]], reached[rows]
-        for each, own in zip(self._sums, moments, strict=True):
-            each.move(block, rows, own[best[rows]])
+        for term_sum, log_moments in zip(self._sums, moments, strict=True):
+            term_sum.move(block, rows, log_moments[best[rows]])
         return rows
 
     def climb(self, trials: list[_Trial], priors: Floats, signs: Floats, held: Flags) -> Floats:
@@ -235,8 +235,8 @@ class _Ascent:
         them. At a corner those others may have no effect at all, and would never move.
         """
         values, active = np.full(len(priors), -np.inf), np.arange(len(priors))
-        for each in self._sums:
-            each.start(priors)
+        for term_sum in self._sums:
+            term_sum.start(priors)
         for trial, waits in zip(trials, held, strict=True):
             self._step(trial, priors, signs, np.where(waits, np.inf, -np.inf))
         for sweep in range(_MOST_SWEEPS):
@@ -245,8 +245,8 @@ class _Ascent:
             _, first, same = np.unique(climbs, axis=0, return_index=True, return_inverse=True)
             rows, moved = active[first], np.zeros(len(first), dtype=bool)
             here, reached = priors[rows], values[rows]
-            for each in self._sums:
-                each.start(here)
+            for term_sum in self._sums:
+                term_sum.start(here)
             for trial in trials[:: 1 if sweep % 2 else -1]:
                 moved[self._step(trial, here, signs[rows], reached)] = True
             priors[active], values[active] = here[same.ravel()], reached[same.ravel()]
@@ -257,8 +257,8 @@ class _Ascent:
     def polish(self, hyper: Floats, sign: float) -> tuple[float, Floats]:
         """Climb by steps of every length from one prior. Returns the signed log ratio too."""
         priors, values, unmoved = hyper[None].copy(), np.array([-np.inf]), 0
-        for each in self._sums:
-            each.start(priors)
+        for term_sum in self._sums:
+            term_sum.start(priors)
         for k in self.free * _MOST_SWEEPS:
             trial = self.trial(k, _neighbours(self.blocks[k], priors[0, self.spans[k]]))
             before = priors.copy()
@@ -275,10 +275,10 @@ def extreme_priors(ratios: Sequence[Ratio], centre: Floats) -> list[Floats]:
     The first ratio is climbed from many starts, and the last from the best of the ends.
     """
     rng, rough = np.random.default_rng(0), _Ascent(ratios[0])
-    terms = max(len(each.polynomial) for each in ratios[0])
+    terms = max(len(expectation.polynomial) for expectation in ratios[0])
     count = int(np.clip(_TERMS_IN_A_STEP // terms, _FEWEST_STARTS, _MOST_STARTS))
     candidates = [_candidates(rough.blocks[k], rng) for k in rough.free]
-    trials = [rough.trial(k, own) for k, (own, _) in zip(rough.free, candidates, strict=True)]
+    trials = [rough.trial(k, block_priors) for k, (block_priors, _) in zip(rough.free, candidates, strict=True)]
     signs, values = np.repeat([-1.0, 1.0], count), np.full(2 * count, -np.inf)
     priors = np.tile(centre, (2 * count, 1))
     # A better peak often lies a few blocks from the best one: this is iterated local search.
@@ -286,22 +286,22 @@ def extreme_priors(ratios: Sequence[Ratio], centre: Floats) -> list[Floats]:
         best = values.reshape(2, count).argmax(axis=1) + np.array([0, count])
         starts = priors[best].repeat(count, axis=0)
         shape = (len(trials), len(starts))
-        fresh, at_corner, held = (rng.random(shape) < each for each in (share, _AT_CORNERS, _HELD))
-        for k, (own, corners), rows, few in zip(
+        fresh, at_corner, held = (rng.random(shape) < chance for chance in (share, _AT_CORNERS, _HELD))
+        for k, (block_priors, corners), rows, few in zip(
             rough.free, candidates, fresh, at_corner, strict=True
         ):
-            starts[rows, rough.spans[k]] = own[rng.integers(np.where(few, corners, len(own)))][rows]
+            starts[rows, rough.spans[k]] = block_priors[rng.integers(np.where(few, corners, len(block_priors)))][rows]
         reached = rough.climb(trials, starts, signs, fresh & held)
         gains = (reached - values[best].repeat(count)).round(_DIGITS).reshape(2, count)
         better = reached > values
         priors[better], values[better] = starts[better], reached[better]
         if gains.max() <= 0 and (gains == 0).mean(axis=1).min() >= _AGREED:
             break
-    fine, found = _Ascent(ratios[-1]) if len(ratios) > 1 else rough, []
+    fine, extremes = _Ascent(ratios[-1]) if len(ratios) > 1 else rough, []
     for sign in (-1.0, 1.0):
         rows = np.flatnonzero(signs == sign)
         distinct = rows[np.unique(-values[rows].round(_DIGITS), return_index=True)[1][:_KEPT]]
         distinct[0] = rows[values[rows].argmax()]
-        ends = sorted((fine.polish(priors[row], sign) for row in distinct), key=lambda e: -e[0])
-        found.append(np.array([hyper for _, hyper in ends]))
-    return found
+        ends = sorted((fine.polish(priors[row], sign) for row in distinct), key=lambda end: -end[0])
+        extremes.append(np.array([hyper for _, hyper in ends]))
+    return extremes

@@ -86,11 +86,11 @@ def closed_form(questions: Questions, question: int) -> ClosedForm | None:
     if isinstance(block, Dirichlet):
         return _of_share(block, share) if (share := scaled_share(questions, question)) else None
     node = questions.asked[question].node
-    own, factors = (
-        (*block.nodes, *(each.node for each in block.features)),
+    block_nodes, factors = (
+        (*block.nodes, *(feature.node for feature in block.features)),
         problem.tape.factors(node),
     )
-    if node not in own and not (len(factors) == 1 and factors[0] in own):  # nor a multiple of one
+    if node not in block_nodes and not (len(factors) == 1 and factors[0] in block_nodes):  # nor a multiple of one
         return None
     if not isinstance(block, Scalar) or (corners := block.corners()) is None:
         return None
@@ -187,8 +187,8 @@ def _whole(questions: Questions, form: ClosedForm, hyper: Floats) -> Floats:
 
 def _evaluator(questions: Questions, form: ClosedForm, statistic: Statistic) -> _Evaluate:
     if statistic.kind == MEAN and form.block is not None:
-        own = [statistic.question]
-        return lambda hyper: questions.exact_means(_whole(questions, form, hyper[:, 0]))[:, own]
+        column = [statistic.question]
+        return lambda hyper: questions.exact_means(_whole(questions, form, hyper[:, 0]))[:, column]
     if statistic.kind in (MEAN, QUANTILE):  # a constant's mean is any quantile
         return lambda hyper: form.quantile(hyper, np.array([statistic.at]))
     return form.tail(np.array([statistic.at]), below=statistic.kind == BELOW)
@@ -200,15 +200,15 @@ def _negated(evaluate: _Evaluate) -> _Evaluate:
 
 def closed_ends(questions: Questions, question: int, form: ClosedForm) -> Floats:
     """The ends of the mean and of the interval alone."""
-    found = []
+    ends = []
     for index, side in questions.ends(question):
         evaluate = _evaluator(questions, form, questions.statistics[index])
         start, signed = (
             form.corners[side if form.rising else 1 - side],
             evaluate if side else _negated(evaluate),
         )
-        found.append(SIGNS[side] * _highest(form, start, signed, 1, None, _ZOOMS)[0][0])
-    return np.array(found) + 0.0
+        ends.append(SIGNS[side] * _highest(form, start, signed, 1, None, _ZOOMS)[0][0])
+    return np.array(ends) + 0.0
 
 
 def _of_constants(questions: Questions, known: Flags) -> Envelope:
@@ -216,10 +216,10 @@ def _of_constants(questions: Questions, known: Flags) -> Envelope:
     constants = np.where(known, questions.constants, np.nan)
 
     def value(statistic: Statistic) -> float:
-        own = constants[statistic.question]
+        constant = constants[statistic.question]
         if statistic.kind in (MEAN, QUANTILE) or not known[statistic.question]:
-            return float(own)
-        return float(own < statistic.at if statistic.kind == BELOW else own > statistic.at)
+            return float(constant)
+        return float(constant < statistic.at if statistic.kind == BELOW else constant > statistic.at)
 
     values = np.array([list(map(value, questions.statistics))])
     curves = np.repeat(constants[None, :, None], len(questions.levels), axis=2)
@@ -234,16 +234,16 @@ def closed_envelope(
     """Of the questions in `forms`, which must not be empty. With `levels`, on that grid alone."""
 
     def one(question: int, form: ClosedForm) -> Envelope:
-        own, extremes = {}, []
+        evaluators, extremes = {}, []
         for index, statistic in enumerate(questions.statistics):
             if statistic.question == question:
-                own[index] = evaluate = _evaluator(questions, form, statistic)
+                evaluators[index] = evaluate = _evaluator(questions, form, statistic)
                 low, high = form.corners[:: 1 if form.rising != (statistic.kind == BELOW) else -1]
                 for start, signed in ((low, _negated(evaluate)), (high, evaluate)):
                     extremes.append(_highest(form, start, signed, 1, levels, _ZOOMS)[1][0])
         hyper = np.unique(extremes, axis=0)[:, None]
         values = np.full((len(hyper), len(questions.statistics)), np.nan)
-        for index, evaluate in own.items():
+        for index, evaluate in evaluators.items():
             values[:, index] = evaluate(hyper)[:, 0]
         curves = np.full((len(hyper), len(questions), len(questions.levels)), np.nan)
         curves[:, question] = form.quantile(hyper, questions.levels)
@@ -251,7 +251,7 @@ def closed_envelope(
         return Envelope.of(priors, values, np.zeros(values.shape), curves)
 
     varying = (one(k, form) for k, form in forms.items() if form.block is not None)
-    known = np.isin(np.arange(len(questions)), [k for k, e in forms.items() if e.block is None])
+    known = np.isin(np.arange(len(questions)), [k for k, form in forms.items() if form.block is None])
     return reduce(Envelope.merge, varying, _of_constants(questions, known))
 
 

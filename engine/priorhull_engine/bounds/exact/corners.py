@@ -27,12 +27,12 @@ Objective = Callable[[Floats, Ints], tuple[Floats, Floats]]
 def _candidates(block: Block) -> tuple[Floats, bool]:
     """Priors [choice, axis], and whether they include every corner."""
     space = PriorSet([block])
-    found, whole = [space.centre[None]], space.finest_levels(_MOST_FOR_A_BLOCK, 2) > 1
+    groups, whole = [space.centre[None]], space.finest_levels(_MOST_FOR_A_BLOCK, 2) > 1
     with suppress(TooLargeError):
-        found += [space.grid(2).points(np.arange(space.grid(2).size))] if whole else []
+        groups += [space.grid(2).points(np.arange(space.grid(2).size))] if whole else []
     if (ladders := block.extreme_priors) is not None:
-        found.append(ladders.reshape(-1, len(space.centre)))
-    return np.vstack(found[1:] or found), whole
+        groups.append(ladders.reshape(-1, len(space.centre)))
+    return np.vstack(groups[1:] or groups), whole
 
 
 class Corners:
@@ -42,27 +42,27 @@ class Corners:
         problem, owners = questions.problem, questions.feature_owner[inputs]
         self._space = problem.priors
         self.blocks, self._starts, self._owner = np.unique(owners, True, True)
-        found = [_candidates(problem.blocks[index]) for index in self.blocks]
-        self._priors = [priors for priors, _ in found]
+        candidates = [_candidates(problem.blocks[index]) for index in self.blocks]
+        self._priors = [priors for priors, _ in candidates]
         widest = max(map(len, self._priors), default=1)
         every = np.arange(widest)[:, None] % np.array([*map(len, self._priors)], dtype=int)
         means = np.nan_to_num(questions.own_means(self.priors(every))[:, inputs])
-        self.complete, kept = all(whole for _, whole in found), []
+        self.complete, kept = all(whole for _, whole in candidates), []
         for place, index in enumerate(self.blocks):
-            own, block = means[:, self._owner == place], problem.blocks[index]
+            block_means, block = means[:, self._owner == place], problem.blocks[index]
             curved = (inputs[self._owner == place] >= len(problem.inputs)).any()
             if isinstance(block, Dirichlet) and block.width > 2:
                 self.complete &= not (curved and block.free)  # its features' means fill no polytope
-                kept.append(np.unique(own, axis=0, return_index=True)[1])
+                kept.append(np.unique(block_means, axis=0, return_index=True)[1])
                 continue
-            kept.append(np.unique([own.argmin(axis=0), own.argmax(axis=0)]))
-            kept[-1] = kept[-1][np.unique(own[kept[-1]], axis=0, return_index=True)[1]]
+            kept.append(np.unique([block_means.argmin(axis=0), block_means.argmax(axis=0)]))
+            kept[-1] = kept[-1][np.unique(block_means[kept[-1]], axis=0, return_index=True)[1]]
             # Only a Beta's mean, and a rate's, are sure to be extreme at the ends of a strength.
             unordered = block.dominant(0) is None and curved
-            self.complete &= not unordered and own.shape[1] <= 2 and len(kept[-1]) <= 2
+            self.complete &= not unordered and block_means.shape[1] <= 2 and len(kept[-1]) <= 2
         self.counts = np.array([*map(len, kept)], dtype=int)
-        self._priors = [e[rows % len(e)] for e, rows in zip(self._priors, kept, strict=True)]
-        rows = np.array([np.resize(each, self.counts.max()) for each in kept], dtype=int).T
+        self._priors = [block_priors[rows % len(block_priors)] for block_priors, rows in zip(self._priors, kept, strict=True)]
+        rows = np.array([np.resize(choices, self.counts.max()) for choices in kept], dtype=int).T
         self._means = means[rows[:, self._owner], np.arange(len(inputs))] if kept else means
 
     @property
@@ -124,16 +124,16 @@ def ascended(corners: Corners, objective: Objective, start: Floats) -> tuple[Int
         best = gains.max(axis=2)
         moves = ((-best).argsort(axis=1).argsort(axis=1) < moving[rows, None]) & (best > 0)
         moves |= not step  # the start may be no corner
-        rows, gains, moves = (each[moves.any(axis=1)] for each in (rows, gains, moves))
+        rows, gains, moves = (array[moves.any(axis=1)] for array in (rows, gains, moves))
         if not len(rows):
             break
         tried = np.where(moves, gains.argmax(axis=2), choices[rows])
-        found, directions = objective(corners.means(tried), rows)
-        better = (found > values[rows]) | (not step)
+        tried_values, directions = objective(corners.means(tried), rows)
+        better = (tried_values > values[rows]) | (not step)
         moving[rows] = np.where(better, blocks, moves.sum(axis=1) // 2)
         kept = rows[better]
         choices[kept], means[kept] = tried[better], corners.means(tried[better])
-        values[kept], slopes[kept] = np.fmax(found[better], -np.inf), directions[better]
+        values[kept], slopes[kept] = np.fmax(tried_values[better], -np.inf), directions[better]
     return choices, values
 
 
@@ -147,7 +147,7 @@ def extreme_corners(questions: Questions, question: int) -> list[Floats]:
     choices = np.random.default_rng(0).integers(
         corners.counts, size=(_RANDOM_STARTS, len(corners.counts))
     )
-    starts, found = np.vstack([centre[:, inputs], corners.means(choices)]), []
+    starts, extremes = np.vstack([centre[:, inputs], corners.means(choices)]), []
     for sign in SIGNS:
 
         def signed(means: Floats, rows: Ints, sign: float = sign) -> tuple[Floats, Floats]:
@@ -158,5 +158,5 @@ def extreme_corners(questions: Questions, question: int) -> list[Floats]:
             ]
 
         ends, values = ascended(corners, signed, starts)
-        found.append(corners.priors(ends[[values.argmax()]]))
-    return found
+        extremes.append(corners.priors(ends[[values.argmax()]]))
+    return extremes

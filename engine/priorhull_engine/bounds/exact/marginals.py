@@ -24,8 +24,8 @@ _STRATA, _HALVINGS = 1000, 40  # of t, and of log x. These give a quantile to ab
 
 def _under_hyperprior(block: Hyperprior, state: int, tail: float) -> Floats:
     """P(p < x) is the mean over t of the Beta(s t, s (1 - t)) CDF, and p has the mean of t."""
-    own, total = block.shapes[state], block.shapes.sum()
-    t = beta_quantile(own, total - own, (np.arange(_STRATA) + 0.5) / _STRATA).clip(
+    shape, total = block.shapes[state], block.shapes.sum()
+    t = beta_quantile(shape, total - shape, (np.arange(_STRATA) + 0.5) / _STRATA).clip(
         SMALLEST, 1 - 1e-16
     )
     s, levels = (
@@ -38,7 +38,7 @@ def _under_hyperprior(block: Hyperprior, state: int, tail: float) -> Floats:
         passed = betainc(s * t, s * (1 - t), np.exp(middle)[..., None]).mean(axis=2) > levels
         low, high = np.where(passed, low, middle), np.where(passed, middle, high)
     lowest = np.exp(low[:, 0].min()) * (low[:, 0].min() > np.log(SMALLEST))
-    return np.array([own / total, own / total, lowest, np.exp(high[:, 1].max())])
+    return np.array([shape / total, shape / total, lowest, np.exp(high[:, 1].max())])
 
 
 def _alone(block: Block, value: Value) -> tuple[Tape, Block, Feature]:
@@ -53,8 +53,8 @@ def drawn_marginal(block: Block, value: Value, runs: Floats, level: float) -> Fl
     x, tail = runs.reshape(-1, block.width), (1 - level) / 2
     values = tape.program([feature.node], block.nodes)(np.exp(x) if block.in_logs else x, x)
     ordered = np.sort(values.reshape(len(runs), -1))
-    means = [(each.mean(), each.std() / len(each) ** 0.5) for each in ordered]
-    lows, highs = ([quantile_estimate(e, p, len(e)) for e in ordered] for p in (tail, 1 - tail))
+    means = [(run.mean(), run.std() / len(run) ** 0.5) for run in ordered]
+    lows, highs = ([quantile_estimate(run, p, len(run)) for run in ordered] for p in (tail, 1 - tail))
     return np.transpose([min(means), max(means), min(lows), max(highs)])
 
 

@@ -101,7 +101,7 @@ class BoxDraws:
     @cached_property
     def _at_ends(self) -> Floats:
         """The least weights [side, draw] at the ends of the boxes."""
-        return np.array([self._weight(0, each) for each in self.values])
+        return np.array([self._weight(0, ends) for ends in self.values])
 
     @np.errstate(all="ignore")
     def tails(self, sign: float, x: Floats) -> tuple[Floats, Floats]:
@@ -164,9 +164,9 @@ class BoxDraws:
 
 
 def _plain_enclosure(seed: tuple[int, ...], index: int, block: Block, count: int) -> Enclosure:
-    found = block.enclose(normal_scores(seed, index, block, count))
-    assert found
-    return found
+    enclosure = block.enclose(normal_scores(seed, index, block, count))
+    assert enclosure
+    return enclosure
 
 
 class BoxEnclosure:
@@ -238,14 +238,14 @@ class BoxEnclosure:
         and a shape that can spare it. Otherwise the draws would miss the posterior.
         """
         factors = Counter(self._problem.tape.factors(node))
-        own = [self._columns[each] for each in factors if each in self._columns]
-        if len(own) == len(factors):
+        own_columns = [self._columns[factor] for factor in factors if factor in self._columns]
+        if len(own_columns) == len(factors):
             return 0.0
         weights = (
-            self._weights.get(e, 0.0) / n for e, n in factors.items() if e not in self._columns
+            self._weights.get(factor, 0.0) / n for factor, n in factors.items() if factor not in self._columns
         )
         count = min(weights)
-        for column in own if count else ():
+        for column in own_columns if count else ():
             block, repeats = (
                 self._problem.blocks[self._problem.owner[column]],
                 factors[self._problem.inputs[column]],
@@ -256,7 +256,7 @@ class BoxEnclosure:
             prior = block.posterior(priors)[0][..., place].min() - block.counts[place]
             spare = self._counts[column] + min(prior - SPARSE_SHAPE, 0)
             count = count if spare >= count * repeats else 0.0
-        return count if not own or (count and self._central(node) > 0.5) else 0.0
+        return count if not own_columns or (count and self._central(node) > 0.5) else 0.0
 
     @cached_property
     def _columns(self) -> dict[int, int]:
@@ -291,19 +291,19 @@ class BoxEnclosure:
         whole, peak = self._limits  # before the draws, whose steps are counted as work
         blocks = {index: self._block(piece, index) for index in self.ranges.blocks}
         means = {}
-        for index in [each for each in blocks if for_mean and self._averaged[each]]:
-            if not (found := self.ranges.of_means(index, blocks.pop(index))):
+        for index in [index for index in blocks if for_mean and self._averaged[index]]:
+            if not (mean_range := self.ranges.of_means(index, blocks.pop(index))):
                 return None
-            means[index] = found
-        if not all(self._visible(*each, for_mean) for each in blocks.items()):
+            means[index] = mean_range
+        if not all(self._visible(*indexed_block, for_mean) for indexed_block in blocks.items()):
             return None
         columns = sum(block.width for block in blocks.values())
         size = max(_BATCH_CELLS // (len(self._problem.inputs) + 1), 1)
         sizes = np.diff([*range(0, count, size), count]).tolist() if blocks else [1]
         wide = wide_share(columns) * (for_mean or self._shared)
         seeds = [(*self._seed, count, batch) for batch in range(len(sizes))]
-        batches = [self._batch(blocks, means, wide, *e) for e in zip(seeds, sizes, strict=True)]
-        values, logs, weights = (np.hstack(each) for each in zip(*batches, strict=True))
+        batches = [self._batch(blocks, means, wide, *seed_and_size) for seed_and_size in zip(seeds, sizes, strict=True)]
+        values, logs, weights = (np.hstack(by_batch) for by_batch in zip(*batches, strict=True))
         likeliest = logs[1].max()
         logs = logs + weights
         if wide and blocks:
@@ -330,12 +330,12 @@ class BoxEnclosure:
             if wide:
                 scores, weighted = widened(normal_scores(seed, index, block, count), wide, rng)
                 weights += weighted
-                found = block.enclose(scores)
+                enclosure = block.enclose(scores)
             else:  # the same for every question, and for most pieces
                 make = partial(_plain_enclosure, seed, index, block, count)
-                found = self._kept.get((index, block, seed, count), make)
-            assert found
-            enclosures[index] = found._replace(vertices=self.ranges.inputs(index, found.vertices))
+                enclosure = self._kept.get((index, block, seed, count), make)
+            assert enclosure
+            enclosures[index] = enclosure._replace(vertices=self.ranges.inputs(index, enclosure.vertices))
         values, *terms = self.ranges(enclosures, count).swapaxes(0, 1)
         for tests, ends in zip(self._pairs.values(), terms, strict=False):
             logs += tests.log_range(*ends)

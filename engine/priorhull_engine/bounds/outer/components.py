@@ -52,15 +52,15 @@ class Proposal:
             weighted.work += 2 * held.size * matrix.shape[1]
         cover, spans = cover.reshape(central.shape), weighted.piece.problem.priors.block_spans
         rows = []
-        for index, own in zip(weighted.mixture.blocks, weighted.controls, strict=True):
-            ranges = np.ptp(own.priors, axis=0)
-            apart = np.abs(own.priors - focus[spans[index]]) / np.where(ranges, ranges, 1)
-            rows.append(own.high[apart.sum(axis=1).argmin()])
+        for index, controls in zip(weighted.mixture.blocks, weighted.controls, strict=True):
+            ranges = np.ptp(controls.priors, axis=0)
+            apart = np.abs(controls.priors - focus[spans[index]]) / np.where(ranges, ranges, 1)
+            rows.append(controls.high[apart.sum(axis=1).argmin()])
         near, self.lift = reduce(np.multiply.outer, rows), cover / (central * cover).sum()
         if (total := (central * near).sum()) > UNDERFLOW:
             self.lift = (1 - _FOCUS) * self.lift + _FOCUS * near / total
         second = central / np.where(self.lift > 0, self.lift, np.inf)
-        self.shares = weighted.totals**2 / weighted.contract(second, [e**2 for e in weighted.high])
+        self.shares = weighted.totals**2 / weighted.contract(second, [matrix**2 for matrix in weighted.high])
         weighted.work += 40 * central.size
 
 
@@ -80,25 +80,25 @@ class Components:
     @cached_property
     def _drawn(self) -> tuple[Ints, int, list[list[Floats]]]:
         """The draws' cells in a tensor of the monomials drawn, its size, and controls for it."""
-        seen = [np.bincount(each) > 0 for each in self.rows]
-        shape = [int(each.sum()) for each in seen]
+        seen = [np.bincount(drawn) > 0 for drawn in self.rows]
+        shape = [int(is_seen.sum()) for is_seen in seen]
         places = [(s.cumsum() - 1)[rows] for s, rows in zip(seen, self.rows, strict=True)]
         low, high = (
-            [each[:, np.flatnonzero(s)] for each, s in zip(ends, seen, strict=True)]
+            [matrix[:, np.flatnonzero(s)] for matrix, s in zip(ends, seen, strict=True)]
             for ends in (self.weighted.low, self.weighted.high)
         )
         cells = np.ravel_multi_index(places, shape)
-        return cells, math.prod(shape), [high, low, [each**2 for each in high]]
+        return cells, math.prod(shape), [high, low, [matrix**2 for matrix in high]]
 
     def tails(self, y: Floats, x: float) -> Floats:
         """For each combination, the bound on P(y > x) and its safe value. 0 if not wanted."""
         (cells, size, matrices), hits = self._drawn, self.weights * (y > x)
-        tensors = (np.bincount(cells, each, size) for each in (hits, self.weights - hits, hits**2))
-        sums = (each[self._among] for each in map(self.weighted.contract, tensors, matrices))
-        found, (above, below, squares) = np.zeros((2, len(self._among))), sums
-        found[:, self._among] = tail_bounds(above, below, squares, self.sizes[self._among])
+        tensors = (np.bincount(cells, weights, size) for weights in (hits, self.weights - hits, hits**2))
+        sums = (total[self._among] for total in map(self.weighted.contract, tensors, matrices))
+        bounds, (above, below, squares) = np.zeros((2, len(self._among))), sums
+        bounds[:, self._among] = tail_bounds(above, below, squares, self.sizes[self._among])
         self.weighted.work += 60 * len(above) + 20 * len(y)
-        return found
+        return bounds
 
     def tail(self, y: Floats, x: float) -> tuple[Estimate, int, int]:
         """The bound on P(y > x), and two combinations.
@@ -113,8 +113,8 @@ class Components:
 
     def under(self, rows: Sequence[Floats]) -> Floats:
         """The weights [side, draw], from each block's."""
-        own = (each.take(drawn, axis=1) for each, drawn in zip(rows, self.rows, strict=True))
-        return reduce(np.multiply, own, self.weights)
+        block_weights = (by_monomial.take(drawn, axis=1) for by_monomial, drawn in zip(rows, self.rows, strict=True))
+        return reduce(np.multiply, block_weights, self.weights)
 
     def quantile(self, y: Floats, tail: float, start: float) -> tuple[Estimate, int, float]:
         """From `start`, a trial value moves to the worst combination's, until none passes it.
@@ -143,28 +143,28 @@ class Components:
             if (x := under(worst, x)[1]) == np.inf:
                 break
             estimate, worst, other = self.tail(y, x)
-            if estimate.value > tail and (found := under(other, x))[2] > sure:
-                (value, _, sure), surest = found, other
+            if estimate.value > tail and (other_quantile := under(other, x))[2] > sure:
+                (value, _, sure), surest = other_quantile, other
         return Estimate(value, np.inf), surest, sure
 
     @cached_property
     def _by_draw(self) -> list[Floats]:
         """The high, the low and the squared high weights [draw, combination]."""
 
-        def each(matrices: Sequence[Floats]) -> Floats:
+        def products(matrices: Sequence[Floats]) -> Floats:
             product = self.weights[:, None]
             for matrix, rows in zip(matrices, self.rows, strict=True):
                 product = (product[:, :, None] * matrix.T[rows, None]).reshape(len(rows), -1)
             return product
 
-        high = each(self.weighted.high)
-        return [high, high if self.weighted.tight else each(self.weighted.low), high**2]
+        high = products(self.weighted.high)
+        return [high, high if self.weighted.tight else products(self.weighted.low), high**2]
 
     def safe_tails(self, y: Floats, x: Floats) -> Floats:
         """Safe bounds on P(y > x) for many rising x. It suits few combinations."""
         cells = np.searchsorted(x, y), np.arange(len(y))
         bins = csr_array((np.ones(len(y)), cells), shape=(len(x) + 1, len(y)))
-        high, low, squares = (bins @ each for each in self._by_draw)
-        hits, squares = (each[::-1].cumsum(axis=0)[::-1][1:] for each in (high, squares))
+        high, low, squares = (bins @ weights for weights in self._by_draw)
+        hits, squares = (binned[::-1].cumsum(axis=0)[::-1][1:] for binned in (high, squares))
         safe = tail_bounds(hits, low.cumsum(axis=0)[:-1], squares, self.sizes)[1]
         return safe[:, self._among].max(axis=1)

@@ -69,10 +69,10 @@ class Controls:
             steps = np.ceil(self.places * np.where(of_s, *grains) - ROUNDING).astype(int)
             if len(groups := np.unique(keys := row_keys(steps))) <= most:
                 break
-        rows = [np.flatnonzero(keys == each) for each in groups]
-        low, high = (np.array([e[own].min(axis=0) for own in rows]) for e in (self.low, -self.high))
+        rows = [np.flatnonzero(keys == key) for key in groups]
+        low, high = (np.array([weights[members].min(axis=0) for members in rows]) for weights in (self.low, -self.high))
         places, priors = (
-            np.array([e[own].mean(axis=0) for own in rows]) for e in (self.places, self.priors)
+            np.array([points[members].mean(axis=0) for members in rows]) for points in (self.places, self.priors)
         )
         return replace(self, low=low, high=-high, places=places, priors=priors)
 
@@ -94,7 +94,7 @@ def log_weights(shapes: Floats, powers: Ints) -> Floats:
     """
     flat = shapes.ravel()
     table = log_rising(flat, flat, np.arange(powers.max() + 1)).reshape(*shapes.shape, -1)
-    return reduce(np.add, (table[..., j, :].take(own, axis=-1) for j, own in enumerate(powers.T)))
+    return reduce(np.add, (table[..., j, :].take(state_powers, axis=-1) for j, state_powers in enumerate(powers.T)))
 
 
 def _log_fractional_weights(shapes: Floats, powers: Floats) -> Floats:
@@ -126,7 +126,7 @@ def _vertices(box: Box) -> list[Floats]:
     if len(box.low) > _MOST_STATES or (simplex <= box.high + 2 * ROUNDING).all():
         return [simplex]
     orders = itertools.permutations(range(len(box.low)))
-    return [np.unique([box.extreme(np.array(each)) for each in orders], axis=0), simplex]
+    return [np.unique([box.extreme(np.array(order)) for order in orders], axis=0), simplex]
 
 
 @lru_cache(512)
@@ -161,9 +161,9 @@ def _convolved(product: Floats, factor: Floats, strengths: int, parents: Ints) -
         for row, place in np.ndindex(len(product), len(parents)):
             if parents[place, corner] >= 0:
                 # Powers are sorted, so the first end of s raises a row's number by 1.
-                out, own = longer[row + ends - 1 - end, place], product[row, parents[place, corner]]
+                out, parent_row = longer[row + ends - 1 - end, place], product[row, parents[place, corner]]
                 for k in range(count):
-                    out[k] += own[k] * factor[end, corner, k]
+                    out[k] += parent_row[k] * factor[end, corner, k]
     return longer
 
 
@@ -210,17 +210,17 @@ def _smooth_factors(
     the factor exp((max x - min x)^2 / 8).
     """
     least, widths, sparse = shapes.min(axis=(0, 1)), np.ptp(shapes, axis=(0, 1)), _sparse(shapes)
-    own, usual = np.maximum(powers, sparse), np.maximum(typical, sparse)
+    raised_powers, usual = np.maximum(powers, sparse), np.maximum(typical, sparse)
     base = np.where(sparse, 1, 0)  # no power is below this, so no argument of log Gamma is 0
 
     def log_rest(shapes: Floats) -> Floats:
         typical_weight = _log_fractional_weights(shapes + base, usual - base)
-        return log_weights(shapes + base, own - base) - typical_weight[..., None]
+        return log_weights(shapes + base, raised_powers - base) - typical_weight[..., None]
 
     logs = log_rest(shapes) - log_rest(central)
     if np.abs(logs).max() > _LOG_RANGE / 2:
         return None
-    bends = _trigamma_falls(least + base, usual - base, own - base)
+    bends = _trigamma_falls(least + base, usual - base, raised_powers - base)
     below = np.minimum(bends, 0) @ widths**2 - np.ptp(logs, axis=(0, 1)) ** 2
     ratios = np.array([below, np.maximum(bends, 0) @ widths**2]) / 8
     firsts = (shapes[..., [j]] / central[j] for j in np.flatnonzero(sparse))
@@ -234,16 +234,16 @@ def recipes(block: Dirichlet, degree: int, monomials: int) -> list[Recipe]:
     strengths, hulls = np.unique([block.s.low, block.s.high]), _vertices(block.t)
     if len(strengths) * len(hulls[0]) == 1 or monomials == 1:
         return [Recipe(1, True, block.s.centre, block.t.centre[None], 0.0)]
-    found: list[Recipe] = []
+    kept: list[Recipe] = []
     for exact, means in itertools.product((True, False), hulls):
         shapes = strengths[:, None, None] * means + block.counts
         factors = degree if exact else 1 + int(_sparse(shapes).sum())
         count = math.prod(math.comb(factors + n - 1, factors) for n in shapes.shape[:2])
         work = _work(factors, shapes.shape[:2], monomials)
-        if work <= _MOST_WORK and not (found and count >= found[-1].size):
+        if work <= _MOST_WORK and not (kept and count >= kept[-1].size):
             work += _CALL_WORK * factors * shapes[..., 0].size
-            found.append(Recipe(count, exact, strengths, means, work))
-    return found
+            kept.append(Recipe(count, exact, strengths, means, work))
+    return kept
 
 
 def _controls(block: Dirichlet, recipe: Recipe, powers: Ints, typical: Floats) -> Controls | None:
@@ -257,9 +257,9 @@ def _controls(block: Dirichlet, recipe: Recipe, powers: Ints, typical: Floats) -
     else:
         factors = None
     if factors is None:
-        if not (found := _smooth_factors(shapes, central, powers, typical)):
+        if not (smooth := _smooth_factors(shapes, central, powers, typical)):
             return None
-        factors, ratios = found
+        factors, ratios = smooth
     weights, places = _bernstein(factors)
     of_s, of_t = np.split(places, [len(recipe.strengths)], axis=1)
     priors = np.column_stack([of_s @ recipe.strengths, of_t @ recipe.means])
@@ -277,19 +277,19 @@ def tightest_controls(
 
     Where no exact recipe has few enough, its controls are merged, and compared with smooth ones.
     """
-    fitting = [each for each in ways if each.size <= most][:1]
-    exact = [] if fitting and fitting[0].exact else [each for each in ways if each.exact][-1:]
-    found, work = [], 0.0
+    fitting = [recipe for recipe in ways if recipe.size <= most][:1]
+    exact = [] if fitting and fitting[0].exact else [recipe for recipe in ways if recipe.exact][-1:]
+    candidates, work = [], 0.0
     for recipe in [*fitting, *exact] or ways[-1:]:
         work += 3 * recipe.work + 15 * recipe.size * len(powers)
-        if own := _controls(block, recipe, powers, shares @ powers):
-            own = own.scaled(shares)
-            found.append(own if len(own) <= most else own.merged(most))
+        if controls := _controls(block, recipe, powers, shares @ powers):
+            controls = controls.scaled(shares)
+            candidates.append(controls if len(controls) <= most else controls.merged(most))
 
-    def looseness(own: Controls) -> float:
-        return float(np.mean(1 - own.low @ shares / np.maximum(own.high @ shares, SMALLEST)))
+    def looseness(controls: Controls) -> float:
+        return float(np.mean(1 - controls.low @ shares / np.maximum(controls.high @ shares, SMALLEST)))
 
-    return min(found, key=looseness, default=None), work
+    return min(candidates, key=looseness, default=None), work
 
 
 def central_shapes(block: Dirichlet) -> Floats:

@@ -59,20 +59,20 @@ class DrawnTails:
             place = mixture.blocks.index(index)
             seen = np.bincount(rows := components.rows[place][among]) > 0
             more = mixture.monomials[place][np.flatnonzero(seen)]
-            found = block.enclose(scores, more, (seen.cumsum() - 1)[rows])
+            enclosure = block.enclose(scores, more, (seen.cumsum() - 1)[rows])
         else:
-            found = block.enclose(scores)
-        return found and found._replace(vertices=self._ranges.inputs(index, found.vertices))
+            enclosure = block.enclose(scores)
+        return enclosure and enclosure._replace(vertices=self._ranges.inputs(index, enclosure.vertices))
 
     def _draw(self, proposal: Proposal, count: int) -> _Drawn | None:
         components = Components(proposal, count, (*self._seed, count))
         piece, mixture = proposal.weighted.piece, proposal.weighted.mixture
-        found = {b: self._enclosed(piece, components, b, slice(None)) for b in self._ranges.blocks}
-        enclosures = {index: each for index, each in found.items() if each}
-        if len(enclosures) < len(found):
+        by_block = {b: self._enclosed(piece, components, b, slice(None)) for b in self._ranges.blocks}
+        enclosures = {index: enclosure for index, enclosure in by_block.items() if enclosure}
+        if len(enclosures) < len(by_block):
             return None
         values = self._ranges(enclosures, count)[:, 0]
-        rows = (min(len(each), _MOST_ROWS) for each in mixture.monomials)
+        rows = (min(len(monomials), _MOST_ROWS) for monomials in mixture.monomials)
         self._work.enclosing(
             piece, self._ranges, count, dict(zip(mixture.blocks, rows, strict=True))
         )
@@ -137,17 +137,17 @@ class DrawnTails:
         hits = np.searchsorted(ladder, (np.arange(_PROBED_HITS) + 0.5) / _PROBED_HITS * ladder[-1])
         excess = float(np.mean(y[hits] - x))  # over which a tail falls by a factor of about e
         unit, others = excess if goal.kind == QUANTILE else chance, weighted.with_one_prior(worst)
-        found = by_axis(piece, {b: unit * (1 - tail(each) / chance) for b, each in others})
-        few = {b: e._replace(vertices=e.vertices[..., hits]) for b, e in drawn.enclosures.items()}
+        gains = by_axis(piece, {b: unit * (1 - tail(held_rows) / chance) for b, held_rows in others})
+        few = {b: enclosure._replace(vertices=enclosure.vertices[..., hits]) for b, enclosure in drawn.enclosures.items()}
         for place in piece.cuts(np.isin(np.arange(len(self._problem.blocks)), list(few))):
             index = int(self._problem.priors.owner[place])
             held = self._enclosed(piece.shrunk(place, prior), components, index, hits)
             assert held
             lower = goal.sign * self._ranges(few | {index: held}, len(hits))[side, 0]
             fall = float(np.mean(np.minimum(y[hits] - lower, 2 * (y[hits] - x))))
-            found[place] = found.get(place, 0) + max(fall, 0) * unit / excess
+            gains[place] = gains.get(place, 0) + max(fall, 0) * unit / excess
             self._work.done += 5 * BLOCK_WORK
-        return found
+        return gains
 
     def band(self, weighted: Weighted, x: Floats, draws: int) -> Floats:
         """Safe bounds on P(f > x[0]) and on P(-f > x[1]), where both rows of x rise."""

@@ -55,28 +55,28 @@ class Homogeneous:
         degrees = np.zeros(len(widths), dtype=int) if degrees is None else degrees
         logs = np.zeros(())
         for width, degree in zip(widths, degrees.tolist(), strict=True):
-            own = np.full((degree + 1,) * (width - 1), -np.inf)
+            block_logs = np.full((degree + 1,) * (width - 1), -np.inf)
             for powers in itertools.product(range(degree + 1), repeat=width - 1):
                 if (rest := degree - sum(powers)) >= 0:
                     ways = math.factorial(degree) / math.prod(map(math.factorial, (*powers, rest)))
-                    own[powers] = math.log(ways)
-            logs = np.add.outer(logs, own)
+                    block_logs[powers] = math.log(ways)
+            logs = np.add.outer(logs, block_logs)
         return cls(logs, degrees, tuple(widths))
 
     @classmethod
     def of(cls, polynomial: Polynomial, widths: Sequence[int]) -> "Homogeneous | None":
         """None if it would be too large."""
-        own = np.add.reduceat(polynomial.powers, [at.start for at in spans(widths)], axis=1)
-        degrees = own.max(axis=0)
+        term_degrees = np.add.reduceat(polynomial.powers, [at.start for at in spans(widths)], axis=1)
+        degrees = term_degrees.max(axis=0)
         shape = np.repeat(degrees + 1, np.array(widths) - 1).tolist()
-        if math.prod(shape) * len(own) > _MOST_CELLS:
+        if math.prod(shape) * len(term_degrees) > _MOST_CELLS:
             return None
         logs, firsts = (
             np.full(shape, -np.inf),
             np.delete(polynomial.powers, np.cumsum(widths) - 1, 1),
         )
         for first, degree, coefficient in zip(
-            firsts, own, polynomial.log_coefficients, strict=True
+            firsts, term_degrees, polynomial.log_coefficients, strict=True
         ):
             term = cls.one(widths, degrees - degree).logs + coefficient
             at = tuple(map(slice, first, first + term.shape))
@@ -91,10 +91,10 @@ class Homogeneous:
     def fits(self, factors: Sequence[tuple["Homogeneous", int]]) -> bool:
         """Is its product with these powers small enough?"""
         shape = sum(
-            (n * (np.array(e.logs.shape) - 1) for e, n in factors), np.array(self.logs.shape)
+            (n * (np.array(factor.logs.shape) - 1) for factor, n in factors), np.array(self.logs.shape)
         )
         cells = math.prod(np.ravel(shape).tolist())
-        terms = sum(n * int(np.isfinite(each.logs).sum()) for each, n in factors)
+        terms = sum(n * int(np.isfinite(factor.logs).sum()) for factor, n in factors)
         return cells <= _MOST_CELLS and cells * terms <= _MOST_WORK * (1 + len(factors) + 1)
 
     def times(self, other: "Homogeneous", power: int = 1) -> "Homogeneous":

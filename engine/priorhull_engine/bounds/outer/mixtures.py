@@ -59,9 +59,9 @@ class Mixture:
 
 def _plain(problem: Problem, blocks: Sequence[int]) -> bool:
     """Are these Dirichlets, none of which rules out a state for good?"""
-    own = [block for b in blocks if isinstance(block := problem.blocks[b], Dirichlet)]
-    usable = (not e.partial and (e.s.high * e.t.high + e.counts > 0).all() for e in own)
-    return len(own) == len(blocks) and all(usable) and sum(e.width - 1 for e in own) <= _MOST_AXES
+    dirichlets = [block for b in blocks if isinstance(block := problem.blocks[b], Dirichlet)]
+    usable = (not dirichlet.partial and (dirichlet.s.high * dirichlet.t.high + dirichlet.counts > 0).all() for dirichlet in dirichlets)
+    return len(dirichlets) == len(blocks) and all(usable) and sum(dirichlet.width - 1 for dirichlet in dirichlets) <= _MOST_AXES
 
 
 def likelihood(problem: Problem, blocks: tuple[int, ...]) -> Homogeneous | None:
@@ -81,7 +81,7 @@ def likelihood(problem: Problem, blocks: tuple[int, ...]) -> Homogeneous | None:
     product = Homogeneous.one(widths)
     if not product.fits(factors):
         return None
-    for factor, count in sorted(factors, key=lambda each: -np.isfinite(each[0].logs).sum()):
+    for factor, count in sorted(factors, key=lambda power: -np.isfinite(power[0].logs).sum()):
         product = product.times(factor, count)
     return product
 
@@ -118,9 +118,9 @@ class Raised:
 
 def homogeneous(problem: Problem, blocks: tuple[int, ...], node: int) -> Homogeneous | None:
     """A quantity, if it is a short polynomial in these blocks."""
-    own = [problem.blocks[b] for b in blocks]
-    found = polynomials(problem.tape.program([node], [e for block in own for e in block.nodes]))
-    return Homogeneous.of(found[0], [block.width for block in own]) if found else None
+    members = [problem.blocks[b] for b in blocks]
+    expanded = polynomials(problem.tape.program([node], [column for block in members for column in block.nodes]))
+    return Homogeneous.of(expanded[0], [block.width for block in members]) if expanded else None
 
 
 def _contracted(tensor: Floats, matrices: Sequence[Floats]) -> Floats:
@@ -132,10 +132,10 @@ def _contracted(tensor: Floats, matrices: Sequence[Floats]) -> Floats:
 
 def _allowances(ways: Sequence[list[Recipe]], most: int) -> list[int]:
     """The number of controls that each block may have. The largest gives way first."""
-    counts = [each[0].size for each in ways]
+    counts = [block_recipes[0].size for block_recipes in ways]
     while math.prod(counts) > most:
         k = int(np.argmax(counts))
-        exact = [e.size for e in ways[k] if e.exact and _SHRUNK**3 * counts[k] < e.size < counts[k]]
+        exact = [recipe.size for recipe in ways[k] if recipe.exact and _SHRUNK**3 * counts[k] < recipe.size < counts[k]]
         counts[k] = exact[0] if exact else int(_SHRUNK * counts[k])
     return counts
 
@@ -146,7 +146,7 @@ class Weighted:
     def __init__(self, mixture: Mixture, piece: Piece, most: int) -> None:
         self.mixture, self.piece, self.usable, self.work = mixture, piece, False, 0.0
         self.lost = 0.0  # the greatest share of any combination's weight that was flushed
-        self._blocks = [e for b in mixture.blocks if isinstance(e := piece.block(b), Dirichlet)]
+        self._blocks = [dirichlet for b in mixture.blocks if isinstance(dirichlet := piece.block(b), Dirichlet)]
         self._central = list(map(central_shapes, self._blocks))
         weights = map(log_weights, self._central, mixture.monomials)
         logs = mixture.logs + reduce(np.add.outer, weights)
@@ -163,21 +163,21 @@ class Weighted:
         ]
         if not all(ways):
             return
-        for each in zip(
+        for arguments in zip(
             self._blocks, ways, _allowances(ways, most), mixture.monomials, shares, strict=True
         ):
-            found, work = tightest_controls(*each)
+            controls, work = tightest_controls(*arguments)
             self.work += work
-            if not found:
+            if not controls:
                 return
-            self.controls.append(found)
-        self.low, self.high = ([getattr(e, end) for e in self.controls] for end in ("low", "high"))
-        self.tight = all(each.low is each.high for each in self.controls)
+            self.controls.append(controls)
+        self.low, self.high = ([getattr(controls, end) for controls in self.controls] for end in ("low", "high"))
+        self.tight = all(controls.low is controls.high for controls in self.controls)
         self.totals = self.contract(self.central, self.high)
         self.alive = self.totals > UNDERFLOW
         self.usable = bool(np.isfinite(self.totals).all())
         if not self.alive.all():  # only a control that has no term at all may be passed over
-            terms = self.contract(np.isfinite(logs) * 1.0, [(e > 0) * 1.0 for e in self.high])
+            terms = self.contract(np.isfinite(logs) * 1.0, [(matrix > 0) * 1.0 for matrix in self.high])
             self.usable &= not terms[~self.alive].any()
         if self.usable and flushed.any():
             lost = _FLUSHED * self.contract(flushed * 1.0, self.high)[self.alive]
@@ -199,23 +199,23 @@ class Weighted:
     def prior(self, combination: int, elsewhere: Floats) -> Floats:
         """The prior that a combination stands nearest to. Other blocks are as `elsewhere`."""
         hyper, spans = elsewhere.copy(), self.piece.problem.priors.block_spans
-        for index, (own, k) in zip(self.mixture.blocks, self.chosen(combination), strict=True):
-            if len(own) > 1:
-                hyper[spans[index]] = own.priors[k]
+        for index, (controls, k) in zip(self.mixture.blocks, self.chosen(combination), strict=True):
+            if len(controls) > 1:
+                hyper[spans[index]] = controls.priors[k]
         return self.piece.nearest(hyper)
 
     def rows(self, combination: int) -> list[Floats]:
         """Each block's weights [side, monomial] in a combination."""
-        return [np.array([own.low[k], own.high[k]]) for own, k in self.chosen(combination)]
+        return [np.array([controls.low[k], controls.high[k]]) for controls, k in self.chosen(combination)]
 
     def with_one_prior(self, combination: int) -> Iterator[tuple[int, list[Floats]]]:
         """For each block in turn, the `rows` with its control replaced by the nearest prior."""
         rows = self.rows(combination)
-        for b, (own, k) in enumerate(self.chosen(combination)):
-            if len(own) > 1 or own.low is not own.high:
+        for b, (controls, k) in enumerate(self.chosen(combination)):
+            if len(controls) > 1 or controls.low is not controls.high:
                 powers, shapes = (
                     self.mixture.monomials[b],
-                    self._blocks[b].posterior(own.priors[k])[0],
+                    self._blocks[b].posterior(controls.priors[k])[0],
                 )
                 logs = log_weights(shapes, powers) - log_weights(self._central[b], powers)
                 real = np.tile(np.exp(logs - logs.max()), (2, 1))
@@ -224,7 +224,7 @@ class Weighted:
 
     def mean_under(self, rows: Sequence[Floats], y: Floats, mu: float) -> float:
         """One step of the iteration in `mean`, for one combination and the terms' values y."""
-        low, high = (reduce(np.multiply.outer, [each[side] for each in rows]) for side in (0, 1))
+        low, high = (reduce(np.multiply.outer, [weights[side] for weights in rows]) for side in (0, 1))
         weights = self.central * np.where(y > mu, high, low)
         return float((weights * y).sum() / weights.sum())
 

@@ -55,19 +55,19 @@ def _extreme_counts(problem: Problem, slopes: dict[int, Floats]) -> dict[int, Fl
     counts than the highest power of its states in the likelihood, or the others fewer than their
     lowest.
     """
-    found: dict[int, Floats] = {}
+    extreme_counts: dict[int, Floats] = {}
     for part in problem.parts:
-        own = [b for b in part.blocks if b in slopes and isinstance(problem.blocks[b], Dirichlet)]
-        for first in range(0, len(own), _BLOCKS_AT_ONCE):
-            sets = {b: _steepest_sets(slopes[b]) for b in own[first : first + _BLOCKS_AT_ONCE]}
+        dirichlets = [b for b in part.blocks if b in slopes and isinstance(problem.blocks[b], Dirichlet)]
+        for first in range(0, len(dirichlets), _BLOCKS_AT_ONCE):
+            sets = {b: _steepest_sets(slopes[b]) for b in dirichlets[first : first + _BLOCKS_AT_ONCE]}
             rows = dict(zip(sets, spans(map(len, sets.values())), strict=True))
             marks = np.zeros((2, sum(map(len, sets.values())), len(part.columns)), np.float32)
-            for b, each in sets.items():
+            for b, members in sets.items():
                 at = np.searchsorted(part.columns, problem.columns[b].start)
-                marks[:, rows[b], at : at + each.shape[1]] = each, each - 1
-            inside, outside = (part.terms.powers(each) @ part.counts for each in marks)
-            found |= {b: np.array([inside[at], -outside[at]]) for b, at in rows.items()}
-    return found
+                marks[:, rows[b], at : at + members.shape[1]] = members, members - 1
+            inside, outside = (part.terms.powers(side_marks) @ part.counts for side_marks in marks)
+            extreme_counts |= {b: np.array([inside[at], -outside[at]]) for b, at in rows.items()}
+    return extreme_counts
 
 
 def _completed(block: Dirichlet, slope: Floats, counts: Floats) -> tuple[Floats, Floats]:
@@ -116,12 +116,12 @@ def _outer_mean(questions: Questions, question: int, slopes: dict[int, Floats]) 
 def _polynomial_mean(questions: Questions, question: int, betas: dict[int, Floats]) -> float | None:
     problem = questions.problem
     inputs = [node for index in betas for node in problem.blocks[index].nodes]
-    found = polynomials(problem.tape.program([questions.asked[question].node], inputs))
-    if found is None:
+    expanded = polynomials(problem.tape.program([questions.asked[question].node], inputs))
+    if expanded is None:
         return None
-    shapes, powers = np.array(list(betas.values())), found[0].powers.reshape(len(found[0]), -1, 2)
+    shapes, powers = np.array(list(betas.values())), expanded[0].powers.reshape(len(expanded[0]), -1, 2)
     # E[p^j (1 - p)^k] = (a)_j (b)_k / (a + b)_(j + k), in rising factorials.
-    logs = found[0].log_coefficients.copy()
+    logs = expanded[0].log_coefficients.copy()
     for (a, b), (j, k) in zip(shapes[..., None], powers.transpose(1, 2, 0), strict=True):
         logs += (log_rising(a, a, j) + log_rising(b, b, k) - log_rising(a + b, a + b, j + k))[0]
     return float(np.exp(logs).sum())

@@ -33,7 +33,7 @@ class Piece:
     @classmethod
     def whole(cls, problem: Problem) -> "Piece":
         ends = ([np.ravel(getattr(a, end)) for a in problem.priors.axes] for end in ("low", "high"))
-        return cls(problem, *(np.concatenate([[], *each]) for each in ends))
+        return cls(problem, *(np.concatenate([[], *by_axis]) for by_axis in ends))
 
     def block(self, index: int) -> Block:
         at = self.problem.priors.block_spans[index]
@@ -57,15 +57,15 @@ class Piece:
     @cached_property
     def _cuts(self) -> dict[int, slice]:
         """For each axis that can be split, its widest place and its span."""
-        found, widths = dict[int, slice](), self.high - self.low
+        cuts, widths = dict[int, slice](), self.high - self.low
         for axis, at in self._axes():
             # Of two chances, the smaller has the precision.
-            own = self.high[at].argmin() if at.stop - at.start == 2 else widths[at].argmax()
-            place, whole = at.start + int(own), self.problem.priors.widths
+            offset = self.high[at].argmin() if at.stop - at.start == 2 else widths[at].argmax()
+            place, whole = at.start + int(offset), self.problem.priors.widths
             wide = widths[place] > max(_FINEST * whole[place], 2 * ROUNDING * self.high[place])
             if wide and not (isinstance(axis, Box) and axis.corners_only):
-                found[place] = at
-        return found
+                cuts[place] = at
+        return cuts
 
     def cuts(self, blocks: Flags) -> list[int]:
         """The places in these blocks at which the piece can be split."""

@@ -78,17 +78,17 @@ class Ranges:
 
     def __init__(self, problem: Problem, nodes: Sequence[int]) -> None:
         tape, count = problem.tape, len(problem.blocks)
-        operands = [each for node in nodes for each in tape.quotient(node)]
+        operands = [operand for node in nodes for operand in tape.quotient(node)]
         used, curved, _ = tape.program(operands, problem.inputs).dependence(problem.owner, count)
         self.blocks: list[int] = np.flatnonzero(used.any(axis=0)).tolist()
         self._problem, self._linear = problem, ~np.asarray(curved.any(axis=0))
         self._features, self._rows, inputs, chances = {}, {}, list[int](), list[bool]()
         for index in self.blocks:
             block = problem.blocks[index]
-            own = [*block.nodes, *(each.node for each in block.features)]
-            self._rows[index] = slice(len(inputs), len(inputs) + len(own))
-            self._features[index] = tape.program(own[block.width :], block.nodes)
-            inputs += own
+            block_inputs = [*block.nodes, *(feature.node for feature in block.features)]
+            self._rows[index] = slice(len(inputs), len(inputs) + len(block_inputs))
+            self._features[index] = tape.program(block_inputs[block.width :], block.nodes)
+            inputs += block_inputs
             chances.extend(np.ravel((np.abs(self.support(index) - 0.5) <= 0.5).all(axis=(0, 2))))
         self._width = len(inputs)
         self._program = IntervalProgram(tape, tape.program(nodes, inputs), np.array(chances, bool))
@@ -101,7 +101,7 @@ class Ranges:
         """From [vertex, column, draw] to [vertex, input, draw]."""
         if not len((features := self._features[index]).outputs):
             return vertices
-        return np.hstack([vertices, np.array([features(each.T).T for each in vertices])])
+        return np.hstack([vertices, np.array([features(vertex.T).T for vertex in vertices])])
 
     def support(self, index: int) -> Floats:
         """Vertices [vertex, input, 1] of all that a block can be."""
@@ -140,29 +140,29 @@ class Ranges:
             vertices, convex = enclosures[index]
             rows, corners = (
                 self._rows[index],
-                math.prod(len(e) for e in (vertices, *tried.values())),
+                math.prod(len(block_vertices) for block_vertices in (vertices, *tried.values())),
             )
             if convex and self._linear[index] and corners <= most and self._unpaired(vertices):
                 tried[index] = vertices
             else:
                 low[rows], high[rows] = vertices.min(axis=0), vertices.max(axis=0)
-        found = None
+        hull = None
         for corner in itertools.product(*tried.values()):
             for index, values in zip(tried, corner, strict=True):
                 low[self._rows[index]] = high[self._rows[index]] = values
             ends = self._program(low, high)
-            if found is not None:
-                np.minimum(ends[0], found[0], out=ends[0])
-                np.maximum(ends[1], found[1], out=ends[1])
-            found = ends
+            if hull is not None:
+                np.minimum(ends[0], hull[0], out=ends[0])
+                np.maximum(ends[1], hull[1], out=ends[1])
+            hull = ends
         self.steps = (self._program.steps + self._width) * math.prod(map(len, tried.values()))
-        assert found is not None
+        assert hull is not None
         loose = (b for b in self.blocks if b not in tried and len(enclosures[b].vertices) > 1)
         curved = any(not self._linear[b] for b in loose)
-        if curved and self._polynomial and all(each.convex for each in enclosures.values()):
+        if curved and self._polynomial and all(enclosure.convex for enclosure in enclosures.values()):
             least, greatest = self._by_slopes(enclosures, count)
-            found[:, 0] = np.fmax(found[0, 0], least), np.fmin(found[1, 0], greatest)
-        return found
+            hull[:, 0] = np.fmax(hull[0, 0], least), np.fmin(hull[1, 0], greatest)
+        return hull
 
     def _by_slopes(self, enclosures: Mapping[int, Enclosure], count: int) -> list[Floats]:
         """The range of the first node by the mean value theorem, which is tight in a small box.
@@ -172,19 +172,19 @@ class Ranges:
         Here c is the corner that looks highest. The coefficients of f are positive, so each slope
         lies between those at the lowest and at the highest inputs.
         """
-        own = [enclosures[b].vertices for b in self.blocks]
-        own = [np.broadcast_to(each, (*each.shape[:2], count)).copy() for each in own]
+        by_block = [enclosures[b].vertices for b in self.blocks]
+        by_block = [np.broadcast_to(vertices, (*vertices.shape[:2], count)).copy() for vertices in by_block]
         ends = (
-            np.vstack([extreme(each, axis=0) for each in own]).T for extreme in (np.min, np.max)
+            np.vstack([extreme(vertices, axis=0) for vertices in by_block]).T for extreme in (np.min, np.max)
         )
-        slopes, found = [self._first.gradient(0, each).T.copy() for each in ends], []
+        slopes, inputs = [self._first.gradient(0, extremes).T.copy() for extremes in ends], []
         for sign in (-1.0, 1.0):
             corner, rise = np.empty((self._width, count)), np.zeros(count)
-            for vertices, rows in zip(own, self._rows.values(), strict=True):
+            for vertices, rows in zip(by_block, self._rows.values(), strict=True):
                 _add_rise(vertices, slopes[0][rows], slopes[1][rows], sign, corner[rows], rise)
-            found.append(self._first(corner.T)[:, 0] + sign * rise)
+            inputs.append(self._first(corner.T)[:, 0] + sign * rise)
         self.steps += _SLOPE_STEPS * (len(self._first.code) + self._width * 4)
-        return found
+        return inputs
 
     def _unpaired(self, vertices: Floats) -> bool:
         """Would intervals lose much? Not where every step weighs two chances that sum to 1."""

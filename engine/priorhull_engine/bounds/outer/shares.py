@@ -50,17 +50,17 @@ class ShareTails:
     def _weights(self) -> tuple[Floats, Ints]:
         """[k, combination]: the high weights, then any low ones. With the combinations' numbers."""
         weighted, place, (powers, rows, _) = self.weighted, self._place, self._powers
-        shape, sides = [len(e) for e in weighted.controls], (weighted.high, weighted.low)
+        shape, sides = [len(controls) for controls in weighted.controls], (weighted.high, weighted.low)
         numbers = np.moveaxis(np.arange(len(weighted.alive)).reshape(shape), place, 0).ravel()
-        found = np.empty((2 - weighted.tight, len(powers), len(numbers)))
-        for ends, side in zip(sides, found, strict=False):
+        weights = np.empty((2 - weighted.tight, len(powers), len(numbers)))
+        for ends, side in zip(sides, weights, strict=False):
             others = weighted.contract(
                 np.moveaxis(weighted.central, place, -1), [*ends[:place], *ends[place + 1 :]]
             ).reshape(len(rows), -1)
             for k, out in enumerate(side.reshape(len(powers), shape[place], -1)):
                 np.matmul(ends[place][:, rows == k], others[rows == k], out=out)
-        weighted.work += 5 * found.size
-        stacked, alive = found.reshape(-1, len(numbers)), weighted.alive[numbers]
+        weighted.work += 5 * weights.size
+        stacked, alive = weights.reshape(-1, len(numbers)), weighted.alive[numbers]
         return (stacked, numbers) if alive.all() else (stacked[:, alive], numbers[alive])
 
     def _tails(self, sign: float, x: Floats, prior: Floats | None = None) -> Floats:
@@ -73,8 +73,8 @@ class ShareTails:
             s = np.linspace(block.s.low**0.5, block.s.high**0.5, _STRETCHES + 1) ** 2
             s[[0, -1]] = block.s.low, block.s.high
         else:
-            own = prior[piece.problem.priors.block_spans[share.block]]
-            s, t = own[[0, 0]], own[1:]
+            hyper = prior[piece.problem.priors.block_spans[share.block]]
+            s, t = hyper[[0, 0]], hyper[1:]
         weak, strong = np.unique([s[:-1], s[1:]], axis=1)[..., None, None]
         inside, outside = (strong, weak) if sign > 0 else (weak, strong)
         a = inside * (t @ share.states) + block.counts @ share.states + powers[:, None]
@@ -97,9 +97,9 @@ class ShareTails:
         for stride in (_SAMPLED, 1):
             weights, among, left = every[:, ::stride], numbers[::stride], np.arange(len(x))
             for _ in range(MOST_STEPS):
-                own = y[:, left]
-                taken = 1.0 * (self.weighted.tight | ((own > mu[left]) == is_high))
-                passing = ((taken * (own - mu[left])).T @ weights > 0).any(axis=0)
+                term_tails = y[:, left]
+                taken = 1.0 * (self.weighted.tight | ((term_tails > mu[left]) == is_high))
+                passing = ((taken * (term_tails - mu[left])).T @ weights > 0).any(axis=0)
                 self.weighted.work += (
                     (len(among) + 2 * passing.sum()) * len(left) * (2 + len(y) / 8)
                 )
@@ -108,7 +108,7 @@ class ShareTails:
                     break
                 weights, among = weights[:, passing], among[passing]
                 totals = taken.T @ weights
-                ratios = (taken * own).T @ weights / np.where(totals > 0, totals, np.inf)
+                ratios = (taken * term_tails).T @ weights / np.where(totals > 0, totals, np.inf)
                 highest, best = ratios.max(axis=1), among[ratios.argmax(axis=1)]
                 left = left[passed := highest > mu[left]]
                 mu[left], worst[left] = highest[passed] * (1 + STEP), best[passed]
@@ -130,16 +130,16 @@ class ShareTails:
 
         def gains() -> dict[int, float]:
             axes = [-1 if k == self._place else 1 for k in range(weighted.central.ndim)]
-            outer, own = (
-                self._tails(goal.sign, x[[at]], each)[self._powers[1]].reshape(axes)
-                for each in (None, prior)
+            outer, at_prior = (
+                self._tails(goal.sign, x[[at]], held_prior)[self._powers[1]].reshape(axes)
+                for held_prior in (None, prior)
             )
             rows = {self.share.block: weighted.rows(int(worst[at]))}
             rows |= dict(weighted.with_one_prior(int(worst[at])))
             held = {
-                b: weighted.mean_under(each, own if b == self.share.block else outer, tails[at])
-                for b, each in rows.items()
+                b: weighted.mean_under(held_rows, at_prior if b == self.share.block else outer, tails[at])
+                for b, held_rows in rows.items()
             }
-            return by_axis(weighted.piece, {b: unit * (1 - e / tails[at]) for b, e in held.items()})
+            return by_axis(weighted.piece, {b: unit * (1 - held_tail / tails[at]) for b, held_tail in held.items()})
 
         return Attempt(estimate, prior, gains)

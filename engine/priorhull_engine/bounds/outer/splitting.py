@@ -56,7 +56,7 @@ class Splitter:
 
     def next_step(self, goal: Goal, piece: Piece, attempt: Attempt) -> tuple[Refinement, int]:
         """More draws where noise outweighs what splitting could gain, and else the best place."""
-        value, safe = (min(each, goal.ceiling) for each in attempt.estimate)
+        value, safe = (min(bound, goal.ceiling) for bound in attempt.estimate)
         error, excess = (safe - value) / ERRORS, value - goal.attained - goal.tolerance
         noise = max(ERRORS * (error - goal.noise), 0) + error * (excess < _CLEAR * error)
         may_grow, cheap = noise > 0 and attempt.room >= GROWTH, attempt.room >= GROWTH**2

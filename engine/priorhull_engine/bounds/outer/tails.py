@@ -55,4 +55,4 @@ def from_the_bottom(values: Floats) -> Floats:
 def quantile_bound(points: Floats, tails: tuple[Floats, Floats], tail: float) -> Estimate:
     """The first of the rising `points` that is passed with at most the probability `tail`."""
     ends = np.append(points, np.inf)
-    return Estimate(*(float(ends[np.append(each <= tail, True).argmax()]) for each in tails))
+    return Estimate(*(float(ends[np.append(bounds <= tail, True).argmax()]) for bounds in tails))

@@ -34,7 +34,7 @@ def together(leaves: Sequence[Leaf]) -> list[Leaf]:
     """Leaves that need no more work, as one. It keeps the prior of the highest."""
     if not leaves:
         return []
-    highest = max(leaves, key=lambda each: each.value)
+    highest = max(leaves, key=lambda leaf: leaf.value)
     merged = Leaf(
         value=highest.value,
         safe=max(leaf.safe for leaf in leaves),
@@ -87,8 +87,8 @@ def _within(goal: Goal, leaf: Leaf, parent: Leaf) -> Leaf:
 
 def tighten(prover: Prover, goal: Goal, leaves: Sequence[Leaf], work: float) -> Any:
     """Refine the highest leaf, again and again. Returns the new leaves and the work done."""
-    own, closed, waiting = prover.of(goal.question), [], list[tuple[float, Leaf]]()
-    own.work.done = 0.0
+    question_prover, closed, waiting = prover.of(goal.question), [], list[tuple[float, Leaf]]()
+    question_prover.work.done = 0.0
 
     def file(leaf: Leaf) -> None:
         if is_open(goal, leaf):
@@ -98,9 +98,9 @@ def tighten(prover: Prover, goal: Goal, leaves: Sequence[Leaf], work: float) -> 
 
     for leaf in leaves:
         file(leaf)
-    while waiting and own.work.done < work:
-        if own.work.done and own.work.done + waiting[0][1].cost > work:
+    while waiting and question_prover.work.done < work:
+        if question_prover.work.done and question_prover.work.done + waiting[0][1].cost > work:
             break
         for leaf in _refined(prover, goal, heapq.heappop(waiting)[1]):
             file(leaf)
-    return [[*together(closed), *(leaf for _, leaf in waiting)], own.work.done]
+    return [[*together(closed), *(leaf for _, leaf in waiting)], question_prover.work.done]

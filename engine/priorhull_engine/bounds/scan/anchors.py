@@ -65,6 +65,6 @@ def choose_anchors(problem: Problem, grid: Grid) -> tuple[Floats, int]:
             near = near[~near[:, chosen[-1]]]
         new = sample[chosen or [0]]
         anchors = np.vstack([anchors, new])
-        gaps = [divergence(problem, grid.points(each), new).min(axis=1) for each in pieces(left)]
+        gaps = [divergence(problem, grid.points(indices), new).min(axis=1) for indices in pieces(left)]
         left = left[np.concatenate(gaps) > SERVED]
     return anchors, len(left)

@@ -39,9 +39,9 @@ def _unit_weights(logs: Floats, added: Floats) -> Floats:
     """
     weights, sums = np.empty(logs.shape, dtype=np.float32), np.empty(len(added))
     for row in range(len(logs)):
-        own, out = logs[row], weights[row]
+        row_logs, out = logs[row], weights[row]
         for k in range(len(sums)):
-            sums[k] = own[k] + added[k]
+            sums[k] = row_logs[k] + added[k]
         top = greatest(sums)
         for k in range(len(sums)):
             out[k] = 0.0 if sums[k] - top < _LOG_LEAST_WEIGHT else exp(sums[k] - top)
@@ -69,16 +69,16 @@ class PooledDraws:
     @np.errstate(all="ignore")  # only a guide: what overflows is passed over
     def __init__(self, problem: Problem, anchors: Sequence[Draws]) -> None:
         self._problem = problem
-        self.anchors = np.array([each.prior for each in anchors])
-        count = min(*(len(each.x) for each in anchors), MOST_DRAWS // len(anchors))
-        self.x = np.vstack([e.x[np.linspace(0, len(e.x) - 1, count).astype(int)] for e in anchors])
-        chained = (len(e.x) / DRAWS_PER_ESS / count for e in anchors if not e.independent)
+        self.anchors = np.array([anchor.prior for anchor in anchors])
+        count = min(*(len(anchor.x) for anchor in anchors), MOST_DRAWS // len(anchors))
+        self.x = np.vstack([anchor.x[np.linspace(0, len(anchor.x) - 1, count).astype(int)] for anchor in anchors])
+        chained = (len(anchor.x) / DRAWS_PER_ESS / count for anchor in anchors if not anchor.independent)
         self._worth = min([1.0, *chained])
         free = ((k, block) for k, block in enumerate(problem.blocks) if block.free)
         self._blocks = {k: block for k, block in free if isinstance(block, ExponentialFamily)}
         self._free = list(self._blocks)
-        own = {k: self.x[:, problem.columns[k]] for k in self._free}
-        self._statistics = {k: self._blocks[k].statistics(x).T.copy() for k, x in own.items()}
+        block_draws = {k: self.x[:, problem.columns[k]] for k in self._free}
+        self._statistics = {k: self._blocks[k].statistics(x).T.copy() for k, x in block_draws.items()}
         self._log_mixture = self._mixture(self._log_densities(self.anchors, self._free))
 
     def _log_densities(self, points: Floats, blocks: Sequence[int]) -> Floats:
@@ -125,17 +125,17 @@ class PooledDraws:
         scaled[np.abs(scaled) < _LEAST_FEATURE] = 0
         split, size = inner_blocks(self._problem, grid, _MOST_INNER_BY_ROOT * len(indices) ** 0.5)
         whole = len(indices) % size == indices[0] % size == 0 and (np.diff(indices) == 1).all()
-        found = []
+        averages = []
         if whole and size > 1:
             inner = self._log_densities(grid.points(np.arange(size)), self._free[split:])
             for rows in np.array_split(indices[::size], -(-len(indices) // (size * _ROWS))):
                 outer = self._log_densities(grid.points(rows), self._free[:split])
-                found.append(self._averages(outer, inner, scaled))
+                averages.append(self._averages(outer, inner, scaled))
         else:
             for rows in np.array_split(indices, -(-len(indices) // _ROWS)):
                 inner = self._log_densities(grid.points(rows), self._free)
-                found.append(self._averages(np.zeros((1, len(self.x))), inner, scaled))
-        means, ess = (np.concatenate(each) for each in zip(*found, strict=True))
+                averages.append(self._averages(np.zeros((1, len(self.x))), inner, scaled))
+        means, ess = (np.concatenate(by_batch) for by_batch in zip(*averages, strict=True))
         return means * scale, ess
 
 

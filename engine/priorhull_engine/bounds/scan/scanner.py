@@ -53,18 +53,18 @@ class Scanner:
         guides = anchors or [plan.run(plan.problem.priors.centre, PILOT)[0]]
         # A quantile is extreme where the chance of passing its extreme among the anchors is.
         levels = [questions.tail, 0.5, 1 - questions.tail]
-        seen = np.array([np.quantile(questions.values(each.x), levels, axis=0) for each in guides])
+        seen = np.array([np.quantile(questions.values(guide.x), levels, axis=0) for guide in guides])
         self._sizes = np.abs(seen).max(axis=(0, 1)) + SMALLEST
         self._limits: list[tuple[int, int, int, float]] = []  # statistic, side, question, limit
-        for index, each in enumerate(questions.statistics):
-            k = each.question
-            if each.kind == MEAN or not plan.sampled[k] or questions.asked[k].mirror:
+        for index, statistic in enumerate(questions.statistics):
+            k = statistic.question
+            if statistic.kind == MEAN or not plan.sampled[k] or questions.asked[k].mirror:
                 continue
             for side, extreme in enumerate((np.min, np.max)):
-                if each.kind != QUANTILE:
-                    self._limits.append((index, side, k, each.at))
-                elif each.at == levels[2 * side] or not plan.settings.refine:
-                    limit = extreme(seen[:, levels.index(each.at), k])
+                if statistic.kind != QUANTILE:
+                    self._limits.append((index, side, k, statistic.at))
+                elif statistic.at == levels[2 * side] or not plan.settings.refine:
+                    limit = extreme(seen[:, levels.index(statistic.at), k])
                     self._limits.append((index, side, k, limit))
         self._features = self._features_of(self.pool.x) if self.pool else np.empty(0)
 
@@ -95,20 +95,20 @@ class Scanner:
         plan, questions = self._plan, self._plan.questions
         points, count = plan.grid.points(indices), len(questions)
         if self.pool:
-            found, ess = self._reweighted(indices, self._features)
+            feature_means, ess = self._reweighted(indices, self._features)
         else:
-            found, ess = np.empty((len(points), count + len(self._limits))), np.zeros(len(points))
+            feature_means, ess = np.empty((len(points), count + len(self._limits))), np.zeros(len(points))
         ess[ess < FEWEST_ESS] = 0.0
         if self._limits or not questions.exact_mean.all():
             for row in np.flatnonzero(ess == 0):
-                found[row] = self._features_of(plan.run(points[row], PILOT)[0].x).mean(axis=0)
-        means = found[:, :count]
+                feature_means[row] = self._features_of(plan.run(points[row], PILOT)[0].x).mean(axis=0)
+        means = feature_means[:, :count]
         if questions.exact_mean.any():
             parts = np.array_split(points, -(-len(points) // _EXACT_ROWS))
-            exact = np.vstack([questions.exact_means(each) for each in parts])
+            exact = np.vstack([questions.exact_means(batch) for batch in parts])
             means = np.where(questions.exact_mean, exact, means)
         # Statistics that were not followed start from the extremes of the mean.
-        owners = [each.question for each in questions.statistics]
+        owners = [statistic.question for statistic in questions.statistics]
         signed = means[:, :, None] * [-1, 1]
         best, scores = signed.argmax(axis=0)[owners], signed.max(axis=0)[owners]
         for column, (index, side, _, _) in enumerate(self._limits, count):
@@ -116,6 +116,6 @@ class Scanner:
             sign = 1 if side == rising else -1
             # Where no draw passes the limit, the mean breaks the tie.
             k = owners[index]
-            score = sign * (found[:, column] + _TIE_BREAK * means[:, k] / self._sizes[k])
+            score = sign * (feature_means[:, column] + _TIE_BREAK * means[:, k] / self._sizes[k])
             best[index, side], scores[index, side] = score.argmax(), score.max()
         return Scan(means, ess, best_priors(scores, points[best]))

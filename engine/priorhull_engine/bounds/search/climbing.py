@@ -59,20 +59,20 @@ class Climber:
         visit = self.visit(hyper)
         if statistic not in visit.estimates:
             if statistic.kind == QUANTILE:
-                found = quantile_estimate(visit.ordered, statistic.at, visit.ess)
-                visit.estimates[statistic] = found
+                quantile = quantile_estimate(visit.ordered, statistic.at, visit.ess)
+                visit.estimates[statistic] = quantile
             else:
                 visit.estimates[statistic] = self.pilot(hyper).value(statistic)
         value, error = visit.estimates[statistic]
         return SignedEstimate(hyper, sign * value, error)
 
     def best_visited(self, statistic: Statistic, sign: float) -> SignedEstimate:
-        found = (self.at(each.hyper, statistic, sign) for each in self.visits.values())
-        return max(found, key=lambda each: each.value)
+        estimates = (self.at(visit.hyper, statistic, sign) for visit in self.visits.values())
+        return max(estimates, key=lambda estimate: estimate.value)
 
-    def is_final(self, found: SignedEstimate, statistic: Statistic, sign: float) -> bool:
+    def is_final(self, estimate: SignedEstimate, statistic: Statistic, sign: float) -> bool:
         """Is it a quantile of a chance at 0 or 1, which no prior can pass?"""
-        return self._is_chance and statistic.kind == QUANTILE and found.value >= (sign > 0)
+        return self._is_chance and statistic.kind == QUANTILE and estimate.value >= (sign > 0)
 
     def towards(self, hyper: Floats, slope: Floats) -> Floats:
         """The corner of the set that is furthest along `slope`. Axes with no slope stay."""

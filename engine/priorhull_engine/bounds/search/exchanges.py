@@ -33,11 +33,11 @@ class Exchanges:
         means = [block.t.extreme(slope) for slope in (*np.eye(states), *-np.eye(states))]
         ends = (block.s.low, block.s.high)
         corners = np.unique([[s, *t, *hyper[1 + states :]] for s in ends for t in means], axis=0)
-        own, other = block.posterior(hyper)[0], block.posterior(corners)[0]
-        unseen = np.rint(shapes - own).astype(int)
+        present, other = block.posterior(hyper)[0], block.posterior(corners)[0]
+        unseen = np.rint(shapes - present).astype(int)
         _, first, back = np.unique(row_keys(unseen), return_index=True, return_inverse=True)
         unseen = unseen[first]
-        before, after = own + unseen, other[:, None] + unseen
+        before, after = present + unseen, other[:, None] + unseen
         logs = (_log_beta(after) - _log_beta(before))[:, back]
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
         weights /= weights.sum(axis=1, keepdims=True)

@@ -88,9 +88,9 @@ class Pilot:
         """Of each column and axis value. Slopes are taken in these, so have no unit of time."""
         problem = self._problem
         columns, axes = np.ones(len(problem.inputs)), np.ones(len(self.hyper))
-        for block, at, own in problem.laid_out():
+        for block, at, block_columns in problem.laid_out():
             if isinstance(block, Scalar):
-                columns[own] = np.abs(block.mean(problem.priors.centre[at]))
+                columns[block_columns] = np.abs(block.mean(problem.priors.centre[at]))
                 axes[at] = problem.priors.widths[at]
         return np.where(columns > 0, columns, 1.0), np.where(axes > 0, axes, 1.0)
 
@@ -109,14 +109,14 @@ class Pilot:
             shifts, widths = np.zeros((block.width, at.stop - at.start)), problem.priors.widths[at]
             if block.free:
                 units = axis_units[at]
-                own = _finite(np.asfortranarray(block.score(hyper[at], x[:, columns]) * units))
-                own -= own.mean(axis=0)
+                block_scores = _finite(np.asfortranarray(block.score(hyper[at], x[:, columns]) * units))
+                block_scores -= block_scores.mean(axis=0)
                 steps = _DIFFERENCE_STEP * widths + SMALLEST
                 means = block.mean(np.vstack([hyper[at], hyper[at] + np.diag(steps)]))
                 means = means / column_units[columns]
                 shifts = (means[1:] - means[0]).T / (steps / units)
-                _take_differences(block, own, shifts)
-                scores[:, at] = own
+                _take_differences(block, block_scores, shifts)
+                scores[:, at] = block_scores
                 reach = np.abs(shifts).max(axis=0) * (widths / units)
                 still[at] = reach < _NO_SHIFT * np.abs(means[0]).min()
             own_shifts.append(shifts)
@@ -185,7 +185,7 @@ class Pilot:
         result, noise = np.where(trusted, direct, linear), np.where(trusted, noise, linear_noise)
         if pooled and (among := coupled & (noise > 0)).any():
             trends = np.column_stack([paths.mean(axis=0), *self._importances])
-            result[among] = _pooled(*(e[among] for e in (result, noise, trends, widths)))
+            result[among] = _pooled(*(array[among] for array in (result, noise, trends, widths)))
         return (-result if statistic.kind == BELOW else result) / axis_units
 
     def exchanged(self, statistic: Statistic, sign: float) -> Floats:
@@ -210,33 +210,33 @@ class Pilot:
     @cached_property
     def _importances(self) -> list[Floats]:
         """How the chances of the commonest shared outcomes move with each axis value."""
-        found = []
+        importances = []
         for part in self._problem.parts:
             rows = self._rows(_IMPORTANCE_ROWS, len(part.terms.code))
             inputs = self._problem.values(self._draws.x[rows])[:, part.columns]
             for term in np.argsort(-part.counts, kind="stable")[:_COMMONEST_OUTCOMES].tolist():
                 slopes = part.terms.gradient(term, inputs) * self._units[0][part.columns]
                 slope = _finite(slopes).mean(axis=0)
-                found.append(slope @ self._scores[1][part.columns])
-        return found
+                importances.append(slope @ self._scores[1][part.columns])
+        return importances
 
 
 def _take_differences(block: Block, scores: Floats, shifts: Floats) -> None:
     """Only differences matter on a simplex. They are taken from the steadiest state."""
-    for axis, at in zip(block.axes, spans(len(each.widths) for each in block.axes), strict=True):
+    for axis, at in zip(block.axes, spans(len(axis.widths) for axis in block.axes), strict=True):
         if isinstance(axis, Box) and axis.widths.any():
             spread = np.where(axis.widths, np.abs(scores[:, at]).max(axis=0), np.inf)
-            for each in (scores, shifts):
-                each[:, at] -= each[:, [at.start + spread.argmin()]]
+            for by_axis in (scores, shifts):
+                by_axis[:, at] -= by_axis[:, [at.start + spread.argmin()]]
 
 
 def _block_diagonal(blocks: list[Floats]) -> Any:
-    sizes = np.sum([each.shape for each in blocks], axis=0)
+    sizes = np.sum([block.shape for block in blocks], axis=0)
     if sizes.prod() > _MOST_DENSE:
         return csr_array(block_diag(blocks, format="csr"))
-    whole, (rows, columns) = np.zeros(sizes), (spans(e.shape[k] for e in blocks) for k in (0, 1))
-    for each, *at in zip(blocks, rows, columns, strict=True):
-        whole[tuple(at)] = each
+    whole, (rows, columns) = np.zeros(sizes), (spans(block.shape[k] for block in blocks) for k in (0, 1))
+    for block, *at in zip(blocks, rows, columns, strict=True):
+        whole[tuple(at)] = block
     return whole
 
 

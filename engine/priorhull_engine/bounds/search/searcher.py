@@ -71,11 +71,11 @@ class Searcher:
             best = int(np.nan_to_num(sign * means, nan=-np.inf).argmax())
             return priors[best] if abs(means[best] - means[0]) > _GAIN * means[0] else None
         climber = Climber(plan, question, self._pilot_at)
-        start = max((climber.at(e, statistic, sign) for e in starts), key=lambda each: each.value)
+        start = max((climber.at(hyper, statistic, sign) for hyper in starts), key=lambda estimate: estimate.value)
         if (held := climber.at(attained, statistic, sign)).beats(start, _SURE_GAIN):
             return None
-        found = climber.climb(start.hyper, statistic, sign)
-        return found.hyper if found.beats(held, _SLIGHT_GAIN) else None
+        peak = climber.climb(start.hyper, statistic, sign)
+        return peak.hyper if peak.beats(held, _SLIGHT_GAIN) else None
 
 
 class _Search(Climber):
@@ -125,8 +125,8 @@ class _Search(Climber):
         if statistic.kind == MEAN and self._exact_mean:
             return self._guides[side][0]
         held = self.at(start, statistic, SIGNS[side])
-        found = self.climb(start, statistic, SIGNS[side])
-        return found.hyper if found.beats(held, _SLIGHT_GAIN) else start
+        peak = self.climb(start, statistic, SIGNS[side])
+        return peak.hyper if peak.beats(held, _SLIGHT_GAIN) else start
 
     def _corners(self) -> list[Floats]:
         count, centre = _RANDOM_CORNERS if self._coupled else 1, self._priors.centre
@@ -152,14 +152,14 @@ class _Search(Climber):
             ends.append(self.climb(hyper, statistic, sign))
             if self.is_final(ends[-1], statistic, sign):
                 return [ends[-1].hyper]
-        ends.sort(key=lambda each: -each.value)
+        ends.sort(key=lambda end: -end.value)
         if start is None and self.strengths:
             ends.insert(0, self._across_strengths(ends[0], statistic, sign))
         if start is None and self._coupled and len(self.axes) <= _EXCHANGE_AXES:
             ends.insert(0, self._exchanged(ends[0], statistic, sign))
         best = self._down_the_edges(ends[0], statistic, sign)
-        others = (e for e in ends if not best.beats(e) and self._apart(best, e, statistic))
-        return [best.hyper, *(each.hyper for each in itertools.islice(others, 1))]
+        others = (end for end in ends if not best.beats(end) and self._apart(best, end, statistic))
+        return [best.hyper, *(other.hyper for other in itertools.islice(others, 1))]
 
     def _apart(self, best: SignedEstimate, other: SignedEstimate, statistic: Statistic) -> bool:
         """Two ends that differ only in axes that hardly matter are one peak."""
@@ -173,8 +173,8 @@ class _Search(Climber):
         owner = self._priors.owner
 
         def better(hyper: Floats, climb: bool) -> SignedEstimate:
-            found = (self.climb if climb else self.at)(hyper, statistic, sign)
-            return found if found.value > best.value else best
+            tried = (self.climb if climb else self.at)(hyper, statistic, sign)
+            return tried if tried.value > best.value else best
 
         def moved(places: list[int], direction: float) -> Floats:
             return self.towards(best.hyper, direction * np.isin(np.arange(len(owner)), places))
@@ -196,10 +196,10 @@ class _Search(Climber):
     def _exchanged(self, best: SignedEstimate, statistic: Statistic, sign: float) -> SignedEstimate:
         """Exchanges see gains that are far below the noise between two runs."""
         for _ in range(_MOST_PASSES):
-            found = self.at(self.pilot(best.hyper).exchanged(statistic, sign), statistic, sign)
-            if best.beats(found) or np.array_equal(best.hyper, found.hyper):
+            exchanged = self.at(self.pilot(best.hyper).exchanged(statistic, sign), statistic, sign)
+            if best.beats(exchanged) or np.array_equal(best.hyper, exchanged.hyper):
                 break
-            best = found
+            best = exchanged
         return best
 
     def _down_the_edges(
@@ -224,8 +224,8 @@ class _Search(Climber):
                         hyper[at.start + k] = max(depth * pull[k], least)
                     else:
                         hyper[at] += depth * (pull - hyper[at])
-                    if (found := self.at(hyper, statistic, sign)).beats(best):
-                        best = found
+                    if (tried := self.at(hyper, statistic, sign)).beats(best):
+                        best = tried
             if best is before:
                 break
         return best

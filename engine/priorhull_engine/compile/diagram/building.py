@@ -51,7 +51,7 @@ class DiagramBuilder:
             self._nodes = dict(zip(self._nodes, nodes, strict=True))
             try:
                 self._build(pool)
-                return pool.taken([self._nodes[each] for each in self.logic.results])
+                return pool.taken([self._nodes[result] for result in self.logic.results])
             except FullError:
                 self._kept = pool.taken(list(self._nodes.values()))
             del pool
@@ -65,11 +65,11 @@ class DiagramBuilder:
     def _build(self, pool: Pool) -> None:
         nodes, uses = self._nodes, self._uses
         for step in self.logic.steps[self.done :]:
-            nodes[self.done] = step.made(pool, [nodes[each] for each in step.inputs])
-            for each in step.inputs:
-                uses[each] -= 1
-                if not uses[each]:
-                    del nodes[each]
+            nodes[self.done] = step.made(pool, [nodes[source] for source in step.inputs])
+            for source in step.inputs:
+                uses[source] -= 1
+                if not uses[source]:
+                    del nodes[source]
             self.done += 1
 
 
@@ -89,11 +89,11 @@ def build(graph: Graph, events: Sequence[Event], brief: bool = False) -> tuple[L
             if len(diagram) <= 2 * len(attempt.logic.choices):  # no order could do much better
                 break
     if finished:
-        return min(finished, key=lambda each: len(each[1]))
+        return min(finished, key=lambda built: len(built[1]))
     for room, entrants, sifting in ROUNDS[1 : 2 if brief else None]:
-        attempts.sort(key=lambda each: -each.done)
+        attempts.sort(key=lambda attempt: -attempt.done)
         attempts[entrants:] = [
-            DiagramBuilder(each.logic, sifts=True) for each in attempts[:sifting]
+            DiagramBuilder(attempt.logic, sifts=True) for attempt in attempts[:sifting]
         ]
         for attempt in attempts:
             if diagram := attempt.advance(room):

@@ -83,7 +83,7 @@ def _minimal(nodes: Ints, buckets: Ints, cache: Ints, level: Ints, stack: Ints, 
 
 def minimal_sets(diagram: Diagram) -> Diagram:
     """Of each root of an ordinary diagram."""
-    for room in (each for each in _ROOMS if each > len(diagram)):
+    for room in (size for size in _ROOMS if size > len(diagram)):
         pool = Pool(room - 1, diagram.order)
         if len(sets := _minimal(*pool.arrays, diagram.rows)):
             return pool.taken(sets[diagram.roots])
@@ -103,17 +103,17 @@ _one_more_exactly = getattr(_one_more, "py_func", _one_more)  # as written, for 
 def count_by_order(sets: Diagram, exact: bool = False) -> dict[int, int]:
     """Over all roots. Doubles count first, and Python's integers where those would round."""
     counts = np.zeros(len(sets), dtype=object if exact else float)
-    counts[_EMPTY_SET], found = 1, dict[int, int]()
+    counts[_EMPTY_SET], by_order = 1, dict[int, int]()
     for order in range(len(sets.order) + 1):
         if not counts.any():
             break
         if not exact and counts.max() >= _WHOLE:
             return count_by_order(sets, exact=True)
         if total := sum(map(int, counts[sets.roots])):
-            found[order] = total
+            by_order[order] = total
         fewer, counts = counts, np.zeros_like(counts)
         (_one_more_exactly if exact else _one_more)(sets.rows, fewer, counts)
-    return found
+    return by_order
 
 
 @compiled

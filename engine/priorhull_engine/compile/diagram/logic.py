@@ -46,16 +46,16 @@ class Logic:
         for index in order:
             if isinstance(variable := graph[index], Gate):
                 by_state = zip(*(self._or_worse[i] for i in variable.inputs), strict=True)
-                found = [self._add(variable.kind, each, variable.k) for each in by_state]
-                self._or_worse[index] = found
+                or_worse = [self._add(variable.kind, inputs, variable.k) for inputs in by_state]
+                self._or_worse[index] = or_worse
             else:
                 self._or_worse[index] = self._table(index, variable)
-        self.results = [self._all([self._in_state(*e) for e in each.items()]) for each in events]
+        self.results = [self._all([self._in_state(*assignment) for assignment in event.items()]) for event in events]
 
     @property
     def tied(self) -> list[bool]:
         """For each variable, whether it continues the choice of the one before it."""
-        return [each.first != variable for variable, each in enumerate(self.choices)]
+        return [choice.first != variable for variable, choice in enumerate(self.choices)]
 
     def _add(self, kind: str, inputs: Sequence[int] = (), k: int = 1) -> int:
         if kind == "atleast" and len(inputs) == 1:
@@ -74,12 +74,12 @@ class Logic:
     def _choice(self, owner: int, row: list[int]) -> list[int]:
         if (sure := certain_state(row)) is not None:
             return [_ALWAYS if j >= sure else _NEVER for j in range(len(row) - 1)]
-        choice, found = Choice(owner, len(self.choices), row), list[int]()
+        choice, or_worse = Choice(owner, len(self.choices), row), list[int]()
         for _ in row[1:]:
             variable = self._add("variable", (), len(self.choices))
-            found.append(self._add("atleast", [*found[-1:], variable]))
+            or_worse.append(self._add("atleast", [*or_worse[-1:], variable]))
             self.choices.append(choice)
-        return found
+        return or_worse
 
     def _table(self, index: int, table: Table) -> list[int]:
         """State j or worse holds if some row applies, and its choice is j or worse."""
@@ -92,8 +92,8 @@ class Logic:
         ]
         cases: list[list[int]] = [[] for _ in range(table.states - 1)]
         for row in np.ndindex(sizes):
-            applies = self._all([each[state] for each, state in zip(states, row, strict=True)])
+            applies = self._all([in_state[state] for in_state, state in zip(states, row, strict=True)])
             choice = self._choice(index, table.rows[row].tolist())
             for listed, chosen in zip(cases, choice, strict=True):
                 listed += [] if chosen == _NEVER else [self._all([applies, chosen])]
-        return [self._add("atleast", each) for each in cases]
+        return [self._add("atleast", listed) for listed in cases]

@@ -134,9 +134,9 @@ def reached(nodes: Ints, roots: Ints) -> tuple[Ints, Ints]:
 @compiled
 def chances(rows: Ints, pairs: Floats, truth: float) -> Floats:
     """That each node has this `truth`, 1 or 0. `pairs` are [variable, (true, false)]."""
-    found = np.empty(len(rows))
-    found[FALSE], found[TRUE] = 1 - truth, truth
+    node_chances = np.empty(len(rows))
+    node_chances[FALSE], node_chances[TRUE] = 1 - truth, truth
     for n in range(2, len(rows)):
         x = rows[n, VARIABLE]
-        found[n] = pairs[x, 0] * found[rows[n, HIGH]] + pairs[x, 1] * found[rows[n, LOW]]
-    return found
+        node_chances[n] = pairs[x, 0] * node_chances[rows[n, HIGH]] + pairs[x, 1] * node_chances[rows[n, LOW]]
+    return node_chances

@@ -10,13 +10,13 @@ _ROOM = 20  # times the diagram's nodes
 
 def trends(diagram: Diagram) -> dict[int, int]:
     """By the variables in it: 1 if it rises, -1 if it falls, and 0 if neither was shown."""
-    pool, found = Pool(_ROOM * len(diagram), diagram.order), dict[int, int]()
+    pool, by_variable = Pool(_ROOM * len(diagram), diagram.order), dict[int, int]()
     nodes = pool.put(diagram.rows).tolist()
     for variable, low, high in diagram.rows[2:].tolist():
-        if found.get(variable) != 0:
+        if by_variable.get(variable) != 0:
             try:
                 trend = {nodes[low]: 1, nodes[high]: -1}.get(pool.both(nodes[low], nodes[high]), 0)
             except FullError:
                 trend = 0
-            found[variable] = trend if found.get(variable, trend) == trend else 0
-    return found
+            by_variable[variable] = trend if by_variable.get(variable, trend) == trend else 0
+    return by_variable

@@ -39,12 +39,12 @@ _ROOM = 64  # times the size, for one operation. If that is too little, its inpu
 @compiled
 def _reach(rows: Ints, root: int, pairs: Floats) -> Floats:
     """The chance that the path from the root passes each node."""
-    found = np.zeros(len(rows))
-    found[root] = 1.0
+    reach = np.zeros(len(rows))
+    reach[root] = 1.0
     for n in range(len(rows) - 1, 1, -1):
-        found[rows[n, HIGH]] += found[n] * pairs[rows[n, VARIABLE], 0]
-        found[rows[n, LOW]] += found[n] * pairs[rows[n, VARIABLE], 1]
-    return found
+        reach[rows[n, HIGH]] += reach[n] * pairs[rows[n, VARIABLE], 0]
+        reach[rows[n, LOW]] += reach[n] * pairs[rows[n, VARIABLE], 1]
+    return reach
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +56,9 @@ class Truncation:
     def _pruned(self, diagram: Diagram, side: int, monotone: bool, size: int) -> Diagram:
         """A node's worth is the chance of reaching it, times the change if it is replaced."""
         while len(diagram) > size:
-            rows, own = diagram.rows.copy(), chances(diagram.rows, self.pairs, 1.0)
+            rows, node_chances = diagram.rows.copy(), chances(diagram.rows, self.pairs, 1.0)
             others = rows[:, HIGH if side else LOW] if monotone else np.full(len(rows), side)
-            worth = _reach(rows, diagram.roots[0], self.pairs) * np.abs(own[others] - own)
+            worth = _reach(rows, diagram.roots[0], self.pairs) * np.abs(node_chances[others] - node_chances)
             count = len(rows) - max(size, int(_KEPT_SHARE * len(rows)))
             dropped = 2 + np.argpartition(worth[2:], count - 1)[:count]
             rows[dropped, LOW] = rows[dropped, HIGH] = others[dropped]
@@ -73,46 +73,46 @@ class Truncation:
         while True:
             pool = Pool(room, self.order)
             try:
-                made = step.made(pool, [int(pool.put(e.rows)[e.roots[0]]) for e in inputs])
+                made = step.made(pool, [int(pool.put(source.rows)[source.roots[0]]) for source in inputs])
                 return self._pruned(pool.taken([made]), side, monotone, size)
             except FullError:
                 if room < _ROOM * size or kept < _ROOM:
                     room *= 4
                 else:
                     kept //= 2
-                    inputs = [self._pruned(each, side, monotone, kept) for each in inputs]
+                    inputs = [self._pruned(source, side, monotone, kept) for source in inputs]
 
     def side(self, side: int, size: int) -> Diagram:
         """The lower or the upper diagram of each result."""
         steps, results = _without_xor(self.logic)
-        needed = {(each, side) for each in results}
+        needed = {(result, side) for result in results}
         uses, monotone = Counter(needed), list[bool]()
         for step in steps:
             monotone.append(step.kind != "not" and all(monotone[i] for i in step.inputs))
 
-        def sources(index: int, own: int) -> list[tuple[int, int]]:
-            return [(i, own ^ (steps[index].kind == "not")) for i in steps[index].inputs]
+        def sources(index: int, step_side: int) -> list[tuple[int, int]]:
+            return [(i, step_side ^ (steps[index].kind == "not")) for i in steps[index].inputs]
 
         for index in reversed(range(len(steps))):
-            for own in (own for own in (LOWER, UPPER) if (index, own) in uses):
-                uses.update(sources(index, own))
-        found: dict[tuple[int, int], Diagram] = {}
-        for index, own in sorted(uses):
-            inputs = [found[each] for each in sources(index, own)]
-            found[index, own] = self._step(steps[index], inputs, own, monotone[index], size)
-            uses.subtract(sources(index, own))
-            for each in {each for each in sources(index, own) if not uses[each]}:
-                del found[each]
-        ends = [found[each, side] for each in results]
+            for step_side in (wanted for wanted in (LOWER, UPPER) if (index, wanted) in uses):
+                uses.update(sources(index, step_side))
+        diagrams: dict[tuple[int, int], Diagram] = {}
+        for index, step_side in sorted(uses):
+            inputs = [diagrams[source] for source in sources(index, step_side)]
+            diagrams[index, step_side] = self._step(steps[index], inputs, step_side, monotone[index], size)
+            uses.subtract(sources(index, step_side))
+            for spent in {source for source in sources(index, step_side) if not uses[source]}:
+                del diagrams[spent]
+        ends = [diagrams[result, side] for result in results]
         pool = Pool(sum(map(len, ends)), self.order)
-        return pool.taken([int(pool.put(each.rows)[each.roots[0]]) for each in ends])
+        return pool.taken([int(pool.put(end.rows)[end.roots[0]]) for end in ends])
 
 
 def _without_xor(logic: Logic) -> tuple[list[LogicStep], list[int]]:
     """The steps and the results, with each a xor b as (a or b) and not (a and b)."""
     steps, place = list[LogicStep](), list[int]()
     for step in logic.steps:
-        inputs = [place[each] for each in step.inputs]
+        inputs = [place[source] for source in step.inputs]
         if step.kind != "xor":
             steps.append(step._replace(inputs=tuple(inputs)))
             inputs = [len(steps) - 1]
@@ -123,7 +123,7 @@ def _without_xor(logic: Logic) -> tuple[list[LogicStep], list[int]]:
             steps += [LogicStep("not", (at + 1,)), LogicStep("atleast", (at, at + 2), 2)]
             odd = at + 3
         place.append(odd)
-    return steps, [place[each] for each in logic.results]
+    return steps, [place[result] for result in logic.results]
 
 
 def enclosure(
@@ -142,11 +142,11 @@ def enclosure(
         attempt = DiagramBuilder(logic, sifts=True)
         attempt.advance(ROUNDS[1][0])  # for the order that it learns on the way
         ways.append(Truncation(logic, attempt.order, np.vstack([[0.0, 0.0], pairs])))
-    way = min(ways, key=lambda each: values(each, each.side(UPPER, SIZES[0])).sum())
+    way = min(ways, key=lambda truncation: values(truncation, truncation.side(UPPER, SIZES[0])).sum())
     ends = [way.side(side, SIZES[0]) for side in (LOWER, UPPER)]
     sizes, gains = [list(SIZES[1:]), list(SIZES[1:])], [np.inf, np.inf]
     while True:
-        low, high = (values(way, each) for each in ends)
+        low, high = (values(way, end) for end in ends)
         side = int(gains[UPPER] >= gains[LOWER])  # the one whose last step helped more
         if (high - low <= _CLOSE_ENOUGH * high).all() or not sizes[side]:
             return way.logic, ends[LOWER], ends[UPPER]

@@ -26,8 +26,8 @@ def written(tape: Tape, logic: Logic, diagram: Diagram, holds: bool = True) -> l
     rows, leaves = diagram.rows, np.array([ZERO, ONE] if holds else [ONE, ZERO])
     pairs = np.array([(ZERO, ZERO), *(choice.row for choice in logic.choices[1:])])
     if is_known(tape, logic):
-        found = chances(rows, np.vectorize(tape.values.get)(pairs), float(holds))
-        return [tape.constant(each) for each in found[diagram.roots]]
+        node_chances = chances(rows, np.vectorize(tape.values.get)(pairs), float(holds))
+        return [tape.constant(chance) for chance in node_chances[diagram.roots]]
     places = np.concatenate([leaves, len(tape) + np.arange(len(rows) - 2)])
     operands = np.empty((len(rows) - 2, 4), dtype=np.int32)
     operands[:, ::2], operands[:, 1::2] = pairs[rows[2:, VARIABLE]], places[rows[2:, [HIGH, LOW]]]

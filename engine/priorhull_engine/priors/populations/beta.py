@@ -22,7 +22,7 @@ class BetaPopulation(Population):
 
     def member(self, tape: Tape, place: int) -> tuple[int, ...]:
         odds = self.nodes[2:][place]
-        return tuple(tape.apply(LOGISTIC, e) for e in (odds, tape.mix(odds, tape.constant(-1))))
+        return tuple(tape.apply(LOGISTIC, log_odds) for log_odds in (odds, tape.mix(odds, tape.constant(-1))))
 
     def _values(self, u: Floats, v: Floats) -> tuple[Floats, Floats]:
         """Where both are next to 0, only their ratio matters. They are raised so as to keep it."""

@@ -29,14 +29,14 @@ def log_rising(a: Floats, m: Floats) -> Floats:
 @compiled
 def _log_powers(a: Floats, b: Floats, m: Floats, exposure: Floats) -> Floats:
     """log of b^a / (b + T)^(a + m), as [point, member]."""
-    found = np.empty((len(b), len(m)))
+    log_powers = np.empty((len(b), len(m)))
     for k in range(len(b)):
         log_b = math.log(b[k])
         for j in range(len(m)):
             ratio = exposure[j] / b[k]
             growth = math.log(1 + ratio) if ratio > _SMALL else math.log1p(ratio)
-            found[k, j] = -(a[k] + m[j]) * growth - m[j] * log_b
-    return found
+            log_powers[k, j] = -(a[k] + m[j]) * growth - m[j] * log_b
+    return log_powers
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -87,21 +87,21 @@ def _integral(log_c: float, sigma: float) -> float:
 
 @compiled
 def _log_integrals(mus: Floats, sigmas: Floats, failures: Floats, exposures: Floats) -> Floats:
-    found = np.empty((len(mus), len(failures)))
+    log_integrals = np.empty((len(mus), len(failures)))
     for row in range(len(mus)):
         mu, sigma = mus[row], sigmas[row]
         for j in range(len(failures)):
             mode, log_c = _mode(mu, sigma, failures[j], exposures[j])
             c = math.exp(log_c)
             peak = failures[j] * mode - c - ((failures[j] - c) * sigma) ** 2 / 2
-            found[row, j] = peak + math.log(_integral(log_c, sigma) / sigma)
-    return found
+            log_integrals[row, j] = peak + math.log(_integral(log_c, sigma) / sigma)
+    return log_integrals
 
 
 @compiled
 def _draws(mus: Floats, sigmas: Floats, data: Floats, rng: np.random.Generator) -> Floats:
     """The envelope is flat until the fall is 1. By concavity it can then fall along the chord."""
-    found = np.empty((len(mus), data.shape[1]))
+    log_rates = np.empty((len(mus), data.shape[1]))
     for row in range(len(mus)):
         for j in range(data.shape[1]):
             sigma = sigmas[row]
@@ -114,8 +114,8 @@ def _draws(mus: Floats, sigmas: Floats, data: Floats, rng: np.random.Generator) 
                 excess = _fall(steps * edge, log_c, sigma) - (steps if steps >= 1 else 0.0)
                 if not rng.standard_exponential() < excess:
                     break
-            found[row, j] = mode + steps * edge
-    return found
+            log_rates[row, j] = mode + steps * edge
+    return log_rates
 
 
 class LognormalPopulation(Population):
@@ -123,8 +123,8 @@ class LognormalPopulation(Population):
 
     def log_marginals(self, first: Floats, second: Floats, m: Floats, exposure: Floats) -> Floats:
         sigma, mu = np.broadcast_arrays(first.clip(*_SIGMA_RANGE), second)
-        own = (np.ascontiguousarray(each) for each in (mu.ravel(), sigma.ravel(), m, exposure))
-        return _log_integrals(*own).reshape(*mu.shape[:-1], -1)
+        arguments = (np.ascontiguousarray(array) for array in (mu.ravel(), sigma.ravel(), m, exposure))
+        return _log_integrals(*arguments).reshape(*mu.shape[:-1], -1)
 
     def draw_members(self, first: Floats, second: Floats, rng: np.random.Generator) -> Floats:
         return _draws(second.ravel(), first.clip(*_SIGMA_RANGE).ravel(), self.data, rng)

@@ -68,10 +68,10 @@ class Population(Tiltable):
     def _priors(self) -> Iterator[tuple[int, ExponentialFamily, slice]]:
         """Those of the parameters that are unknown, each with its hyperparameters."""
         sizes = (
-            sum(len(a.widths) for a in e.prior.axes) if e.prior else 0 for e in self.parameters
+            sum(len(a.widths) for a in parameter.prior.axes) if parameter.prior else 0 for parameter in self.parameters
         )
         places = zip(self.parameters, spans(sizes), strict=True)
-        return ((k, each.prior, at) for k, (each, at) in enumerate(places) if each.prior)
+        return ((k, parameter.prior, at) for k, (parameter, at) in enumerate(places) if parameter.prior)
 
     @property
     def axes(self) -> tuple[Axis, ...]:
@@ -101,9 +101,9 @@ class Population(Tiltable):
         return np.zeros((*hyper.shape[:-1], 1)) + np.append([0.0, 0.0], pooled)
 
     def _log_prior(self, hyper: Floats, u: Floats, v: Floats) -> Floats:
-        own = {k: hyper[at] for k, _, at in self._priors()}
+        by_parameter = {k: hyper[at] for k, _, at in self._priors()}
         first, second = self.parameters
-        return first.log_prior(own.get(0, hyper), u) + second.log_prior(own.get(1, hyper), v)
+        return first.log_prior(by_parameter.get(0, hyper), u) + second.log_prior(by_parameter.get(1, hyper), v)
 
     def _values(self, u: Floats, v: Floats) -> tuple[Floats, Floats]:
         return self.parameters[0].value(u)[..., None], self.parameters[1].value(v)[..., None]
@@ -127,32 +127,32 @@ class Population(Tiltable):
         plane = Plane(lambda u, v: self._log_marginal(hyper, u, v), count).draw(count, rng)
         if np.isnan(plane).any():
             return np.full((count, self.width), np.nan)
-        found, step = np.empty((count, self.width)), max(_CELLS // self.width, 1)
-        found[:, :2], (first, second) = plane, self._values(*plane.T)
+        draws, step = np.empty((count, self.width)), max(_CELLS // self.width, 1)
+        draws[:, :2], (first, second) = plane, self._values(*plane.T)
         for at in (slice(k, k + step) for k in range(0, count, step)):
-            found[at, 2:] = np.minimum(self.draw_members(first[at], second[at], rng), LOG_RANGE)
-        return found
+            draws[at, 2:] = np.minimum(self.draw_members(first[at], second[at], rng), LOG_RANGE)
+        return draws
 
     def log_density(self, hyper: Floats, x: Floats) -> Floats:
         members = self.log_joint(*self._values(x[..., 0], x[..., 1]), x[..., 2:])
         return self._log_prior(hyper, x[..., 0], x[..., 1]) + members.sum(axis=-1)
 
     def score(self, hyper: Floats, x: Floats) -> Floats:
-        own = (
-            e.score(hyper[at], self.parameters[k].columns(x[:, k])) for k, e, at in self._priors()
+        scores = (
+            prior.score(hyper[at], self.parameters[k].columns(x[:, k])) for k, prior, at in self._priors()
         )
-        return np.hstack(list(own))
+        return np.hstack(list(scores))
 
     def natural(self, hyper: Floats) -> Floats:
-        return np.concatenate([e.natural(hyper[..., at]) for _, e, at in self._priors()], axis=-1)
+        return np.concatenate([prior.natural(hyper[..., at]) for _, prior, at in self._priors()], axis=-1)
 
     def statistics(self, x: Floats) -> Floats:
-        own = (e.statistics(self.parameters[k].columns(x[:, k])) for k, e, _ in self._priors())
-        return np.hstack(list(own))
+        statistics = (prior.statistics(self.parameters[k].columns(x[:, k])) for k, prior, _ in self._priors())
+        return np.hstack(list(statistics))
 
     def is_proper(self, natural: Floats) -> Flags:
         """A proper prior gives a proper posterior, since the likelihood is bounded."""
         priors = [prior for _, prior, _ in self._priors()]
-        sizes = (len(e.natural(np.concatenate([a.centre for a in e.axes]))) for e in priors)
-        found = [e.is_proper(natural[..., at]) for e, at in zip(priors, spans(sizes), strict=True)]
-        return np.asarray(np.all(found, axis=0))
+        sizes = (len(prior.natural(np.concatenate([a.centre for a in prior.axes]))) for prior in priors)
+        proper = [prior.is_proper(natural[..., at]) for prior, at in zip(priors, spans(sizes), strict=True)]
+        return np.asarray(np.all(proper, axis=0))

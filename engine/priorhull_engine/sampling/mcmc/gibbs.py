@@ -50,10 +50,10 @@ def impute(code: Ints, v: Floats, tally: Ints, rng: np.random.Generator) -> None
     the others to c and d. So the cost hardly grows with the number of tests.
     """
     base = len(v) - len(code)
-    own = tally[base:]
+    step_tally = tally[base:]
     for k in range(len(code)):
         i = np.uint64(len(code) - 1 - k)  # an index with no sign needs no test for wrapping
-        count = own[i]
+        count = step_tally[i]
         if count == 0 or code[i, 0] != MIX:
             continue
         a, b, c, d = code[i, 1], code[i, 2], code[i, 3], code[i, 4]

@@ -218,15 +218,15 @@ def _log_kernel(target: Target, state: State, block: int, a: Floats, b: Floats) 
 @kernel
 def _mixture_weight(target: Target, state: State, mixture: Proposals) -> float:
     """log(posterior / mixture)."""
-    own, mixed = log_likelihood(target, state.v), -np.inf
+    log_posterior, mixed = log_likelihood(target, state.v), -np.inf
     for block in mixture.blocks:
-        own += _log_kernel(target, state, block, state.a, target.b)
+        log_posterior += _log_kernel(target, state, block, state.a, target.b)
     for row in range(len(mixture.a)):
         one = -mixture.log_normalisers[row]
         for block in mixture.blocks:
             one += _log_kernel(target, state, block, mixture.a[row], mixture.b[row])
         mixed = np.logaddexp(mixed, one)
-    return own - mixed
+    return log_posterior - mixed
 
 
 @kernel

@@ -97,10 +97,10 @@ def _ascend(target: Target, state: State, loose: Flags, rng: np.random.Generator
 
 
 @kernel
-def _best_of_own(target: Target, state: State, own: Proposals, rng: np.random.Generator) -> float:
+def _best_of_own(target: Target, state: State, own_posterior: Proposals, rng: np.random.Generator) -> float:
     best = -np.inf
     for _ in range(_TRIALS):
-        draw_component(target, state, own, 0, rng)
+        draw_component(target, state, own_posterior, 0, rng)
         best = max(best, log_likelihood(target, state.v))
     return best
 
@@ -150,8 +150,8 @@ class ModeFinder:
     def _proposals(self, blocks: Flags, rows: list[_Variates]) -> Proposals:
         """A block under a hyperprior is left out: its own posterior moves with its t."""
         chosen = np.flatnonzero(blocks & (self._target.strength == 0))
-        a, b = (np.array(each) for each in zip(*rows, strict=True))
-        normalisers = [self._normalisers(*each)[chosen].sum() for each in rows]
+        a, b = (np.array(by_mode) for by_mode in zip(*rows, strict=True))
+        normalisers = [self._normalisers(*variates)[chosen].sum() for variates in rows]
         return Proposals(chosen, a, b, np.array(normalisers))
 
     def _by_block(self, values: Floats) -> Floats:
@@ -196,8 +196,8 @@ class ModeFinder:
         """d log likelihood / d variate, at variates [row, column]."""
         target, values, chain_rule = self._target, rows.copy(), np.ones(rows.shape)
         for table, k in enumerate(target.starts[target.table_of >= 0]):
-            found = [from_normal(target.tables, table, z) for z in rows[:, k]]
-            values[:, k], chain_rule[:, k] = np.transpose(found)
+            transformed = [from_normal(target.tables, table, z) for z in rows[:, k]]
+            values[:, k], chain_rule[:, k] = np.transpose(transformed)
         return self._part.log_likelihood_slopes(values) * chain_rule
 
     def _fitted(self, v: Floats) -> list[_Variates]:
@@ -230,40 +230,40 @@ class ModeFinder:
         return self._log_densities(one.x, *one.near) - self._log_densities(one.x, *other)
 
     def _distinct(self) -> list[_Mode]:
-        count, found = len(self._target.starts), list[_Mode]()
+        count, distinct = len(self._target.starts), list[_Mode]()
 
         def is_new(mode: _Mode) -> bool:
-            apart = (np.max([self._gaps(mode, e.near), self._gaps(e, mode.near)]) for e in found)
+            apart = (np.max([self._gaps(mode, known.near), self._gaps(known, mode.near)]) for known in distinct)
             if new := mode.log_mass > -np.inf and all(gap > _DISTINCT for gap in apart):
-                found.append(mode)
+                distinct.append(mode)
             return new
 
         free, repeats = np.ones(count, dtype=bool), 0
         is_new(self._mode(~free))
         # Each round keeps the prior of the block that was blamed most, so that others must serve.
-        while free.any() and repeats < _MOST_REPEATS and len(found) < 2 * _MOST_MODES:
+        while free.any() and repeats < _MOST_REPEATS and len(distinct) < 2 * _MOST_MODES:
             repeats += not is_new(mode := self._mode(free))
             blame = np.where(free, np.nan_to_num(self._gaps(mode, self._own)), -np.inf)
             free[blame.argmax()] = False
         for alone in np.eye(count, dtype=bool) if count <= _FEW_BLOCKS else ():
             is_new(self._mode(alone))
-        return sorted(found, key=lambda mode: -mode.log_mass)
+        return sorted(distinct, key=lambda mode: -mode.log_mass)
 
     @np.errstate(all="ignore")
     def modes(self) -> Modes | None:
         """None where the priors expect the data, or only one mode is found."""
         every = np.ones(len(self._target.starts), dtype=bool)
-        own = self._proposals(every, [self._own])
-        expected = _best_of_own(self._target, self._state, own, self._rng)
-        if expected > self._flattened(every) - _SURPRISE or len(found := self._distinct()) < 2:
+        own_posterior = self._proposals(every, [self._own])
+        expected = _best_of_own(self._target, self._state, own_posterior, self._rng)
+        if expected > self._flattened(every) - _SURPRISE or len(modes := self._distinct()) < 2:
             return None
-        best = found[0].log_mass
-        found = [each for each in found[:_MOST_MODES] if each.log_mass > best - _NEGLIGIBLE]
-        gaps = np.max([self._gaps(one, other.near) for one in found for other in found], axis=0)
+        best = modes[0].log_mass
+        modes = [mode for mode in modes[:_MOST_MODES] if mode.log_mass > best - _NEGLIGIBLE]
+        gaps = np.max([self._gaps(one, other.near) for one in modes for other in modes], axis=0)
         jumping = (gaps > _MOVED) & ~self._rigid  # a jump is accepted by the blocks' densities
         return Modes(
-            self._proposals(every, [e.near for e in found if e.log_mass > best - _LIKELY]),
-            self._proposals(jumping, [fit for e in found for fit in (e.near, e.wide)]),
-            as_draws(self._target, np.array([each.x for each in found])),
-            softmax([each.log_mass for each in found]),
+            self._proposals(every, [mode.near for mode in modes if mode.log_mass > best - _LIKELY]),
+            self._proposals(jumping, [fit for mode in modes for fit in (mode.near, mode.wide)]),
+            as_draws(self._target, np.array([mode.x for mode in modes])),
+            softmax([mode.log_mass for mode in modes]),
         )

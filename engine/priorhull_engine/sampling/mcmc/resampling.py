@@ -43,7 +43,7 @@ class Resampling:
 
     @np.errstate(all="ignore")
     def _steps(self, count: int) -> Floats:
-        new = np.hstack([block.draw(own, CHAINS * count, self._rng) for block, own in self._blocks])
+        new = np.hstack([block.draw(block_hyper, CHAINS * count, self._rng) for block, block_hyper in self._blocks])
         logs = self._part.log_likelihood(np.where(self._in_logs, np.exp(new), new), new)
         x = np.hstack([self._x, new.reshape(CHAINS, count, -1)])
         logs = np.hstack([self._logs, logs.reshape(CHAINS, count)])

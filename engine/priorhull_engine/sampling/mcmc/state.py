@@ -160,7 +160,7 @@ def target_of(problem: Problem, part: Part, hyper: Floats) -> Target:
     variates = np.array([block.variate for block in blocks])
     if not np.isin(variates, (DIRICHLET, GAMMA, NORMAL)).all():
         raise ValueError("a family names a variate that the chains cannot move")
-    a, b = (each[part.columns] for each in problem.posterior(hyper))
+    a, b = (parameter[part.columns] for parameter in problem.posterior(hyper))
     widths = np.array([block.width for block in blocks])
     nested = np.array([len(block.simplexes) > 1 for block in blocks])
     starts, tables, table_of = widths.cumsum() - widths, list[Floats](), np.full(len(blocks), -1)
@@ -179,7 +179,7 @@ def target_of(problem: Problem, part: Part, hyper: Floats) -> Target:
         *(np.reshape(tables, (-1, len(SCORES))), table_of, a, b),
         _rare_tests(part, problem.own_means(hyper)[part.columns]),
         problem.degenerate(hyper)[part.columns],
-        *(np.array(each, dtype=np.uint64) for each in (gathered, sizes[part.conjugate].cumsum())),
+        *(np.array(places, dtype=np.uint64) for places in (gathered, sizes[part.conjugate].cumsum())),
     )
 
 

@@ -60,8 +60,8 @@ class AutoSampler:
 
     @cached_property
     def _rejections(self) -> dict[Part, Rejection]:
-        found = {part: rejection(self._problem, part) for part in self._chained}
-        return {part: each for part, each in found.items() if each}
+        by_part = {part: rejection(self._problem, part) for part in self._chained}
+        return {part: way for part, way in by_part.items() if way}
 
     def _moves(self, part: Part) -> type[Chains | Resampling]:
         return Chains if self._problem.has_moves(part) else Resampling
@@ -100,8 +100,8 @@ class AutoSampler:
         return [(part, modes) for part, finder in finders if (modes := finder.modes())]
 
     def _generator(self, seed: tuple[int, ...], part: Part, hyper: Floats) -> np.random.Generator:
-        own = np.isin(self._problem.priors.owner, part.blocks)
-        return generator(seed, part.blocks[0], hyper[own])
+        in_part = np.isin(self._problem.priors.owner, part.blocks)
+        return generator(seed, part.blocks[0], hyper[in_part])
 
     def _own_draws(self, index: int, hyper: Floats, count: int, seed: tuple[int, ...]) -> Floats:
         """Of a block that shares no data. Most corners of a large set agree on most blocks."""
@@ -122,9 +122,9 @@ class AutoSampler:
         self, hyper: Floats, count: int, seed: tuple[int, ...]
     ) -> tuple[Floats, Floats]:
         """Draws and their shapes. The columns of parts that need chains are left unset."""
-        problem, own = self._problem, self._problem.posterior(hyper)[0]
-        laid_out, x = problem.laid_out(), np.empty((count, len(own)))
-        unseen = np.zeros((count if any(self.mixtures) else 1, len(own)), dtype=np.int32)
+        problem, own_shapes = self._problem, self._problem.posterior(hyper)[0]
+        laid_out, x = problem.laid_out(), np.empty((count, len(own_shapes)))
+        unseen = np.zeros((count if any(self.mixtures) else 1, len(own_shapes)), dtype=np.int32)
         for shared, run in groupby(range(len(laid_out)), problem.sampled.__getitem__):
             if not shared:
                 alone = list(run)
@@ -139,7 +139,7 @@ class AutoSampler:
         for part in self.tables:
             rng = self._generator(seed, part, hyper)
             x[:, part.columns] = tabulated(problem, part, hyper, count, rng)
-        return x, np.broadcast_to(own + unseen, x.shape)
+        return x, np.broadcast_to(own_shapes + unseen, x.shape)
 
     def _trials(
         self, hyper: Floats, seed: tuple[int, ...], draws_per_ess: int = 1
@@ -183,7 +183,7 @@ class AutoSampler:
     ) -> Diagnostics:
         """Sets the columns of these parts."""
         monitor, x, length = self._monitor, draws.x, len(draws.x) // CHAINS
-        running = [self._moves(e)(self._problem, e, draws.prior, rng) for e, rng in rngs.items()]
+        running = [self._moves(part)(self._problem, part, draws.prior, rng) for part, rng in rngs.items()]
         order = np.concatenate([part.columns for part in rngs])
         columns = run_of(order) if len(rngs) == 1 else order
 
@@ -191,7 +191,7 @@ class AutoSampler:
             pieces = [chains.advance(length, thin) for chains in running]
             if len(pieces) == 1:
                 return list(pieces[0])
-            return [np.concatenate(each, axis=2) for each in zip(*pieces, strict=True)]
+            return [np.concatenate(by_part, axis=2) for by_part in zip(*pieces, strict=True)]
 
         def whole(new: Floats) -> Floats:
             rows = x[: new.shape[0] * new.shape[1]]
@@ -201,13 +201,13 @@ class AutoSampler:
         trial = advance(min(length, _TRIAL_SWEEPS if checked else _UNCHECKED_TRIAL_SWEEPS), 1)[0]
         time = monitor.autocorrelation_time(whole(trial), CHAINS)
         if checked:
-            kept, found = monitor.until_enough(
+            kept, diagnostics = monitor.until_enough(
                 advance, lambda new: monitor.diagnose(whole(new), CHAINS), length, time, ess
             )
         else:
             thin = min(math.ceil(time / UNCHECKED_DRAWS_PER_ESS), monitor.most_thinning)
             kept = advance(length, thin)
-            found = Diagnostics(math.nan, math.nan, math.nan)
+            diagnostics = Diagnostics(math.nan, math.nan, math.nan)
         assert draws.shapes is not None
-        x[:, columns], draws.shapes[:, columns] = (each.reshape(len(x), -1) for each in kept)
-        return replace(found, acceptance=min(chains.acceptance for chains in running))
+        x[:, columns], draws.shapes[:, columns] = (array.reshape(len(x), -1) for array in kept)
+        return replace(diagnostics, acceptance=min(chains.acceptance for chains in running))

@@ -50,11 +50,11 @@ class EmceeSampler:
 
         def judge(draws: Floats) -> Diagnostics:
             x = draws.reshape(-1, width)
-            values, found = monitor.watch(x), monitor.diagnose(x, ENSEMBLES)
+            values, diagnostics = monitor.watch(x), monitor.diagnose(x, ENSEMBLES)
             # The same draws in order of time, where halving them shows a drift.
             by_time = np.arange(len(x)).reshape(ENSEMBLES, walkers, -1).swapaxes(1, 2)
-            drift = (r_hat(each, ENSEMBLES) for each in values[by_time.ravel()].T)
-            return replace(found, r_hat=max([found.r_hat, *drift]))
+            drift = (r_hat(quantity, ENSEMBLES) for quantity in values[by_time.ravel()].T)
+            return replace(diagnostics, r_hat=max([diagnostics.r_hat, *drift]))
 
         thin = _FIRST_THINNING
         while True:
@@ -64,6 +64,6 @@ class EmceeSampler:
                 break
             thin = min(math.ceil(time * _AIMED_TIMES / _TRIAL_DRAWS), monitor.most_thinning)
         length = self.shape(ess)[1] // walkers
-        (x,), found = monitor.until_enough(ensembles.advance, judge, length, time, ess)
+        (x,), diagnostics = monitor.until_enough(ensembles.advance, judge, length, time, ess)
         draws = Draws(hyper, x.reshape(-1, width), None, ENSEMBLES, False)
-        return draws, replace(found, acceptance=ensembles.acceptance)
+        return draws, replace(diagnostics, acceptance=ensembles.acceptance)
