@@ -91,6 +91,10 @@ class Problem:
         weights: Mapping[int, float],
         tallies: Sequence[Tally] = (),
     ) -> None:
+        """Splits each term into its factors, and groups the blocks by those that are `shared`.
+
+        A factor that is a block's own chance or rate goes into that block's counts.
+        """
         self.tape, self.tallies = tape, tallies
         self.columns = spans(block.width for block in blocks)
         self.inputs = [node for block in blocks for node in block.nodes]
@@ -115,6 +119,7 @@ class Problem:
         self.sampled = np.isin(range(len(blocks)), [b for p in self.parts for b in p.blocks])
 
     def _split(self) -> list[Part]:
+        """The connected components of the blocks, where a shared term joins all that it uses."""
         exponents = [self.tape.exponent(node) for node in self.shared]
         logged = np.array([exponent is not None for exponent in exponents], dtype=bool)
         nodes = np.array([u or n for u, n in zip(exponents, self.shared, strict=True)], dtype=int)

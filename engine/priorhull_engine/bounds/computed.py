@@ -54,6 +54,10 @@ def objective(site: Site, statistic: Statistic, sign: float) -> Objective:
 
 @np.errstate(all="ignore")
 def computed(questions: Questions, question: int, site: Site, hyper: Floats) -> Computed:
+    """The question's statistics under the prior `hyper`, from its posterior on the fine mesh.
+
+    Each error is half the change from the coarse mesh to the fine one.
+    """
     study, statistics = site.study, questions.statistics
     coarse, fine = (study.marginal(mesh, hyper, site.branch) for mesh in (study.coarse, study.fine))
 
@@ -93,7 +97,7 @@ def aims(
         k for k, statistic in enumerate(questions.statistics) if statistic.question == question
     ]
     sides = [(index, side) for index in indices for side in range(2)]
-    required = [aim for aim in sides if questions.statistics[aim[0]].kind not in (MEAN, QUANTILE)]
+    required = [(index, side) for index, side in sides if questions.statistics[index].kind not in (MEAN, QUANTILE)]
     reported = [*questions.ends(question), *required]
     return reported, [aim for aim in sides if aim not in reported]
 

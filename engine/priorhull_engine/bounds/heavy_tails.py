@@ -44,7 +44,9 @@ def doubtful_means(plan: Plan, envelope: Envelope) -> list[Place]:
     places = list[Place]()
     for question in np.flatnonzero(doubtful & (not plan.route.cross_check)).tolist():
         asked = questions.asked[question]
-        for side in () if asked.mirror else (LOWEST, HIGHEST):
+        if asked.mirror:
+            continue
+        for side in (LOWEST, HIGHEST):
             statistic = questions.first[question]
             if site := plan.computed.get(question):
                 meshed = computed(questions, question, site, envelope.priors[statistic, side])
@@ -86,9 +88,8 @@ def mean_again(prover: Prover, question: int, prior: Sequence[float]) -> list[fl
     plain_error = unit * math.sqrt((distances[seen] / unit) ** 2 @ weights[seen] / ess)
     if distances[unseen] @ weights[unseen] <= max(plain_error, ranges @ weights):
         return []
-    if (
-        more := _sample(prover, question, hyper, _MORE_DRAWS * prover.shared.first_draws)
-    ) is not None:
+    more = _sample(prover, question, hyper, _MORE_DRAWS * prover.shared.first_draws)
+    if more is not None:
         values, ranges, weights = more
     mean = float(values @ weights)
     terms = (values - mean) * weights

@@ -14,7 +14,7 @@ from priorhull_engine.bounds.exact.closed_forms import ClosedForm, closed_form
 from priorhull_engine.bounds.outer.monotone import outer_bounds, proven_extremes
 from priorhull_engine.bounds.outer.ranges import whole_range
 from priorhull_engine.bounds.questions import Question, Questions
-from priorhull_engine.bounds.scan.anchors import choose_anchors
+from priorhull_engine.bounds.scan.anchors import Anchors, choose_anchors
 from priorhull_engine.bounds.summary import summarise
 from priorhull_engine.priors.space import Grid
 from priorhull_engine.problem import Problem
@@ -137,10 +137,10 @@ class Plan:
         return self.route.cross_check or not self.problem.priors.widths.any()
 
     @cached_property
-    def anchors(self) -> tuple[Floats, int]:
+    def anchors(self) -> Anchors:
         """The first anchors, and the number of grid points that they leave unserved."""
         if self.grid.size == 1:
-            return self.grid.points(np.arange(0)), 1
+            return Anchors(self.grid.points(np.arange(0)), unserved=1)
         return choose_anchors(self.problem, self.grid)
 
     def method(self, question: int) -> str:

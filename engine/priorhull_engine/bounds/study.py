@@ -43,6 +43,7 @@ class StudyRunner(Protocol):
 
 
 def find_bounds(plan: Plan, runner: StudyRunner) -> Envelope:
+    """The extremes of every statistic: from the grid, the closed forms and the searches."""
     questions, settings, envelopes = plan.questions, plan.settings, []
     if plan.everywhere:
         best = runner.sample_grid()
@@ -97,7 +98,7 @@ def bounds_near(plan: Plan, question: int, starts: Floats) -> Envelope:
 
 
 def _place_anchors(plan: Plan, runner: StudyRunner) -> None:
-    anchors, count = plan.anchors[0], 0
+    anchors, count = plan.anchors.priors, 0
     while len(anchors):
         runner.add_anchors(anchors)
         count += len(anchors)

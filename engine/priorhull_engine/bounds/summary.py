@@ -107,8 +107,9 @@ def _errors_from_modes(
             means.append(questions.values(x).mean(axis=0))
         for mean, share in zip(means[1:], part_modes.shares[1:], strict=True):
             # The share is a rough one, so it counts twice.
-            missing = min(2 * share, np.sqrt(2 * share / max(ess, 1))) * (share * ess < FEWEST_HITS)
-            errors = np.fmax(errors, missing * np.abs(mean - means[0]))
+            if share * ess < FEWEST_HITS:
+                missing = min(2 * share, np.sqrt(2 * share / max(ess, 1)))
+                errors = np.fmax(errors, missing * np.abs(mean - means[0]))
     return errors
 
 

@@ -99,6 +99,7 @@ def _step(operation: int, low: Floats, high: Floats) -> tuple[float, float]:
 def _run(
     packed: Ints, fixed: Floats, slots: int, outputs: Ints, lowest: Floats, highest: Floats
 ) -> Floats:
+    """The outputs' ranges [side, output, draw], from the inputs' ends [input, draw]."""
     width, draws = lowest.shape
     low, high = np.zeros((slots, _LANES)), np.zeros((slots, _LANES))
     result, operand_low, operand_high = np.empty((2, len(outputs), draws)), np.empty(4), np.empty(4)

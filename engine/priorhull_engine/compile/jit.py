@@ -31,6 +31,7 @@ def _digest(module: str) -> str:
 
 
 def _compiler(**options: Any) -> Callable[[Function], Function]:
+    """A decorator like `njit` with these options, whose code is kept as `MachineCode`."""
     def decorate(function: Function) -> Function:
         function.__qualname__ += f"_{_digest(function.__module__)}"
         made: Any = njit(error_model="numpy", nogil=True, **options)(function)

@@ -104,7 +104,9 @@ def solve(
         buckets[parent].append(messages[-1])
         children[parent].append(place)
     total, by_variable = math.prod(float(factor.table) for factor in buckets[-1]), {}
-    for place in reversed(range(len(order))) if marginals else ():
+    if not marginals:
+        return total, by_variable
+    for place in reversed(range(len(order))):
         scope, belief = scopes[place], _product(buckets[place], scopes[place])
         by_variable[order[place]] = belief.reshape(len(belief), -1).sum(axis=1)
         for child in children[place]:

@@ -72,8 +72,9 @@ class ImportanceEnclosure:
                 for hold, marker in ((first, count), (second, count + 1)):
                     rows, mark = self.diagram.rows.copy(), int(pool.put(single(marker))[-1])
                     if hold:
-                        is_held = rows[:, VARIABLE] == hold[0]
-                        rows[is_held, LOW] = rows[is_held, HIGH] = rows[is_held, hold[1]]
+                        variable, child = hold
+                        is_held = rows[:, VARIABLE] == variable
+                        rows[is_held, LOW] = rows[is_held, HIGH] = rows[is_held, child]
                     roots = pool.put(rows)[self.diagram.roots].tolist()
                     sides.append([pool.both(root, mark) for root in roots])
                 return pool.taken(list(map(pool.either, *sides)))
@@ -82,9 +83,8 @@ class ImportanceEnclosure:
         return None
 
     def _sums(self, pair: Diagram, above: Floats, below: Floats, ratio: float) -> Floats:
-        root_sums = _greatest(pair.rows, self.ranges, np.column_stack([above, below]), ratio)[
-            pair.roots
-        ]
+        leaves = np.column_stack([above, below])
+        root_sums = _greatest(pair.rows, self.ranges, leaves, ratio)[pair.roots]
         gains = root_sums[:, 0] > ratio * root_sums[:, 1]
         return np.where(gains, self.weights[:, 1], self.weights[:, 0]) @ root_sums
 

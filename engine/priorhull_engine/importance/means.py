@@ -39,9 +39,8 @@ class Means:
         questions, problem, drawn = self._questions, self._plan.problem, np.flatnonzero(~self.exact)
         if not len(drawn):
             return np.empty((0, len(problem.priors.centre)))
-        if (
-            grid := small_grid(questions, np.asarray(questions.relevant[drawn].any(axis=0)))
-        ) is not None:
+        grid = small_grid(questions, np.asarray(questions.relevant[drawn].any(axis=0)))
+        if grid is not None:
             return grid
         inputs = inputs_of(
             questions, np.asarray(questions.used[drawn].any(axis=0))[questions.feature_owner]

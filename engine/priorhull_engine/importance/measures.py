@@ -112,9 +112,8 @@ class Held:
         for place, held in ((IF_FAILED, HELD_FAILED), (IF_WORKING, HELD_WORKING)):
             rows, events = np.nonzero(means[:, place] < _CANCELLED * means[:, MEAN])
             if len(rows):
-                means[rows, place, events] = self.program(self._rows(inputs[rows], events, held))[
-                    :, 0
-                ]
+                held_inputs = self._rows(inputs[rows], events, held)
+                means[rows, place, events] = self.program(held_inputs)[:, 0]
         return means
 
     def estimated(self, draws: Draws) -> tuple[Floats, Floats]:

@@ -153,7 +153,9 @@ class Dirichlet(ExponentialFamily):
         slopes = self.width * np.eye(self.width) * 2 - np.arange(self.width)
         corners = np.array([self.corner(slope) for slope in (*slopes, *-slopes)])
         rungs = tried_strengths(self.s)
-        priors = np.repeat(corners[: 2 if self.width == 2 else None, None], len(rungs), axis=1)
+        if self.width == 2:  # the reverse of one state's corner is the other's
+            corners = corners[:2]
+        priors = np.repeat(corners[:, None], len(rungs), axis=1)
         priors[..., 0] = rungs
         return priors
 

@@ -110,7 +110,9 @@ def _highest(line: Line, side: int) -> Floats:
         if first == 1:
             return weakest
     shares, slacks = line.ladder(first, _LENGTH)
-    rungs = [_upper(rung, is_gamma, side) for rung in line.at(shares[0 if slack else 1 :])]
+    if not slack:  # the bound on the weakest stretch covers the first rung
+        shares = shares[1:]
+    rungs = [_upper(rung, is_gamma, side) for rung in line.at(shares)]
     table = _further_out(_over_leaps(np.max([weakest, *rungs], axis=0)), slacks.max() + slack)
     return np.minimum(table, monotone_bound(1.0)) if weak[against] else table
 

@@ -7,6 +7,7 @@ The rest of the engine takes Beta and Gamma quantiles from here alone.
 
 from collections.abc import Callable
 
+from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
@@ -50,7 +51,11 @@ def beta_tail(a: ArrayLike, b: ArrayLike, x: ArrayLike, below: bool) -> Floats:
     return tail
 
 
-def first_true(test: Callable[[Floats], Flags], low: Floats, high: Floats) -> Floats:
+class Crossing(NamedTuple):
+    """The neighbouring doubles between which a test turns true."""
+    last_false: Floats
+    first_true: Floats
+def crossing(test: Callable[[Floats], Flags], low: Floats, high: Floats) -> Crossing:
     """Bisect the doubles themselves, which are in the order of their bits read as whole numbers."""
 
     def double(rank: Floats) -> Floats:
@@ -61,7 +66,7 @@ def first_true(test: Callable[[Floats], Flags], low: Floats, high: Floats) -> Fl
         middle = before // 2 + after // 2 + (before % 2 + after % 2) // 2
         passed = test(double(middle))
         before, after = np.where(passed, before, middle), np.where(passed, middle, after)
-    return double(after)
+    return Crossing(double(before), double(after))
 
 
 def _confirmed(
@@ -76,7 +81,7 @@ def _confirmed(
     is_right = reached & not_before
     if not is_right.all():
         zeros = np.zeros(guess.shape or 1)
-        bisected = first_true(lambda x: rising(x) >= level, zeros, zeros + greatest)
+        bisected = crossing(lambda x: rising(x) >= level, zeros, zeros + greatest).first_true
         guess = np.where(is_right, guess, bisected.reshape(guess.shape))
     return np.where(guess > SMALLEST, guess, 0.0)
 

@@ -71,6 +71,7 @@ def _refill(noise: Noise) -> None:
 
 @kernel
 def fill_log_gammas(shapes: Floats, x: Floats, noise: Noise, rng: np.random.Generator) -> None:
+    """x[k] = log G(shapes[k]), as above. A rejected proposal gives way to a draw from `rng`."""
     if noise.used[0] + len(x) > noise.rows.shape[1]:
         _refill(noise)
     first, rows = noise.used[0], noise.rows

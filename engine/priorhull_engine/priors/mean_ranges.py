@@ -25,6 +25,10 @@ def _gamma_stretches(line: Line, means: Callable[[Floats], Floats], shares: Floa
 
 @np.errstate(invalid="ignore")
 def _gamma_range(line: Line, means: Callable[[Floats], Floats]) -> Floats:
+    """Means [row, feature] whose range holds those along a line. See `gamma_ranges`.
+
+    A stretch is cut further while its four corners pass the means seen on the line itself.
+    """
     if not line.strong[0]:
         return means(np.array([line.weak, line.strong]))
     # Below the first rung the rate is all but fixed, so each mean is monotone in the shape.
@@ -68,6 +72,10 @@ def _below_parabola(start: Floats, end: Floats, rise: Floats) -> Floats:
 
 @np.errstate(all="ignore")
 def _share_range(block: Block, weak: Floats, strong: Floats) -> Floats:
+    """Means [row, feature] whose range holds those from the prior `weak` to `strong`.
+
+    They are the bounds of `share_ranges`, on each step of a ladder and below its first rung.
+    """
     priors = np.array([weak, strong])
     line = Line(*block.limit(priors, block.posterior(priors)[0]))
     span = strong[0] - weak[0]

@@ -57,7 +57,10 @@ class Normal(Scalar, ExponentialFamily):
 
     def mean_cut(self, hyper: Floats, rest: bool) -> Floats:
         """E[y cut to [0, 1]] = E[max(y, 0)] - E[max(y - 1, 0)], and likewise for 1 - y."""
-        mean, other = (hyper[..., 0], 1 - hyper[..., 0])[:: -1 if rest else 1]
+        mean = hyper[..., 0]
+        other = 1 - mean
+        if rest:
+            mean, other = other, mean
         direct = self._mean_positive(mean) - self._mean_positive(-other)
         complement = self._mean_positive(other) - self._mean_positive(-mean)
         return np.where(mean < other, direct, 1 - complement)

@@ -113,6 +113,7 @@ class Plane:
         draws: int,
         straight_in: Callable[[Floats], Floats] = np.positive,
     ) -> None:
+        """Tabulates p(u) = the integral of p(u, v) over v, and p(v given u) at each u tabulated."""
         self._straight_in = straight_in
         # A table's error falls with the square of its points, and that of draws with their root.
         outer, inner = (int(points * max(draws / _FINE_DRAWS, 0.1) ** 0.25) for points in _FINE)

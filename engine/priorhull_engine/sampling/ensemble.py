@@ -30,6 +30,7 @@ class _Coordinates:
     """
 
     def __init__(self, problem: Problem, hyper: Floats) -> None:
+        """Picks each simplex's reference state, and the columns that take the inverse sinh."""
         self.problem, self.hyper = problem, hyper
         self.a, self.b = problem.posterior(hyper)
         self.degenerate = problem.degenerate(hyper) & problem.sampled[problem.owner]
@@ -41,7 +42,7 @@ class _Coordinates:
         self.free = np.flatnonzero(self.reference != np.arange(len(self.a)))
         self.squeezed = np.flatnonzero(((self.a < 1) & problem.shaped)[self.free])
         # The Dirichlets' log densities are linear in x, so one product gives them all.
-        self.others = [layout for layout in problem.laid_out() if not isinstance(layout[0], Dirichlet)]
+        self.others = [(block, axes, at) for block, axes, at in problem.laid_out() if not isinstance(block, Dirichlet)]
         self.linear = self.a.copy()
         for _, _, at in self.others:
             self.linear[at] = 0.0
@@ -97,6 +98,7 @@ class Ensembles:
     """Walkers of one ensemble are not independent chains, so each ensemble counts as one."""
 
     def __init__(self, problem: Problem, hyper: Floats, rng: np.random.Generator) -> None:
+        """Starts the walkers by importance resampling, or from chains where modes lie apart."""
         import emcee  # slow to import, and needed on this route alone
 
         self._coordinates = _Coordinates(problem, hyper)

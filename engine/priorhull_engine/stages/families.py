@@ -18,6 +18,7 @@ import numpy as np
 from scipy.special import betainc, betaincc, betaln, expit, gammaincc, gammaln, ndtr
 
 from priorhull_engine.arrays import Floats
+from priorhull_engine.priors.incomplete import crossing
 
 _MESHES_KEPT = 6  # whose thresholds are kept: the search, its results and a proof each have some
 _TRAPEZOID_STEPS = 4  # in a cell, which leaves a sixteenth of the error that sharing has anyway
@@ -167,20 +168,10 @@ class TreePart:
 
     def _last_values(self, chances: Floats) -> Floats:
         """The last values of the unknown that give at most these chances."""
-        assert self.chance
-        ends = np.array(self.family.support)
-        ranks = np.sign(ends).astype(np.int64) * np.abs(ends).view(np.int64)
-        before, after = (np.full(len(chances), rank) for rank in ranks)
-
-        def double(rank: Floats) -> Floats:
-            return np.copysign(np.abs(rank).view(float), rank)
-
-        # The doubles are in the order of their bits, read as whole numbers.
-        for _ in range(np.finfo(float).bits):
-            middle = before // 2 + after // 2 + (before % 2 + after % 2) // 2
-            passed = self.chance(double(middle)) > chances
-            before, after = np.where(passed, before, middle), np.where(passed, middle, after)
-        return double(before)
+        chance = self.chance
+        assert chance
+        low, high = (np.full(len(chances), end) for end in self.family.support)
+        return crossing(lambda values: chance(values) > chances, low, high).last_false
 
     def ramps(self, shapes: Floats, mesh: Floats, steps: int = 0) -> tuple[Floats, Floats]:
         """Lower and upper bounds [prior, cell], for `shapes` [prior, (a, b)].

@@ -30,6 +30,7 @@ class PairJoin:
     def __init__(
         self, boxes: BranchBoxes, stage: SpineStage, before: Floats, after: Floats, signs: int
     ) -> None:
+        """Tabulates z = x joined with y, and each move's weight ways y^failures (1 - y)^passes."""
         (branch,), meshes = stage.branches, boxes.layout.meshes
         self._laws = boxes.few(branch)
         grid = GateGrid(meshes.tree[stage.gate].fails, [before, self._laws.mesh], after)

@@ -96,6 +96,10 @@ class Guesses:
     @cached_property
     @np.errstate(all="ignore")  # only a guide
     def _shapes(self) -> list[Floats]:
+        """For each branch, the shapes [(a, b), guess] of Betas that match two of its moments.
+
+        Going up the tree, a branch's own failures are added to a, and its passes to b.
+        """
         moments, shapes = list[Floats](), list[Floats]()
         for branch in self.tree.branches:
             if branch.formula:
@@ -179,8 +183,9 @@ class Meshes:
         Its own tests are scaled to about 1 where its chance is likely to be.
         """
         branch = self.tree[index]
+        failures, passes = more
         log_scale = self.log_scale(index) + math.log(ways)
-        return likelihood(branch.failures + more[0], branch.passes + more[1], mesh, log_scale)
+        return likelihood(branch.failures + failures, branch.passes + passes, mesh, log_scale)
 
     def log_scale(self, index: int) -> float:
         branch, usual = self.tree[index], np.array(self.guesses.mean(index))

@@ -91,8 +91,9 @@ class TreePosteriors:
         """
         tests = {k: self.tests(k) for k in self.tree.upwards(target)}
         if factor:
-            laws = self._with_factor(laws, *factor)
-            tests[factor[0]] = self.tests(factor[0]) * factor[1]
+            tested, likelihood = factor
+            laws = self._with_factor(laws, tested, likelihood)
+            tests[tested] = self.tests(tested) * likelihood
         path = list(self.tree.upwards(target))
         outside = np.ones(len(self.meshes.of(self.tree.root)))
         for gate, below in zip(path[:0:-1], path[-2::-1], strict=True):

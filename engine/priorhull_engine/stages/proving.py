@@ -65,7 +65,9 @@ def usual_work(site: Site, sizes: Sizes) -> float:
 
 def _secant(first: tuple[float, float], second: tuple[float, float]) -> float:
     """Where the line through two points is 0."""
-    return float(second[0] + second[1] * np.divide(second[0] - first[0], first[1] - second[1]))
+    x0, y0 = first
+    x1, y1 = second
+    return float(x1 + y1 * np.divide(x1 - x0, y0 - y1))
 
 
 class Bounder:

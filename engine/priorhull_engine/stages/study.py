@@ -161,6 +161,7 @@ class TreeStudy:
     def _climbed(
         self, target: int, objective: Objective, start: Floats, held: slice | None
     ) -> tuple[float, Floats]:
+        """The objective's value and the prior, where coordinate ascent from `start` ends."""
         tables, choice = dict(self._tables), {}
         for index, part in self.tree.parts.items():
             shapes = part.shapes_at(start)

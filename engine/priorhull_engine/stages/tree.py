@@ -77,8 +77,8 @@ def _with_tests_passed_down(branches: Sequence[Branch]) -> list[Branch]:
     moved = list(branches)
     for index in reversed(range(len(moved))):
         branch = moved[index]
-        failures = branch.failures * branch.is_and
-        passes = branch.passes * branch.is_or
+        failures = branch.failures if branch.is_and else 0.0
+        passes = branch.passes if branch.is_or else 0.0
         for source in branch.inputs:
             below = moved[source]
             moved[source] = replace(

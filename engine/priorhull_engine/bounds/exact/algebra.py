@@ -93,7 +93,9 @@ class Algebra:
         """NaN unless it `is_exact`."""
         if not (ratio := self._ratio(question, whole=True)):
             return math.nan
-        (above, order_above), (below, order_below) = (expectation.log_value(hyper) for expectation in ratio)
+        numerator, denominator = ratio
+        above, order_above = numerator.log_value(hyper)
+        below, order_below = denominator.log_value(hyper)
         return math.exp(above - below) if order_above == order_below else 0.0
 
     def objectives(self, question: int) -> Iterator[Ratio]:
@@ -105,5 +107,7 @@ class Algebra:
         short = whole and len(whole[1].polynomial) <= MOST_TERMS
         for ratio in (None if short else self._ratio(question, whole=False), whole):
             if ratio:
+                numerator, denominator = ratio
                 same = twin is not None and self._blocks(twin) == self._blocks(question)
-                yield ratio[0], (self._weighted(twin, ratio[1]) if same else None) or ratio[1]
+                complement = self._weighted(twin, denominator) if same else None
+                yield numerator, complement or denominator

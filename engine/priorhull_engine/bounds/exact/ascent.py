@@ -86,9 +86,10 @@ def _axis_candidates(axis: Axis, rng: np.random.Generator) -> tuple[Floats, Floa
         return axis.centre[None], axis.centre[None][:0]
     if not isinstance(axis, Box):
         low = axis.low or axis.high * _COARSE_STEPS[1]
-        return axis.exits(axis.centre), np.geomspace(low, axis.high, _STRENGTHS)[
-            axis.low > 0 : -1, None
-        ]
+        inner = np.geomspace(low, axis.high, _STRENGTHS)[:-1, None]
+        if axis.low > 0:  # then the first is a corner
+            inner = inner[1:]
+        return axis.exits(axis.centre), inner
     unit = np.eye(len(axis.low))
     slopes = [*unit, *-unit, *rng.standard_normal((_MOST_CORNERS, len(unit)))]
     corners = np.unique([axis.extreme(slope) for slope in slopes], axis=0)
@@ -247,7 +248,7 @@ class _Ascent:
             here, reached = priors[rows], values[rows]
             for term_sum in self._sums:
                 term_sum.start(here)
-            for trial in trials[:: 1 if sweep % 2 else -1]:
+            for trial in trials if sweep % 2 else reversed(trials):
                 moved[self._step(trial, here, signs[rows], reached)] = True
             priors[active], values[active] = here[same.ravel()], reached[same.ravel()]
             if not len(active := active[moved[same.ravel()]]):
@@ -287,10 +288,10 @@ def extreme_priors(ratios: Sequence[Ratio], centre: Floats) -> list[Floats]:
         starts = priors[best].repeat(count, axis=0)
         shape = (len(trials), len(starts))
         fresh, at_corner, held = (rng.random(shape) < chance for chance in (share, _AT_CORNERS, _HELD))
-        for k, (block_priors, corners), rows, few in zip(
-            rough.free, candidates, fresh, at_corner, strict=True
-        ):
-            starts[rows, rough.spans[k]] = block_priors[rng.integers(np.where(few, corners, len(block_priors)))][rows]
+        by_block = zip(rough.free, candidates, fresh, at_corner, strict=True)
+        for k, (block_priors, corners), rows, few in by_block:
+            picks = rng.integers(np.where(few, corners, len(block_priors)))
+            starts[rows, rough.spans[k]] = block_priors[picks][rows]
         reached = rough.climb(trials, starts, signs, fresh & held)
         gains = (reached - values[best].repeat(count)).round(_DIGITS).reshape(2, count)
         better = reached > values

@@ -17,7 +17,7 @@ from priorhull_engine.bounds.questions import BELOW, MEAN, QUANTILE, Questions, 
 from priorhull_engine.priors.axes import Interval
 from priorhull_engine.priors.block import Block
 from priorhull_engine.priors.dirichlet import Dirichlet, Share
-from priorhull_engine.priors.incomplete import first_true
+from priorhull_engine.priors.incomplete import crossing
 from priorhull_engine.priors.normal import Normal
 from priorhull_engine.priors.scalar import Distribution, Scalar
 from priorhull_engine.tolerances import ROUNDING
@@ -63,7 +63,7 @@ class ClosedForm:
 
         low, high = (np.full(len(values), end) for end in self.variable.support)
         at_low, at_high = holds(low), holds(high)
-        edge = first_true(lambda variable: holds(variable) != early, low, high)
+        edge = crossing(lambda variable: holds(variable) != early, low, high).first_true
         tail = self.variable.tail
         return lambda hyper: np.where(at_low == at_high, at_low, tail(hyper, edge, early))
 
@@ -75,6 +75,7 @@ def coefficients(questions: Questions, question: int, block: int) -> Floats:
 
 
 def closed_form(questions: Questions, question: int) -> ClosedForm | None:
+    """The question as a constant, or as a monotone function of one variable. None if neither."""
     problem, used = questions.problem, np.flatnonzero(questions.used[question])
     if not len(used):
         value = questions.constants[question]
@@ -207,7 +208,8 @@ def closed_ends(questions: Questions, question: int, form: ClosedForm) -> Floats
             form.corners[side if form.rising else 1 - side],
             evaluate if side else _negated(evaluate),
         )
-        ends.append(SIGNS[side] * _highest(form, start, signed, 1, None, _ZOOMS)[0][0])
+        (highest,), _ = _highest(form, start, signed, 1, None, _ZOOMS)
+        ends.append(SIGNS[side] * highest)
     return np.array(ends) + 0.0
 
 
@@ -234,13 +236,17 @@ def closed_envelope(
     """Of the questions in `forms`, which must not be empty. With `levels`, on that grid alone."""
 
     def one(question: int, form: ClosedForm) -> Envelope:
+        """The question's statistics at each prior that makes one of them extreme."""
         evaluators, extremes = {}, []
         for index, statistic in enumerate(questions.statistics):
             if statistic.question == question:
                 evaluators[index] = evaluate = _evaluator(questions, form, statistic)
-                low, high = form.corners[:: 1 if form.rising != (statistic.kind == BELOW) else -1]
+                low, high = form.corners
+                if form.rising == (statistic.kind == BELOW):  # it falls as the variable grows
+                    low, high = high, low
                 for start, signed in ((low, _negated(evaluate)), (high, evaluate)):
-                    extremes.append(_highest(form, start, signed, 1, levels, _ZOOMS)[1][0])
+                    _, (prior,) = _highest(form, start, signed, 1, levels, _ZOOMS)
+                    extremes.append(prior)
         hyper = np.unique(extremes, axis=0)[:, None]
         values = np.full((len(hyper), len(questions.statistics)), np.nan)
         for index, evaluate in evaluators.items():
@@ -258,7 +264,9 @@ def closed_envelope(
 def closed_band(form: ClosedForm, x: Floats, levels: int | None) -> tuple[Floats, Floats]:
     """The lowest and the highest P(quantity <= x), each x at its own extreme strength."""
     cdf = form.tail(np.nextafter(x, np.inf), below=True)
-    low, high = form.corners[:: 1 if form.rising else -1]
+    low, high = form.corners
+    if not form.rising:
+        low, high = high, low
     lower = -_highest(form, high, _negated(cdf), len(x), levels, _ZOOMS_FOR_THE_BAND)[0]
     upper = _highest(form, low, cdf, len(x), levels, _ZOOMS_FOR_THE_BAND)[0]
     return np.minimum.accumulate(lower[::-1])[::-1] + 0.0, np.maximum.accumulate(upper)

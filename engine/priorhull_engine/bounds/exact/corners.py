@@ -29,7 +29,9 @@ def _candidates(block: Block) -> tuple[Floats, bool]:
     space = PriorSet([block])
     groups, whole = [space.centre[None]], space.finest_levels(_MOST_FOR_A_BLOCK, 2) > 1
     with suppress(TooLargeError):
-        groups += [space.grid(2).points(np.arange(space.grid(2).size))] if whole else []
+        if whole:
+            grid = space.grid(2)
+            groups.append(grid.points(np.arange(grid.size)))
     if (ladders := block.extreme_priors) is not None:
         groups.append(ladders.reshape(-1, len(space.centre)))
     return np.vstack(groups[1:] or groups), whole
@@ -39,6 +41,10 @@ class Corners:
     """Of the blocks that some `inputs` of `Questions.by_features` belong to. They come by block."""
 
     def __init__(self, questions: Questions, inputs: Ints) -> None:
+        """Keeps each block's priors that give distinct extreme means of its inputs.
+
+        It is `complete` if the means of every prior lie within the hull of those kept.
+        """
         problem, owners = questions.problem, questions.feature_owner[inputs]
         self._space = problem.priors
         self.blocks, self._starts, self._owner = np.unique(owners, True, True)

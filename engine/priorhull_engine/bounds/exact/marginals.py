@@ -37,7 +37,8 @@ def _under_hyperprior(block: Hyperprior, state: int, tail: float) -> Floats:
         middle = (low + high) / 2
         passed = betainc(s * t, s * (1 - t), np.exp(middle)[..., None]).mean(axis=2) > levels
         low, high = np.where(passed, low, middle), np.where(passed, middle, high)
-    lowest = np.exp(low[:, 0].min()) * (low[:, 0].min() > np.log(SMALLEST))
+    log_lowest = low[:, 0].min()
+    lowest = np.exp(log_lowest) if log_lowest > np.log(SMALLEST) else 0.0
     return np.array([shape / total, shape / total, lowest, np.exp(high[:, 1].max())])
 
 

@@ -82,6 +82,9 @@ class BinomialTests:
         return float(larger if sign > 0 else product / larger) if n else sign * np.inf
 
 
+def _by_sign(ends: Floats, sign: float) -> Floats:
+    """From the sides [side, ...] of f to those of y = sign f. Negating f swaps them."""
+    return ends if sign > 0 else ends[::-1]
 class BoxDraws:
     """The range [side, draw] of f, and that of the logarithm of each draw's weight w."""
 
@@ -106,7 +109,7 @@ class BoxDraws:
     @np.errstate(all="ignore")
     def tails(self, sign: float, x: Floats) -> tuple[Floats, Floats]:
         """Bounds on P(y > x) for each x, as in `tail_bounds`."""
-        low, high = sign * self.values[:: int(sign)]
+        low, high = sign * _by_sign(self.values, sign)
         peak = self._weight(1, np.clip(self.tests.mode, *self.values))
         order = np.argsort(high)
         first = np.searchsorted(high[order], x, side="right")
@@ -130,9 +133,9 @@ class BoxDraws:
 
     def _best(self, sign: float, mu: float) -> tuple[Floats, Floats]:
         """For each draw, the y and the weight that make (y - mu) L greatest."""
-        low, high = sign * self.values[:: int(sign)]
+        low, high = sign * _by_sign(self.values, sign)
         peak = np.clip(sign * self.tests.steepest(sign * mu, sign), low, high)
-        at_low, at_high = self._at_ends[:: int(sign)]
+        at_low, at_high = _by_sign(self._at_ends, sign)
         lower = (low - mu) * at_low > (high - mu) * at_high
         y = np.where(high > mu, peak, np.where(lower, low, high))
         least = np.where(lower, at_low, at_high)
@@ -175,6 +178,7 @@ class BoxEnclosure:
     def __init__(
         self, questions: Questions, question: int, seed: tuple[int, ...], kept: Kept[Enclosure]
     ) -> None:
+        """Splits the likelihood into l(f), the tests of other whole events, and the terms left."""
         self._kept = kept
         problem, node = questions.problem, questions.asked[question].node
         self._problem, self._seed, relevant = problem, seed, questions.relevant[question]
@@ -191,12 +195,13 @@ class BoxEnclosure:
                 BinomialTests(self._gather(node), successes) if chance else BinomialTests()
             )
         self._pairs = {}
-        for pair in problem.tape.pairs if self._weights else ():
-            if (
-                all(map(self._available, pair))
-                and min(map(self._central, pair)) > _LEAST_COMPLEMENT
-            ):
-                self._pairs[pair[0]] = BinomialTests(*map(self._gather, pair))
+        if self._weights:
+            for pair in problem.tape.pairs:
+                if (
+                    all(map(self._available, pair))
+                    and min(map(self._central, pair)) > _LEAST_COMPLEMENT
+                ):
+                    self._pairs[pair[0]] = BinomialTests(*map(self._gather, pair))
         self._weights = {term: weight for term, weight in self._weights.items() if weight > 0}
         self._logged = [problem.tape.exponent(term) for term in self._weights]
         terms = (u or term for u, term in zip(self._logged, self._weights, strict=True))
@@ -245,17 +250,18 @@ class BoxEnclosure:
             self._weights.get(factor, 0.0) / n for factor, n in factors.items() if factor not in self._columns
         )
         count = min(weights)
-        for column in own_columns if count else ():
-            block, repeats = (
-                self._problem.blocks[self._problem.owner[column]],
-                factors[self._problem.inputs[column]],
-            )
-            if (priors := block.extreme_priors) is None or not block.simplexes:
-                return 0.0
-            place = column - self._problem.columns[self._problem.owner[column]].start
-            prior = block.posterior(priors)[0][..., place].min() - block.counts[place]
-            spare = self._counts[column] + min(prior - SPARSE_SHAPE, 0)
-            count = count if spare >= count * repeats else 0.0
+        if count:
+            for column in own_columns:
+                block, repeats = (
+                    self._problem.blocks[self._problem.owner[column]],
+                    factors[self._problem.inputs[column]],
+                )
+                if (priors := block.extreme_priors) is None or not block.simplexes:
+                    return 0.0
+                place = column - self._problem.columns[self._problem.owner[column]].start
+                prior = block.posterior(priors)[0][..., place].min() - block.counts[place]
+                spare = self._counts[column] + min(prior - SPARSE_SHAPE, 0)
+                count = count if spare >= count * repeats else 0.0
         return count if not own_columns or (count and self._central(node) > 0.5) else 0.0
 
     @cached_property
@@ -266,11 +272,12 @@ class BoxEnclosure:
     def _gather(self, node: int) -> float:
         """Take the tests of an outcome out of the factors into which they were split."""
         count = self._available(node)
-        for factor in self._problem.tape.factors(node) if count else ():
-            if factor in self._columns:
-                self._counts[self._columns[factor]] -= count
-            else:
-                self._weights[factor] -= count
+        if count:
+            for factor in self._problem.tape.factors(node):
+                if factor in self._columns:
+                    self._counts[self._columns[factor]] -= count
+                else:
+                    self._weights[factor] -= count
         return count
 
     def _block(self, piece: Piece, index: int) -> Block:
@@ -300,7 +307,7 @@ class BoxEnclosure:
         columns = sum(block.width for block in blocks.values())
         size = max(_BATCH_CELLS // (len(self._problem.inputs) + 1), 1)
         sizes = np.diff([*range(0, count, size), count]).tolist() if blocks else [1]
-        wide = wide_share(columns) * (for_mean or self._shared)
+        wide = wide_share(columns) if for_mean or self._shared else 0.0
         seeds = [(*self._seed, count, batch) for batch in range(len(sizes))]
         batches = [self._batch(blocks, means, wide, *seed_and_size) for seed_and_size in zip(seeds, sizes, strict=True)]
         values, logs, weights = (np.hstack(by_batch) for by_batch in zip(*batches, strict=True))

@@ -43,6 +43,10 @@ class Proposal:
     """
 
     def __init__(self, weighted: Weighted, among: Flags, focus: Floats) -> None:
+        """The chance of a term mixes its greatest weight under any combination with the focus's.
+
+        With a combination's weights w, share = (sum central w)^2 / sum (central w^2 / lift).
+        """
         self.weighted, self.among, central = weighted, among, weighted.central
         # The greatest weight that any combination gives a term (Shtarkov, 1987).
         cover = among / np.where(among, weighted.totals, 1)
@@ -143,8 +147,12 @@ class Components:
             if (x := under(worst, x)[1]) == np.inf:
                 break
             estimate, worst, other = self.tail(y, x)
-            if estimate.value > tail and (other_quantile := under(other, x))[2] > sure:
-                (value, _, sure), surest = other_quantile, other
+            if estimate.value > tail:
+                other_value, _, other_sure = under(other, x)
+                if other_sure > sure:
+                    value = other_value
+                    sure = other_sure
+                    surest = other
         return Estimate(value, np.inf), surest, sure
 
     @cached_property

@@ -98,6 +98,7 @@ class Homogeneous:
         return cells <= _MOST_CELLS and cells * terms <= _MOST_WORK * (1 + len(factors) + 1)
 
     def times(self, other: "Homogeneous", power: int = 1) -> "Homogeneous":
+        """self x other^power. It works in plain numbers if none can underflow, and else in logs."""
         shape = tuple(np.array(self.logs.shape) + power * (np.array(other.logs.shape) - 1))
         (cells, known), (offsets, coefficients) = self._terms(shape), other._terms(shape)
         spread = np.ptp(known) + power * (np.ptp(coefficients) + np.log(len(offsets)))

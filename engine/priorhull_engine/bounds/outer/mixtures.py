@@ -144,6 +144,11 @@ class Weighted:
     """A mixture over one piece, with at most `most` combinations of controls."""
 
     def __init__(self, mixture: Mixture, piece: Piece, most: int) -> None:
+        """Finds each term's `central` weight, and each block's `controls` relative to it.
+
+        A combination c has the total sum_m central[m] prod_b high[b][c_b, m_b]. The result is
+        not `usable` if a block has no controls, or if underflow may have lost weight.
+        """
         self.mixture, self.piece, self.usable, self.work = mixture, piece, False, 0.0
         self.lost = 0.0  # the greatest share of any combination's weight that was flushed
         self._blocks = [dirichlet for b in mixture.blocks if isinstance(dirichlet := piece.block(b), Dirichlet)]
@@ -171,7 +176,8 @@ class Weighted:
             if not controls:
                 return
             self.controls.append(controls)
-        self.low, self.high = ([getattr(controls, end) for controls in self.controls] for end in ("low", "high"))
+        self.low = [controls.low for controls in self.controls]
+        self.high = [controls.high for controls in self.controls]
         self.tight = all(controls.low is controls.high for controls in self.controls)
         self.totals = self.contract(self.central, self.high)
         self.alive = self.totals > UNDERFLOW

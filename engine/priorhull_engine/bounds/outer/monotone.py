@@ -84,6 +84,11 @@ def _completed(block: Dirichlet, slope: Floats, counts: Floats) -> tuple[Floats,
 
 
 def _outer_mean(questions: Questions, question: int, slopes: dict[int, Floats]) -> float | None:
+    """The quantity's mean with each block at its extreme along its `slopes`, if that is known.
+
+    A Dirichlet gives each set of its steepest states the greatest mean, inside / (inside +
+    outside), that any prior and any completion of the data allow.
+    """
     problem, hyper = questions.problem, questions.problem.priors.centre.copy()
     means, betas, counts = {}, {}, _extreme_counts(problem, slopes)
     for index, slope in slopes.items():
@@ -119,9 +124,11 @@ def _polynomial_mean(questions: Questions, question: int, betas: dict[int, Float
     expanded = polynomials(problem.tape.program([questions.asked[question].node], inputs))
     if expanded is None:
         return None
-    shapes, powers = np.array(list(betas.values())), expanded[0].powers.reshape(len(expanded[0]), -1, 2)
+    (polynomial,) = expanded
+    shapes = np.array(list(betas.values()))
+    powers = polynomial.powers.reshape(len(polynomial), -1, 2)
     # E[p^j (1 - p)^k] = (a)_j (b)_k / (a + b)_(j + k), in rising factorials.
-    logs = expanded[0].log_coefficients.copy()
+    logs = polynomial.log_coefficients.copy()
     for (a, b), (j, k) in zip(shapes[..., None], powers.transpose(1, 2, 0), strict=True):
         logs += (log_rising(a, a, j) + log_rising(b, b, k) - log_rising(a + b, a + b, j + k))[0]
     return float(np.exp(logs).sum())

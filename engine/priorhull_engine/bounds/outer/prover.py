@@ -107,7 +107,9 @@ class QuestionProver:
         """With no `parent` it is the first enclosure."""
         request = Request(piece, piece.nearest(np.array((parent or goal).prior)), draws)
         if parent:
-            level = parent.level + (parent.step == Refinement.NEXT_LEVEL)
+            level = parent.level
+            if parent.step == Refinement.NEXT_LEVEL:
+                level += 1
             request = request._replace(level=level, known=parent.safe, is_first=False)
         answers = self._answers(goal, request, self._candidates(parent))
         estimates: list[Estimate] = [answer.attempt.estimate for answer in answers]

@@ -77,6 +77,7 @@ class Ranges:
     """A block's *inputs* are its columns, then its features."""
 
     def __init__(self, problem: Problem, nodes: Sequence[int]) -> None:
+        """Compiles the `nodes` for interval arithmetic on the inputs of the blocks that they use."""
         tape, count = problem.tape, len(problem.blocks)
         operands = [operand for node in nodes for operand in tape.quotient(node)]
         used, curved, _ = tape.program(operands, problem.inputs).dependence(problem.owner, count)

@@ -7,6 +7,7 @@ tail is the mean of the terms' tails, and is bounded like any other mean.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 from functools import cached_property
 
 import numpy as np
@@ -28,6 +29,10 @@ _STRETCHES = 8  # of a range of s. Each takes a from one of its ends, and b from
 _TRIALS = np.array([0, 0.1, 0.25, 0.5, 0.75, 0.99, *np.geomspace(1.3, 50, 14)])
 _TAIL_WORK = 500.0  # of an incomplete Beta function
 _SAMPLED = 61  # one combination in so many is tried first. A prime meets every control
+class _Powers(NamedTuple):
+    distinct: Ints  # the different k
+    rows: Ints  # the place of each monomial's among them
+    degree: int  # d
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +45,10 @@ class ShareTails:
         return self.weighted.mixture.blocks.index(self.share.block)
 
     @cached_property
-    def _powers(self) -> tuple[Ints, Ints, int]:
-        """The different k, the place of each monomial's among them, and d."""
+    def _powers(self) -> _Powers:
         monomials = self.weighted.mixture.monomials[self._place]
         powers, rows = np.unique(monomials @ self.share.states, return_inverse=True)
-        return powers, rows, int(monomials[0].sum())
+        return _Powers(powers, rows, int(monomials[0].sum()))
 
     @cached_property
     def _weights(self) -> tuple[Floats, Ints]:
@@ -52,7 +56,7 @@ class ShareTails:
         weighted, place, (powers, rows, _) = self.weighted, self._place, self._powers
         shape, sides = [len(controls) for controls in weighted.controls], (weighted.high, weighted.low)
         numbers = np.moveaxis(np.arange(len(weighted.alive)).reshape(shape), place, 0).ravel()
-        weights = np.empty((2 - weighted.tight, len(powers), len(numbers)))
+        weights = np.empty((1 if weighted.tight else 2, len(powers), len(numbers)))
         for ends, side in zip(sides, weights, strict=False):
             others = weighted.contract(
                 np.moveaxis(weighted.central, place, -1), [*ends[:place], *ends[place + 1 :]]
@@ -92,7 +96,7 @@ class ShareTails:
         """
         y, (every, numbers) = self._tails(sign, x), self._weights
         y = y if self.weighted.tight else np.vstack([y, y])
-        is_high = np.arange(len(y))[:, None] < len(self._powers[0])
+        is_high = np.arange(len(y))[:, None] < len(self._powers.distinct)
         mu, worst = np.zeros(len(x)), np.full(len(x), numbers[0])
         for stride in (_SAMPLED, 1):
             weights, among, left = every[:, ::stride], numbers[::stride], np.arange(len(x))
@@ -116,6 +120,7 @@ class ShareTails:
         return np.minimum(mu + SUMS_ROUNDING, 1), worst
 
     def bound(self, goal: Goal, focus: Floats) -> Attempt:
+        """The bound on a tail, or on a quantile: the first trial value with a small enough tail."""
         step = max(goal.tolerance, goal.noise)
         x = goal.attained + step * _TRIALS if goal.kind == QUANTILE else np.array([goal.at])
         (tails, worst), weighted = self.tails(goal.sign, x), self.weighted
@@ -131,7 +136,7 @@ class ShareTails:
         def gains() -> dict[int, float]:
             axes = [-1 if k == self._place else 1 for k in range(weighted.central.ndim)]
             outer, at_prior = (
-                self._tails(goal.sign, x[[at]], held_prior)[self._powers[1]].reshape(axes)
+                self._tails(goal.sign, x[[at]], held_prior)[self._powers.rows].reshape(axes)
                 for held_prior in (None, prior)
             )
             rows = {self.share.block: weighted.rows(int(worst[at]))}

@@ -6,6 +6,7 @@ whose own posterior is near its own, by a chi-square divergence that has a close
 
 from collections.abc import Iterator
 
+from typing import NamedTuple
 import numpy as np
 
 from priorhull_engine.arrays import Floats, Ints
@@ -50,11 +51,14 @@ def pieces(indices: Ints) -> Iterator[Ints]:
     return (indices[first : first + _PIECE] for first in range(0, len(indices), _PIECE))
 
 
-def choose_anchors(problem: Problem, grid: Grid) -> tuple[Floats, int]:
-    """Anchors that greedily cover the grid, and the number of points that they leave unserved."""
+class Anchors(NamedTuple):
+    priors: Floats  # [anchor, axis]
+    unserved: int  # the number of grid points that none of them serves
+def choose_anchors(problem: Problem, grid: Grid) -> Anchors:
+    """Anchors that greedily cover the grid."""
     anchors, left = np.empty((0, len(problem.priors.centre))), np.arange(grid.size)
     if not problem.reweightable:
-        return anchors, grid.size
+        return Anchors(anchors, grid.size)
     while len(left) and len(anchors) < MOST_ANCHORS:
         sample = grid.points(spread(left, _SAMPLE))
         near, chosen = divergence(problem, sample, sample[:_CANDIDATES]) <= _NEAR, list[int]()
@@ -67,4 +71,4 @@ def choose_anchors(problem: Problem, grid: Grid) -> tuple[Floats, int]:
         anchors = np.vstack([anchors, new])
         gaps = [divergence(problem, grid.points(indices), new).min(axis=1) for indices in pieces(left)]
         left = left[np.concatenate(gaps) > SERVED]
-    return anchors, len(left)
+    return Anchors(anchors, len(left))

@@ -34,7 +34,7 @@ class Scan:
 def pieces(plan: Plan) -> list[range]:
     """The grid in equal parts, but for the last. They are smaller where points need runs."""
     inner, size = inner_blocks(plan.problem, plan.grid)[1], plan.grid.size
-    reweighted = plan.anchors[1] < _RUNS_IN_A_PIECE
+    reweighted = plan.anchors.unserved < _RUNS_IN_A_PIECE
     step = max(_POINTS_IN_A_PIECE if reweighted else _RUNS_IN_A_PIECE, size // _MOST_PIECES)
     step = inner * -(-step // inner)
     return [range(first, min(first + step, size)) for first in range(0, size, step)]
@@ -48,6 +48,7 @@ def best_priors(scores: Floats, priors: Floats) -> Envelope:
 
 class Scanner:
     def __init__(self, plan: Plan, anchors: Sequence[Draws]) -> None:
+        """Pools the anchors' draws, and sets the limit whose tail chance stands for each statistic."""
         self._plan, questions = plan, plan.questions
         self.pool = PooledDraws(plan.problem, anchors) if anchors else None
         guides = anchors or [plan.run(plan.problem.priors.centre, PILOT)[0]]
@@ -91,6 +92,10 @@ class Scanner:
         return chosen
 
     def scan(self, rows: range) -> Scan:
+        """The means at these grid points, and the best of the points for each statistic and side.
+
+        Estimates are by reweighting, or from a pilot run where that leaves too small an ESS.
+        """
         indices = np.arange(rows.start, rows.stop)
         plan, questions = self._plan, self._plan.questions
         points, count = plan.grid.points(indices), len(questions)

@@ -23,7 +23,9 @@ def explore(climber: Climber, sign: float) -> None:
     """Visit ladders of strengths, through the best priors for the quartiles."""
     strengths = climber.strengths
     alone = [[k] for k in strengths] if 1 < len(strengths) <= _FEW_STRENGTHS else []
-    for level in _QUARTILES if strengths else ():
+    if not strengths:
+        return
+    for level in _QUARTILES:
         statistic = Statistic(climber.question, QUANTILE, level)
         best = climber.best_visited(statistic, sign).hyper
         for places in (strengths, *alone):

@@ -99,7 +99,8 @@ class Climber:
             inner = [k for k in self.strengths if steps[k] < 1 and min(hyper[k], corner[k]) > 0]
             there[inner] = hyper[inner] * (corner[inner] / hyper[inner]) ** steps[inner]
             last = there - hyper
-            if not slope @ last > _WORTHWHILE * (steps.min() < 1 or self.many):
+            least_gain = _WORTHWHILE if steps.min() < 1 or self.many else 0.0
+            if not slope @ last > least_gain:
                 break
             hyper, before = there, here
             here = self.at(hyper, statistic, sign)

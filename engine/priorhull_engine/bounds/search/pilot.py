@@ -14,7 +14,7 @@ That one is used unless the covariance contradicts it or is sharper.
 """
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import block_diag, csr_array
@@ -50,6 +50,13 @@ _MOST_DENSE = 50_000  # entries. A smaller matrix is multiplied faster whole tha
 _HUGE = 1e60  # slopes are cut here, so that their squares stay finite
 
 
+class _Units(NamedTuple):
+    columns: Floats
+    axes: Floats
+class _Scores(NamedTuple):
+    draws: Floats  # d log prior / d hyper, [draw, axis value]
+    shifts: Any  # d mean / d hyper, [column, axis value]. It may be sparse
+    still: Flags  # by axis value: does no mean shift?
 class Pilot:
     def __init__(self, plan: Plan, hyper: Floats) -> None:
         self.hyper, self._problem, self._questions = hyper, plan.problem, plan.questions
@@ -84,7 +91,7 @@ class Pilot:
         return np.linspace(0, len(self._draws.x) - 1, count).astype(int)
 
     @cached_property
-    def _units(self) -> tuple[Floats, Floats]:
+    def _units(self) -> _Units:
         """Of each column and axis value. Slopes are taken in these, so have no unit of time."""
         problem = self._problem
         columns, axes = np.ones(len(problem.inputs)), np.ones(len(self.hyper))
@@ -92,10 +99,10 @@ class Pilot:
             if isinstance(block, Scalar):
                 columns[block_columns] = np.abs(block.mean(problem.priors.centre[at]))
                 axes[at] = problem.priors.widths[at]
-        return np.where(columns > 0, columns, 1.0), np.where(axes > 0, axes, 1.0)
+        return _Units(np.where(columns > 0, columns, 1.0), np.where(axes > 0, axes, 1.0))
 
     @cached_property
-    def _scores(self) -> tuple[Floats, Any, Flags]:
+    def _scores(self) -> _Scores:
         """By axis value: the draws' scores, each column's shift in mean, and whether none shifts.
 
         An axis value shifts only the columns of its own block, so that matrix is sparse.
@@ -120,7 +127,7 @@ class Pilot:
                 reach = np.abs(shifts).max(axis=0) * (widths / units)
                 still[at] = reach < _NO_SHIFT * np.abs(means[0]).min()
             own_shifts.append(shifts)
-        return np.ascontiguousarray(scores), _block_diagonal(own_shifts), still
+        return _Scores(np.ascontiguousarray(scores), _block_diagonal(own_shifts), still)
 
     @cached_property
     def _likelihood_slopes(self) -> tuple[Ints, Floats]:
@@ -131,7 +138,7 @@ class Pilot:
         for part in parts:
             at = run_of(part.columns)
             slopes[:, at] = part.log_likelihood_slopes(values[:, at])
-        return rows, np.ascontiguousarray(_finite(slopes * self._units[0]) @ self._scores[1])
+        return rows, np.ascontiguousarray(_finite(slopes * self._units.columns) @ self._scores.shifts)
 
     def _response(self, statistic: Statistic) -> tuple[Floats, Ints]:
         """Each draw's influence on the statistic, and the draws whose slopes carry it.
@@ -161,6 +168,10 @@ class Pilot:
         return self._gradients[statistic, pooled]
 
     def _gradient(self, statistic: Statistic, pooled: bool) -> Floats:
+        """d statistic / d hyper, in units of the quantity's standard deviation.
+
+        Each axis takes the covariance with the score, or else the linearised gradient.
+        """
         k, (scores, shifts, still) = statistic.question, self._scores
         priors, independent = self._problem.priors, self._draws.independent
         unit = float(np.ptp(self.ordered(k)))
@@ -215,9 +226,9 @@ class Pilot:
             rows = self._rows(_IMPORTANCE_ROWS, len(part.terms.code))
             inputs = self._problem.values(self._draws.x[rows])[:, part.columns]
             for term in np.argsort(-part.counts, kind="stable")[:_COMMONEST_OUTCOMES].tolist():
-                slopes = part.terms.gradient(term, inputs) * self._units[0][part.columns]
+                slopes = part.terms.gradient(term, inputs) * self._units.columns[part.columns]
                 slope = _finite(slopes).mean(axis=0)
-                importances.append(slope @ self._scores[1][part.columns])
+                importances.append(slope @ self._scores.shifts[part.columns])
         return importances
 
 

@@ -90,7 +90,8 @@ def build(graph: Graph, events: Sequence[Event], brief: bool = False) -> tuple[L
                 break
     if finished:
         return min(finished, key=lambda built: len(built[1]))
-    for room, entrants, sifting in ROUNDS[1 : 2 if brief else None]:
+    later_rounds = ROUNDS[1:2] if brief else ROUNDS[1:]
+    for room, entrants, sifting in later_rounds:
         attempts.sort(key=lambda attempt: -attempt.done)
         attempts[entrants:] = [
             DiagramBuilder(attempt.logic, sifts=True) for attempt in attempts[:sifting]

@@ -145,7 +145,10 @@ def largest(sets: Diagram, logs: Floats, of_roots: Floats) -> Iterator[tuple[int
         while n != _EMPTY_SET:
             x, low, high = rows[n].tolist()
             without, with_x = (low, gathered, chosen), (high, gathered + logs[x], (*chosen, x))
-            taken, missed = (without, with_x)[:: 1 if best[low] > logs[x] + best[high] else -1]
+            if best[low] > logs[x] + best[high]:
+                taken, missed = without, with_x
+            else:
+                taken, missed = with_x, without
             file(root, *missed)
             n, gathered, chosen = taken
         yield root, list(chosen)

@@ -95,5 +95,6 @@ class Logic:
             applies = self._all([in_state[state] for in_state, state in zip(states, row, strict=True)])
             choice = self._choice(index, table.rows[row].tolist())
             for listed, chosen in zip(cases, choice, strict=True):
-                listed += [] if chosen == _NEVER else [self._all([applies, chosen])]
+                if chosen != _NEVER:
+                    listed.append(self._all([applies, chosen]))
         return [self._add("atleast", listed) for listed in cases]

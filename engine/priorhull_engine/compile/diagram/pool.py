@@ -107,9 +107,8 @@ class Pool:
     def at_least(self, k: int, inputs: Sequence[int]) -> int:
         """After each input, "j or more" is "j or more before", or it and "j - 1 or more before"."""
         counts = [TRUE] + [FALSE] * k
-        for done, source in enumerate(
-            sorted(inputs, key=self.level, reverse=True)
-        ):  # upwards: linear
+        upwards = sorted(inputs, key=self.level, reverse=True)  # which keeps the work linear
+        for done, source in enumerate(upwards):
             fewest = max(k - (len(inputs) - done), 0)
             for j in range(min(done + 1, k), fewest, -1):
                 counts[j] = self.either(counts[j], self.both(source, counts[j - 1]))

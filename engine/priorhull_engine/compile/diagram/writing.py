@@ -36,6 +36,7 @@ def written(tape: Tape, logic: Logic, diagram: Diagram, holds: bool = True) -> l
 
 
 def _one_by_one(tape: Tape, logic: Logic, diagram: Diagram, holds: bool) -> list[int]:
+    """P(node) = sum_j p_j P(child_j), over the states j of its choice, for each root."""
     rows, roots = diagram.rows.tolist(), diagram.roots.tolist()
     children: dict[int, list[int]] = {root: [] for root in roots}  # by state
     for n in (n for n in range(len(rows) - 1, 1, -1) if n in children):

@@ -104,6 +104,10 @@ class Chains:
     def __init__(
         self, problem: Problem, part: Part, hyper: Floats, rng: np.random.Generator
     ) -> None:
+        """Starts the chains, chooses their moves from a trial, and tunes any Hamiltonian steps.
+
+        A column's pace is its mean squared step over its variance.
+        """
         self._rng = rng
         self._target = target = target_of(problem, part, hyper)
         means, owner = problem.own_means(hyper)[part.columns], owners(target)

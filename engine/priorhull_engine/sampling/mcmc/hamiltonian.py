@@ -194,4 +194,4 @@ def hamiltonian_step(
     taken = not in_tail and rng.random() < chance
     if not (taken and (refinement == 1 or _is_reversible(target, state, steps, refinement))):
         restore(state)
-    return chance * (refinement == 1)
+    return chance if refinement == 1 else 0.0

@@ -230,6 +230,7 @@ class ModeFinder:
         return self._log_densities(one.x, *one.near) - self._log_densities(one.x, *other)
 
     def _distinct(self) -> list[_Mode]:
+        """The modes that lie apart, heaviest first. Each is climbed to with some priors flat."""
         count, distinct = len(self._target.starts), list[_Mode]()
 
         def is_new(mode: _Mode) -> bool:
@@ -245,8 +246,9 @@ class ModeFinder:
             repeats += not is_new(mode := self._mode(free))
             blame = np.where(free, np.nan_to_num(self._gaps(mode, self._own)), -np.inf)
             free[blame.argmax()] = False
-        for alone in np.eye(count, dtype=bool) if count <= _FEW_BLOCKS else ():
-            is_new(self._mode(alone))
+        if count <= _FEW_BLOCKS:
+            for alone in np.eye(count, dtype=bool):
+                is_new(self._mode(alone))
         return sorted(distinct, key=lambda mode: -mode.log_mass)
 
     @np.errstate(all="ignore")

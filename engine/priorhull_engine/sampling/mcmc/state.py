@@ -156,6 +156,7 @@ def _rare_tests(part: Part, means: Floats) -> Ints:
 
 
 def target_of(problem: Problem, part: Part, hyper: Floats) -> Target:
+    """The part's program and own posteriors under the prior `hyper`, as plain arrays."""
     blocks = [problem.blocks[b] for b in part.blocks]
     variates = np.array([block.variate for block in blocks])
     if not np.isin(variates, (DIRICHLET, GAMMA, NORMAL)).all():

@@ -129,7 +129,9 @@ class AutoSampler:
             if not shared:
                 alone = list(run)
                 drawn = (self._own_draws(k, hyper[laid_out[k][1]], count, seed) for k in alone)
-                side_by_side(drawn, x[:, laid_out[alone[0]][2].start : laid_out[alone[-1]][2].stop])
+                start = problem.columns[alone[0]].start
+                stop = problem.columns[alone[-1]].stop
+                side_by_side(drawn, x[:, start:stop])
         for part, mixture in zip(problem.parts, self.mixtures, strict=True):
             if mixture:
                 rng = self._generator(seed, part, hyper)

@@ -42,6 +42,7 @@ class EmceeSampler:
         return float(np.dot(sizes[:2], _STEPS) * np.dot(sizes, _SECONDS))
 
     def run(self, hyper: Floats, ess: int, seed: tuple[int, ...]) -> tuple[Draws, Diagnostics]:
+        """Burns in for several autocorrelation times, then draws until the run reaches the ESS."""
         monitor, width = self._monitor, len(self._problem.inputs)
         if self.independent:
             return AutoSampler(monitor).run(hyper, ess, seed)

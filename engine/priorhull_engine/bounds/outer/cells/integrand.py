@@ -24,8 +24,9 @@ def _taken(problem: Problem, weights: dict[int, float], node: int) -> float:
     """Take a node out of the factors into which its tests were split, as often as they hold it."""
     factors = Counter(problem.tape.factors(node))
     count = min((weights.get(factor, 0.0) / n for factor, n in factors.items()), default=0.0)
-    for factor, repeats in factors.items() if count > 0 else ():
-        weights[factor] -= count * repeats
+    if count > 0:
+        for factor, repeats in factors.items():
+            weights[factor] -= count * repeats
     return max(count, 0.0)
 
 
@@ -51,6 +52,7 @@ class Integrand:
     """For one question. `blocks` are those that it rests on."""
 
     def __init__(self, questions: Questions, question: int) -> None:
+        """Writes L as the tests of whole events, p^k (1 - p)^m, times the powers of other terms."""
         problem, relevant = questions.problem, questions.relevant[question]
         self.blocks: list[int] = np.flatnonzero(relevant).tolist()
         shared = problem.tape.program(list(problem.shared), problem.inputs)

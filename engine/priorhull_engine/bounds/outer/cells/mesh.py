@@ -52,6 +52,10 @@ class Mesh:
     """`cuts` are each coordinate's values of z, and `grids` each block's priors."""
 
     def __init__(self, domain: Domain, cuts: Sequence[Floats], grids: Sequence[Knots]) -> None:
+        """Encloses each cell's mass under each prior of the grids, and f and L within it.
+
+        L is scaled so that its greatest finite bound is 1.
+        """
         self.shape = [len(z) - 1 for z in cuts]
         edges = list(map(Scale.edges, domain.scales, cuts))
         cells, self._low, self._high, self.work = [], [], [], 0.0

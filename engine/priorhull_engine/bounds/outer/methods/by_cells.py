@@ -105,7 +105,9 @@ class Cells(Method):
         coordinates = (one for unknown in unknowns for one in unknown.coordinates(unknown.corners))
         if len(unknowns) < len(blocks) or not all(one.is_precise() for one in coordinates):
             return []
-        return unknowns if prior_grids(unknowns, *_SIZES[-1][1:])[1] <= _WIDEST_STEP else []
+        finest = _SIZES[-1]
+        _, longest_step = prior_grids(unknowns, finest.priors, finest.priors_of_one)
+        return unknowns if longest_step <= _WIDEST_STEP else []
 
     @cached_property
     def _domain(self) -> Domain:

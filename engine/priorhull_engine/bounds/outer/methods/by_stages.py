@@ -45,10 +45,13 @@ def shown_by_stages(
     A chance of working is 1 - Q, so y is then the sign plus a multiple of Q.
     """
     offset, direction = (goal.sign, -goal.sign) if site.works else (0.0, goal.sign)
-    rounding, best = _NEXT_TO_ONE * site.works, np.array(goal.prior)
+    rounding = _NEXT_TO_ONE if site.works else 0.0
+    best = np.array(goal.prior)
     if goal.kind in (MEAN, QUANTILE):
         attained = goal.attained - offset
-        focus = abs(attained) + site.study.guesses.spread(site.branch) * (goal.kind == MEAN)
+        focus = abs(attained)
+        if goal.kind == MEAN:
+            focus += site.study.guesses.spread(site.branch)
         bounder = Bounder(site, layout, direction, best, focus)
         if goal.kind == MEAN:
             shown = bounder.mean(attained, first, ceiling - offset)
@@ -156,6 +159,7 @@ class Stages(Method):
             shown = bounder.tail(
                 threshold, tail, _BAND_GAP * min(tail, 1 - tail), 1.0, closest=False
             )
-            covered = thresholds >= threshold + (sign + _NEXT_TO_ONE) * site.works
+            offset = sign + _NEXT_TO_ONE if site.works else 0.0
+            covered = thresholds >= threshold + offset
             tails[covered] = np.minimum(tails[covered], shown.value if shown else 1.0)
         return tails
