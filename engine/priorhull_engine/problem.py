@@ -95,19 +95,24 @@ class Problem:
 
         A factor that is a block's own chance or rate goes into that block's counts.
         """
-        self.tape, self.tallies = tape, tallies
+        self.tape = tape
+        self.tallies = tallies
         self.columns = spans(block.width for block in blocks)
         self.inputs = [node for block in blocks for node in block.nodes]
         self.owner = np.repeat(np.arange(len(blocks)), [block.width for block in blocks])
         self.in_logs: Flags = np.array([block.in_logs for block in blocks], dtype=bool)[self.owner]
         # The columns whose variate has a shape, to which a count is simply added.
-        self.shaped: Flags = np.array([block.variate != NORMAL for block in blocks], dtype=bool)[self.owner]
+        self.shaped: Flags = np.array([block.variate != NORMAL for block in blocks], dtype=bool)[
+            self.owner
+        ]
         terms: dict[int, float] = defaultdict(float)
         for node, weight in weights.items():
             for factor in tape.factors(node):
                 terms[factor] += weight
         own_counts = np.zeros(len(self.inputs))
-        own_counts[self.shaped] = [terms.pop(node, 0) for node in compress(self.inputs, self.shaped)]
+        own_counts[self.shaped] = [
+            terms.pop(node, 0) for node in compress(self.inputs, self.shaped)
+        ]
         pairs = zip(blocks, self.columns, strict=True)
         self.blocks = [replace(block, counts=block.counts + own_counts[at]) for block, at in pairs]
         self.blocks = [_with_shortest_time(tape, block) for block in self.blocks]
@@ -150,7 +155,11 @@ class Problem:
     def _tests(self, part: Part) -> float:
         """About how many it shares. Its `counts` hold a test once for each factor of its chance."""
         terms = set(part.terms.nodes[part.terms.outputs].tolist())
-        part_tallies = (tally for tally in self.tallies if any(terms.intersection(self.tape.factors(k)) for k in tally))
+        part_tallies = (
+            tally
+            for tally in self.tallies
+            if any(terms.intersection(self.tape.factors(k)) for k in tally)
+        )
         return sum(sum(tally.values()) for tally in part_tallies) or float(part.counts.sum())
 
     def has_moves(self, part: Part) -> bool:
@@ -215,7 +224,8 @@ class Problem:
         """Of the data that no block holds as its own."""
 
         def of(rows: slice) -> Floats:
-            total, values = np.zeros(len(x[rows])), self.values(x[rows])
+            total = np.zeros(len(x[rows]))
+            values = self.values(x[rows])
             for part in self.parts:
                 at = run_of(part.columns)
                 total += part.log_likelihood(values[:, at], x[rows][:, at])

@@ -58,7 +58,8 @@ def computed(questions: Questions, question: int, site: Site, hyper: Floats) -> 
 
     Each error is half the change from the coarse mesh to the fine one.
     """
-    study, statistics = site.study, questions.statistics
+    study = site.study
+    statistics = questions.statistics
     coarse, fine = (study.marginal(mesh, hyper, site.branch) for mesh in (study.coarse, study.fine))
 
     def with_errors(rough: Floats, values: Floats, places: Floats) -> tuple[Floats, Floats]:
@@ -72,7 +73,9 @@ def computed(questions: Questions, question: int, site: Site, hyper: Floats) -> 
     values, errors = np.full((2, len(statistics)), np.nan)
     for index, statistic in enumerate(statistics):
         if statistic.question == question:
-            rough, value = (np.array(_value(site, statistic, marginal)) for marginal in (coarse, fine))
+            rough, value = (
+                np.array(_value(site, statistic, marginal)) for marginal in (coarse, fine)
+            )
             place = value if statistic.kind in (MEAN, QUANTILE) else np.array(statistic.at)
             values[index], errors[index] = with_errors(rough, value, place)
     rough, curve = (_quantiles(site, marginal, questions.levels) for marginal in (coarse, fine))
@@ -97,7 +100,11 @@ def aims(
         k for k, statistic in enumerate(questions.statistics) if statistic.question == question
     ]
     sides = [(index, side) for index in indices for side in range(2)]
-    required = [(index, side) for index, side in sides if questions.statistics[index].kind not in (MEAN, QUANTILE)]
+    required = [
+        (index, side)
+        for index, side in sides
+        if questions.statistics[index].kind not in (MEAN, QUANTILE)
+    ]
     reported = [*questions.ends(question), *required]
     return reported, [aim for aim in sides if aim not in reported]
 
@@ -109,8 +116,10 @@ def extreme_priors(questions: Questions, question: int, site: Site) -> Floats:
     Shared failures give a peak for each way to lay the blame. So a reported bound is climbed from
     every corner at which all parts agree.
     """
-    (reported, others), study = aims(questions, question), site.study
-    corners, priors = study.corners(questions.problem.priors.centre), list[Floats]()
+    reported, others = aims(questions, question)
+    study = site.study
+    corners = study.corners(questions.problem.priors.centre)
+    priors = list[Floats]()
     for index, side in reported:
         aim = objective(site, questions.statistics[index], SIGNS[side])
         priors.append(study.extreme(site.branch, aim, corners))

@@ -27,7 +27,8 @@ def run_bytes(plan: Plan, purpose: int) -> int:
 
 
 def run_seconds(plan: Plan, purpose: int) -> float:
-    problem, draws = plan.problem, float(np.prod(plan.shape(purpose)))
+    problem = plan.problem
+    draws = float(np.prod(plan.shape(purpose)))
     sizes = (len(problem.inputs), len(plan.questions.program.code), len(plan.questions))
     seconds_per_draw = np.dot(_DRAW_SECONDS, sizes) + plan.route_for(purpose).seconds_per_draw()
     return float(np.dot(_RUN_SECONDS, (1, len(problem.blocks))) + draws * seconds_per_draw)

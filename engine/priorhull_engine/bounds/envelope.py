@@ -51,7 +51,8 @@ class Envelope:
         return cls(*_best(signed, both), priors[signed.argmax(axis=2)], outer, rare)
 
     def merge(self, other: "Envelope") -> "Envelope":
-        mine, theirs = self.values[..., 0], other.values[..., 0]
+        mine = self.values[..., 0]
+        theirs = other.values[..., 0]
         # A tie goes to the prior that sorts first, so that the order of merging never shows.
         differ = np.append(other.priors - self.priors, np.ones((*mine.shape, 1)), axis=2)
         first = np.take_along_axis(differ, (differ != 0).argmax(axis=2)[..., None], 2)[..., 0]
@@ -59,7 +60,8 @@ class Envelope:
         values = np.concatenate([self.values, other.values], axis=2)
         errors = np.concatenate([self.errors, other.errors], axis=2)
         priors = np.where(wins[..., None], other.priors, self.priors)
-        curves, rare = np.fmax(self.curves, other.curves), self.rare | other.rare
+        curves = np.fmax(self.curves, other.curves)
+        rare = self.rare | other.rare
         convergence = self.convergence.merge(other.convergence)
         return Envelope(*_best(values, errors), priors, curves, rare, convergence)
 
@@ -78,7 +80,8 @@ class Envelope:
         if not self.errors[statistic, side, 0] and math.isfinite(self.values[statistic, side, 0]):
             return 0.0
         is_finite = np.isfinite(self.values[statistic, side])
-        values, errors = self.values[statistic, side, is_finite], self.errors[statistic, side, is_finite]
+        values = self.values[statistic, side, is_finite]
+        errors = self.errors[statistic, side, is_finite]
         if not len(values):
             return np.nan
         gaps = np.maximum(values[0] - values - np.hypot(errors[0], errors), 0)
@@ -129,5 +132,6 @@ def cdf_band(levels: Floats, curves: Floats) -> tuple[Floats, Floats, Floats]:
     if left[0] == right[-1]:
         return x, np.ones(len(x)), np.ones(len(x))
     # Past the outermost level, each curve takes the side that widens the band.
-    lower, upper = inverse(right, 0.0, levels[-1]), inverse(left, levels[0], 1.0)
+    lower = inverse(right, 0.0, levels[-1])
+    upper = inverse(left, levels[0], 1.0)
     return x, np.minimum(lower, upper), upper

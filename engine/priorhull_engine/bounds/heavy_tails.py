@@ -35,7 +35,8 @@ def doubtful_means(plan: Plan, envelope: Envelope) -> list[Place]:
 
     A cross-check keeps its own estimates, and a mirror follows its complement.
     """
-    questions, problem = plan.questions, plan.problem
+    questions = plan.questions
+    problem = plan.problem
     variates = np.array([block.variate for block in problem.blocks], dtype=int)
     drawn = questions.used & ~questions.averaged
     # A rate is drawn for its shared data alone, and counts as curved even where it occurs once.
@@ -76,7 +77,8 @@ def mean_again(prover: Prover, question: int, prior: Sequence[float]) -> list[fl
 
     That error is None if even these draws are too few.
     """
-    hyper, ess = np.array(prior), prover.plan.settings.ess
+    hyper = np.array(prior)
+    ess = prover.plan.settings.ess
     if (sample := _sample(prover, question, hyper, prover.shared.first_draws)) is None:
         return []
     values, ranges, weights = sample
@@ -105,7 +107,9 @@ def with_means(
     plan: Plan, envelope: Envelope, places: Sequence[Place], means: Sequence[Sequence[float | None]]
 ) -> Envelope:
     """With the answers of `mean_again`."""
-    values, errors, rare = envelope.values.copy(), envelope.errors.copy(), envelope.rare.copy()
+    values = envelope.values.copy()
+    errors = envelope.errors.copy()
+    rare = envelope.rare.copy()
     for (question, side), answer in zip(places, means, strict=True):
         if not answer:
             continue

@@ -28,11 +28,15 @@ from priorhull_engine.stages.study import MANY_AXES, Site
 # extreme is judged by another.
 BOUND, ANCHOR, PILOT, PROOF = 0, 1, 2, 3
 # The others only guide the search. They get these parts of the ESS, within these limits.
-_ESS_DIVISOR, _LEAST_GUIDE_ESS, _MOST_GUIDE_ESS = {ANCHOR: 3, PILOT: 5}, 2000, 20_000
+_ESS_DIVISOR = {ANCHOR: 3, PILOT: 5}
+_LEAST_GUIDE_ESS = 2000
+_MOST_GUIDE_ESS = 20_000
 _ENOUGH_ESS = 0.8  # of what was asked. The estimate of an ESS is itself about this uncertain
 # Default grids, as (most points, most levels): where each point needs a run, and where reweighting
 # serves. With more corners than MOST_CORNERS, a search does better than any grid.
-_GRID_OF_RUNS, _REWEIGHTED_GRID, MOST_CORNERS = (64, 5), (2000, 11), 256
+_GRID_OF_RUNS = (64, 5)
+_REWEIGHTED_GRID = (2000, 11)
+MOST_CORNERS = 256
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,8 @@ class Plan:
     ) -> None:
         """`site` says where a question lies in a tree, if it does."""
         self.site = cache(site)
-        self.problem, self.settings = problem, settings
+        self.problem = problem
+        self.settings = settings
         self.questions = Questions(problem, asked, settings.level)
         self.monitor = Monitor(problem, self.questions.watch, settings.most_thinning)
         self.route = route_named(settings.route, self.monitor)  # makes the runs behind the bounds
@@ -165,8 +170,11 @@ class Plan:
 
     def layout(self, purpose: int, priors: Floats) -> tuple[tuple[int, int], bool]:
         """One shape for the runs at these priors, and whether all draws are independent."""
-        route, seed = self.route_for(purpose), (self.settings.seed, purpose)
-        if route is self.guide and not any(self.guide.needs_chains(hyper, seed) for hyper in priors):
+        route = self.route_for(purpose)
+        seed = (self.settings.seed, purpose)
+        if route is self.guide and not any(
+            self.guide.needs_chains(hyper, seed) for hyper in priors
+        ):
             return independent_shape(self.ess(purpose)), True
         return self.shape(purpose), route.independent
 
@@ -186,7 +194,8 @@ class Plan:
     @cached_property
     def _central_pilot(self) -> tuple[Draws, Diagnostics]:
         """Every stage starts from this one."""
-        centre, seed = self.problem.priors.centre, (self.settings.seed, PILOT)
+        centre = self.problem.priors.centre
+        seed = (self.settings.seed, PILOT)
         return self.guide.run(centre, self.ess(PILOT), seed, checked=False)
 
     def summarise(self, draws: Draws, diagnostics: Diagnostics) -> tuple[Envelope, Floats]:

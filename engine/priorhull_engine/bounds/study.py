@@ -44,7 +44,9 @@ class StudyRunner(Protocol):
 
 def find_bounds(plan: Plan, runner: StudyRunner) -> Envelope:
     """The extremes of every statistic: from the grid, the closed forms and the searches."""
-    questions, settings, envelopes = plan.questions, plan.settings, []
+    questions = plan.questions
+    settings = plan.settings
+    envelopes = []
     if plan.everywhere:
         best = runner.sample_grid()
         envelopes.append(best)
@@ -66,7 +68,9 @@ def find_bounds(plan: Plan, runner: StudyRunner) -> Envelope:
         elif settings.refine:
             searches.append((k, best.priors[indices] if plan.grid.size > 1 else None))
         else:
-            wanted += [(hyper, questions.relevant[k]) for hyper in np.vstack([*best.priors[indices]])]
+            wanted += [
+                (hyper, questions.relevant[k]) for hyper in np.vstack([*best.priors[indices]])
+            ]
     for (k, _), priors in zip(searches, runner.search(searches), strict=True):
         drawn = len(priors)
         if site := plan.computed.get(k):  # the priors that only shape the band need no draws
@@ -89,7 +93,8 @@ def bounds_near(plan: Plan, question: int, starts: Floats) -> Envelope:
 
     Where a set is too large for a grid, they are better starts than a whole search would have.
     """
-    runner, searched = InMemory(plan), plan.sampled[question] and question not in plan.proven
+    runner = InMemory(plan)
+    searched = plan.sampled[question] and question not in plan.proven
     if plan.grid.size > 1 or plan.everywhere or not searched:
         return find_bounds(plan, runner)
     relevant = plan.questions.relevant[question]
@@ -98,7 +103,8 @@ def bounds_near(plan: Plan, question: int, starts: Floats) -> Envelope:
 
 
 def _place_anchors(plan: Plan, runner: StudyRunner) -> None:
-    anchors, count = plan.anchors.priors, 0
+    anchors = plan.anchors.priors
+    count = 0
     while len(anchors):
         runner.add_anchors(anchors)
         count += len(anchors)

@@ -52,7 +52,8 @@ def estimate(
         below = values <= quantiles(ordered, statistic.at)
         return quantile_estimate(ordered, statistic.at, size(below.astype(float)))
     holds = (values < statistic.at if statistic.kind == BELOW else values > statistic.at) * 1.0
-    p, count = float(holds.mean()), size(holds)
+    p = float(holds.mean())
+    count = size(holds)
     return p, float(np.sqrt((p * (1 - p) + 1 / count) / count))
 
 
@@ -62,19 +63,24 @@ def _missed(questions: Questions, draws: Draws) -> Floats:
     A column with a shape a near 0 is away from 0 with a chance of about a. Probes lift a few such
     columns at once, by one more count, and are weighted back to those chances.
     """
-    problem, rng = questions.problem, np.random.default_rng(0)
+    problem = questions.problem
+    rng = np.random.default_rng(0)
     a = problem.posterior(draws.prior)[0]
     drawn = questions.used & ~questions.averaged if draws.shapes is not None else questions.used
     rare = np.array(problem.shaped & (a > 0) & (a * len(draws.x) < FEWEST_HITS))
     rare &= ~problem.vanished(draws.prior) & drawn[:, problem.owner].any(axis=0)
     if not rare.any():
         return np.zeros(len(questions))
-    share, laid_out = min(0.5, 2 / rare.sum()), problem.laid_out()
-    x, weights = draws.x[rng.integers(len(draws.x), size=_PROBES)], np.ones(_PROBES)
-    before, lifted = questions.values(x), np.zeros((_PROBES, len(laid_out)), dtype=bool)
+    share = min(0.5, 2 / rare.sum())
+    laid_out = problem.laid_out()
+    x = draws.x[rng.integers(len(draws.x), size=_PROBES)]
+    weights = np.ones(_PROBES)
+    before = questions.values(x)
+    lifted = np.zeros((_PROBES, len(laid_out)), dtype=bool)
     for column in np.flatnonzero(rare):
         block, axes, at = laid_out[problem.owner[column]]
-        rows, one_more = rng.random(_PROBES) < share, np.arange(at.start, at.stop) == column
+        rows = rng.random(_PROBES) < share
+        one_more = np.arange(at.start, at.stop) == column
         x[rows, at] = block.draw(draws.prior[axes], int(rows.sum()), rng, one_more)
         weights *= np.where(rows, a[column] / share, 1 / (1 - share))
         lifted[rows, problem.owner[column]] = True
@@ -98,7 +104,8 @@ def _errors_from_modes(
     questions: Questions, draws: Draws, ess: float, modes: list[tuple[Part, Modes]]
 ) -> Floats:
     """What each mean may lack, from a mode too small to have had its share of the draws."""
-    errors, rows = np.zeros(len(questions)), draws.x[:: max(len(draws.x) // _PROBES, 1)]
+    errors = np.zeros(len(questions))
+    rows = draws.x[:: max(len(draws.x) // _PROBES, 1)]
     for part, part_modes in modes:
         means = []
         for place in part_modes.places:

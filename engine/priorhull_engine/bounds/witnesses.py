@@ -45,16 +45,15 @@ class Witnesses:
         tied = (other.values == self.values) & (other.ranks < self.ranks)
         wins = (other.values > self.values) | tied
         draws = np.where(wins[..., None], other.draws, self.draws)
-        values, ranks = (
-            np.maximum(self.values, other.values),
-            np.where(wins, other.ranks, self.ranks),
-        )
+        values = np.maximum(self.values, other.values)
+        ranks = np.where(wins, other.ranks, self.ranks)
         return Witnesses(values, ranks, draws)
 
 
 def named_draws(plan: Plan, envelope: Envelope, witnesses: Witnesses) -> Floats:
     """[question, end, draw]. A closed form's come from its quantile function."""
-    draws, priors = np.array(witnesses.draws), envelope.priors[tuple(_places(plan))]
+    draws = np.array(witnesses.draws)
+    priors = envelope.priors[tuple(_places(plan))]
     levels: Floats = np.random.default_rng(plan.settings.seed).uniform(size=int(draws.shape[2]))
     for k, form in plan.closed_forms.items():
         if form.block is not None:

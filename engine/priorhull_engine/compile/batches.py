@@ -41,7 +41,8 @@ def _mixer(lanes: int) -> Any:
     return intrinsic(mix)
 
 
-_mix_wide, _mix_narrow = _mixer(WIDE), _mixer(NARROW)
+_mix_wide = _mixer(WIDE)
+_mix_narrow = _mixer(NARROW)
 
 
 def _passing_back(context: Any, slope: Any, v: Any, to: Any, result: Any, other: Any) -> Any:
@@ -65,7 +66,8 @@ _pass_back: Any = intrinsic(_passing_back)
 def in_lanes(packed: Ints, fixed: Floats, slots: int, outputs: Ints, inputs: Floats) -> Floats:
     """From `inputs` [draw, input] to [draw, output]. A packed step ends in its result's slot."""
     rows, width = inputs.shape
-    v, result = np.zeros((slots, WIDE)), np.empty((rows, len(outputs)))
+    v = np.zeros((slots, WIDE))
+    result = np.empty((rows, len(outputs)))
     for j in range(len(fixed)):
         v[j, :] = fixed[j]
     for first in range(0, rows, WIDE):
@@ -104,7 +106,8 @@ def every_slot(blank: Floats) -> Floats:
 @kernel
 def forward_in_lanes(code: Ints, v: Floats, inputs: Floats, first: int) -> int:
     """For the rows of `inputs` from `first` on, as many as fit. Returns their number."""
-    base, used = len(v) - len(code), min(NARROW, len(inputs) - first)
+    base = len(v) - len(code)
+    used = min(NARROW, len(inputs) - first)
     for lane in range(used):
         for j in range(inputs.shape[1]):
             v[j, lane] = inputs[first + lane, j]
@@ -123,8 +126,10 @@ def slopes_in_lanes(
     code: Ints, blank: Floats, outputs: Ints, weights: Floats, of_logs: bool, inputs: Floats
 ) -> Floats:
     """As `instructions.slopes`."""
-    v, base = every_slot(blank), len(blank) - len(code)
-    slope, result = np.empty(v.shape), np.empty(inputs.shape)
+    v = every_slot(blank)
+    base = len(blank) - len(code)
+    slope = np.empty(v.shape)
+    result = np.empty(inputs.shape)
     for first in range(0, len(inputs), NARROW):
         used = forward_in_lanes(code, v, inputs, first)
         slope[:] = 0.0
@@ -132,7 +137,8 @@ def slopes_in_lanes(
             for lane in range(used):
                 slope[output, lane] += weights[j] / v[output, lane] if of_logs else weights[j]
         for i in range(len(code) - 1, -1, -1):
-            a, b, c, d, at = code[i, 1], code[i, 2], code[i, 3], code[i, 4], base + i
+            a, b, c, d = code[i, 1], code[i, 2], code[i, 3], code[i, 4]
+            at = base + i
             if code[i, 0] == MIX:
                 _pass_back(slope, v, a, at, b)
                 _pass_back(slope, v, b, at, a)

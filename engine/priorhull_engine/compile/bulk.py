@@ -34,7 +34,9 @@ def _file(table: Ints, operands: Ints, nodes: Ints, fresh: int) -> int:
 
 class Bulk:
     def __init__(self, tape: Tape) -> None:
-        self.tape, self._table, self._count = tape, np.zeros((0, _NODE + 1), dtype=np.int32), 0
+        self.tape = tape
+        self._table = np.zeros((0, _NODE + 1), dtype=np.int32)
+        self._count = 0
 
     def _shared(self, operands: Ints) -> Ints:
         """The node of each row (a, b, c, d)."""
@@ -42,7 +44,8 @@ class Bulk:
             held = self._table[self._table[:, _NODE] > 0]
             self._table = np.zeros((1 << wanted.bit_length(), _NODE + 1), dtype=np.int32)
             _file(self._table, held[:, :_NODE].copy(), held[:, _NODE].copy(), 0)
-        first, nodes = len(self.tape), np.zeros(len(operands), dtype=np.int32)
+        first = len(self.tape)
+        nodes = np.zeros(len(operands), dtype=np.int32)
         rows = np.empty((_file(self._table, operands, nodes, first) - first, _NODE), dtype=np.int32)
         self._count += len(rows)
         if self._count > MAX_SHARED_NODES:
@@ -53,13 +56,18 @@ class Bulk:
 
     def mix(self, *operands: Ints | int) -> Ints:
         """a b + c d, for four arrays of nodes."""
-        shape, tape = np.broadcast(*operands).shape, self.tape
+        shape = np.broadcast(*operands).shape
+        tape = self.tape
         if np.prod(shape) < _FEWEST:
             return np.array(np.frompyfunc(tape.mix, 4, 1)(*operands), dtype=np.int32)
         a, b, c, d = (operand.ravel() for operand in np.broadcast_arrays(*operands))
-        first, second = (a != ZERO) & (b != ZERO), (c != ZERO) & (d != ZERO)
+        first = (a != ZERO) & (b != ZERO)
+        second = (c != ZERO) & (d != ZERO)
         both = first & second
-        a, b, c, d = np.where(first, a, c), np.where(first, b, d), c * both, d * both
+        a = np.where(first, a, c)
+        b = np.where(first, b, d)
+        c = c * both
+        d = d * both
         nodes = np.where(first | second, a + b - ONE, ZERO).astype(np.int32)  # if a or b is ONE
         places = np.flatnonzero(both | ((first | second) & (a != ONE) & (b != ONE)))
         rows = np.column_stack([operand[places] for operand in (a, b, c, d)]).astype(np.int32)
@@ -67,14 +75,16 @@ class Bulk:
             x = tape.numbers(rows[known])
             assert x is not None
             nodes[places[known]] = tape.constants(x[:, 0] * x[:, 1] + x[:, 2] * x[:, 3])
-            places, rows = places[~known], rows[~known]
+            places = places[~known]
+            rows = rows[~known]
         nodes[places] = self._shared(rows)
         return nodes.reshape(shape)
 
     def dot(self, left: Ints, right: Ints) -> Ints:
         """Along the last axis, of two arrays of one shape."""
         shape, states = left.shape[:-1], left.shape[-1]
-        left, right = left.reshape(-1, states), right.reshape(-1, states)
+        left = left.reshape(-1, states)
+        right = right.reshape(-1, states)
         if len(left) < _FEWEST:
             return np.array(list(map(self.tape.dot, left.tolist(), right.tolist()))).reshape(shape)
         if states == 1:

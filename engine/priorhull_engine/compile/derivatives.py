@@ -12,7 +12,8 @@ class NotSmoothError(Exception):
 
 def derivative(tape: Tape, node: int, inputs: Sequence[int], slopes: Sequence[int]) -> int:
     """Along the line on which the `inputs` change by the `slopes`. Hazards must not be negative."""
-    program, minus = tape.program([node], inputs), tape.constant(-1)
+    program = tape.program([node], inputs)
+    minus = tape.constant(-1)
     nodes = program.nodes.tolist()
     changes = [*slopes, *[ZERO] * (len(nodes) - len(program.code) - len(inputs))]
     for operation, *slots in program.code.tolist():

@@ -34,7 +34,8 @@ def plan_elimination(graph: Graph, seen: Mapping[int, int], limit: int) -> list[
     def size(index: int) -> int:
         return math.prod(graph[i].states for i in near[index])
 
-    heap, order = [(size(index), index) for index in near], []
+    heap = [(size(index), index) for index in near]
+    order = []
     heapq.heapify(heap)
     while heap:
         entries, index = heapq.heappop(heap)

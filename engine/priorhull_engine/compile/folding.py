@@ -32,9 +32,12 @@ def folded(graph: Graph, ends: Collection[int]) -> dict[int, Variable]:
     `graph` has inputs first.
     """
     result: dict[int, Variable] = {}
-    same, sure, first = dict[int, int](), dict[int, int](), dict[tuple[object, ...], int]()
+    same = dict[int, int]()
+    sure = dict[int, int]()
+    first = dict[tuple[object, ...], int]()
     for index, variable in graph.items():
-        inputs, same[index] = [same[source] for source in variable.inputs], index
+        inputs = [same[source] for source in variable.inputs]
+        same[index] = index
         if isinstance(variable, Gate) and variable.states == 2:
             variable = _simpler(variable, inputs, sure)
         elif inputs:

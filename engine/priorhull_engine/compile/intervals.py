@@ -23,7 +23,8 @@ from priorhull_engine.tolerances import ROUNDING
 _PAIRED, _SIGNED = 100, 101
 # The ranges of p and q need not mirror each other, so each is also held to 1 minus the other. That
 # is taken just off 1, or its rounding would swamp a tiny chance.
-_UNDER, _OVER = 1 - ROUNDING, 1 + ROUNDING
+_UNDER = 1 - ROUNDING
+_OVER = 1 + ROUNDING
 _LANES = 32  # draws that run at once: a few vector registers' worth for each step
 _ORDERS = ((1, 2, 3, 4), (2, 1, 4, 3), (1, 2, 4, 3), (2, 1, 3, 4))  # of a b + c d, with one value
 
@@ -32,7 +33,9 @@ class IntervalProgram:
     """`chances` marks the inputs that lie in [0, 1]. Others may be negative or infinite."""
 
     def __init__(self, tape: Tape, program: Program, chances: Flags) -> None:
-        code, base = program.code.copy(), len(program.blank) - len(program.code)
+        """Marks each step as plain, signed, or p x + q y for a pair of chances p and q."""
+        code = program.code.copy()
+        base = len(program.blank) - len(program.code)
         bounded = np.append(chances, program.blank[program.width :] >= 0)
         _mark_signed(code, bounded)
         pairs = np.array(list(tape.pairs), dtype=np.int64).reshape(-1, 2)
@@ -62,7 +65,8 @@ def _mark_signed(code: Ints, bounded: Flags) -> None:
             bounded[base + i] = first and bounded[code[i, 3]] and bounded[code[i, 4]]
             code[i, 0] = MIX if bounded[base + i] else _SIGNED
         else:
-            least, most = apply(code[i, 0], -math.inf, 0.0), apply(code[i, 0], math.inf, 0.0)
+            least = apply(code[i, 0], -math.inf, 0.0)
+            most = apply(code[i, 0], math.inf, 0.0)
             bounded[base + i] = 0 <= least <= 1 and 0 <= most <= 1
 
 
@@ -101,8 +105,11 @@ def _run(
 ) -> Floats:
     """The outputs' ranges [side, output, draw], from the inputs' ends [input, draw]."""
     width, draws = lowest.shape
-    low, high = np.zeros((slots, _LANES)), np.zeros((slots, _LANES))
-    result, operand_low, operand_high = np.empty((2, len(outputs), draws)), np.empty(4), np.empty(4)
+    low = np.zeros((slots, _LANES))
+    high = np.zeros((slots, _LANES))
+    result = np.empty((2, len(outputs), draws))
+    operand_low = np.empty(4)
+    operand_high = np.empty(4)
     for j in range(len(fixed)):
         for k in range(_LANES):
             low[j, k] = high[j, k] = fixed[j]
@@ -110,7 +117,8 @@ def _run(
         used = min(_LANES, draws - first)
         for j in range(width):
             for k in range(used):
-                low[j, k], high[j, k] = lowest[j, first + k], highest[j, first + k]
+                low[j, k] = lowest[j, first + k]
+                high[j, k] = highest[j, first + k]
         for i in range(len(packed)):
             a, b, c, d, at = packed[i, 1], packed[i, 2], packed[i, 3], packed[i, 4], packed[i, 5]
             if packed[i, 0] == MIX:

@@ -32,6 +32,7 @@ def _digest(module: str) -> str:
 
 def _compiler(**options: Any) -> Callable[[Function], Function]:
     """A decorator like `njit` with these options, whose code is kept as `MachineCode`."""
+
     def decorate(function: Function) -> Function:
         function.__qualname__ += f"_{_digest(function.__module__)}"
         made: Any = njit(error_model="numpy", nogil=True, **options)(function)
@@ -44,7 +45,8 @@ def _compiler(**options: Any) -> Callable[[Function], Function]:
             with global_compiler_lock, kept.turn(signature, made.targetctx):
                 return load_or_compile(signature)
 
-        made._cache, made.compile = kept, in_turn
+        made._cache = kept
+        made.compile = in_turn
         return made
 
     return decorate

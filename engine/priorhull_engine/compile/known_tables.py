@@ -31,7 +31,8 @@ class KnownFactor(NamedTuple):
 
 def _order(factors: Sequence[KnownFactor], fewest_links: bool) -> tuple[list[int], float]:
     """Greedy: the smallest clique first, or the least weight of new links. With its entries."""
-    sizes, near = dict[int, int](), dict[int, set[int]]()
+    sizes = dict[int, int]()
+    near = dict[int, set[int]]()
     for scope, table in factors:
         sizes |= zip(scope, table.shape, strict=True)
         for variable in scope:
@@ -45,7 +46,9 @@ def _order(factors: Sequence[KnownFactor], fewest_links: bool) -> tuple[list[int
         return sum(sizes[a] * sizes[b] for a, b in pairs if b not in near[a]), entries
 
     costs = {index: cost(index) for index in near}
-    heap, order, total = sorted((price, index) for index, price in costs.items()), [], 0
+    heap = sorted((price, index) for index, price in costs.items())
+    order = []
+    total = 0
     while heap:
         least, index = heapq.heappop(heap)
         if costs.get(index) == least:
@@ -71,7 +74,9 @@ def elimination_order(factors: Sequence[KnownFactor]) -> list[int] | None:
     """None if the cliques would be too large."""
     order, entries = _order(factors, fewest_links=False)
     if entries > _CHEAP:
-        order, entries = min((order, entries), _order(factors, True), key=lambda ordering: ordering[1])
+        order, entries = min(
+            (order, entries), _order(factors, True), key=lambda ordering: ordering[1]
+        )
     return order if entries < math.inf else None
 
 
@@ -79,7 +84,10 @@ def _product(factors: Iterable[KnownFactor], scope: tuple[int, ...]) -> Floats:
     """Each factor's variables are in the order of `scope`."""
     product = np.ones(())
     for factor_scope, table in sorted(factors, key=lambda factor: factor.table.size):
-        product = product * table[tuple(slice(None) if index in factor_scope else None for index in scope)]
+        product = (
+            product
+            * table[tuple(slice(None) if index in factor_scope else None for index in scope)]
+        )
     return product
 
 
@@ -93,7 +101,9 @@ def solve(
         axes = sorted(range(len(scope)), key=lambda k: turn[scope[k]])
         moved = KnownFactor(tuple(scope[k] for k in axes), table.transpose(axes).copy())
         buckets[turn[moved.scope[0]] if scope else -1].append(moved)
-    scopes, messages, children = [], [], [list[int]() for _ in buckets]
+    scopes = []
+    messages = []
+    children = [list[int]() for _ in buckets]
     for place in range(len(order)):
         clique = {index for factor in buckets[place] for index in factor.scope}
         scopes.append(scope := tuple(sorted(clique, key=turn.__getitem__)))
@@ -103,11 +113,13 @@ def solve(
         parent = turn[scope[1]] if scope[1:] else -1
         buckets[parent].append(messages[-1])
         children[parent].append(place)
-    total, by_variable = math.prod(float(factor.table) for factor in buckets[-1]), {}
+    total = math.prod(float(factor.table) for factor in buckets[-1])
+    by_variable: dict[int, Floats] = {}
     if not marginals:
         return total, by_variable
     for place in reversed(range(len(order))):
-        scope, belief = scopes[place], _product(buckets[place], scopes[place])
+        scope = scopes[place]
+        belief = _product(buckets[place], scopes[place])
         by_variable[order[place]] = belief.reshape(len(belief), -1).sum(axis=1)
         for child in children[place]:
             kept, sent = messages[child]
@@ -122,7 +134,9 @@ def given(factor: KnownFactor, seen: Mapping[int, int]) -> KnownFactor:
     """With the `seen` variables in their states. One with a single state is always seen."""
     sizes = dict(zip(factor.scope, factor.table.shape, strict=True))
     states = [seen.get(index, 0 if sizes[index] == 1 else None) for index in factor.scope]
-    table = np.asarray(factor.table[tuple(slice(None) if state is None else state for state in states)])
+    table = np.asarray(
+        factor.table[tuple(slice(None) if state is None else state for state in states)]
+    )
     return KnownFactor(
         tuple(index for index, state in zip(factor.scope, states, strict=True) if state is None),
         table,

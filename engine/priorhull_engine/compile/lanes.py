@@ -15,8 +15,10 @@ from priorhull_engine.compile.jit import compiled, fused
 
 LANES = 64  # streams of random bits
 _U = np.uint64
-_ONE_BITS, _FRACTION_BITS = _U(0x3FF0000000000000), _U(2**52 - 1)
-_ROOT_HALF_BITS, _TWO_52_BITS = _U(0x3FE6A09E667F3BCD), _U(0x4330000000000000)
+_ONE_BITS = _U(0x3FF0000000000000)
+_FRACTION_BITS = _U(2**52 - 1)
+_ROOT_HALF_BITS = _U(0x3FE6A09E667F3BCD)
+_TWO_52_BITS = _U(0x4330000000000000)
 _LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # the first ends in 21 zeros
 _ROUNDER = 1.5 * 2.0**52  # adding this rounds to a whole number, which shows in the lowest bits
 _LOG_SMALLEST, _LOG_ZERO = -708.0, -746.0  # exp is a normal double above one, and 0 below the other
@@ -38,18 +40,19 @@ def _reinterpreted(source: Any, target: Any) -> Any:
     return intrinsic(cast)
 
 
-_as_bits, _as_double = (
-    _reinterpreted(types.float64, types.uint64),
-    _reinterpreted(types.uint64, types.float64),
-)
+_as_bits = _reinterpreted(types.float64, types.uint64)
+_as_double = _reinterpreted(types.uint64, types.float64)
 
 
 @fused
 def _series(x: float, c: Any) -> float:
     """Horner's rule in x^2, twice over, which halves the chain of dependent steps."""
-    square, first, second = x * x, c[0], c[1]
+    square = x * x
+    first = c[0]
+    second = c[1]
     for k in range(1, len(c) // 2):
-        first, second = first * square + c[2 * k], second * square + c[2 * k + 1]
+        first = first * square + c[2 * k]
+        second = second * square + c[2 * k + 1]
     both = first * x + second
     return both * x + c[len(c) - 1] if len(c) % 2 else both
 
@@ -83,7 +86,8 @@ def vanishing_exp(x: float) -> float:
 def on_circle(u: float) -> tuple[float, float]:
     """The cosine and sine of 2 pi (u - 1/2), by doubling a quarter of that angle twice."""
     angle = (u - 0.5) * (math.pi / 2)
-    c, s = _series(angle * angle, _COSINE), angle * _series(angle * angle, _SINE)
+    c = _series(angle * angle, _COSINE)
+    s = angle * _series(angle * angle, _SINE)
     c, s = (c - s) * (c + s), 2 * c * s
     return (c - s) * (c + s), 2 * c * s
 
@@ -93,10 +97,15 @@ def uniforms(state: Ints, out: Floats) -> None:
     """In (0, 1), by xoshiro256+ (Blackman and Vigna, 2021). Each lane has four words of `state`."""
     s0, s1, s2, s3 = state[0], state[1], state[2], state[3]
     for lane in range(len(out)):
-        a, b, c, d = s0[lane], s1[lane], s2[lane] ^ s0[lane], s3[lane] ^ s1[lane]
+        a = s0[lane]
+        b = s1[lane]
+        c = s2[lane] ^ s0[lane]
+        d = s3[lane] ^ s1[lane]
         out[lane] = _as_double(((a + s3[lane]) >> _U(12)) | _ONE_BITS) - (1 - 2.0**-53)
-        s0[lane], s1[lane] = a ^ d, b ^ c
-        s2[lane], s3[lane] = c ^ (b << _U(17)), (d << _U(45)) | (d >> _U(19))
+        s0[lane] = a ^ d
+        s1[lane] = b ^ c
+        s2[lane] = c ^ (b << _U(17))
+        s3[lane] = (d << _U(45)) | (d >> _U(19))
 
 
 def lane_bits(rng: np.random.Generator) -> Ints:
@@ -121,7 +130,10 @@ def greatest(x: Floats) -> float:
     """Of numbers that are not NaN. Four running maxima need not wait for one another."""
     a = b = c = d = x[len(x) - 1]
     for k in range(0, len(x) - 3, 4):
-        a, b, c, d = max(a, x[k]), max(b, x[k + 1]), max(c, x[k + 2]), max(d, x[k + 3])
+        a = max(a, x[k])
+        b = max(b, x[k + 1])
+        c = max(c, x[k + 2])
+        d = max(d, x[k + 3])
     for k in range(len(x) - len(x) % 4, len(x)):
         a = max(a, x[k])
     return max(a, b, c, d)
@@ -137,7 +149,9 @@ def _is_odd(x: float) -> bool:
 def exponentials(x: Floats, out: Floats) -> None:
     """Of a flat array. Few values lie outside the range of `exp`, and those are done again."""
     for first in range(0, len(x), _STRETCH):
-        stretch, results, odd = x[first : first + _STRETCH], out[first:], 0
+        stretch = x[first : first + _STRETCH]
+        results = out[first:]
+        odd = 0
         for k in range(len(stretch)):
             results[k] = vanishing_exp(stretch[k])
         for k in range(len(stretch)):

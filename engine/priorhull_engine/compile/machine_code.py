@@ -70,7 +70,8 @@ def _wait_for(lock: Path, stack: ExitStack) -> None:
     with suppress(ImportError, OSError):
         import fcntl
 
-        handle, deadline = stack.enter_context(lock.open("a")), time.monotonic() + _LONGEST_WAIT
+        handle = stack.enter_context(lock.open("a"))
+        deadline = time.monotonic() + _LONGEST_WAIT
         while time.monotonic() < deadline:
             with suppress(BlockingIOError):
                 fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -83,7 +84,8 @@ class MachineCode(NullCache):
     """The cache of one function, whose `name` holds a digest of its source."""
 
     def __init__(self, name: str) -> None:
-        self._name, self._turn_taken = name, False
+        self._name = name
+        self._turn_taken = False
 
     def file(self, signature: Any, context: Any) -> str:
         arguments = [(repr(kind), kind.name) for kind in sigutils.normalize_signature(signature)[0]]
@@ -94,9 +96,14 @@ class MachineCode(NullCache):
     @contextmanager
     def turn(self, signature: Any, context: Any) -> Iterator[None]:
         """One process compiles, while the others wait for its file."""
-        (read, written), file = folders(), self.file(signature, context)
+        read, written = folders()
+        file = self.file(signature, context)
         with ExitStack() as stack:
-            if written and not self._turn_taken and not any(os.path.exists(folder / file) for folder in read):
+            if (
+                written
+                and not self._turn_taken
+                and not any(os.path.exists(folder / file) for folder in read)
+            ):
                 _wait_for(written / f"{file}.lock", stack)
                 self._turn_taken = True
                 stack.callback(setattr, self, "_turn_taken", False)
@@ -116,7 +123,8 @@ class MachineCode(NullCache):
         """Code that holds addresses of this process is not kept. Nor is any on a full disk."""
         if not (folder := folders()[1]) or cres.library.has_dynamic_globals:
             return
-        code, partial = serialize.dumps(cres._reduce()), folder / f"{uuid.uuid4().hex}.partial"
+        code = serialize.dumps(cres._reduce())
+        partial = folder / f"{uuid.uuid4().hex}.partial"
         with suppress(OSError):
             try:
                 partial.write_bytes(hashlib.sha256(code).digest() + code)

@@ -56,7 +56,8 @@ def orders(graph: Graph, ends: Sequence[int]) -> Iterator[list[int]]:
         return [index for index, leaving in walk if leaving]
 
     yield (written := order(lambda _: 0))
-    tried, leaves = [written], {index for index in written if not graph[index].inputs}
+    tried = [written]
+    leaves = {index for index in written if not graph[index].inputs}
     uses = Counter(i for index in written for i in graph[index].inputs)
     weight: dict[int, float] = {}
     support: dict[int, int] = {}

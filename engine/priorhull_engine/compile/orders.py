@@ -65,14 +65,18 @@ def _follow_orders(code: Ints, least: Floats, most: Floats, negative: Flags) -> 
         negative[at] = operation == LOG or (operation == RATIO and (negative[a] or negative[b]))
         least[at] = most[at] = 0.0
         if operation in (FAIL, CAPPED):
-            least[at], most[at] = least[a], math.inf if negative[a] and moves[a] else most[a]
+            least[at] = least[a]
+            most[at] = math.inf if negative[a] and moves[a] else most[a]
         elif operation == RATIO and most[b] == 0 and least[b] == 0:
-            least[at], most[at] = least[a], most[a]
+            least[at] = least[a]
+            most[at] = most[a]
         elif operation == RATIO or (operation == LOG and (moves[a] or is_zero)):
-            least[at], most[at] = math.nan, math.inf
+            least[at] = math.nan
+            most[at] = math.inf
         elif math.isnan(least[a]):
             is_unbounded = operation in (EXP, NORMAL_HAZARD)
-            least[at], most[at] = math.nan if is_unbounded else 0.0, math.inf
+            least[at] = math.nan if is_unbounded else 0.0
+            most[at] = math.inf
         elif operation == REST and moves[a] and least[a] == 0:
             most[at] = math.inf
 

@@ -62,7 +62,8 @@ class Polynomial:
 
 def polynomials(program: Program) -> list[Polynomial] | None:
     """Each output as a polynomial in the inputs. None if it is not one, or would be long."""
-    code, width = program.code, program.width
+    code = program.code
+    width = program.width
     if len(code) > _MOST_STEPS or width > MOST_INPUTS or (code[:, 0] != MIX).any():
         return None
     # A slot maps each product of inputs, as a sorted tuple, to its coefficient.

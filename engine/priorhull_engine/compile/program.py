@@ -106,7 +106,8 @@ class Program:
 @compiled
 def _highest_powers(code: Ints, blank: Floats, outputs: Ints, marks: Floats) -> Floats:
     """Powers add in a product, and a sum has the higher one. The constant 0 has -infinity."""
-    width, base = marks.shape[1], len(blank) - len(code)
+    width = marks.shape[1]
+    base = len(blank) - len(code)
     powers = np.zeros((len(blank), min(len(marks), _GROUPS)), dtype=np.float32)
     result = np.empty((len(marks), len(outputs)))
     for slot in range(width, base):
@@ -119,7 +120,8 @@ def _highest_powers(code: Ints, blank: Floats, outputs: Ints, marks: Floats) -> 
         for i in range(len(code)):
             a, b, c, d = code[i, 1], code[i, 2], code[i, 3], code[i, 4]
             for k in range(used if code[i, 0] == MIX else 0):
-                left, right = powers[a, k] + powers[b, k], powers[c, k] + powers[d, k]
+                left = powers[a, k] + powers[b, k]
+                right = powers[c, k] + powers[d, k]
                 powers[base + i, k] = left if left > right else right
         for k in range(used):
             for j in range(len(outputs)):
@@ -129,12 +131,14 @@ def _highest_powers(code: Ints, blank: Floats, outputs: Ints, marks: Floats) -> 
 
 @compiled
 def _dependence(code: Ints, slots: int, owner: Ints) -> Ints:
+    """[slot, (uses it, not linearly, not as a polynomial)], with a bit for each owner."""
     words = np.zeros((slots, 3), dtype=np.uint64)
     for j in range(len(owner)):
         if 0 <= owner[j] < _WORD:
             words[j, 0] = np.uint64(1) << np.uint64(owner[j])
     for i in range(len(code)):
-        at, a, b, c, d = slots - len(code) + i, code[i, 1], code[i, 2], code[i, 3], code[i, 4]
+        at = slots - len(code) + i
+        a, b, c, d = code[i, 1], code[i, 2], code[i, 3], code[i, 4]
         for k in range(3):
             words[at, k] = words[a, k] | words[b, k] | words[c, k] | words[d, k]
         if code[i, 0] == MIX:
@@ -154,8 +158,11 @@ def reuse_slots(code: Ints, base: int, outputs: Ints) -> tuple[Ints, int, Ints]:
             last[code[i, k]] = i
     for output in outputs:
         last[output] = total
-    place, free = np.arange(total), np.empty(total, dtype=np.int64)
-    packed, unused, slots = np.empty((len(code), 6), dtype=np.uint32), 0, base
+    place = np.arange(total)
+    free = np.empty(total, dtype=np.int64)
+    packed = np.empty((len(code), 6), dtype=np.uint32)
+    unused = 0
+    slots = base
     for i in range(len(code)):
         if unused:
             unused -= 1

@@ -31,7 +31,8 @@ def _flatten(graph: dict[int, Variable], ends: Container[int]) -> None:
     effects = _effects(graph)
     for index in list(reversed(graph)):
         if index in graph and (join := _joins(gate := graph[index])):
-            inputs, waiting = [], list(dict.fromkeys(reversed(gate.inputs)))
+            inputs = []
+            waiting = list(dict.fromkeys(reversed(gate.inputs)))
             while waiting:
                 source = waiting.pop()
                 inner = _joins(graph[source])
@@ -52,7 +53,8 @@ def _gather(graph: dict[int, Variable], ends: Container[int], fresh: Iterator[in
     for (users, join, gates), members in together.items():
         alone = len(users) == 1 and (gates or len(members) == len(graph[min(users)].inputs))
         if join and len(members) > 1 and not alone:
-            new, gathered = next(fresh), set(members)
+            new = next(fresh)
+            gathered = set(members)
             graph[new] = _joined(join, members, graph[members[0]].states)
             for user in users:
                 inputs = [new if source in gathered else source for source in graph[user].inputs]

@@ -39,7 +39,8 @@ def _greatest(rows: Ints, ranges: Floats, leaves: Floats, ratio: float) -> Float
 
     `ranges` are [variable, end, (holds, does not)], and `leaves` [leaf, 2].
     """
-    sums, of_f = np.empty((len(rows), 2)), len(ranges)
+    sums = np.empty((len(rows), 2))
+    of_f = len(ranges)
     for n in range(len(rows)):
         x, low, high = rows[n, VARIABLE], rows[n, LOW], rows[n, HIGH]
         if n <= TRUE or x >= of_f:
@@ -70,7 +71,8 @@ class ImportanceEnclosure:
             try:
                 sides = []
                 for hold, marker in ((first, count), (second, count + 1)):
-                    rows, mark = self.diagram.rows.copy(), int(pool.put(single(marker))[-1])
+                    rows = self.diagram.rows.copy()
+                    mark = int(pool.put(single(marker))[-1])
                     if hold:
                         variable, child = hold
                         is_held = rows[:, VARIABLE] == variable
@@ -117,8 +119,11 @@ class ImportanceEnclosure:
 
         None if an attained value passes its outer bound. One of the two is then wrong.
         """
-        failed, working, signed_bounds = (variable, HIGH), (variable, LOW), np.empty((2, len(MEASURES)))
-        rise, loss = self._pair(failed, working), self._pair(None, working)
+        failed = (variable, HIGH)
+        working = (variable, LOW)
+        signed_bounds = np.empty((2, len(MEASURES)))
+        rise = self._pair(failed, working)
+        loss = self._pair(None, working)
         ways = {
             CRITICALITY: (loss, _F - _G, _F),
             RRW: (loss, _F, _G),
@@ -128,7 +133,9 @@ class ImportanceEnclosure:
             signed = sign * attained[side]
             signed_bounds[side, BIRNBAUM] = self._highest_rise(rise, sign, signed[BIRNBAUM])
             for measure, (pair, above, below) in ways.items():
-                signed_bounds[side, measure] = self._highest(pair, sign * above, below, signed[measure])
+                signed_bounds[side, measure] = self._highest(
+                    pair, sign * above, below, signed[measure]
+                )
         return None if np.isnan(signed_bounds).any() else SIGNS[:, None] * signed_bounds + 0.0
 
     def can_pass(self, other: int, variable: int) -> bool:

@@ -26,7 +26,8 @@ class Extremes(NamedTuple):
         """From [prior, measure, event]."""
         critical = values[~np.isnan(values[:, CRITICALITY]).any(axis=1), CRITICALITY]
         listed = [
-            1 + len(row) - np.sort(row).searchsorted(row + TIE * np.abs(row), "right") for row in critical
+            1 + len(row) - np.sort(row).searchsorted(row + TIE * np.abs(row), "right")
+            for row in critical
         ]
         ranks = np.reshape(listed, critical.shape).astype(float)
         ends = np.array([ranks.min(axis=0, initial=np.inf), ranks.max(axis=0, initial=0)])
@@ -35,7 +36,8 @@ class Extremes(NamedTuple):
 
     def merge(self, other: "Extremes") -> "Extremes":
         values, errors, ranks = (np.vstack(both) for both in zip(self, other, strict=True))
-        best, worst = ranks[::2].min(axis=0), ranks[1::2].max(axis=0)
+        best = ranks[::2].min(axis=0)
+        worst = ranks[1::2].max(axis=0)
         return Extremes(*_outermost(values, errors), np.array([best, worst]))
 
 
@@ -56,8 +58,11 @@ def at_every_corner(held: Held, corners: Corners) -> Iterator[Floats]:
 def _objectives(held: Held, inputs: Floats, events: Ints, measures: Ints) -> tuple[Floats, Floats]:
     """For each row, one measure of one event, and the direction of its slope in the inputs."""
     alone = held.slopes(inputs)
-    width, rows = 1 + len(held.inputs), np.arange(len(inputs))
-    p1, p0 = (held.slopes(inputs, events, switch)[:, :width] for switch in (HELD_FAILED, HELD_WORKING))
+    width = 1 + len(held.inputs)
+    rows = np.arange(len(inputs))
+    p1, p0 = (
+        held.slopes(inputs, events, switch)[:, :width] for switch in (HELD_FAILED, HELD_WORKING)
+    )
     keep, failed, working = (alone[rows, width + 3 * events + k] for k in range(3))
     p = alone[:, :width]
     values = failed - working, (keep - working) / p[:, 0], (failed - keep) / p[:, 0]

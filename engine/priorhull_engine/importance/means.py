@@ -27,8 +27,11 @@ def own_ranges(problem: Problem, nodes: Sequence[int]) -> Floats | None:
 
 class Means:
     def __init__(self, plan: Plan, nodes: Sequence[int]) -> None:
-        self._plan, problem = plan, plan.problem
-        self._questions = Questions(problem, [Question(node) for node in nodes], plan.settings.level)
+        self._plan = plan
+        problem = plan.problem
+        self._questions = Questions(
+            problem, [Question(node) for node in nodes], plan.settings.level
+        )
         exact_ranges = own_ranges(problem, nodes)
         # Each block occurs once in such a product, so the range of its mean is exact.
         self.exact = self._questions.exact_mean & (exact_ranges is not None)
@@ -36,7 +39,9 @@ class Means:
 
     def priors(self) -> Floats:
         """At which the others are to be estimated: a grid, or else the corners that favour each."""
-        questions, problem, drawn = self._questions, self._plan.problem, np.flatnonzero(~self.exact)
+        questions = self._questions
+        problem = self._plan.problem
+        drawn = np.flatnonzero(~self.exact)
         if not len(drawn):
             return np.empty((0, len(problem.priors.centre)))
         grid = small_grid(questions, np.asarray(questions.relevant[drawn].any(axis=0)))
@@ -45,7 +50,8 @@ class Means:
         inputs = inputs_of(
             questions, np.asarray(questions.used[drawn].any(axis=0))[questions.feature_owner]
         )
-        corners, wanted = Corners(questions, inputs), []
+        corners = Corners(questions, inputs)
+        wanted = []
         centre = questions.own_means(problem.priors.centre[None])
         for k in drawn.tolist():
             slopes = np.array(SIGNS)[:, None] * questions.by_features.gradient(k, centre)[:, inputs]
@@ -56,4 +62,6 @@ class Means:
     def estimated(self, draws: Draws) -> Floats:
         """[the mean and its error, node] under one prior."""
         values = self._questions.rao_blackwellised(draws, self._questions.values(draws.x)).T
-        return np.transpose([estimate(Statistic(0, MEAN), draws, column, column, column) for column in values])
+        return np.transpose(
+            [estimate(Statistic(0, MEAN), draws, column, column, column) for column in values]
+        )

@@ -35,8 +35,11 @@ def _slopes(code: Ints, paired: Flags, blank: Floats, output: int, inputs: Float
 
     At a `paired` step p x + q y, where q = 1 - p, the slope in p is taken as x - y.
     """
-    width, base = inputs.shape[1], len(blank) - len(code)
-    v, slope, result = blank.copy(), np.empty(len(blank)), np.empty((len(inputs), width + 1))
+    width = inputs.shape[1]
+    base = len(blank) - len(code)
+    v = blank.copy()
+    slope = np.empty(len(blank))
+    result = np.empty((len(inputs), width + 1))
     for row in range(len(inputs)):
         for j in range(width):
             v[j] = inputs[row, j]
@@ -44,7 +47,8 @@ def _slopes(code: Ints, paired: Flags, blank: Floats, output: int, inputs: Float
         slope[:] = 0.0
         slope[output] = 1.0
         for i in range(len(code) - 1, -1, -1):
-            g, a, b, c, d = slope[base + i], code[i, 1], code[i, 2], code[i, 3], code[i, 4]
+            g = slope[base + i]
+            a, b, c, d = code[i, 1], code[i, 2], code[i, 3], code[i, 4]
             if code[i, 0] != MIX:
                 backward(code[i : i + 1], v[: base + i + 1], slope)
             elif g != 0.0:
@@ -69,7 +73,8 @@ class Held:
     """A target whose events have switches."""
 
     def __init__(self, problem: Problem, node: int, switches: Sequence[Switch]) -> None:
-        tape, self.count = problem.tape, len(switches)
+        tape = problem.tape
+        self.count = len(switches)
         extra = [switch_input for switch in switches for switch_input in switch]
         self.questions = Questions(problem, [Question(node)], 0.5)
         nodes = [*problem.inputs, *(feature.node for _, feature in self.questions.features)]
@@ -95,7 +100,8 @@ class Held:
         self, inputs: Floats, events: Ints | None = None, held: Floats = LEFT_ALONE
     ) -> Floats:
         """[row, the target and then its slope in each input and switch]."""
-        program, rows = self.program, self._rows(inputs, events, held)
+        program = self.program
+        rows = self._rows(inputs, events, held)
         return _slopes(program.code, self._paired, program.blank, program.outputs[0], rows)
 
     def _differences(self, inputs: Floats) -> Floats:
@@ -126,7 +132,9 @@ class Held:
         )
         linear = self.questions.averaged[0, self.questions.feature_owner]
         inputs = np.where(linear, averaged, drawn)[:, self.inputs]
-        sums = np.array([self.means(batch).sum(axis=0) for batch in np.array_split(inputs, _BATCHES)])
+        sums = np.array(
+            [self.means(batch).sum(axis=0) for batch in np.array_split(inputs, _BATCHES)]
+        )
         sizes = np.array([len(batch) for batch in np.array_split(rows, _BATCHES)])[:, None, None]
         # The jackknife, which leaves out one batch at a time.
         others = ratios((sums.sum(axis=0) - sums) / (len(rows) - sizes))

@@ -25,7 +25,8 @@ def binomial_tails(hits: float, trials: float, chances: Floats) -> Floats:
 
 def dirichlet_conflict(block: Dirichlet, state: int) -> float:
     """k or more of n trials hit exactly when the chance exceeds a Beta(k, n - k + 1) variable."""
-    hits, trials = block.counts[state], block.counts.sum()
+    hits = block.counts[state]
+    trials = block.counts.sum()
     low, high = block.t.low[state], block.t.high[state]
     if low * trials <= hits <= high * trials:
         return 1.0
@@ -42,7 +43,8 @@ def gamma_conflict(block: Gamma) -> float:
         return 1.0  # an improper prior predicts nothing
     strengths = block.u.grid(_STRENGTHS)[:, 0]
     hyper = np.array([[u, v] for u in strengths for v in (block.v.low, block.v.high)])
-    (shape, rate), failures = block.natural(hyper).T[..., None], block.counts[0]
+    shape, rate = block.natural(hyper).T[..., None]
+    failures = block.counts[0]
     at_most = (
         gammainc(shape, rate * gamma_quantile(failures + 1, _LEVELS) / block.exposure) @ _WEIGHTS
     )
@@ -63,7 +65,8 @@ def unevenness(failures: Floats, sizes: Floats, bounded: bool) -> float:
     failures = sizes - failures if bounded and 2 * failures.sum() > sizes.sum() else failures
     if not (total := round(failures.sum())):
         return 1.0
-    shares, count = sizes / sizes.sum(), min(_SIMULATIONS, max(_CELLS // len(sizes), _FEWEST))
+    shares = sizes / sizes.sum()
+    count = min(_SIMULATIONS, max(_CELLS // len(sizes), _FEWEST))
     drawn = np.random.default_rng(0).multinomial(total, shares, count)
     seen = ((failures * total / failures.sum() - total * shares) ** 2 / shares).sum()
     # Draws without replacement vary less, by this factor.

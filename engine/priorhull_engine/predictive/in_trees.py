@@ -16,14 +16,18 @@ class TreePreposterior:
     """The `priors` stand for the set. Outcomes are predicted under the prior `centre`."""
 
     def __init__(self, site: Site, tail: float, centre: Floats, priors: Sequence[Floats]) -> None:
-        self._study, self._target = site.study, site.branch
+        self._study = site.study
+        self._target = site.branch
         self._levels = np.array([tail, 1 - tail])
-        self._centre, self._priors = centre, priors
+        self._centre = centre
+        self._priors = priors
         self.width = self._width(None)
 
     def _width(self, factor: tuple[int, Floats] | None) -> float:
         study = self._study
-        marginals = (study.marginal(study.coarse, hyper, self._target, factor) for hyper in self._priors)
+        marginals = (
+            study.marginal(study.coarse, hyper, self._target, factor) for hyper in self._priors
+        )
         ends = np.array([marginal.quantiles(self._levels) for marginal in marginals])
         return float(np.nanmax(ends) - np.nanmin(ends))
 

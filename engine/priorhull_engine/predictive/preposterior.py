@@ -21,9 +21,11 @@ _LOG_ZERO = -1e200  # finite, so that a count of 0 times it is 0
 
 class Preposterior:
     def __init__(self, plan: Plan, question: int, centre: Draws, runs: Sequence[Draws]) -> None:
-        self._plan, self._node = plan, plan.questions.asked[question].node
+        self._plan = plan
+        self._node = plan.questions.asked[question].node
         self._levels = np.array([plan.questions.tail, 1 - plan.questions.tail])
-        self._centre, self._used = centre.x, plan.questions.relevant[question]
+        self._centre = centre.x
+        self._used = plan.questions.relevant[question]
         self._runs = []
         for draws in runs:
             values = plan.questions.values(draws.x)[:, question]
@@ -65,7 +67,8 @@ class Preposterior:
 
     def _afresh(self, hyper: Floats, events: Sequence[int], counts: Ints) -> Floats:
         """For an outcome that this prior's draws hardly allow."""
-        problem, more = self._plan.problem, Counter(self._plan.problem.shared)
+        problem = self._plan.problem
+        more = Counter(self._plan.problem.shared)
         for event, count in zip(events, counts.tolist(), strict=True):
             more[event] += count
         updated = Problem(problem.tape, problem.blocks, more)

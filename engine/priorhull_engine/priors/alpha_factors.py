@@ -35,6 +35,8 @@ def shares(tape: Tape, alpha: list[int]) -> list[Feature]:
 
     def share(j: int) -> Feature:
         node = tape.apply(RATIO, tape.mix(sizes[j - 1], alpha[j - 1]), total)
-        return Feature(node, lambda block, at: mean_share(block.limit(at, block.posterior(at)[0]), j))
+        return Feature(
+            node, lambda block, at: mean_share(block.limit(at, block.posterior(at)[0]), j)
+        )
 
     return [share(j) for j in range(1, len(alpha) + 1)]

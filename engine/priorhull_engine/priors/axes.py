@@ -95,11 +95,14 @@ class Box:
         """Where the box ends as one state gives its weight to another, [pair of states, state]."""
         free = np.flatnonzero(self.widths)
         donor, taker = np.array(list(itertools.permutations(free, 2)), dtype=int).reshape(-1, 2).T
-        excess, room = point[donor] - self.low[donor], self.high[taker] - point[taker]
+        excess = point[donor] - self.low[donor]
+        room = self.high[taker] - point[taker]
         # Within rounding both reach their ends, which moves a weight of 1e-20 beside one of 1.
         rounding = ROUNDING * np.maximum(point[donor], self.high[taker])
-        ends, rows = np.tile(point, (len(donor), 1)), np.arange(len(donor))
-        emptied, filled = excess <= room + rounding, room <= excess + rounding
+        ends = np.tile(point, (len(donor), 1))
+        rows = np.arange(len(donor))
+        emptied = excess <= room + rounding
+        filled = room <= excess + rounding
         ends[rows, donor] = np.where(emptied, self.low[donor], point[donor] - room)
         ends[rows, taker] = np.where(filled, self.high[taker], point[taker] + excess)
         return ends
@@ -121,7 +124,8 @@ class Box:
 
     def _lattice(self, levels: int, rest: int, widest: int) -> Floats:
         """The lattice points in which the state `rest` takes what the others leave."""
-        points, room = self.low[None].copy(), self.widths.sum()
+        points = self.low[None].copy()
+        room = self.widths.sum()
         for state in np.flatnonzero(self.widths):
             if state == rest:
                 continue

@@ -18,17 +18,27 @@ from priorhull_engine.priors.many_gammas import log_kept, proposal
 @compiled
 def fill_betas(a: float, b: float, bits: Ints, x: Floats) -> None:
     """`x` [draw, state] gets the logarithms of the chance and of its complement."""
-    da, db = a + (a < 1) - 1 / 3, b + (b < 1) - 1 / 3
-    ca, cb, lead = 1 / math.sqrt(9 * da), 1 / math.sqrt(9 * db), math.log(da) - math.log(db)
-    za, zb, u, kept = np.empty(LANES), np.empty(LANES), np.empty(LANES), np.empty(LANES)
-    odds, small = np.empty(LANES), np.empty(LANES)
-    first, second = np.empty(LANES), np.empty(LANES)
+    da = a + (a < 1) - 1 / 3
+    db = b + (b < 1) - 1 / 3
+    ca = 1 / math.sqrt(9 * da)
+    cb = 1 / math.sqrt(9 * db)
+    lead = math.log(da) - math.log(db)
+    za = np.empty(LANES)
+    zb = np.empty(LANES)
+    u = np.empty(LANES)
+    kept = np.empty(LANES)
+    odds = np.empty(LANES)
+    small = np.empty(LANES)
+    first = np.empty(LANES)
+    second = np.empty(LANES)
     row = 0
     while row < len(x):  # short loops, of which the processor can overlap many turns
         normals(bits, za, zb)
         for lane in range(LANES):
-            (va, doubt_a), (vb, doubt_b) = proposal(za[lane], da, ca), proposal(zb[lane], db, cb)
-            small[lane], kept[lane] = va / vb, 1 - doubt_a - doubt_b
+            va, doubt_a = proposal(za[lane], da, ca)
+            vb, doubt_b = proposal(zb[lane], db, cb)
+            small[lane] = va / vb
+            kept[lane] = 1 - doubt_a - doubt_b
         for lane in range(LANES):
             odds[lane] = lead + log(small[lane])
         for shape, sign in ((a, 1.0), (b, -1.0)):
@@ -45,14 +55,16 @@ def fill_betas(a: float, b: float, bits: Ints, x: Floats) -> None:
         for lane in range(LANES):  # log p = min(odds, 0) - log(1 + exp(-|odds|))
             total = 1 + small[lane]
             rest = log(total) + (small[lane] - (total - 1)) * (2 - total)
-            first[lane], second[lane] = min(odds[lane], 0.0) - rest, min(-odds[lane], 0.0) - rest
+            first[lane] = min(odds[lane], 0.0) - rest
+            second[lane] = min(-odds[lane], 0.0) - rest
         uniforms(bits, u)
         for lane in range(min(LANES, len(x) - row)):
             x[row, 0], x[row, 1] = first[lane], second[lane]
             if u[lane] <= kept[lane]:
                 row += 1
                 continue
-            va, vb = proposal(za[lane], da, ca)[0], proposal(zb[lane], db, cb)[0]
+            va = proposal(za[lane], da, ca)[0]
+            vb = proposal(zb[lane], db, cb)[0]
             row += log(u[lane]) < log_kept(za[lane], da, va) + log_kept(zb[lane], db, vb)
 
 

@@ -178,13 +178,19 @@ class Block(ABC):
 
     def narrowed(self, low: Floats, high: Floats) -> Self:
         """With these ends for its hyperparameters. An axis that is no field stays as it is."""
-        names = [member.name for member in fields(self) if isinstance(getattr(self, member.name), Box | Interval)]
+        names = [
+            member.name
+            for member in fields(self)
+            if isinstance(getattr(self, member.name), Box | Interval)
+        ]
         changes: dict[str, Any] = {}
         for axis in self.axes:
             size = len(axis.widths)
             ends = low[:size].copy(), high[:size].copy()
             low, high = low[size:], high[size:]
-            matching = (name for name in names if getattr(self, name) is axis and name not in changes)
+            matching = (
+                name for name in names if getattr(self, name) is axis and name not in changes
+            )
             if name := next(matching, None):
                 is_box = isinstance(axis, Box)
                 changes[name] = Box(*ends) if is_box else Interval(*(float(end[0]) for end in ends))
@@ -193,12 +199,15 @@ class Block(ABC):
 
 def side_by_side(drawn: Iterable[Floats], out: Floats) -> None:
     """The draws of one block after another, into the columns of `out`."""
-    blocks, first = iter(drawn), 0
+    blocks = iter(drawn)
+    first = 0
     while group := list(itertools.islice(blocks, _SIDE_BY_SIDE)):
         place = out[:, first : (first := first + sum(draws.shape[1] for draws in group))]
         # NumPy copies a pair far faster as one complex number.
         if all(draws.shape[1] == 2 and draws.flags.c_contiguous for draws in group):
-            np.concatenate([draws.view(complex) for draws in group], axis=1, out=place.view(complex))
+            np.concatenate(
+                [draws.view(complex) for draws in group], axis=1, out=place.view(complex)
+            )
         else:
             np.concatenate(group, axis=1, out=place)
 

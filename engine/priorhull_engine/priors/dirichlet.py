@@ -31,7 +31,8 @@ _BELOW_ONE = np.nextafter(1.0, 0.0)
 def log_rising(shapes: Floats, leading: Floats, counts: Ints) -> Floats:
     """log (a)_k, [shape, count]. Where a is 0, `leading` takes the place of the first factor."""
     factors = shapes[:, None] + np.arange(-1.0, max(counts.max(), 1))
-    factors[:, 0], factors[:, 1] = 1.0, np.where(shapes > 0, shapes, leading)
+    factors[:, 0] = 1.0
+    factors[:, 1] = np.where(shapes > 0, shapes, leading)
     return np.log(factors).cumsum(axis=1)[:, counts]
 
 
@@ -67,7 +68,10 @@ class Dirichlet(ExponentialFamily):
 
     def corner(self, slope: Floats) -> Floats:
         """The prior, at the lowest s, that gives the most weight to the steepest states."""
-        shares = [np.eye(len(partial.states))[slope[list(partial.states)].argmax()] for partial in self.partial]
+        shares = [
+            np.eye(len(partial.states))[slope[list(partial.states)].argmax()]
+            for partial in self.partial
+        ]
         return np.concatenate([[self.s.low], self.t.extreme(slope), *shares])
 
     def dominant(self, side: int) -> Floats | None:
@@ -90,7 +94,8 @@ class Dirichlet(ExponentialFamily):
 
     def _completions(self, hyper: Floats) -> Floats:
         """What the partial counts add to each state."""
-        at, added = 1 + self.width, np.zeros((*hyper.shape[:-1], self.width))
+        at = 1 + self.width
+        added = np.zeros((*hyper.shape[:-1], self.width))
         for partial in self.partial:
             added[..., partial.states] += partial.count * hyper[..., at : at + len(partial.states)]
             at += len(partial.states)
@@ -117,7 +122,8 @@ class Dirichlet(ExponentialFamily):
         shapes = self.exact_shapes(hyper)
         leading = np.where(s > 0, s, 1.0) * np.where(t > 0, t, 1.0)
         orders = (shapes == 0) * ((s == 0).astype(int) + (t == 0))
-        total, degrees = shapes.sum(axis=1), powers.sum(axis=1)
+        total = shapes.sum(axis=1)
+        degrees = powers.sum(axis=1)
         logs = -log_rising(total, np.ones(len(hyper)), degrees)
         for state, counts in enumerate(powers.T):
             logs += log_rising(shapes[:, state], leading[:, state], counts)

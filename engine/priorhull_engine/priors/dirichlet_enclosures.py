@@ -30,7 +30,9 @@ def _both_chances(log_odds: Floats) -> Floats:
     """From [vertex, draw] to [vertex, state, draw]."""
     chances = np.empty((len(log_odds), 2, log_odds.shape[1]))
     for vertex in range(len(log_odds)):
-        vertex_odds, first, second = log_odds[vertex], chances[vertex, 0], chances[vertex, 1]
+        vertex_odds = log_odds[vertex]
+        first = chances[vertex, 0]
+        second = chances[vertex, 1]
         for k in range(len(vertex_odds)):
             small = vanishing_exp(-abs(vertex_odds[k]))
             likelier = np.nan if np.isnan(vertex_odds[k]) else 1 / (1 + small)
@@ -73,11 +75,10 @@ def _broken_stick(shapes: Floats, totals: Floats, scores: Floats, more: Ints) ->
     vertices = np.ones((1, 1, scores.shape[1]))
     for j in range(shapes.shape[-1] - 1):
         # The later shapes are also what the others leave of the total, up to its rounding.
-        later, left = (
-            shapes[..., j + 1 :].sum(axis=-1),
-            totals - shapes[::-1, :, : j + 1].sum(axis=-1),
-        )
-        least, most = left[0] - ROUNDING * totals, left[1] + ROUNDING * totals
+        later = shapes[..., j + 1 :].sum(axis=-1)
+        left = totals - shapes[::-1, :, : j + 1].sum(axis=-1)
+        least = left[0] - ROUNDING * totals
+        most = left[1] + ROUNDING * totals
         # Each must be linear in s, so one of the two ways serves for both of its ends.
         if least.min() < 0 or least.sum() < later[0].sum() or least[0] > least[-1]:
             least = later[0]
@@ -103,7 +104,9 @@ def _shared_out(least: Floats, above: Floats, free: Ints, scores: Floats, more: 
     gammas = (
         _gammas(np.full((2, 1), a), unscaled, scores[j], more[..., j]) for j, a in enumerate(least)
     )
-    base = np.array([ends[-1] for ends in gammas])  # of one shape, so its two sides are as good as one
+    base = np.array(
+        [ends[-1] for ends in gammas]
+    )  # of one shape, so its two sides are as good as one
     if not len(free):
         return base[None]
     further = _gammas(above[:, None], unscaled, scores[-1], np.array(0))
@@ -119,9 +122,12 @@ def dirichlet_enclosure(shapes: Floats, room: Floats, scores: Floats, more: Ints
     Sharing out is exact for t that are bounded only below. It is used where it admits less beyond
     the set than a range for each state would, unless the whole weight can be next to nothing.
     """
-    least, widths = shapes[0, 0], shapes[1, -1] - shapes[0, 0]
-    above, free = (shapes[0] - least).sum(axis=1) + room, np.flatnonzero(widths > 0)
-    totals, excess = least.sum() + above, (above[-1] - widths[free]).sum()
+    least = shapes[0, 0]
+    widths = shapes[1, -1] - shapes[0, 0]
+    above = (shapes[0] - least).sum(axis=1) + room
+    free = np.flatnonzero(widths > 0)
+    totals = least.sum() + above
+    excess = (above[-1] - widths[free]).sum()
     weightless = len(room) > 1 and totals[0] + more.sum(axis=-1).min() < 1
     otherwise = _NOTHING_BEYOND if weightless else np.ptp(shapes[:, -1], axis=0).sum() - room[-1]
     if not len(free) or (len(free) > 1 and excess < otherwise):

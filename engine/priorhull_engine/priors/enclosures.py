@@ -42,7 +42,8 @@ def _interpolated(flat: Floats, scores: Floats, firsts: Ints) -> Floats:
     for k in range(len(scores)):
         place = (scores[k] - TABLE_SCORES[0]) / (TABLE_SCORES[1] - TABLE_SCORES[0])
         place = min(max(place, 0.0), len(TABLE_SCORES) - 1.000001)
-        below, across = firsts[k] + np.uint64(place), place - np.floor(place)
+        below = firsts[k] + np.uint64(place)
+        across = place - np.floor(place)
         for table in range(len(flat)):
             first, second = flat[table, below], flat[table, below + np.uint64(1)]
             values[table, k] = (1 - across) * first + across * second

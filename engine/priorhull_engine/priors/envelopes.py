@@ -29,7 +29,8 @@ _WEIGHTLESS = 1e-8
 _SPARSE = 0.05  # with a smaller shape, a table can leap from one score to the next
 _ROUGH = 0.5  # a table leaps where its slope changes by this share from one score to the next
 _ENVELOPES_KEPT = 4096
-_LOG_BELOW, _LOG_ABOVE = log_ndtr(TABLE_SCORES), log_ndtr(-TABLE_SCORES)
+_LOG_BELOW = log_ndtr(TABLE_SCORES)
+_LOG_ABOVE = log_ndtr(-TABLE_SCORES)
 
 
 def _table(first: float, second: float, is_gamma: bool) -> Floats:

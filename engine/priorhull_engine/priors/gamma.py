@@ -176,7 +176,8 @@ class Gamma(Scalar, ExponentialFamily):
 
     @np.errstate(all="ignore")
     def log_normaliser(self, natural: Floats) -> Floats:
-        shape, rate = natural[..., 0] + self.counts[0], natural[..., 1] + self.exposure
+        shape = natural[..., 0] + self.counts[0]
+        rate = natural[..., 1] + self.exposure
         return np.where((shape > 0) & (rate > 0), gammaln(shape) - shape * np.log(rate), np.inf)
 
     def score(self, hyper: Floats, x: Floats) -> Floats:

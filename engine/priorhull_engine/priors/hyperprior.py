@@ -65,11 +65,13 @@ class Hyperprior(Block):
 
     def log_density(self, hyper: Floats, x: Floats) -> Floats:
         """sum_j (n_j + s t_j) log p_j - log Gamma(s t_j) + shape_j log t_j."""
-        (first, s), (chances, t) = self.posterior(hyper), np.split(x, 2, axis=-1)
+        first, s = self.posterior(hyper)
+        chances, t = np.split(x, 2, axis=-1)
         prior = s[0] * np.exp(t)
         return x @ first + (prior * chances - gammaln(prior)).sum(axis=-1)
 
     def score(self, hyper: Floats, x: Floats) -> Floats:
         chances, t = np.split(x, 2, axis=-1)
-        t, s = np.maximum(np.exp(t), LEAST_SHAPE), max(hyper[0], VANISHING_STRENGTH)
+        t = np.maximum(np.exp(t), LEAST_SHAPE)
+        s = max(hyper[0], VANISHING_STRENGTH)
         return (t * (chances - digamma(s * t))).sum(axis=-1, keepdims=True)

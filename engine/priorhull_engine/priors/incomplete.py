@@ -6,8 +6,8 @@ The rest of the engine takes Beta and Gamma quantiles from here alone.
 """
 
 from collections.abc import Callable
-
 from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
@@ -27,7 +27,8 @@ _LARGEST = float(np.finfo(float).max)
 @np.errstate(all="ignore")
 def gamma_tail(shape: ArrayLike, x: ArrayLike, below: bool) -> Floats:
     """P(G < x), or else P(G > x), for a Gamma with rate 1."""
-    shape, x = np.asarray(shape), np.asarray(x)
+    shape = np.asarray(shape)
+    x = np.asarray(x)
     tail = special.gammainc(shape, x) if below else special.gammaincc(shape, x)
     if not (shape > _LARGE_SHAPE).any():
         return tail
@@ -40,7 +41,9 @@ def gamma_tail(shape: ArrayLike, x: ArrayLike, below: bool) -> Floats:
 @np.errstate(all="ignore")
 def beta_tail(a: ArrayLike, b: ArrayLike, x: ArrayLike, below: bool) -> Floats:
     """P(p < x), or else P(p > x), for a Beta(a, b)."""
-    a, b, x = np.asarray(a), np.asarray(b), np.asarray(x)
+    a = np.asarray(a)
+    b = np.asarray(b)
+    x = np.asarray(x)
     tail = special.betainc(a, b, x) if below else special.betaincc(a, b, x)
     near_zero = b > _GAMMA_LIMIT * np.maximum(a, 1)
     if near_zero.any():
@@ -53,19 +56,25 @@ def beta_tail(a: ArrayLike, b: ArrayLike, x: ArrayLike, below: bool) -> Floats:
 
 class Crossing(NamedTuple):
     """The neighbouring doubles between which a test turns true."""
+
     last_false: Floats
     first_true: Floats
+
+
 def crossing(test: Callable[[Floats], Flags], low: Floats, high: Floats) -> Crossing:
     """Bisect the doubles themselves, which are in the order of their bits read as whole numbers."""
 
     def double(rank: Floats) -> Floats:
         return np.copysign(np.abs(rank).view(float), rank)
 
-    before, after = (np.sign(end).astype(np.int64) * np.abs(end).view(np.int64) for end in (low, high))
+    before, after = (
+        np.sign(end).astype(np.int64) * np.abs(end).view(np.int64) for end in (low, high)
+    )
     for _ in range(np.finfo(float).bits):
         middle = before // 2 + after // 2 + (before % 2 + after % 2) // 2
         passed = test(double(middle))
-        before, after = np.where(passed, before, middle), np.where(passed, middle, after)
+        before = np.where(passed, before, middle)
+        after = np.where(passed, middle, after)
     return Crossing(double(before), double(after))
 
 

@@ -60,7 +60,8 @@ class Line(NamedTuple):
         rises = self.strong - self.weak
         if self.is_gamma:
             growth = rises[1] / shapes[:, 1]
-            shapes, rises = shapes[:, :1], rises[:1]
+            shapes = shapes[:, :1]
+            rises = rises[:1]
         else:
             growth = rises.sum() / shapes.sum(axis=1)
         # trigamma(a) is below (1 + a) / a^2. A shape that stays at 0 adds nothing.

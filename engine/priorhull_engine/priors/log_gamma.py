@@ -20,7 +20,10 @@ from priorhull_engine.priors.tails import LARGEST
 class LogGamma(Gamma):
     """Its draws are those of a `Gamma`. It always shares data with its shape."""
 
-    variate, in_logs, is_variate, support = NORMAL, False, False, (-LARGEST, LARGEST)
+    variate = NORMAL
+    in_logs = False
+    is_variate = False
+    support = (-LARGEST, LARGEST)
 
     @classmethod
     def of(cls, block: Gamma) -> "LogGamma":

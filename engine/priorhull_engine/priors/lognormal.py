@@ -23,14 +23,17 @@ class Lognormal(Normal):
 
     def inverse_power(self, tape: Tape, power: float) -> Feature:
         node = tape.apply(EXP, tape.mix(self.nodes[0], tape.constant(-power)))
-        return Feature(node, lambda block, at: np.exp((power * block.sd) ** 2 / 2 - power * at[..., 0]))
+        return Feature(
+            node, lambda block, at: np.exp((power * block.sd) ** 2 / 2 - power * at[..., 0])
+        )
 
     def near_zero(self) -> tuple[float, float]:
         return np.inf, np.inf
 
     def mean_cut(self, hyper: Floats, rest: bool) -> Floats:
         """With E[y; y < 1] = exp(mu + sigma^2 / 2) Phi(-mu / sigma - sigma)."""
-        mu, sigma = hyper[..., 0], self.sd
+        mu = hyper[..., 0]
+        sigma = self.sd
         partial = np.exp(mu + sigma * sigma / 2 + log_ndtr(-mu / sigma - sigma))
         return np.maximum(ndtr(-mu / sigma) - partial, 0) if rest else partial + ndtr(mu / sigma)
 

@@ -74,7 +74,8 @@ def fill_log_gammas(shapes: Floats, x: Floats, noise: Noise, rng: np.random.Gene
     """x[k] = log G(shapes[k]), as above. A rejected proposal gives way to a draw from `rng`."""
     if noise.used[0] + len(x) > noise.rows.shape[1]:
         _refill(noise)
-    first, rows = noise.used[0], noise.rows
+    first = noise.used[0]
+    rows = noise.rows
     z, u, log_u, doubt = rows[_Z, first:], rows[_U, first:], rows[_LOG_U, first:], rows[_SPARE]
     noise.used[0] += len(x)
     for k in range(len(x)):
@@ -96,7 +97,8 @@ def fill_dirichlets(
 ) -> None:
     """Gammas over their sums, into `v` and as logarithms into `x`. Each run stops at an end."""
     fill_log_gammas(shapes, x, noise, rng)
-    totals, start = noise.rows[_SPARE], np.uint64(0)
+    totals = noise.rows[_SPARE]
+    start = np.uint64(0)
     for end in ends:
         top = x[start]
         for k in range(start, end):
@@ -126,7 +128,8 @@ def _in_turns(
     """`step` variates at a time, as Dirichlets if they have `ends`. `shapes` may be repeated."""
     v = np.empty(step)
     for first in range(0, len(x), step):
-        batch, a = x[first : first + step], shapes[first % len(shapes) :]
+        batch = x[first : first + step]
+        a = shapes[first % len(shapes) :]
         if len(ends):
             fill_dirichlets(a, ends[: len(batch) * len(ends) // step], batch, v, noise, rng)
         else:
@@ -134,7 +137,8 @@ def _in_turns(
 
 
 def log_gammas(shapes: Floats, rng: np.random.Generator) -> Floats:
-    x, flat = np.empty(shapes.shape), np.array(shapes, dtype=float).ravel()
+    x = np.empty(shapes.shape)
+    flat = np.array(shapes, dtype=float).ravel()
     _in_turns(flat, np.zeros(0, np.uint64), _LEAST_NOISE, x.ravel(), noise_for(1, rng), rng)
     return x
 
@@ -142,7 +146,8 @@ def log_gammas(shapes: Floats, rng: np.random.Generator) -> Floats:
 def log_dirichlet(shapes: Floats, count: int, rng: np.random.Generator) -> Floats:
     """`shapes` has one row for all draws, or one for each."""
     width = shapes.shape[-1]
-    x, rows = np.empty((count, width)), max(_LEAST_NOISE // width, 1)
+    x = np.empty((count, width))
+    rows = max(_LEAST_NOISE // width, 1)
     flat = np.tile(shapes.astype(float).ravel(), rows if shapes.size == width else 1)
     ends = np.arange(1, rows + 1, dtype=np.uint64) * np.uint64(width)
     _in_turns(flat, ends, rows * width, x.ravel(), noise_for(width, rng), rng)

@@ -35,7 +35,8 @@ def _gamma_range(line: Line, means: Callable[[Floats], Floats]) -> Floats:
     first = VANISHING_STRENGTH * (line.weak[1] / line.strong[1] or 1.0)
     rungs = np.geomspace(first, 1, _PARTS**2)
     shares = np.array([rungs[:-1], rungs[1:]])
-    seen, bounds = means(line.weak[None]), []
+    seen = means(line.weak[None])
+    bounds = []
     for turn in range(_MOST_ROUNDS):
         corners = _gamma_stretches(line, means, shares)
         seen = np.vstack([seen, corners[0, 0], corners[1, 1]])
@@ -85,7 +86,9 @@ def _share_range(block: Block, weak: Floats, strong: Floats) -> Floats:
     every = np.concatenate([[0.0], shares, middles])
     logs = np.log(block.feature_means(weak + every[:, None] * (strong - weak)))
     rungs, middle = logs[1 : 1 + len(shares)], logs[1 + len(shares) :]
-    start, end, slack = rungs[:-1], rungs[1:], slacks[:, None]
+    start = rungs[:-1]
+    end = rungs[1:]
+    slack = slacks[:, None]
     high = _below_parabola(start, end, slack)
     sag = np.fmax(slack + (start + end) / 2 - middle, 0)
     low = np.minimum(start, end) - 2 * sag

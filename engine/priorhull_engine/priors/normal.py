@@ -35,7 +35,9 @@ class Normal(Scalar, ExponentialFamily):
     centre: Interval
     sd: float
 
-    variate, in_logs, support = NORMAL, False, (-1e300, 1e300)
+    variate = NORMAL
+    in_logs = False
+    support = (-1e300, 1e300)
 
     @property
     def axes(self) -> tuple[Axis, ...]:
@@ -72,7 +74,8 @@ class Normal(Scalar, ExponentialFamily):
         Phi(z) minus that cancels for a small hazard. So up to w = 1, where the integrand is smooth,
         the chance of failure comes from the Gauss-Legendre rule on the positive values.
         """
-        z, w = hyper[..., 0] / self.sd, self.sd * time
+        z = hyper[..., 0] / self.sd
+        w = self.sd * time
         scaled = np.exp(-z * z / 2) * erfcx((w - z) / np.sqrt(2)) / 2  # the same, with no overflow
         survives = np.where(z > w, np.exp(w * w / 2 - z * w) * ndtr(z - w), scaled)
         if survival or w > 1:

@@ -18,7 +18,8 @@ _DEPTH = 30.0  # below its peak, a log density is left out
 _COARSE, _MOST_ZOOMS = 33, 12  # points while zooming, which narrows a range up to 16 times
 _RESOLVED = 0.2  # no cell of a coarse table may hold more of its mass
 # With these points for 10,000 draws, a tail's probability is off by under a tenth of its error.
-_FINE, _FINE_DRAWS = (129, 97), 10_000
+_FINE = (129, 97)
+_FINE_DRAWS = 10_000
 _TEMPER = 3  # points are spaced evenly in the density to the power 1 / 3, which suits the tails
 _EVEN_SHARE = 0.2  # and this share of them as they were, so that a long thin tail keeps some
 
@@ -36,10 +37,13 @@ def _located(masses: Floats, rows: Ints, levels: Floats) -> tuple[Ints, Floats]:
     ladder = np.zeros((len(masses), count + 1))
     for row in range(len(masses)):
         ladder[row, 1:] = masses[row].cumsum()
-    cells, parts = np.empty(len(rows), dtype=np.int64), np.zeros(len(rows))
+    cells = np.empty(len(rows), dtype=np.int64)
+    parts = np.zeros(len(rows))
     for k in range(len(rows)):
         steps = ladder[rows[k]]
-        mass, cell, left = levels[k] * steps[count], 0, count
+        mass = levels[k] * steps[count]
+        cell = 0
+        left = count
         while left > 1:  # bisection
             half = left // 2
             cell = cell + half if steps[cell + half] <= mass else cell
@@ -71,7 +75,8 @@ class _Tables:
     def _evaluate(self, points: Floats) -> None:
         logs = self._logs_at(points)
         logs = np.where(np.isfinite(logs), logs, -np.inf)
-        self.points, self.peaks = points, logs.max(axis=1)
+        self.points = points
+        self.peaks = logs.max(axis=1)
         self.logs = np.fmax(logs - self.peaks[:, None], -_DEPTH * _TEMPER)
         self._steepest = -np.sort(self.logs)[:, -3]
         self.masses = _masses(points, self.logs) + 1e-300

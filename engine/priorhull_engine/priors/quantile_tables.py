@@ -10,7 +10,8 @@ from priorhull_engine.priors.incomplete import beta_tail, gamma_quantile
 
 # With this spacing, and so many points for a Beta's CDF, interpolation changes a tail's probability
 # by under 0.5% of itself up to a score of 6, and under 2% beyond: far below sampling noise.
-TABLE_SCORES, _BETA_POINTS = np.linspace(-13, 13, 521), 192
+TABLE_SCORES = np.linspace(-13, 13, 521)
+_BETA_POINTS = 192
 ENDLESS = 1e300  # in place of an infinite entry, which could not be interpolated
 LOG_UNDERFLOW = 745.0  # exp(-745) is the smallest double
 _LOG_NORMAL = 708.0  # exp(-708) is the smallest that keeps all its digits

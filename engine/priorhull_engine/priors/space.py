@@ -29,7 +29,8 @@ class Grid:
         return math.prod(len(axis) for axis in self.axes)
 
     def points(self, indices: Ints) -> Floats:
-        columns, rest = [np.empty((len(indices), 0))], np.asarray(indices, dtype=np.int64)
+        columns = [np.empty((len(indices), 0))]
+        rest = np.asarray(indices, dtype=np.int64)
         for axis in reversed(self.axes):
             rest, place = np.divmod(rest, len(axis))
             columns.append(axis[place])

@@ -12,7 +12,8 @@ from priorhull_engine.priors.axes import Box, Interval
 from priorhull_engine.priors.block import Feature
 from priorhull_engine.priors.dirichlet import Dirichlet
 
-_STRENGTH, _HALVES = Interval(2, 2), Box(np.full(2, 0.5), np.full(2, 0.5))
+_STRENGTH = Interval(2, 2)
+_HALVES = Box(np.full(2, 0.5), np.full(2, 0.5))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

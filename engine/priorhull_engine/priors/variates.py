@@ -26,7 +26,8 @@ def log_gamma(shape: float, rng: np.random.Generator) -> float:
 @kernel
 def normalise(x: Floats, v: Floats, start: int, stop: int) -> float:
     """Turn log weights into shares, in `x` as logarithms. Returns the log of their sum."""
-    top, total = -np.inf, 0.0
+    top = -np.inf
+    total = 0.0
     for k in range(start, stop):
         top = max(top, x[k])
     for k in range(start, stop):
@@ -44,9 +45,11 @@ def dirichlet(
     shapes: Floats, x: Floats, v: Floats, start: int, stop: int, rng: np.random.Generator
 ) -> None:
     """Independent Gamma(shapes) variables over their sum, into `v` and as logarithms into `x`."""
-    total, underflow = 0.0, True
+    total = 0.0
+    underflow = True
     for k in range(start, stop):
-        v[k], x[k] = rng.standard_gamma(shapes[k] + (shapes[k] < 1.0)), 0.0
+        v[k] = rng.standard_gamma(shapes[k] + (shapes[k] < 1.0))
+        x[k] = 0.0
         if shapes[k] < 1.0:
             x[k] = math.log(v[k]) - rng.standard_exponential() / shapes[k]
             v[k] = math.exp(x[k]) if x[k] > _LOG_UNDERFLOW else 0.0
@@ -73,9 +76,12 @@ def binomial(count: int, p: float, rng: np.random.Generator) -> int:
         below = rng.standard_gamma(float(rank))
         middle = below / (below + rng.standard_gamma(float(count + 1 - rank)))
         if middle < p:
-            hits, count, p = hits + rank, count - rank, (p - middle) / (1 - middle)
+            hits = hits + rank
+            count = count - rank
+            p = (p - middle) / (1 - middle)
         else:
-            count, p = rank - 1, p / middle
+            count = rank - 1
+            p = p / middle
     if p > 0.5:
         for _ in range(count):
             hits += rng.random() < p
@@ -84,7 +90,8 @@ def binomial(count: int, p: float, rng: np.random.Generator) -> int:
     if u > count * p:
         return hits
     mass = (1 - p) ** count if count < _LONG_POWER else math.exp(count * math.log1p(-p))
-    u, further_hits = 1 - u, 0
+    u = 1 - u
+    further_hits = 0
     odds = p / (1 - p)
     while u > mass and further_hits < count:
         u -= mass

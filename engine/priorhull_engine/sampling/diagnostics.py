@@ -40,7 +40,8 @@ def _autocorrelation_time(centred: Floats, within: float, pooled: float) -> floa
     (Geyer, 1992). rho_lag = 1 - (within - autocovariance at that lag) / pooled.
     """
     chains, length = centred.shape
-    total, previous = -1.0, np.inf
+    total = -1.0
+    previous = np.inf
     for lag in range(0, length - 3, 2):
         if lag > _MOST_LAGS:
             return total + previous * (length - lag)
@@ -88,7 +89,8 @@ def _scores(count: int) -> Floats:
 @compiled
 def _ranked(values: Floats, order: Ints, scores: Floats) -> Floats:
     """Equal values share their middle rank."""
-    result, first = np.empty(len(values)), 0
+    result = np.empty(len(values))
+    first = 0
     for after in range(1, len(values) + 1):
         if after == len(values) or values[order[after]] != values[order[first]]:
             for place in range(first, after):
@@ -108,14 +110,17 @@ def r_hat(values: Floats, chains: int) -> float:
 
 def diagnose(columns: Floats, chains: int) -> Diagnostics:
     """Of the worst of `columns`."""
-    worst, bulk, tail = 1.0, np.inf, np.inf
+    worst = 1.0
+    bulk = np.inf
+    tail = np.inf
     for values in columns.T:
         halves = _halves(values, chains)
         if np.isnan(halves).any():
             return Diagnostics(np.inf, 0.0, 0.0)
         flat = halves.ravel()
         order = np.argsort(flat)
-        ordered, table = flat[order], _scores(len(flat))
+        ordered = flat[order]
+        table = _scores(len(flat))
         low, middle, high = ordered[(_TAILS_AND_MEDIAN * (len(flat) - 1)).astype(int)]
         if ordered[-1] - ordered[0] <= AGREEMENT * abs(middle):
             continue

@@ -31,18 +31,29 @@ class _Coordinates:
 
     def __init__(self, problem: Problem, hyper: Floats) -> None:
         """Picks each simplex's reference state, and the columns that take the inverse sinh."""
-        self.problem, self.hyper = problem, hyper
+        self.problem = problem
+        self.hyper = hyper
         self.a, self.b = problem.posterior(hyper)
         self.degenerate = problem.degenerate(hyper) & problem.sampled[problem.owner]
-        placed = ((at.start, simplex) for block, _, at in problem.laid_out() for simplex in block.simplexes)
-        self.simplexes = [slice(first + simplex.start, first + simplex.stop) for first, simplex in placed]
+        placed = (
+            (at.start, simplex)
+            for block, _, at in problem.laid_out()
+            for simplex in block.simplexes
+        )
+        self.simplexes = [
+            slice(first + simplex.start, first + simplex.stop) for first, simplex in placed
+        ]
         self.reference = np.full(len(self.a), -1)
         for at in self.simplexes:
             self.reference[at] = at.start + np.argmax(self.a[at])
         self.free = np.flatnonzero(self.reference != np.arange(len(self.a)))
         self.squeezed = np.flatnonzero(((self.a < 1) & problem.shaped)[self.free])
         # The Dirichlets' log densities are linear in x, so one product gives them all.
-        self.others = [(block, axes, at) for block, axes, at in problem.laid_out() if not isinstance(block, Dirichlet)]
+        self.others = [
+            (block, axes, at)
+            for block, axes, at in problem.laid_out()
+            if not isinstance(block, Dirichlet)
+        ]
         self.linear = self.a.copy()
         for _, _, at in self.others:
             self.linear[at] = 0.0
@@ -77,10 +88,12 @@ class _Coordinates:
 
         A sparse column gets one more count in half of the candidates, which its weight undoes.
         """
-        x, weight = np.empty((_CANDIDATES, len(self.a))), np.zeros(_CANDIDATES)
+        x = np.empty((_CANDIDATES, len(self.a)))
+        weight = np.zeros(_CANDIDATES)
         shared = self.problem.sampled[self.problem.owner] & self.problem.shaped & ~self.degenerate
         for block, axes, at in self.problem.laid_out():
-            a, sparse = self.a[at], (self.a[at] < SPARSE_SHAPE) & shared[at]
+            a = self.a[at]
+            sparse = (self.a[at] < SPARSE_SHAPE) & shared[at]
             if not sparse.any() or len(block.simplexes) > 1:
                 x[:, at] = block.draw(self.hyper[axes], _CANDIDATES, rng)
                 continue
@@ -102,8 +115,10 @@ class Ensembles:
         import emcee  # slow to import, and needed on this route alone
 
         self._coordinates = _Coordinates(problem, hyper)
-        size, walkers = len(self._coordinates.free), walkers_for(problem)
-        usual, long = emcee.moves.DEMove(), emcee.moves.DEMove(gamma0=1.0)
+        size = len(self._coordinates.free)
+        walkers = walkers_for(problem)
+        usual = emcee.moves.DEMove()
+        long = emcee.moves.DEMove(gamma0=1.0)
         moves = [(usual, 1 - _LONG_MOVES), (long, _LONG_MOVES)]
         density = self._coordinates.log_density
         # Walkers from the own posteriors would miss a distant mode. There, the chains place them.
@@ -112,7 +127,9 @@ class Ensembles:
             for part in filter(problem.has_moves, problem.parts)
         ]
         guides = [(part, chains) for part, chains in guides if chains.modes]
-        self._samplers, self._states, self.acceptance = [], [], 0.0
+        self._samplers = []
+        self._states = []
+        self.acceptance = 0.0
         for _ in range(ENSEMBLES):
             sampler = emcee.EnsembleSampler(walkers, size, density, moves=moves, vectorize=True)
             self._samplers.append(sampler)
@@ -125,7 +142,8 @@ class Ensembles:
 
     def advance(self, length: int, thin: int) -> list[Floats]:
         """The next draws [walker, draw, column], as the one item of a list."""
-        rows, accepted = [], []
+        rows = []
+        accepted = []
         for k, sampler in enumerate(self._samplers):
             sampler.reset()
             with np.errstate(invalid="ignore"):

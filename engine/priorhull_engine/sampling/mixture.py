@@ -80,7 +80,8 @@ def outcomes(problem: Problem, part: Part) -> list[Polynomial] | None:
 
 def product(factors: Iterable[Polynomial], width: int, most_terms: int) -> tuple[Polynomial, bool]:
     """The product of as many of the first factors as fit, and whether that is all of them."""
-    result, work = Polynomial.one(width), 0
+    result = Polynomial.one(width)
+    work = 0
     for factor in factors:
         work += len(result) * len(factor)
         if (

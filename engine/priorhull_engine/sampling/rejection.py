@@ -44,7 +44,8 @@ class Rejection:
     @np.errstate(all="ignore")
     def _proposed(self, hyper: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, ...]:
         """Draws, their values, and the log of each one's chance of being kept."""
-        spans, x = self.problem.priors.block_spans, np.empty((count, len(self.part.columns)))
+        spans = self.problem.priors.block_spans
+        x = np.empty((count, len(self.part.columns)))
         proposals = zip(self.proposals, self.part.blocks, strict=True)
         side_by_side((block.draw(hyper[spans[k]], count, rng) for block, k in proposals), x)
         values = values_of(x, self.problem.in_logs[self.part.columns])
@@ -63,18 +64,21 @@ class Rejection:
         self, hyper: Floats, count: int, share: float, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
         """Draws [draw, column], and their shapes given the unseen states of the tests."""
-        part, made = self.part, 0
+        part = self.part
+        made = 0
         x, shapes = np.empty((2, count, len(part.columns)))
         shapes[:] = self.problem.posterior(hyper)[0][part.columns]
         conjugate = np.repeat(part.conjugate, [block.width for block in self.proposals])
-        terms, batch = part.terms, max(_BATCH_CELLS // len(part.columns), _LEAST_BATCH)
+        terms = part.terms
+        batch = max(_BATCH_CELLS // len(part.columns), _LEAST_BATCH)
         tests = terms.code, terms.outputs, part.counts
         work = every_slot(terms.blank), np.zeros(len(terms.blank), dtype=np.int64)
         while made < count:
             size = min(batch, math.ceil(_MARGIN * (count - made) / share) + _HITS)
             proposed, values, logs = self._proposed(hyper, size, rng)
             kept = np.flatnonzero(rng.standard_exponential(size) > -logs)[: count - made]
-            rows, made = slice(made, made + len(kept)), made + len(kept)
+            rows = slice(made, made + len(kept))
+            made = made + len(kept)
             proposed.take(kept, axis=0, out=x[rows], mode="clip")
             if conjugate.any():
                 _add_unseen(tests, work, values.take(kept, axis=0), conjugate, shapes[rows], rng)
@@ -91,7 +95,8 @@ def _add_unseen(
     rng: np.random.Generator,
 ) -> None:
     """The first half of a Gibbs step, for each draw."""
-    (code, terms, counts), (v, tally) = tests, work
+    code, terms, counts = tests
+    v, tally = work
     for first in range(0, len(values), NARROW):
         for lane in range(forward_in_lanes(code, v, values, first)):
             impute_all(code, v[:, lane], terms, counts, tally, rng)
@@ -105,7 +110,8 @@ def rejection(problem: Problem, part: Part) -> Rejection | None:
     The likelihood holds each outcome as its factors, and a factor that is a block's own chance has
     gone into that block's counts. Both are undone here.
     """
-    blocks, tape = [problem.blocks[index] for index in part.blocks], problem.tape
+    blocks = [problem.blocks[index] for index in part.blocks]
+    tape = problem.tape
     plain = all(block.is_variate and len(block.simplexes) <= 1 for block in blocks)
     if not plain or len(part.density_weights) or len(part.terms.blank) > MOST_IN_LANES:
         return None
@@ -130,7 +136,9 @@ def rejection(problem: Problem, part: Part) -> Rejection | None:
     if any(left[term] for term in terms):
         return None
     proposals = [
-        replace(block, counts=np.array([left[node] for node in block.nodes])) if block.simplexes else block
+        replace(block, counts=np.array([left[node] for node in block.nodes]))
+        if block.simplexes
+        else block
         for block in blocks
     ]
     inputs = [node for block in blocks for node in block.nodes]

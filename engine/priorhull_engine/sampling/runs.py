@@ -42,14 +42,17 @@ class Monitor:
 
     def diagnose(self, x: Floats, chains: int) -> Diagnostics:
         """Chains that agree on the quantities, but not on the likelihood, have not mixed."""
-        diagnostics, likelihood = diagnose(self.watch(x), chains), self.problem.log_likelihood(x)
+        diagnostics = diagnose(self.watch(x), chains)
+        likelihood = self.problem.log_likelihood(x)
         if not np.isfinite(likelihood).all():
             return Diagnostics(np.inf, 0.0, 0.0)
         return replace(diagnostics, r_hat=max(diagnostics.r_hat, r_hat(likelihood, chains)))
 
     def autocorrelation_time(self, x: Floats, chains: int) -> float:
         """The longest among the quantities."""
-        return max([1.0, *(len(x) / effective_size(quantity, chains) for quantity in self.watch(x).T)])
+        return max(
+            [1.0, *(len(x) / effective_size(quantity, chains) for quantity in self.watch(x).T)]
+        )
 
     def until_enough(
         self,
@@ -71,7 +74,11 @@ class Monitor:
             if converged(diagnostics, ess) or room < _LEAST_ROOM or diagnostics.ess == 0:
                 return kept, diagnostics
             # R-hat - 1 falls in inverse proportion to the length. Twice that leaves a margin.
-            apart = 2 * (diagnostics.r_hat - 1) / (R_HAT_LIMIT - 1) if diagnostics.r_hat > R_HAT_LIMIT else 0
+            apart = (
+                2 * (diagnostics.r_hat - 1) / (R_HAT_LIMIT - 1)
+                if diagnostics.r_hat > R_HAT_LIMIT
+                else 0
+            )
             growth = max(_LEAST_GROWTH * ess / diagnostics.ess, _LEAST_GROWTH, apart)
             growth = min(growth, _MOST_GROWTH, room)
             if made * growth <= _MOST_HELD * length:

@@ -35,7 +35,9 @@ class BoxLayout:
     """What no goal changes: the meshes, each part's grid of priors, and their boxes."""
 
     def __init__(self, study: TreeStudy, sizes: Sizes) -> None:
-        self.study, self.sizes, self.tree = study, sizes, study.tree
+        self.study = study
+        self.sizes = sizes
+        self.tree = study.tree
         self.meshes = Meshes(study.guesses, sizes.points, sizes.grid)
         self.priors = cache(lambda index: PriorGrid(self.tree.parts[index], sizes.fineness))
         self.ramps = cache(lambda index: self.priors(index).enclosures(self.meshes.of(index)))
@@ -45,14 +47,17 @@ class BranchBoxes:
     """They are narrowest at `best`, a prior of the whole model."""
 
     def __init__(self, layout: BoxLayout, best: Floats) -> None:
-        self.layout, self.best = layout, best
-        self._meshes, self._tree = layout.meshes, layout.tree
+        self.layout = layout
+        self.best = best
+        self._meshes = layout.meshes
+        self._tree = layout.tree
         self._outsides = layout.study.outsides(best)
         self.covers: dict[int, Cover] = {}  # by branch
 
     def many(self, index: int, mesh: Floats | None = None) -> Laws:
         """Before the branch's own tests. A part may have another `mesh` than its usual one."""
-        branch, usual = self._tree[index], self._meshes.of(index)
+        branch = self._tree[index]
+        usual = self._meshes.of(index)
         if branch.inputs:
             return of_gate(self._meshes.grid(index), self.as_inputs(branch.inputs))
         if not branch.part:

@@ -46,7 +46,10 @@ def _improve(weights: Floats, gram: Floats, products: Floats, squares: Floats) -
             for k in range(size):
                 slopes[j] += gram[j, k] * weights[row, k]
         for _ in range(_EXCHANGES):
-            best, worst, gain, moved = 0, 0, 0.0, 0.0
+            best = 0
+            worst = 0
+            gain = 0.0
+            moved = 0.0
             for j in range(size):
                 if slopes[j] < slopes[best]:
                     best = j
@@ -72,7 +75,8 @@ def _mixtures(
 ) -> tuple[list[int], Floats]:
     """Adds the point that the mixtures miss by the greatest share of their slack."""
     points = points - points[first]
-    chosen, weights = [first], np.ones((len(points), 1))
+    chosen = [first]
+    weights = np.ones((len(points), 1))
     while True:
         missed = points - weights @ points[chosen]
         shares = missed.clip(0).sum(axis=1) / (weights @ slacks[chosen])
@@ -81,10 +85,12 @@ def _mixtures(
             break
         chosen.append(int(shares.argmax()))
         weights = np.column_stack([weights, np.zeros(len(points))])
-        products, squares = points @ points[chosen].T, (missed**2).sum(axis=1)
+        products = points @ points[chosen].T
+        squares = (missed**2).sum(axis=1)
         _improve(weights, products[chosen], products, squares)
         weights[chosen] = np.eye(len(chosen))
-    gram, squares = points[chosen] @ points[chosen].T, (missed**2).sum(axis=1)
+    gram = points[chosen] @ points[chosen].T
+    squares = (missed**2).sum(axis=1)
     products = points @ points[chosen].T
     _improve(weights, gram, products + _LOCALITY * (products - np.diag(gram) / 2), squares)
     _improve(weights, gram, np.where(weights > 0, products, -np.inf), squares)
@@ -105,11 +111,14 @@ def cover(
     if len(vectors) == 1:
         return Cover(np.ones((1, 1)), vectors)
     chosen, weights = _mixtures(points, slacks, first, most, tolerance)
-    few, order = vectors[chosen], np.argsort(-slacks[chosen], kind="stable")
-    left_out, shares = vectors - weights @ few, np.sqrt(weights) * slacks[chosen]
+    few = vectors[chosen]
+    order = np.argsort(-slacks[chosen], kind="stable")
+    left_out = vectors - weights @ few
+    shares = np.sqrt(weights) * slacks[chosen]
     # One after another, so that each sees what the earlier ones have already covered.
     for place, k in enumerate(order):
-        rows, later = np.flatnonzero(weights[:, k]), order[place:]
+        rows = np.flatnonzero(weights[:, k])
+        later = order[place:]
         share = shares[rows, k] / (shares[rows] * weights[rows])[:, later].sum(axis=1)
         rise = (left_out[rows] * share[:, None]).max(axis=0, initial=0)
         few[k] += rise

@@ -27,7 +27,9 @@ def likelihood(d: float, m: float, mesh: Floats, log_scale: float = 0.0) -> Fact
 
     and n = d + m. The first form serves next to 0 and 1, and the second where its terms cancel.
     """
-    left, right, n = mesh[:-1], mesh[1:], d + m
+    left = mesh[:-1]
+    right = mesh[1:]
+    n = d + m
     log_width = np.log(right - left)
 
     def peak(i: float, j: float, widths: int = 2) -> Floats:

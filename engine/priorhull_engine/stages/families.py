@@ -107,10 +107,12 @@ def beta_ramps(a: Floats, b: Floats, mesh: Floats) -> Floats:
     The integral of P(Y > y) from z to 1 is E[(Y - z)+] = mean P(Y' > z) - z P(Y > z), where Y' has
     the shapes (a + 1, b). Below the mean, E[(z - Y)+] takes its place, so that little cancels.
     """
-    first, second = a + (a == 0), b + (b == 0)
+    first = a + (a == 0)
+    second = b + (b == 0)
     mean = first / (first + second)
     is_high = mesh > mean
-    p, q = np.where(is_high, second, first), np.where(is_high, first, second)
+    p = np.where(is_high, second, first)
+    q = np.where(is_high, first, second)
     distance = np.where(is_high, 1 - mesh, mesh)
     tail = betainc(p, q, distance)
     moment = betainc(p + ~is_high, q + is_high, distance)
@@ -118,7 +120,8 @@ def beta_ramps(a: Floats, b: Floats, mesh: Floats) -> Floats:
     small = is_high & (mesh < _NEXT_TO_ZERO)
     if small.any():
         at = tuple(np.broadcast_to(array, small.shape)[small] for array in (first, second, mesh))
-        tail[small], moment[small] = betaincc(*at), betaincc(at[0] + 1, *at[1:])
+        tail[small] = betaincc(*at)
+        moment[small] = betaincc(at[0] + 1, *at[1:])
     beyond = np.where(is_high, mean * moment - mesh * tail, mesh * tail - mean * moment)
     widths = np.diff(mesh)
     ramps = np.clip((mean - mesh[:-1]) / widths, 0, 1) - np.diff(beyond) / widths
@@ -149,7 +152,8 @@ class TreePart:
 
     def shapes_at(self, hyper: Floats) -> Floats:
         """For a prior of the whole model."""
-        origin, places = self.priors[0, 0], []
+        origin = self.priors[0, 0]
+        places = []
         for other in (self.priors[1, 0], self.priors[0, 1]):
             # Of two chances that sum to 1, the smaller has the precision.
             sizes = np.where(other != origin, np.abs(other) + np.abs(origin), np.inf)
@@ -184,7 +188,8 @@ class TreePart:
         if self.chance is None:
             ramps = beta_ramps(a, b, mesh)
             return ramps, ramps
-        edges, steps = self._thresholds(mesh.tobytes()), steps or self.family.steps
+        edges = self._thresholds(mesh.tobytes())
+        steps = steps or self.family.steps
         along = np.arange(steps) / steps
         values = np.append(edges[:-1, None] * (1 - along) + edges[1:, None] * along, edges[-1])
         chances = self.chance(values[:-1]).reshape(-1, steps).clip(mesh[:-1, None], mesh[1:, None])

@@ -38,7 +38,8 @@ class GateFormula:
 
     def __init__(self, tape: Tape, node: int, pairs: Sequence[tuple[int, int]]) -> None:
         inputs = [y for y, _ in pairs] + [rest for _, rest in pairs]
-        self._program, bends = tape.program([node], inputs), []
+        self._program = tape.program([node], inputs)
+        bends = []
         for y, rest in pairs:
             slopes = [{y: ONE, rest: tape.constant(-1)}.get(other, ZERO) for other in inputs]
             bends.append(derivative(tape, derivative(tape, node, inputs, slopes), inputs, slopes))
@@ -59,7 +60,8 @@ class GateFormula:
     def deviations(self, meshes: Sequence[Floats]) -> Floats:
         """For each point of the grid, the most that the surface errs in the cells around it."""
         edges = [np.append(mesh[:-1:_CELLS_TOGETHER], 1.0) for mesh in meshes]
-        first, last = _columns([axis_edges[:-1] for axis_edges in edges]), _columns([axis_edges[1:] for axis_edges in edges])
+        first = _columns([axis_edges[:-1] for axis_edges in edges])
+        last = _columns([axis_edges[1:] for axis_edges in edges])
         low, high = self._ranges(np.vstack([first, 1 - last]), np.vstack([last, 1 - first]))
         blocks = np.ix_(*(np.arange(len(mesh) - 1) // _CELLS_TOGETHER for mesh in meshes))
 

@@ -50,8 +50,10 @@ def averaged(table: Floats, laws: Sequence[Floats], kept: int) -> Floats:
 
 class GateGrid:
     def __init__(self, gate: Flags | GateFormula, meshes: Sequence[Floats], mesh: Floats) -> None:
-        self.mesh, self.shape = mesh, tuple(map(len, meshes))
-        self._gate, self._meshes = gate, meshes
+        self.mesh = mesh
+        self.shape = tuple(map(len, meshes))
+        self._gate = gate
+        self._meshes = meshes
         if isinstance(gate, GateFormula):
             self.values = gate.surface(meshes)
         else:
@@ -61,7 +63,8 @@ class GateGrid:
 
     def shared(self, weights: Floats) -> Floats:
         """The law on the gate's mesh, from weights on the grid."""
-        cells, upper = self.cells.ravel(), (weights * self.along).ravel()
+        cells = self.cells.ravel()
+        upper = (weights * self.along).ravel()
         lower = weights.ravel() - upper
         size = len(self.mesh)
         return np.bincount(cells, lower, size) + np.bincount(cells + 1, upper, size)
@@ -78,7 +81,9 @@ class GateGrid:
 
     @cached_property
     def sharing(self) -> sparse.csr_matrix:
-        places, cells, along = np.arange(self.values.size), self.cells.ravel(), self.along.ravel()
+        places = np.arange(self.values.size)
+        cells = self.cells.ravel()
+        along = self.along.ravel()
         return self._by_last_input(
             np.tile(places, 2), np.append(cells, cells + 1), np.append(1 - along, along)
         )
@@ -129,13 +134,16 @@ class GateGrid:
         than their mixture with the weights (z - l, h - z). A corner takes the most over its cells.
         An error of the surface moves all corners alike, and adds no more than itself.
         """
-        axes, values, errors = len(self.shape), self.values.ravel(), self._errors
+        axes = len(self.shape)
+        values = self.values.ravel()
+        errors = self._errors
         # The widest range of the cells around a point gives it the most.
         low = np.pad(self.values[(slice(None, -1),) * axes], [(1, 0)] * axes, mode="edge").ravel()
         high = np.pad(self.values[(slice(1, None),) * axes], [(0, 1)] * axes, mode="edge").ravel()
         starts = np.searchsorted(self.mesh, low - errors, side="right")
         places, points = _runs(starts, np.searchsorted(self.mesh, high + errors))
-        z, value = self.mesh[points], values[places]
+        z = self.mesh[points]
+        value = values[places]
         # A cell with this corner reaches at least to the corner's own value.
         room = np.where(value > z, z - low[places], high[places] - z).clip(0)
         distance = np.abs(value - z)

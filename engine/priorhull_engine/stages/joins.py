@@ -31,7 +31,8 @@ class PairJoin:
         self, boxes: BranchBoxes, stage: SpineStage, before: Floats, after: Floats, signs: int
     ) -> None:
         """Tabulates z = x joined with y, and each move's weight ways y^failures (1 - y)^passes."""
-        (branch,), meshes = stage.branches, boxes.layout.meshes
+        (branch,) = stage.branches
+        meshes = boxes.layout.meshes
         self._laws = boxes.few(branch)
         grid = GateGrid(meshes.tree[stage.gate].fails, [before, self._laws.mesh], after)
         factors = [
@@ -55,7 +56,8 @@ class PairJoin:
         return steps.forwards(self._step, np.ascontiguousarray(law), self._laws.usual_masses)
 
     def backwards(self, plans: Floats) -> Floats:
-        laws, count = self._laws, plans.shape[2]
+        laws = self._laws
+        count = plans.shape[2]
         boxes = map(np.ascontiguousarray, (laws.low, laws.high, laws.gaps))
         columns = np.ascontiguousarray(plans).reshape(len(plans), -1)
         earlier = steps.backwards(self._step, columns, count, laws.mesh, *boxes)

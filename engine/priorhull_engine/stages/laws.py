@@ -53,8 +53,10 @@ class Laws(NamedTuple):
 
     def without_gaps(self) -> "Laws":
         """A ramp's slope rises where its cell starts, and falls where it ends."""
-        gaps, widths = np.pad(self.gaps, [(0, 0), (1, 1)]), np.diff(self.mesh)
-        low, high = self.low - gaps[:, :-1] / widths, self.high + gaps[:, 1:] / widths
+        gaps = np.pad(self.gaps, [(0, 0), (1, 1)])
+        widths = np.diff(self.mesh)
+        low = self.low - gaps[:, :-1] / widths
+        high = self.high + gaps[:, 1:] / widths
         return self._replace(low=low, high=high, gaps=np.zeros(self.gaps.shape))
 
 
@@ -77,7 +79,8 @@ def of_gate(grid: GateGrid, inputs: Sequence[Laws]) -> Laws:
         return table.swapaxes(-1, -2)
 
     def most_masses(laws: Laws) -> Floats:
-        ones, zeros = np.ones((len(laws.low), 1)), np.zeros((len(laws.low), 1))
+        ones = np.ones((len(laws.low), 1))
+        zeros = np.zeros((len(laws.low), 1))
         return np.hstack([ones, laws.high]) - np.hstack([laws.low, zeros])
 
     def at_most(matrix: Floats) -> Floats:

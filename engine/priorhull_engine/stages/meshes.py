@@ -64,7 +64,8 @@ def _gate_moments(fails: Flags, inputs: list[Floats]) -> Floats:
 
 def _formula_moments(formula: GateFormula, inputs: list[Floats]) -> Floats:
     """From the shapes of Betas like its inputs, each shared on a few points about its mean."""
-    meshes, laws = [], []
+    meshes = []
+    laws = []
     for a, b in inputs:
         odds = logit(np.max(a / (a + b))) + _AROUND_A_MEAN
         meshes.append(np.unique([0, *expit(odds.clip(_LEAST_ODDS, _MOST_ODDS)), 1]))
@@ -91,7 +92,8 @@ class Guesses:
     """
 
     def __init__(self, tree: Tree, moments: Sequence[Floats] = ()) -> None:
-        self.tree, self._moments = tree, moments
+        self.tree = tree
+        self._moments = moments
 
     @cached_property
     @np.errstate(all="ignore")  # only a guide
@@ -100,7 +102,8 @@ class Guesses:
 
         Going up the tree, a branch's own failures are added to a, and its passes to b.
         """
-        moments, shapes = list[Floats](), list[Floats]()
+        moments = list[Floats]()
+        shapes = list[Floats]()
         for branch in self.tree.branches:
             if branch.formula:
                 before = _formula_moments(branch.formula, [shapes[k] for k in branch.inputs])
@@ -139,7 +142,8 @@ class Guesses:
         lowest = min(lowest, logit(even_to)) if 0 < even_to < 1 else lowest
         last = min(max(means.max(), 0) + _BELOW_THE_MEAN / 2, _MOST_ODDS)
         odds = np.linspace(min(lowest, 0) - _BELOW_THE_MEAN, last, _TABLE_POINTS)
-        y, rest = expit(odds), expit(-odds)
+        y = expit(odds)
+        rest = expit(-odds)
         # The branch may be to blame for one of the failures overhead.
         a, b = np.append(a, a + min(overhead, 1)), np.append(b, b)
         logs = ((a[:, None] + 2) * np.log(y) + (b[:, None] + 2) * np.log(rest)) / 3
@@ -147,7 +151,8 @@ class Guesses:
         points = size * (densities / densities.sum(axis=1, keepdims=True)).mean(axis=0)
         if (even := y * rest * (y < even_to)).any():
             points = (1 - _EVEN_SHARE) * points + _EVEN_SHARE * size * even / even.sum()
-        step, is_high = odds[1] - odds[0], odds > lowest
+        step = odds[1] - odds[0]
+        is_high = odds > lowest
         steep = step * _FOR_A_FAILURE * (overhead + branch.failures) * rest * (odds > means.max())
         steep *= min(1, _MOST_FOR_FAILURES * size / max(steep.sum(), 1))
         points = np.maximum(points, step * np.where(is_high, _DENSE, _SPARSE) + steep)
@@ -160,9 +165,12 @@ class Meshes:
     """One for each branch, of about `size` points. A vote's grid has at most `most_in_a_grid`."""
 
     def __init__(self, guesses: Guesses, size: int, most_in_a_grid: float) -> None:
-        self.tree, self.guesses, self.size = guesses.tree, guesses, size
+        self.tree = guesses.tree
+        self.guesses = guesses
+        self.size = size
         self._most_in_a_grid = most_in_a_grid
-        self.of, self.grid = cache(self._mesh), cache(self._grid)
+        self.of = cache(self._mesh)
+        self.grid = cache(self._grid)
 
     def _mesh(self, index: int) -> Floats:
         gate = self.tree.gate_above.get(index)
@@ -188,7 +196,8 @@ class Meshes:
         return likelihood(branch.failures + failures, branch.passes + passes, mesh, log_scale)
 
     def log_scale(self, index: int) -> float:
-        branch, usual = self.tree[index], np.array(self.guesses.mean(index))
+        branch = self.tree[index]
+        usual = np.array(self.guesses.mean(index))
         return -float(
             np.nan_to_num(log_likelihood(branch.failures, branch.passes, usual), neginf=0)
         )

@@ -66,10 +66,8 @@ def _break(block: Dirichlet, axes: slice, state: int) -> Break:
     means = ends / ends.sum(axis=1, keepdims=True)
     strengths = np.array([block.s.low * least_total, block.s.high * most_total])
     if block.width == 2:
-        means, strengths = (
-            np.array([[low[1], high[0]], [high[1], low[0]]]),
-            np.array([block.s.low, block.s.high]),
-        )
+        means = np.array([[low[1], high[0]], [high[1], low[0]]])
+        strengths = np.array([block.s.low, block.s.high])
     counts = np.array([block.counts[state], block.counts[:state].sum()])
     corners = strengths[:, None, None] * means + counts
     priors = np.array([[[s, *mean[::-1]] for mean in means] for s in strengths])
@@ -84,11 +82,13 @@ def _as_values(
     tape: Tape, shared: Common, pairs: list[tuple[int, int]]
 ) -> tuple[list[int], list[TreePart | None]]:
     """The unknown's nodes as functions of the `pairs`, and the part behind each pair."""
-    block, centre = shared.block, np.concatenate([axis.centre for axis in shared.block.axes])
+    block = shared.block
+    centre = np.concatenate([axis.centre for axis in shared.block.axes])
     if shared.is_factors:
         if type(block) is not Dirichlet or block.partial:
             return [], [None]
-        nodes, left = list[int](), ONE
+        nodes = list[int]()
+        left = ONE
         for y, rest in pairs:
             nodes.insert(0, tape.mix(left, y))
             left = tape.mix(left, rest)
@@ -111,7 +111,9 @@ def module(
     tape: Tape, node: int, unknowns: Sequence[Common]
 ) -> tuple[GateFormula, list[TreePart]] | None:
     """The chance `node` as a formula, and its inputs. Raises NotSmoothError."""
-    pairs, parts, values = list[tuple[int, int]](), list[TreePart](), list[int]()
+    pairs = list[tuple[int, int]]()
+    parts = list[TreePart]()
+    values = list[int]()
     for shared in unknowns:
         new = [
             (tape.input(), tape.input()) for _ in range(dimensions(shared.nodes, shared.is_factors))
@@ -119,7 +121,9 @@ def module(
         nodes, made = _as_values(tape, shared, new)
         if None in made:
             return None
-        pairs, parts, values = pairs + new, [*parts, *filter(None, made)], values + nodes
+        pairs = pairs + new
+        parts = [*parts, *filter(None, made)]
+        values = values + nodes
     for pair in pairs:
         tape.pair(pair)
     held = [k for shared in unknowns for k in shared.nodes]

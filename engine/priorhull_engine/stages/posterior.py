@@ -33,7 +33,8 @@ def above(mesh: Floats, value: float) -> Floats:
 
 class TreePosteriors:
     def __init__(self, meshes: Meshes) -> None:
-        self.meshes, self.tree = meshes, meshes.tree
+        self.meshes = meshes
+        self.tree = meshes.tree
         self.tests = cache(self._tests)
 
     def _tests(self, index: int) -> Floats:
@@ -117,8 +118,11 @@ class Climb:
         target: int,
         choice: Choice,
     ) -> None:
-        self._posteriors, self._tables, self._target = posteriors, tables, target
-        self._tree, self.choice = posteriors.tree, dict(choice)
+        self._posteriors = posteriors
+        self._tables = tables
+        self._target = target
+        self._tree = posteriors.tree
+        self.choice = dict(choice)
         self._path = set(self._tree.upwards(target))
         self.laws = posteriors.upwards({k: tables[k][row] for k, row in choice.items()})
 
@@ -128,7 +132,8 @@ class Climb:
 
     def _pair(self, index: int, function: Floats, pairs: dict[int, Floats]) -> Floats:
         """Brings the branch's laws up to date with those of its inputs."""
-        branch, posteriors = self._tree[index], self._posteriors
+        branch = self._tree[index]
+        posteriors = self._posteriors
         if branch.part:
             law = weighted = self._tables[index][self.choice[index]]
         else:
@@ -154,14 +159,18 @@ class Climb:
         def visit(index: int, outside: Floats) -> bool:
             """True if a part at or below the branch has changed."""
             changed = False
-            branch, outside = self._tree[index], outside * self._factors(index, function)
+            branch = self._tree[index]
+            outside = outside * self._factors(index, function)
             if branch.part:
                 gains, totals = outside @ self._tables[index].T
                 means = np.where(totals > 0, gains / totals, -np.inf)
                 if means.max() > means[self.choice[index]] + _LEAST_GAIN * abs(means.max()):
-                    self.choice[index], changed = int(means.argmax()), True
+                    self.choice[index] = int(means.argmax())
+                    changed = True
             elif branch.inputs:
-                tables = [self._posteriors.meshes.grid(index).read(likelihood) for likelihood in outside]
+                tables = [
+                    self._posteriors.meshes.grid(index).read(likelihood) for likelihood in outside
+                ]
                 for place, source in enumerate(branch.inputs):
                     weighted = [pairs.get(k, self.laws[k]) for k in branch.inputs]
                     plain = [self.laws[k] for k in branch.inputs]

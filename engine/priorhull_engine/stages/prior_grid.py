@@ -38,7 +38,8 @@ def _steps(part: TreePart, ends: Floats, fineness: float) -> Floats:
         shapes = ends[:, :1] * (1 - at[:, None]) + ends[:, 1:] * at[:, None]
         return part.family.log_normaliser(shapes[..., 0], shapes[..., 1])
 
-    logs, middles = log_normaliser(places), log_normaliser((places[1:] + places[:-1]) / 2)
+    logs = log_normaliser(places)
+    middles = log_normaliser((places[1:] + places[:-1]) / 2)
     variances = np.nan_to_num(4 * (logs[:, 1:] + logs[:, :-1] - 2 * middles), posinf=0.0)
     lengths = np.append(0, np.sqrt(variances.max(axis=0).clip(0)).cumsum())
     to_an_end = np.minimum(lengths, lengths[-1] - lengths)
@@ -106,7 +107,8 @@ class PriorGrid:
 
     def _over_simplexes(self, mesh: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """[simplex, corner, cell]"""
-        part, corners = self.part, self._simplexes.shape[1]
+        part = self.part
+        corners = self._simplexes.shape[1]
         shapes, lows, highs = (by_prior[self._simplexes] for by_prior in (self.shapes, low, high))
         centres = shapes.mean(axis=1)
         logs = part.family.log_normaliser(shapes[..., 0], shapes[..., 1])
@@ -117,12 +119,14 @@ class PriorGrid:
         central_low, central_high = part.ramps(centres, mesh)
         gap_in_a = corners * (lows.mean(axis=1) - total * central_low).clip(0)[:, None]
         gap_in_b = corners * (1 - highs.mean(axis=1) - total * (1 - central_high)).clip(0)[:, None]
-        lows, highs = (lows - gap_in_a) / (1 - gap_in_a), highs / (1 - gap_in_b)
+        lows = (lows - gap_in_a) / (1 - gap_in_a)
+        highs = highs / (1 - gap_in_b)
         # A bound that leaves [0, 1] at some corner gives way to one for the whole simplex.
         lows = np.where((lows < 0).any(axis=1, keepdims=True), 0.0, lows)
         highs = np.where((highs > 1).any(axis=1, keepdims=True), 1.0, highs)
         if (wide := ~(corners * (1 - total[:, 0]) < _WIDEST_GAP)).any():
-            least, most = shapes[wide].min(axis=1), shapes[wide].max(axis=1)
+            least = shapes[wide].min(axis=1)
+            most = shapes[wide].max(axis=1)
             lows[wide] = part.ramps(np.column_stack([least[:, 0], most[:, 1]]), mesh)[0][:, None]
             highs[wide] = part.ramps(np.column_stack([most[:, 0], least[:, 1]]), mesh)[1][:, None]
         return lows, highs

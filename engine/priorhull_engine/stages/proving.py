@@ -26,7 +26,8 @@ LEVELS = (
 _EVEN_PAST = (
     1.2  # a threshold, times which a mesh stays even, so that a bound finds a point near it
 )
-_MOST_RUNS, _USUAL_RUNS = 6, 2.5
+_MOST_RUNS = 6
+_USUAL_RUNS = 2.5
 # A next try goes this much further than the excess suggests, which would leave it at the very edge.
 # Once a bound is known, a try that would take less than the second share off its gap is not made.
 _OVERSHOOT, _WORTH_A_RUN = 0.12, 0.25
@@ -35,7 +36,11 @@ _GROWTH, _MOST_BLIND_TRIES = 5.0, 2
 _CLEARLY_NEGATIVE = -1e-200  # an excess nearer to 0 may have lost positive terms to underflow
 # Operations, in nanoseconds: for each entry of a plan and each of its states, boxes and moves; for
 # a plan in a cover; for a point of a part's mesh; for a point of a vote's grid; for any stage.
-_ENTRY_WORK, _COVER_WORK, _PART_WORK, _GRID_WORK, _STAGE_WORK = (7.0, 0.3, 1.5), 2e4, 3e5, 500, 1e6
+_ENTRY_WORK = (7.0, 0.3, 1.5)
+_COVER_WORK = 2e4
+_PART_WORK = 3e5
+_GRID_WORK = 500
+_STAGE_WORK = 1e6
 
 
 class Shown(NamedTuple):
@@ -46,7 +51,8 @@ class Shown(NamedTuple):
 
 def work(site: Site, sizes: Sizes) -> tuple[float, float]:
     """About that of laying out one recursion, and that of running it."""
-    tree, run = site.study.tree, 0.0
+    tree = site.study.tree
+    run = 0.0
     for stage in site.study.spine(site.branch).stages:
         states = 1 + max((move.source for move in stage.moves), default=0)
         per_entry = np.dot(_ENTRY_WORK, (states, states * sizes.boxes, len(stage.moves)))
@@ -79,7 +85,9 @@ class Bounder:
     def __init__(
         self, site: Site, layout: BoxLayout, direction: float, best: Floats, focus: float
     ) -> None:
-        study, self._direction, self.runs = site.study, direction, 0
+        study = site.study
+        self._direction = direction
+        self.runs = 0
         self._usual = study.marginal(study.coarse, best, site.branch)
         mesh = study.guesses.mesh(site.branch, layout.sizes.states, min(_EVEN_PAST * focus, 1.0))
         if mesh[1] < focus < mesh[-2]:
@@ -141,7 +149,9 @@ class Bounder:
 
         `allowed` gives the next value that can be tried.
         """
-        shown, failed, blind_tries = None, attained, 0
+        shown = None
+        failed = attained
+        blind_tries = 0
         tried = list[tuple[float, float]]()
         value = allowed(min(attained + first, (attained + ceiling) / 2))
         while len(tried) < _MOST_RUNS and failed < value < (shown.value if shown else ceiling):

@@ -40,8 +40,11 @@ class Recursion:
     """For one target and one best prior. The target takes the `mesh`, unless it is a vote."""
 
     def __init__(self, boxes: BranchBoxes, spine: Spine, target: int, mesh: Floats) -> None:
-        self.boxes, self.spine, self.target = boxes, spine, target
-        self._meshes, self._tree = boxes.layout.meshes, boxes.layout.tree
+        self.boxes = boxes
+        self.spine = spine
+        self.target = target
+        self._meshes = boxes.layout.meshes
+        self._tree = boxes.layout.tree
         self._sizes = boxes.layout.sizes
         is_target = spine.start == target and self._tree[target].part
         self._start = boxes.many(spine.start, mesh if is_target else None)
@@ -51,7 +54,9 @@ class Recursion:
 
     def _gate_meshes(self, mesh: Floats) -> dict[int, Floats]:
         """A run of `or` gates shares one mesh, so that a part whose chance is 0 changes nothing."""
-        tree, guesses, meshes = self._tree, self._meshes.guesses, dict[int, Floats]()
+        tree = self._tree
+        guesses = self._meshes.guesses
+        meshes = dict[int, Floats]()
         for gate in reversed(list(tree.upwards(self.spine.start))[1:]):
             above = tree.gate_above.get(gate)
             if gate == self.target:
@@ -120,7 +125,8 @@ class Recursion:
             if not (np.isfinite(many).all() and 0 < scale < np.inf):
                 return np.inf
             few = few_plans(many / scale, law.T.ravel(), self._sizes.plans, self._sizes.tolerance)
-            plans, scale = few.vectors.reshape(-1, *law.T.shape).T, 1.0
+            plans = few.vectors.reshape(-1, *law.T.shape).T
+            scale = 1.0
         functions = self._opened(self.spine.start, plans, function)[:, 0].T
         excess = self._start.upper_means(functions).max() / scale
         return float(excess) if np.isfinite(excess) else np.inf

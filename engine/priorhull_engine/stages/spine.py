@@ -71,9 +71,11 @@ def _moves(
 
 class _Planner:
     def __init__(self, tree: Tree, guesses: Guesses) -> None:
-        self.tree, self.guesses = tree, guesses
+        self.tree = tree
+        self.guesses = guesses
         # For each branch: its parts, its largest module, and the most failures of an `or` in it.
-        self.parts, self.burden = list[int](), list[tuple[int, float]]()
+        self.parts = list[int]()
+        self.burden = list[tuple[int, float]]()
         for branch in tree.branches:
             self.parts.append(sum(self.parts[k] for k in branch.inputs) or 1)
             if branch.is_or:
@@ -104,7 +106,9 @@ class _Planner:
 
 
 def spine(tree: Tree, guesses: Guesses, target: int) -> Spine:
-    planner, stages = _Planner(tree, guesses), []
+    """The start of the spine, and its stages from there up through the target to the root."""
+    planner = _Planner(tree, guesses)
+    stages = []
     path = planner.path(target)
     for below, gate in itertools.pairwise(path):
         others = tuple(k for k in tree[gate].inputs if k != below)

@@ -34,7 +34,8 @@ class Transition(NamedTuple):
 @inlined
 def _read_row(step: Transition, plans: Floats, row: int, values: Floats) -> None:
     for point in range(values.shape[0]):
-        cell, along = step.cells[row, point], step.along[row, point]
+        cell = step.cells[row, point]
+        along = step.along[row, point]
         for j in range(values.shape[1]):
             values[point, j] = (1 - along) * plans[cell, j] + along * plans[cell + 1, j]
 
@@ -44,9 +45,11 @@ def _raise_cells(
     step: Transition, plans: Floats, row: int, read: Floats, raised: Floats, excess: Floats
 ) -> None:
     """Step 1, between this row of x and the next. `read` and `raised` are [row % 2, y, column]."""
-    this, other = row % 2, (row + 1) % 2
+    this = row % 2
+    other = (row + 1) % 2
     for point in range(read.shape[1] - 1):
-        first, last = step.cells[row, point] + 1, step.cells[row + 1, point + 1]
+        first = step.cells[row, point] + 1
+        last = step.cells[row + 1, point + 1]
         low = step.values[row, point]
         width = step.values[row + 1, point + 1] - low
         if first > last or not width > 0:
@@ -59,9 +62,11 @@ def _raise_cells(
                 chord = (1 - along) * read[this, point, j] + along * read[other, point + 1, j]
                 excess[j] = max(excess[j], plans[kink, j] - chord)
         for corner in range(4):
-            down, right = corner // 2, corner % 2
+            down = corner // 2
+            right = corner % 2
             along = (step.values[row + down, point + right] - low) / width
-            side, at = (row + down) % 2, point + right
+            side = (row + down) % 2
+            at = point + right
             for j in range(len(excess)):
                 chord = (1 - along) * read[this, point, j] + along * read[other, point + 1, j]
                 raised[side, at, j] = max(raised[side, at, j], chord + excess[j])
@@ -73,15 +78,15 @@ def _weigh(step: Transition, raised: Floats, count: int, weighted: Floats, exces
     points = len(raised)
     for point in range(points):
         for j in range(weighted.shape[1]):
-            weighted[point, j], excess[point, j] = 0.0, 0.0
+            weighted[point, j] = 0.0
+            excess[point, j] = 0.0
     for move in range(len(step.sources)):
-        source, target = (
-            np.uint64(step.sources[move] * count),
-            np.uint64(step.targets[move] * count),
-        )
+        source = np.uint64(step.sources[move] * count)
+        target = np.uint64(step.targets[move] * count)
         for point in range(points):
             after = min(point + 1, points - 1)
-            weight, bend = step.weights[move, point], step.bends[move, after - 1] * (after - point)
+            weight = step.weights[move, point]
+            bend = step.bends[move, after - 1] * (after - point)
             fall = (weight - step.weights[move, after]) / 4
             for j in range(np.uint64(count)):
                 left, right = raised[point, target + j], raised[after, target + j]
@@ -132,9 +137,12 @@ def backwards(
     """From `count` plans [z, (state, plan)] to [x, box, (state, plan)]. `mesh` is that of y."""
     rows, points = step.values.shape
     columns = (step.sources.max() + 1) * count
-    read, raised = np.empty((2, points, plans.shape[1])), np.empty((2, points, plans.shape[1]))
-    weighted, excess = np.empty((points, columns)), np.empty((points, columns))
-    out, over_chord = np.empty((rows, len(low), columns)), np.empty(plans.shape[1])
+    read = np.empty((2, points, plans.shape[1]))
+    raised = np.empty((2, points, plans.shape[1]))
+    weighted = np.empty((points, columns))
+    excess = np.empty((points, columns))
+    out = np.empty((rows, len(low), columns))
+    over_chord = np.empty(plans.shape[1])
     for row in range(-1, rows):
         if row + 1 < rows:
             _read_row(step, plans, row + 1, read[(row + 1) % 2])
@@ -152,7 +160,8 @@ def forwards(step: Transition, before: Floats, masses: Floats) -> Floats:
     """From the state's weighted law [x, state] to that at [z, state], under one law of Y."""
     after = np.zeros((len(step.mesh), step.targets.max() + 1))
     for move in range(len(step.sources)):
-        source, target = step.sources[move], step.targets[move]
+        source = step.sources[move]
+        target = step.targets[move]
         for row in range(len(before)):
             for point in range(len(masses)):
                 mass = before[row, source] * masses[point] * step.weights[move, point]

@@ -15,7 +15,9 @@ from priorhull_engine.stages.tree import Tree
 
 # Points of a mesh, and of a vote's grid. The search only ranks priors. The difference between the
 # other two is about three times the error of the finer.
-_FOR_THE_SEARCH, _COARSE, _FINE = (28, 4e4), (80, 1e5), (160, 8e5)
+_FOR_THE_SEARCH = (28, 4e4)
+_COARSE = (80, 1e5)
+_FINE = (160, 8e5)
 _SEARCH_FINENESS = 0.5  # of the grids of priors. Between their points a peak is flat
 _MOST_SWEEPS = 12  # three or four are usual
 # A set with fewer has a grid. Its search by algebra and draws follows the limits at its edges.
@@ -137,7 +139,8 @@ class TreeStudy:
         factor: tuple[int, Floats] | None = None,
     ) -> Marginal:
         """Under a prior of the whole model. It is NaN where the data are impossible."""
-        key, mesh = (hyper + 0.0).tobytes(), posteriors.meshes.of(target)
+        key = (hyper + 0.0).tobytes()
+        mesh = posteriors.meshes.of(target)
         laws = self._laws(posteriors, key)
         if factor or target == self.tree.root:
             return Marginal(mesh, posteriors.marginal(laws, target, factor))
@@ -162,17 +165,17 @@ class TreeStudy:
         self, target: int, objective: Objective, start: Floats, held: slice | None
     ) -> tuple[float, Floats]:
         """The objective's value and the prior, where coordinate ascent from `start` ends."""
-        tables, choice = dict(self._tables), {}
+        tables = dict(self._tables)
+        choice = {}
         for index, part in self.tree.parts.items():
             shapes = part.shapes_at(start)
             if part.axes == held:
-                tables[index], choice[index] = self._searching.part_laws(index, shapes[None]), 0
+                tables[index] = self._searching.part_laws(index, shapes[None])
+                choice[index] = 0
             else:
                 choice[index] = self._grids[index].nearest(shapes, proper=True)
-        climb, mesh = (
-            Climb(self._searching, tables, target, choice),
-            self._searching.meshes.of(target),
-        )
+        climb = Climb(self._searching, tables, target, choice)
+        mesh = self._searching.meshes.of(target)
         for _ in range(_MOST_SWEEPS):
             if not climb.sweep(objective.function(Marginal(mesh, climb.marginal))):
                 break

@@ -28,9 +28,13 @@ Ratio = tuple[Expectation, Expectation]
 
 class Algebra:
     def __init__(self, questions: Questions, mixtures: list[Expectation | None]) -> None:
-        self._questions, self._problem, self._mixtures = questions, questions.problem, mixtures
-        self._whole, self._shortened = cache(self._whole_likelihood), cache(self._short_likelihood)
-        self._weighted, self._quantity = cache(self._times_likelihood), cache(self._polynomial)
+        self._questions = questions
+        self._problem = questions.problem
+        self._mixtures = mixtures
+        self._whole = cache(self._whole_likelihood)
+        self._shortened = cache(self._short_likelihood)
+        self._weighted = cache(self._times_likelihood)
+        self._quantity = cache(self._polynomial)
 
     def _blocks(self, question: int) -> Blocks:
         return tuple(np.flatnonzero(self._questions.relevant[question]).tolist())
@@ -39,7 +43,8 @@ class Algebra:
         return np.flatnonzero(np.isin(self._problem.owner, blocks))
 
     def _polynomial(self, question: int) -> Polynomial | None:
-        problem, blocks = self._problem, self._blocks(question)
+        problem = self._problem
+        blocks = self._blocks(question)
         if not blocks or not all(isinstance(problem.blocks[b], Dirichlet) for b in blocks):
             return None
         inputs = [node for b in blocks for node in problem.blocks[b].nodes]
@@ -61,7 +66,8 @@ class Algebra:
 
     def _short_likelihood(self, blocks: Blocks) -> Expectation | None:
         """That of as many tests as stay short: one of each outcome, then all in proportion."""
-        columns, tests = self._columns(blocks), list[tuple[float, Polynomial]]()
+        columns = self._columns(blocks)
+        tests = list[tuple[float, Polynomial]]()
         for part in self._problem.parts:
             if part.blocks[0] in blocks:
                 if not (chances := outcomes(self._problem, part)):
@@ -103,7 +109,8 @@ class Algebra:
 
         The odds E[f L] / E[(1 - f) L] serve where 1 - f is asked too, being precise at both ends.
         """
-        whole, twin = self._ratio(question, whole=True), self._questions.complement.get(question)
+        whole = self._ratio(question, whole=True)
+        twin = self._questions.complement.get(question)
         short = whole and len(whole[1].polynomial) <= MOST_TERMS
         for ratio in (None if short else self._ratio(question, whole=False), whole):
             if ratio:

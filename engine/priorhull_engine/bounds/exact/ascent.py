@@ -72,7 +72,8 @@ def _on_faces(axis: Axis, corner: Floats) -> list[Floats]:
         return []
     exits = np.unique(axis.exits(corner), axis=0)
     moves = exits[(exits[:, corner == 0] > 0).any(axis=1)] - corner
-    pairs, step = itertools.permutations(moves, 2), _COARSE_STEPS[0]
+    pairs = itertools.permutations(moves, 2)
+    step = _COARSE_STEPS[0]
     return [
         np.clip(corner + step * (first + share * second), axis.low, axis.high)
         for first, second in itertools.islice(pairs, _MOST_CORNERS)
@@ -113,7 +114,9 @@ def _candidates(block: Dirichlet, rng: np.random.Generator) -> tuple[Floats, int
         return np.hstack([points[pick] for points, pick in zip(choices, picks, strict=True)])
 
     corners = combined([axis_corners for axis_corners, _ in by_axis])
-    return np.vstack([corners, combined([np.vstack(axis_points) for axis_points in by_axis])]), len(corners)
+    return np.vstack([corners, combined([np.vstack(axis_points) for axis_points in by_axis])]), len(
+        corners
+    )
 
 
 def _neighbours(block: Dirichlet, hyper: Floats) -> Floats:
@@ -129,7 +132,8 @@ def _neighbours(block: Dirichlet, hyper: Floats) -> Floats:
 
 def _log_dot(left: Floats, right: Floats) -> Floats:
     """log(exp(left) @ exp(right).T), right even where the largest terms of the two never meet."""
-    left_top, right_top = left.max(axis=1, keepdims=True), right.max(axis=1, keepdims=True)
+    left_top = left.max(axis=1, keepdims=True)
+    right_top = right.max(axis=1, keepdims=True)
     sums = _exp(left - left_top) @ _exp(right - right_top).T
     result = np.log(np.maximum(sums, SMALLEST)) + left_top + right_top.T
     rows, columns = np.nonzero(sums < _TRUSTED_SUM)
@@ -152,7 +156,8 @@ class _Sum:
 
     def moments(self, block: int, hyper: Floats) -> Floats:
         """The log moments of a block's monomials, [prior, monomial]."""
-        dirichlet, monomials = self._expectation.blocks[block], self._expectation.monomials[block]
+        dirichlet = self._expectation.blocks[block]
+        monomials = self._expectation.monomials[block]
         logs, orders = dirichlet.log_moments(hyper, monomials)
         return logs + _LOG_VANISHING * orders
 
@@ -167,7 +172,8 @@ class _Sum:
 
     def weights(self, block: int) -> Floats:
         """log w_m, with the other blocks held, [prior, monomial]."""
-        held, monomial_of = self._held[block], self._expectation.monomial_of[block]
+        held = self._held[block]
+        monomial_of = self._expectation.monomial_of[block]
         return _log_sums(self._terms, monomial_of, held.shape[1]) - held
 
     def move(self, block: int, rows: Ints, moments: Floats) -> None:
@@ -179,7 +185,8 @@ class _Sum:
 @compiled
 def _add_by_monomial(terms: Floats, rows: Ints, added: Floats, monomial_of: Ints) -> None:
     for k, row in enumerate(rows):
-        row_terms, more = terms[row], added[k]
+        row_terms = terms[row]
+        more = added[k]
         for term in range(len(row_terms)):
             row_terms[term] += more[np.uint64(monomial_of[term])]
 
@@ -187,10 +194,13 @@ def _add_by_monomial(terms: Floats, rows: Ints, added: Floats, monomial_of: Ints
 @compiled
 def _log_sums(terms: Floats, monomial_of: Ints, monomials: int) -> Floats:
     """The log of the sum of exp(term) over each monomial's terms, [prior, monomial]."""
-    result, shares = np.full((len(terms), monomials), -np.inf), np.empty(len(monomial_of))
+    result = np.full((len(terms), monomials), -np.inf)
+    shares = np.empty(len(monomial_of))
     places = monomial_of.astype(np.uint64)
     for row in range(len(terms)):
-        row_terms, tops, sums = terms[row], result[row], np.zeros(monomials)
+        row_terms = terms[row]
+        tops = result[row]
+        sums = np.zeros(monomials)
         for term, place in enumerate(places):
             tops[place] = max(tops[place], row_terms[term])
         for term, place in enumerate(places):
@@ -209,7 +219,8 @@ class _Ascent:
 
     def __init__(self, ratio: Ratio) -> None:
         self._sums = [_Sum(expectation) for expectation in ratio]
-        self.blocks, self.spans = ratio[0].blocks, ratio[0].spans
+        self.blocks = ratio[0].blocks
+        self.spans = ratio[0].spans
         self.free = [k for k, block in enumerate(self.blocks) if block.free]
 
     def trial(self, block: int, priors: Floats) -> _Trial:
@@ -224,7 +235,8 @@ class _Ascent:
         best = (signed >= signed.max(axis=1, keepdims=True) - _GAIN / 2).argmax(axis=1)
         reached = signed[np.arange(len(best)), best]
         rows = np.flatnonzero(reached > values + _GAIN)
-        priors[rows, self.spans[block]], values[rows] = tried[best[rows]], reached[rows]
+        priors[rows, self.spans[block]] = tried[best[rows]]
+        values[rows] = reached[rows]
         for term_sum, log_moments in zip(self._sums, moments, strict=True):
             term_sum.move(block, rows, log_moments[best[rows]])
         return rows
@@ -235,7 +247,8 @@ class _Ascent:
         The blocks that are `held` [trial, climb] wait for a sweep, so that the others adapt to
         them. At a corner those others may have no effect at all, and would never move.
         """
-        values, active = np.full(len(priors), -np.inf), np.arange(len(priors))
+        values = np.full(len(priors), -np.inf)
+        active = np.arange(len(priors))
         for term_sum in self._sums:
             term_sum.start(priors)
         for trial, waits in zip(trials, held, strict=True):
@@ -244,20 +257,25 @@ class _Ascent:
             # Climbs that have met go on as one.
             climbs = np.column_stack([priors, signs])[active]
             _, first, same = np.unique(climbs, axis=0, return_index=True, return_inverse=True)
-            rows, moved = active[first], np.zeros(len(first), dtype=bool)
-            here, reached = priors[rows], values[rows]
+            rows = active[first]
+            moved = np.zeros(len(first), dtype=bool)
+            here = priors[rows]
+            reached = values[rows]
             for term_sum in self._sums:
                 term_sum.start(here)
             for trial in trials if sweep % 2 else reversed(trials):
                 moved[self._step(trial, here, signs[rows], reached)] = True
-            priors[active], values[active] = here[same.ravel()], reached[same.ravel()]
+            priors[active] = here[same.ravel()]
+            values[active] = reached[same.ravel()]
             if not len(active := active[moved[same.ravel()]]):
                 break
         return values
 
     def polish(self, hyper: Floats, sign: float) -> tuple[float, Floats]:
         """Climb by steps of every length from one prior. Returns the signed log ratio too."""
-        priors, values, unmoved = hyper[None].copy(), np.array([-np.inf]), 0
+        priors = hyper[None].copy()
+        values = np.array([-np.inf])
+        unmoved = 0
         for term_sum in self._sums:
             term_sum.start(priors)
         for k in self.free * _MOST_SWEEPS:
@@ -275,19 +293,26 @@ def extreme_priors(ratios: Sequence[Ratio], centre: Floats) -> list[Floats]:
 
     The first ratio is climbed from many starts, and the last from the best of the ends.
     """
-    rng, rough = np.random.default_rng(0), _Ascent(ratios[0])
+    rng = np.random.default_rng(0)
+    rough = _Ascent(ratios[0])
     terms = max(len(expectation.polynomial) for expectation in ratios[0])
     count = int(np.clip(_TERMS_IN_A_STEP // terms, _FEWEST_STARTS, _MOST_STARTS))
     candidates = [_candidates(rough.blocks[k], rng) for k in rough.free]
-    trials = [rough.trial(k, block_priors) for k, (block_priors, _) in zip(rough.free, candidates, strict=True)]
-    signs, values = np.repeat([-1.0, 1.0], count), np.full(2 * count, -np.inf)
+    trials = [
+        rough.trial(k, block_priors)
+        for k, (block_priors, _) in zip(rough.free, candidates, strict=True)
+    ]
+    signs = np.repeat([-1.0, 1.0], count)
+    values = np.full(2 * count, -np.inf)
     priors = np.tile(centre, (2 * count, 1))
     # A better peak often lies a few blocks from the best one: this is iterated local search.
     for share in _REDRAWN:
         best = values.reshape(2, count).argmax(axis=1) + np.array([0, count])
         starts = priors[best].repeat(count, axis=0)
         shape = (len(trials), len(starts))
-        fresh, at_corner, held = (rng.random(shape) < chance for chance in (share, _AT_CORNERS, _HELD))
+        fresh, at_corner, held = (
+            rng.random(shape) < chance for chance in (share, _AT_CORNERS, _HELD)
+        )
         by_block = zip(rough.free, candidates, fresh, at_corner, strict=True)
         for k, (block_priors, corners), rows, few in by_block:
             picks = rng.integers(np.where(few, corners, len(block_priors)))
@@ -295,10 +320,12 @@ def extreme_priors(ratios: Sequence[Ratio], centre: Floats) -> list[Floats]:
         reached = rough.climb(trials, starts, signs, fresh & held)
         gains = (reached - values[best].repeat(count)).round(_DIGITS).reshape(2, count)
         better = reached > values
-        priors[better], values[better] = starts[better], reached[better]
+        priors[better] = starts[better]
+        values[better] = reached[better]
         if gains.max() <= 0 and (gains == 0).mean(axis=1).min() >= _AGREED:
             break
-    fine, extremes = _Ascent(ratios[-1]) if len(ratios) > 1 else rough, []
+    fine = _Ascent(ratios[-1]) if len(ratios) > 1 else rough
+    extremes = []
     for sign in (-1.0, 1.0):
         rows = np.flatnonzero(signs == sign)
         distinct = rows[np.unique(-values[rows].round(_DIGITS), return_index=True)[1][:_KEPT]]

@@ -26,7 +26,8 @@ from priorhull_engine.tolerances import ROUNDING
 # locates it four times as finely, which leaves a sixteenth of the error.
 _RUNGS_PER_DECADE, _ZOOM_POINTS = 6, 9
 _PEAKS = 2  # that are zoomed in on, since a rung beside the higher one may look the lower
-_ZOOMS, _ZOOMS_FOR_THE_BAND = 8, 2
+_ZOOMS = 8
+_ZOOMS_FOR_THE_BAND = 2
 
 _Evaluate = Callable[[Floats], Floats]  # from priors [rung, column, axis] to values [rung, column]
 
@@ -76,22 +77,24 @@ def coefficients(questions: Questions, question: int, block: int) -> Floats:
 
 def closed_form(questions: Questions, question: int) -> ClosedForm | None:
     """The question as a constant, or as a monotone function of one variable. None if neither."""
-    problem, used = questions.problem, np.flatnonzero(questions.used[question])
+    problem = questions.problem
+    used = np.flatnonzero(questions.used[question])
     if not len(used):
         value = questions.constants[question]
         anything = Normal(centre=Interval(0, 0), sd=1.0)
         return ClosedForm(None, anything, lambda z: np.full(z.shape, value), True, np.zeros((2, 1)))
     if len(used) > 1 or not questions.exact_mean[question]:
         return None
-    index, block = int(used[0]), problem.blocks[used[0]]
+    index = int(used[0])
+    block = problem.blocks[used[0]]
     if isinstance(block, Dirichlet):
         return _of_share(block, share) if (share := scaled_share(questions, question)) else None
     node = questions.asked[question].node
-    block_nodes, factors = (
-        (*block.nodes, *(feature.node for feature in block.features)),
-        problem.tape.factors(node),
-    )
-    if node not in block_nodes and not (len(factors) == 1 and factors[0] in block_nodes):  # nor a multiple of one
+    block_nodes = (*block.nodes, *(feature.node for feature in block.features))
+    factors = problem.tape.factors(node)
+    if node not in block_nodes and not (
+        len(factors) == 1 and factors[0] in block_nodes
+    ):  # nor a multiple of one
         return None
     if not isinstance(block, Scalar) or (corners := block.corners()) is None:
         return None
@@ -165,7 +168,8 @@ def _highest(
     on_rungs = evaluate(priors(ladder))
     heights = np.fmax(on_rungs, -np.inf)
     best = heights.argmax(axis=0)
-    highest, best_strength = on_rungs[best, column], ladder[best, column]
+    highest = on_rungs[best, column]
+    best_strength = ladder[best, column]
     if levels or len(ladder) == 1:
         return highest, priors(best_strength)
     beside = np.pad(heights, ((1, 1), (0, 0)), constant_values=-np.inf)
@@ -204,10 +208,8 @@ def closed_ends(questions: Questions, question: int, form: ClosedForm) -> Floats
     ends = []
     for index, side in questions.ends(question):
         evaluate = _evaluator(questions, form, questions.statistics[index])
-        start, signed = (
-            form.corners[side if form.rising else 1 - side],
-            evaluate if side else _negated(evaluate),
-        )
+        start = form.corners[side if form.rising else 1 - side]
+        signed = evaluate if side else _negated(evaluate)
         (highest,), _ = _highest(form, start, signed, 1, None, _ZOOMS)
         ends.append(SIGNS[side] * highest)
     return np.array(ends) + 0.0
@@ -221,7 +223,9 @@ def _of_constants(questions: Questions, known: Flags) -> Envelope:
         constant = constants[statistic.question]
         if statistic.kind in (MEAN, QUANTILE) or not known[statistic.question]:
             return float(constant)
-        return float(constant < statistic.at if statistic.kind == BELOW else constant > statistic.at)
+        return float(
+            constant < statistic.at if statistic.kind == BELOW else constant > statistic.at
+        )
 
     values = np.array([list(map(value, questions.statistics))])
     curves = np.repeat(constants[None, :, None], len(questions.levels), axis=2)
@@ -237,7 +241,8 @@ def closed_envelope(
 
     def one(question: int, form: ClosedForm) -> Envelope:
         """The question's statistics at each prior that makes one of them extreme."""
-        evaluators, extremes = {}, []
+        evaluators = {}
+        extremes = []
         for index, statistic in enumerate(questions.statistics):
             if statistic.question == question:
                 evaluators[index] = evaluate = _evaluator(questions, form, statistic)
@@ -257,7 +262,9 @@ def closed_envelope(
         return Envelope.of(priors, values, np.zeros(values.shape), curves)
 
     varying = (one(k, form) for k, form in forms.items() if form.block is not None)
-    known = np.isin(np.arange(len(questions)), [k for k, form in forms.items() if form.block is None])
+    known = np.isin(
+        np.arange(len(questions)), [k for k, form in forms.items() if form.block is None]
+    )
     return reduce(Envelope.merge, varying, _of_constants(questions, known))
 
 

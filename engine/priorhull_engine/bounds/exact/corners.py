@@ -27,7 +27,8 @@ Objective = Callable[[Floats, Ints], tuple[Floats, Floats]]
 def _candidates(block: Block) -> tuple[Floats, bool]:
     """Priors [choice, axis], and whether they include every corner."""
     space = PriorSet([block])
-    groups, whole = [space.centre[None]], space.finest_levels(_MOST_FOR_A_BLOCK, 2) > 1
+    groups = [space.centre[None]]
+    whole = space.finest_levels(_MOST_FOR_A_BLOCK, 2) > 1
     with suppress(TooLargeError):
         if whole:
             grid = space.grid(2)
@@ -45,7 +46,8 @@ class Corners:
 
         It is `complete` if the means of every prior lie within the hull of those kept.
         """
-        problem, owners = questions.problem, questions.feature_owner[inputs]
+        problem = questions.problem
+        owners = questions.feature_owner[inputs]
         self._space = problem.priors
         self.blocks, self._starts, self._owner = np.unique(owners, True, True)
         candidates = [_candidates(problem.blocks[index]) for index in self.blocks]
@@ -53,9 +55,11 @@ class Corners:
         widest = max(map(len, self._priors), default=1)
         every = np.arange(widest)[:, None] % np.array([*map(len, self._priors)], dtype=int)
         means = np.nan_to_num(questions.own_means(self.priors(every))[:, inputs])
-        self.complete, kept = all(whole for _, whole in candidates), []
+        self.complete = all(whole for _, whole in candidates)
+        kept = []
         for place, index in enumerate(self.blocks):
-            block_means, block = means[:, self._owner == place], problem.blocks[index]
+            block_means = means[:, self._owner == place]
+            block = problem.blocks[index]
             curved = (inputs[self._owner == place] >= len(problem.inputs)).any()
             if isinstance(block, Dirichlet) and block.width > 2:
                 self.complete &= not (curved and block.free)  # its features' means fill no polytope
@@ -67,7 +71,10 @@ class Corners:
             unordered = block.dominant(0) is None and curved
             self.complete &= not unordered and block_means.shape[1] <= 2 and len(kept[-1]) <= 2
         self.counts = np.array([*map(len, kept)], dtype=int)
-        self._priors = [block_priors[rows % len(block_priors)] for block_priors, rows in zip(self._priors, kept, strict=True)]
+        self._priors = [
+            block_priors[rows % len(block_priors)]
+            for block_priors, rows in zip(self._priors, kept, strict=True)
+        ]
         rows = np.array([np.resize(choices, self.counts.max()) for choices in kept], dtype=int).T
         self._means = means[rows[:, self._owner], np.arange(len(inputs))] if kept else means
 
@@ -122,8 +129,11 @@ def ascended(corners: Corners, objective: Objective, start: Floats) -> tuple[Int
     All blocks move to their best choices at once. Where that overshoots, the better half of them
     move, and so on down to one, which cannot overshoot.
     """
-    means, rows, blocks = start.copy(), np.arange(len(start)), len(corners.blocks)
-    choices, moving = np.zeros((len(rows), blocks), dtype=int), np.full(len(rows), blocks)
+    means = start.copy()
+    rows = np.arange(len(start))
+    blocks = len(corners.blocks)
+    choices = np.zeros((len(rows), blocks), dtype=int)
+    moving = np.full(len(rows), blocks)
     values, slopes = objective(means, rows)
     for step in range(_MOST_STEPS if blocks else 0):
         gains = np.nan_to_num(corners.gains(slopes[rows], means[rows]))
@@ -138,27 +148,29 @@ def ascended(corners: Corners, objective: Objective, start: Floats) -> tuple[Int
         better = (tried_values > values[rows]) | (not step)
         moving[rows] = np.where(better, blocks, moves.sum(axis=1) // 2)
         kept = rows[better]
-        choices[kept], means[kept] = tried[better], corners.means(tried[better])
-        values[kept], slopes[kept] = np.fmax(tried_values[better], -np.inf), directions[better]
+        choices[kept] = tried[better]
+        means[kept] = corners.means(tried[better])
+        values[kept] = np.fmax(tried_values[better], -np.inf)
+        slopes[kept] = directions[better]
     return choices, values
 
 
 def extreme_corners(questions: Questions, question: int) -> list[Floats]:
     """The best corner found [1, axis] on each side, for a question with an `exact_mean`."""
     inputs = inputs_of(questions, questions.used[question, questions.feature_owner])
-    corners, centre = (
-        Corners(questions, inputs),
-        questions.own_means(questions.problem.priors.centre[None]),
-    )
+    corners = Corners(questions, inputs)
+    centre = questions.own_means(questions.problem.priors.centre[None])
     choices = np.random.default_rng(0).integers(
         corners.counts, size=(_RANDOM_STARTS, len(corners.counts))
     )
-    starts, extremes = np.vstack([centre[:, inputs], corners.means(choices)]), []
+    starts = np.vstack([centre[:, inputs], corners.means(choices)])
+    extremes = []
     for sign in SIGNS:
 
         def signed(means: Floats, rows: Ints, sign: float = sign) -> tuple[Floats, Floats]:
             whole = np.tile(centre, (len(rows), 1))
-            whole[:, inputs], program = means, questions.by_features
+            whole[:, inputs] = means
+            program = questions.by_features
             return sign * program(whole)[:, question], sign * program.gradient(question, whole)[
                 :, inputs
             ]

@@ -24,19 +24,20 @@ _STRATA, _HALVINGS = 1000, 40  # of t, and of log x. These give a quantile to ab
 
 def _under_hyperprior(block: Hyperprior, state: int, tail: float) -> Floats:
     """P(p < x) is the mean over t of the Beta(s t, s (1 - t)) CDF, and p has the mean of t."""
-    shape, total = block.shapes[state], block.shapes.sum()
+    shape = block.shapes[state]
+    total = block.shapes.sum()
     t = beta_quantile(shape, total - shape, (np.arange(_STRATA) + 0.5) / _STRATA).clip(
         SMALLEST, 1 - 1e-16
     )
-    s, levels = (
-        np.maximum(tried_strengths(block.s), VANISHING_STRENGTH)[:, None, None],
-        [tail, 1 - tail],
-    )
-    low, high = np.full((len(s), 2), np.log(SMALLEST)), np.zeros((len(s), 2))
+    s = np.maximum(tried_strengths(block.s), VANISHING_STRENGTH)[:, None, None]
+    levels = [tail, 1 - tail]
+    low = np.full((len(s), 2), np.log(SMALLEST))
+    high = np.zeros((len(s), 2))
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         passed = betainc(s * t, s * (1 - t), np.exp(middle)[..., None]).mean(axis=2) > levels
-        low, high = np.where(passed, low, middle), np.where(passed, middle, high)
+        low = np.where(passed, low, middle)
+        high = np.where(passed, middle, high)
     log_lowest = low[:, 0].min()
     lowest = np.exp(log_lowest) if log_lowest > np.log(SMALLEST) else 0.0
     return np.array([shape / total, shape / total, lowest, np.exp(high[:, 1].max())])
@@ -51,11 +52,14 @@ def _alone(block: Block, value: Value) -> tuple[Tape, Block, Feature]:
 def drawn_marginal(block: Block, value: Value, runs: Floats, level: float) -> Floats:
     """The ends of `marginal` over runs [run, draw, column], and below them their rough errors."""
     tape, block, feature = _alone(block, value)
-    x, tail = runs.reshape(-1, block.width), (1 - level) / 2
+    x = runs.reshape(-1, block.width)
+    tail = (1 - level) / 2
     values = tape.program([feature.node], block.nodes)(np.exp(x) if block.in_logs else x, x)
     ordered = np.sort(values.reshape(len(runs), -1))
     means = [(run.mean(), run.std() / len(run) ** 0.5) for run in ordered]
-    lows, highs = ([quantile_estimate(run, p, len(run)) for run in ordered] for p in (tail, 1 - tail))
+    lows, highs = (
+        [quantile_estimate(run, p, len(run)) for run in ordered] for p in (tail, 1 - tail)
+    )
     return np.transpose([min(means), max(means), min(lows), max(highs)])
 
 

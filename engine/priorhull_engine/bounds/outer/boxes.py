@@ -75,7 +75,8 @@ class BinomialTests:
 
     def steepest(self, mu: float, sign: float) -> float:
         """Where sign (p - mu) l(p) peaks: a root of p (1 - p) + (p - mu) (k - (k + m) p)."""
-        k, n = self.failures, self.failures + self.successes
+        k = self.failures
+        n = self.failures + self.successes
         half = (1 + k + n * mu) / (2 * (n + 1))
         product = k * mu / (n + 1)
         larger = half + np.sqrt(max(half**2 - product, 0))
@@ -85,11 +86,14 @@ class BinomialTests:
 def _by_sign(ends: Floats, sign: float) -> Floats:
     """From the sides [side, ...] of f to those of y = sign f. Negating f swaps them."""
     return ends if sign > 0 else ends[::-1]
+
+
 class BoxDraws:
     """The range [side, draw] of f, and that of the logarithm of each draw's weight w."""
 
     def __init__(self, values: Floats, logs: Floats, tests: BinomialTests) -> None:
-        self.values, self.tests = values, tests
+        self.values = values
+        self.tests = tests
         top = (logs[1] + tests.log_range(*values)[1]).max()
         self._logs = logs - (top if np.isfinite(top) else np.nan)
 
@@ -116,9 +120,11 @@ class BoxDraws:
         hits, squares = (from_the_top(peak[order] ** power)[first] for power in (1, 2))
         if self.tests != BinomialTests():
             # Past the mode of l, a box that straddles x has its greatest weight at x itself.
-            by_low, past = np.argsort(low), x > sign * self.tests.mode
+            by_low = np.argsort(low)
+            past = x > sign * self.tests.mode
             above = np.searchsorted(low[by_low], x, side="right")
-            at_x, w = np.exp(self.tests.log_likelihood(sign * x)), np.exp(self._logs[1])
+            at_x = np.exp(self.tests.log_likelihood(sign * x))
+            w = np.exp(self._logs[1])
             for sums, power in ((hits, 1), (squares, 2)):
                 across = (
                     from_the_top(w[order] ** power)[first] - from_the_top(w[by_low] ** power)[above]
@@ -180,14 +186,18 @@ class BoxEnclosure:
     ) -> None:
         """Splits the likelihood into l(f), the tests of other whole events, and the terms left."""
         self._kept = kept
-        problem, node = questions.problem, questions.asked[question].node
-        self._problem, self._seed, relevant = problem, seed, questions.relevant[question]
+        problem = questions.problem
+        node = questions.asked[question].node
+        self._problem = problem
+        self._seed = seed
+        relevant = questions.relevant[question]
         shared = problem.tape.program(list(problem.shared), problem.inputs)
         used = shared.dependence(problem.owner, len(problem.blocks))[0]
         pairs = zip(problem.shared.items(), used, strict=True)
         self._weights = {term: weight for (term, weight), row in pairs if row[relevant].any()}
         self._counts = np.concatenate([[], *(block.counts for block in problem.blocks)])
-        self._tests, twin = BinomialTests(), questions.complement.get(question)
+        self._tests = BinomialTests()
+        twin = questions.complement.get(question)
         if self._weights and self._central(node) < 1 - _LEAST_COMPLEMENT:
             successes = 0.0 if twin is None else self._gather(questions.asked[twin].node)
             chance = questions.asked[question].is_chance
@@ -247,15 +257,15 @@ class BoxEnclosure:
         if len(own_columns) == len(factors):
             return 0.0
         weights = (
-            self._weights.get(factor, 0.0) / n for factor, n in factors.items() if factor not in self._columns
+            self._weights.get(factor, 0.0) / n
+            for factor, n in factors.items()
+            if factor not in self._columns
         )
         count = min(weights)
         if count:
             for column in own_columns:
-                block, repeats = (
-                    self._problem.blocks[self._problem.owner[column]],
-                    factors[self._problem.inputs[column]],
-                )
+                block = self._problem.blocks[self._problem.owner[column]]
+                repeats = factors[self._problem.inputs[column]]
                 if (priors := block.extreme_priors) is None or not block.simplexes:
                     return 0.0
                 place = column - self._problem.columns[self._problem.owner[column]].start
@@ -281,7 +291,8 @@ class BoxEnclosure:
         return count
 
     def _block(self, piece: Piece, index: int) -> Block:
-        block, counts = piece.block(index), self._counts[self._problem.columns[index]]
+        block = piece.block(index)
+        counts = self._counts[self._problem.columns[index]]
         return block if np.array_equal(counts, block.counts) else replace(block, counts=counts)
 
     def _visible(self, index: int, block: Block, for_mean: bool) -> bool:
@@ -309,7 +320,10 @@ class BoxEnclosure:
         sizes = np.diff([*range(0, count, size), count]).tolist() if blocks else [1]
         wide = wide_share(columns) if for_mean or self._shared else 0.0
         seeds = [(*self._seed, count, batch) for batch in range(len(sizes))]
-        batches = [self._batch(blocks, means, wide, *seed_and_size) for seed_and_size in zip(seeds, sizes, strict=True)]
+        batches = [
+            self._batch(blocks, means, wide, *seed_and_size)
+            for seed_and_size in zip(seeds, sizes, strict=True)
+        ]
         values, logs, weights = (np.hstack(by_batch) for by_batch in zip(*batches, strict=True))
         likeliest = logs[1].max()
         logs = logs + weights
@@ -331,7 +345,9 @@ class BoxEnclosure:
         count: int,
     ) -> tuple[Floats, Floats, Floats]:
         """The ranges of f and of log w, and the log weight that each draw's scores give it."""
-        enclosures, logs, rng = dict(means), np.zeros((2, count)), np.random.default_rng(seed)
+        enclosures = dict(means)
+        logs = np.zeros((2, count))
+        rng = np.random.default_rng(seed)
         weights = np.zeros(count)
         for index, block in blocks.items():
             if wide:
@@ -342,7 +358,9 @@ class BoxEnclosure:
                 make = partial(_plain_enclosure, seed, index, block, count)
                 enclosure = self._kept.get((index, block, seed, count), make)
             assert enclosure
-            enclosures[index] = enclosure._replace(vertices=self.ranges.inputs(index, enclosure.vertices))
+            enclosures[index] = enclosure._replace(
+                vertices=self.ranges.inputs(index, enclosure.vertices)
+            )
         values, *terms = self.ranges(enclosures, count).swapaxes(0, 1)
         for tests, ends in zip(self._pairs.values(), terms, strict=False):
             logs += tests.log_range(*ends)

@@ -29,7 +29,8 @@ def _greatest_products(left: Floats, right: Floats) -> Floats:
     for i in range(len(result)):
         out = result[i]
         for c in range(len(right)):
-            factor, row = left[c, i], right[c]
+            factor = left[c, i]
+            row = right[c]
             for j in range(len(out) if factor else 0):
                 out[j] = factor * row[j] if factor * row[j] > out[j] else out[j]
     return result
@@ -47,24 +48,30 @@ class Proposal:
 
         With a combination's weights w, share = (sum central w)^2 / sum (central w^2 / lift).
         """
-        self.weighted, self.among, central = weighted, among, weighted.central
+        self.weighted = weighted
+        self.among = among
+        central = weighted.central
         # The greatest weight that any combination gives a term (Shtarkov, 1987).
         cover = among / np.where(among, weighted.totals, 1)
         for matrix in weighted.high:
             held = cover.reshape(len(matrix), -1)
             cover = _greatest_products(held, np.ascontiguousarray(matrix))
             weighted.work += 2 * held.size * matrix.shape[1]
-        cover, spans = cover.reshape(central.shape), weighted.piece.problem.priors.block_spans
+        cover = cover.reshape(central.shape)
+        spans = weighted.piece.problem.priors.block_spans
         rows = []
         for index, controls in zip(weighted.mixture.blocks, weighted.controls, strict=True):
             ranges = np.ptp(controls.priors, axis=0)
             apart = np.abs(controls.priors - focus[spans[index]]) / np.where(ranges, ranges, 1)
             rows.append(controls.high[apart.sum(axis=1).argmin()])
-        near, self.lift = reduce(np.multiply.outer, rows), cover / (central * cover).sum()
+        near = reduce(np.multiply.outer, rows)
+        self.lift = cover / (central * cover).sum()
         if (total := (central * near).sum()) > UNDERFLOW:
             self.lift = (1 - _FOCUS) * self.lift + _FOCUS * near / total
         second = central / np.where(self.lift > 0, self.lift, np.inf)
-        self.shares = weighted.totals**2 / weighted.contract(second, [matrix**2 for matrix in weighted.high])
+        self.shares = weighted.totals**2 / weighted.contract(
+            second, [matrix**2 for matrix in weighted.high]
+        )
         weighted.work += 40 * central.size
 
 
@@ -72,9 +79,12 @@ class Components:
     """The terms drawn. What they show holds only for the combinations of their proposal."""
 
     def __init__(self, proposal: Proposal, count: int, seed: Sequence[int]) -> None:
-        self.weighted, self._among = proposal.weighted, proposal.among
-        central, lift = self.weighted.central, proposal.lift
-        ladder, rng = (central * lift).ravel().cumsum(), np.random.default_rng(seed)
+        self.weighted = proposal.weighted
+        self._among = proposal.among
+        central = self.weighted.central
+        lift = proposal.lift
+        ladder = (central * lift).ravel().cumsum()
+        rng = np.random.default_rng(seed)
         chosen = np.searchsorted(ladder, (np.arange(count) + rng.random()) / count * ladder[-1])
         self.rows = np.unravel_index(chosen, central.shape)
         self.weights = ladder[-1] / (count * lift.ravel()[chosen])
@@ -96,10 +106,14 @@ class Components:
 
     def tails(self, y: Floats, x: float) -> Floats:
         """For each combination, the bound on P(y > x) and its safe value. 0 if not wanted."""
-        (cells, size, matrices), hits = self._drawn, self.weights * (y > x)
-        tensors = (np.bincount(cells, weights, size) for weights in (hits, self.weights - hits, hits**2))
+        cells, size, matrices = self._drawn
+        hits = self.weights * (y > x)
+        tensors = (
+            np.bincount(cells, weights, size) for weights in (hits, self.weights - hits, hits**2)
+        )
         sums = (total[self._among] for total in map(self.weighted.contract, tensors, matrices))
-        bounds, (above, below, squares) = np.zeros((2, len(self._among))), sums
+        bounds = np.zeros((2, len(self._among)))
+        above, below, squares = sums
         bounds[:, self._among] = tail_bounds(above, below, squares, self.sizes[self._among])
         self.weighted.work += 60 * len(above) + 20 * len(y)
         return bounds
@@ -112,12 +126,16 @@ class Components:
         """
         values, safe = self.tails(y, x)
         credible = np.where(self._among, values - DOUBT * np.sqrt(values / self.sizes), -np.inf)
-        worst, surest = int(np.where(self._among, safe, -1).argmax()), int(credible.argmax())
+        worst = int(np.where(self._among, safe, -1).argmax())
+        surest = int(credible.argmax())
         return Estimate(float(values[surest]), float(safe[worst])), worst, surest
 
     def under(self, rows: Sequence[Floats]) -> Floats:
         """The weights [side, draw], from each block's."""
-        block_weights = (by_monomial.take(drawn, axis=1) for by_monomial, drawn in zip(rows, self.rows, strict=True))
+        block_weights = (
+            by_monomial.take(drawn, axis=1)
+            for by_monomial, drawn in zip(rows, self.rows, strict=True)
+        )
         return reduce(np.multiply, block_weights, self.weights)
 
     def quantile(self, y: Floats, tail: float, start: float) -> tuple[Estimate, int, float]:
@@ -125,14 +143,17 @@ class Components:
 
         Also returns the combination that gives the value, and what its quantile surely reaches.
         """
-        order, x = np.argsort(y), start
+        order = np.argsort(y)
+        x = start
         points = y[order]
         first = np.searchsorted(points, points, side="right")
 
         def under(combination: int, past: float) -> tuple[float, float, float]:
             low, high = self.under(self.weighted.rows(combination)).take(order, axis=1)
-            hits, squares = from_the_top(high)[first], from_the_top(high**2)[first]
-            misses, size = from_the_bottom(low)[first], self.sizes[combination]
+            hits = from_the_top(high)[first]
+            squares = from_the_top(high**2)[first]
+            misses = from_the_bottom(low)[first]
+            size = self.sizes[combination]
             values, safe = tail_bounds(hits, misses, squares, size)
             self.weighted.work += 100 * len(y)
             sure = quantile_bound(points, (values, values), tail + DOUBT * np.sqrt(tail / size))

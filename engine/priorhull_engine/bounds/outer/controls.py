@@ -70,9 +70,13 @@ class Controls:
             if len(groups := np.unique(keys := row_keys(steps))) <= most:
                 break
         rows = [np.flatnonzero(keys == key) for key in groups]
-        low, high = (np.array([weights[members].min(axis=0) for members in rows]) for weights in (self.low, -self.high))
+        low, high = (
+            np.array([weights[members].min(axis=0) for members in rows])
+            for weights in (self.low, -self.high)
+        )
         places, priors = (
-            np.array([points[members].mean(axis=0) for members in rows]) for points in (self.places, self.priors)
+            np.array([points[members].mean(axis=0) for members in rows])
+            for points in (self.places, self.priors)
         )
         return replace(self, low=low, high=-high, places=places, priors=priors)
 
@@ -94,7 +98,10 @@ def log_weights(shapes: Floats, powers: Ints) -> Floats:
     """
     flat = shapes.ravel()
     table = log_rising(flat, flat, np.arange(powers.max() + 1)).reshape(*shapes.shape, -1)
-    return reduce(np.add, (table[..., j, :].take(state_powers, axis=-1) for j, state_powers in enumerate(powers.T)))
+    return reduce(
+        np.add,
+        (table[..., j, :].take(state_powers, axis=-1) for j, state_powers in enumerate(powers.T)),
+    )
 
 
 def _log_fractional_weights(shapes: Floats, powers: Floats) -> Floats:
@@ -161,7 +168,8 @@ def _convolved(product: Floats, factor: Floats, strengths: int, parents: Ints) -
         for row, place in np.ndindex(len(product), len(parents)):
             if parents[place, corner] >= 0:
                 # Powers are sorted, so the first end of s raises a row's number by 1.
-                out, parent_row = longer[row + ends - 1 - end, place], product[row, parents[place, corner]]
+                out = longer[row + ends - 1 - end, place]
+                parent_row = product[row, parents[place, corner]]
                 for k in range(count):
                     out[k] += parent_row[k] * factor[end, corner, k]
     return longer
@@ -175,7 +183,8 @@ def _bernstein(factors: Floats) -> tuple[Floats, Floats]:
     degree, ends, corners, count = factors.shape
     product = np.ones((1, 1, count))
     for done, factor in enumerate(factors):
-        (of_s, _), (of_t, parents) = _multisets(ends, done + 1), _multisets(corners, done + 1)
+        of_s, _ = _multisets(ends, done + 1)
+        of_t, parents = _multisets(corners, done + 1)
         product = _convolved(product, np.ascontiguousarray(factor), len(of_s), parents)
     places = np.hstack([of_s.repeat(len(of_t), axis=0), np.tile(of_t, (len(of_s), 1))]) / degree
     return product.reshape(-1, count), places
@@ -209,8 +218,11 @@ def _smooth_factors(
     lies below the chord of their exponentials, and by Hoeffding's (1963) lemma not by more than
     the factor exp((max x - min x)^2 / 8).
     """
-    least, widths, sparse = shapes.min(axis=(0, 1)), np.ptp(shapes, axis=(0, 1)), _sparse(shapes)
-    raised_powers, usual = np.maximum(powers, sparse), np.maximum(typical, sparse)
+    least = shapes.min(axis=(0, 1))
+    widths = np.ptp(shapes, axis=(0, 1))
+    sparse = _sparse(shapes)
+    raised_powers = np.maximum(powers, sparse)
+    usual = np.maximum(typical, sparse)
     base = np.where(sparse, 1, 0)  # no power is below this, so no argument of log Gamma is 0
 
     def log_rest(shapes: Floats) -> Floats:
@@ -231,7 +243,8 @@ def _smooth_factors(
 @lru_cache(256)
 def recipes(block: Dirichlet, degree: int, monomials: int) -> list[Recipe]:
     """The ways that take little enough work, from the tightest, each with fewer controls."""
-    strengths, hulls = np.unique([block.s.low, block.s.high]), _vertices(block.t)
+    strengths = np.unique([block.s.low, block.s.high])
+    hulls = _vertices(block.t)
     if len(strengths) * len(hulls[0]) == 1 or monomials == 1:
         return [Recipe(1, True, block.s.centre, block.t.centre[None], 0.0)]
     kept: list[Recipe] = []
@@ -249,7 +262,8 @@ def recipes(block: Dirichlet, degree: int, monomials: int) -> list[Recipe]:
 def _controls(block: Dirichlet, recipe: Recipe, powers: Ints, typical: Floats) -> Controls | None:
     """`typical` are the mean powers under the central prior. None if weights would underflow."""
     shapes = recipe.strengths[:, None, None] * recipe.means + block.counts
-    central, ratios = central_shapes(block), None
+    central = central_shapes(block)
+    ratios = None
     if recipe.size == 1:
         factors: Floats | None = np.ones((1, 1, 1, len(powers)))
     elif recipe.exact:
@@ -279,7 +293,8 @@ def tightest_controls(
     """
     fitting = [recipe for recipe in ways if recipe.size <= most][:1]
     exact = [] if fitting and fitting[0].exact else [recipe for recipe in ways if recipe.exact][-1:]
-    candidates, work = [], 0.0
+    candidates = []
+    work = 0.0
     for recipe in [*fitting, *exact] or ways[-1:]:
         work += 3 * recipe.work + 15 * recipe.size * len(powers)
         if controls := _controls(block, recipe, powers, shares @ powers):
@@ -287,7 +302,9 @@ def tightest_controls(
             candidates.append(controls if len(controls) <= most else controls.merged(most))
 
     def looseness(controls: Controls) -> float:
-        return float(np.mean(1 - controls.low @ shares / np.maximum(controls.high @ shares, SMALLEST)))
+        return float(
+            np.mean(1 - controls.low @ shares / np.maximum(controls.high @ shares, SMALLEST))
+        )
 
     return min(candidates, key=looseness, default=None), work
 

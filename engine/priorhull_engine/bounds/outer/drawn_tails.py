@@ -43,7 +43,9 @@ class DrawnTails:
     """For one question."""
 
     def __init__(self, problem: Problem, node: int, seed: Sequence[int], work: Work) -> None:
-        self._problem, self._seed, self._work = problem, seed, work
+        self._problem = problem
+        self._seed = seed
+        self._work = work
         self._ranges = Ranges(problem, [node])
         self._scores: Callable[[int, int], Floats] = lru_cache(32)(self._fresh_scores)
 
@@ -53,7 +55,9 @@ class DrawnTails:
     def _enclosed(
         self, piece: Piece, components: Components, index: int, among: Ints | slice
     ) -> Enclosure | None:
-        block, mixture = piece.block(index), components.weighted.mixture
+        """A block's inputs in the draws `among`, with the counts that each draw's term adds."""
+        block = piece.block(index)
+        mixture = components.weighted.mixture
         scores = self._scores(index, len(components.weights))[:, among]
         if index in mixture.blocks:
             place = mixture.blocks.index(index)
@@ -62,12 +66,18 @@ class DrawnTails:
             enclosure = block.enclose(scores, more, (seen.cumsum() - 1)[rows])
         else:
             enclosure = block.enclose(scores)
-        return enclosure and enclosure._replace(vertices=self._ranges.inputs(index, enclosure.vertices))
+        return enclosure and enclosure._replace(
+            vertices=self._ranges.inputs(index, enclosure.vertices)
+        )
 
     def _draw(self, proposal: Proposal, count: int) -> _Drawn | None:
+        """Draws terms, and the range of f in each. None if some block cannot be enclosed."""
         components = Components(proposal, count, (*self._seed, count))
-        piece, mixture = proposal.weighted.piece, proposal.weighted.mixture
-        by_block = {b: self._enclosed(piece, components, b, slice(None)) for b in self._ranges.blocks}
+        piece = proposal.weighted.piece
+        mixture = proposal.weighted.mixture
+        by_block = {
+            b: self._enclosed(piece, components, b, slice(None)) for b in self._ranges.blocks
+        }
         enclosures = {index: enclosure for index, enclosure in by_block.items() if enclosure}
         if len(enclosures) < len(by_block):
             return None
@@ -84,14 +94,19 @@ class DrawnTails:
         self, goal: Goal, weighted: Weighted, focus: Floats, passes: Floats, known: float
     ) -> Attempt:
         """`passes` are in draws. They stop once they, or the `known` safe bound, meet their aim."""
-        among, floor, best, value, surest = weighted.alive, -np.inf, np.inf, -np.inf, None
+        among = weighted.alive
+        floor = -np.inf
+        best = np.inf
+        value = -np.inf
+        surest = None
         for size, fewest, most in passes:
             proposal = Proposal(weighted, among, focus)
             # Few different counts occur, so that their normal scores can be kept.
             doublings = np.ceil(np.log2(max(size / proposal.shares[among].min() / fewest, 1)))
             if not (drawn := self._draw(proposal, int(np.fmin(fewest * 2**doublings, most)))):
                 return Attempt(NOTHING, focus)
-            components, y = drawn.components, goal.sign * drawn.values[int(goal.sign > 0)]
+            components = drawn.components
+            y = goal.sign * drawn.values[int(goal.sign > 0)]
             value = value if surest is not None and not among[surest] else -np.inf
             if goal.kind == QUANTILE:
                 estimate, surest, sure = components.quantile(y, goal.at, goal.attained)
@@ -99,7 +114,8 @@ class DrawnTails:
                 estimate, _, surest = components.tail(y, goal.at)
                 spread = estimate.value * (1 - estimate.value) / components.sizes[surest]
                 sure = estimate.value - DOUBT * np.sqrt(spread)
-            value, best = max(value, estimate.value), min(best, max(floor, estimate.safe))
+            value = max(value, estimate.value)
+            best = min(best, max(floor, estimate.safe))
             focus = weighted.prior(surest, focus)
             aim = goal.attained + max(goal.tolerance, _AIM * (sure - goal.attained))
             safe_aim = aim + ERRORS * goal.noise * (1 - 1e-9)
@@ -113,7 +129,8 @@ class DrawnTails:
             if not left.any():
                 best = min(best, max(floor, safe_aim))
                 break
-            floor, among = max(floor, safe_aim), left
+            floor = max(floor, safe_aim)
+            among = left
         assert drawn
         assert surest is not None
         gains = partial(self._gains, goal, drawn, surest, focus)
@@ -121,24 +138,35 @@ class DrawnTails:
 
     def _gains(self, goal: Goal, drawn: _Drawn, worst: int, prior: Floats) -> dict[int, float]:
         """From how the hits' weight and their excess over x fall, if one axis is held."""
-        components, side = drawn.components, int(goal.sign > 0)
-        weighted, piece = components.weighted, components.weighted.piece
-        y, x = goal.sign * drawn.values[side], goal.attained if goal.kind == QUANTILE else goal.at
-        passes, rows = y > x, weighted.rows(worst)
+        components = drawn.components
+        side = int(goal.sign > 0)
+        weighted = components.weighted
+        piece = components.weighted.piece
+        y = goal.sign * drawn.values[side]
+        x = goal.attained if goal.kind == QUANTILE else goal.at
+        passes = y > x
+        rows = weighted.rows(worst)
 
         def tail(rows: list[Floats]) -> float:
             low, high = components.under(rows)
             self._work.done += 10 * len(y) * len(rows)
             return float(np.nan_to_num(high @ passes / (high @ passes + low @ ~passes)))
 
-        ladder, chance = (components.under(rows)[1] * passes).cumsum(), tail(rows)
+        ladder = (components.under(rows)[1] * passes).cumsum()
+        chance = tail(rows)
         if not chance > 0:
             return {}
         hits = np.searchsorted(ladder, (np.arange(_PROBED_HITS) + 0.5) / _PROBED_HITS * ladder[-1])
         excess = float(np.mean(y[hits] - x))  # over which a tail falls by a factor of about e
-        unit, others = excess if goal.kind == QUANTILE else chance, weighted.with_one_prior(worst)
-        gains = by_axis(piece, {b: unit * (1 - tail(held_rows) / chance) for b, held_rows in others})
-        few = {b: enclosure._replace(vertices=enclosure.vertices[..., hits]) for b, enclosure in drawn.enclosures.items()}
+        unit = excess if goal.kind == QUANTILE else chance
+        others = weighted.with_one_prior(worst)
+        gains = by_axis(
+            piece, {b: unit * (1 - tail(held_rows) / chance) for b, held_rows in others}
+        )
+        few = {
+            b: enclosure._replace(vertices=enclosure.vertices[..., hits])
+            for b, enclosure in drawn.enclosures.items()
+        }
         for place in piece.cuts(np.isin(np.arange(len(self._problem.blocks)), list(few))):
             index = int(self._problem.priors.owner[place])
             held = self._enclosed(piece.shrunk(place, prior), components, index, hits)

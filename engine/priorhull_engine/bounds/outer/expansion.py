@@ -34,7 +34,8 @@ def _multiply(
     for turn in range(power):
         for cell in range(last + turn * offsets[-1], -1, -1):
             if cells[cell] != absent:
-                term, cells[cell] = cells[cell], absent
+                term = cells[cell]
+                cells[cell] = absent
                 for k in range(len(offsets)):
                     to = np.uint64(cell + offsets[k])
                     if plain:
@@ -66,15 +67,15 @@ class Homogeneous:
     @classmethod
     def of(cls, polynomial: Polynomial, widths: Sequence[int]) -> "Homogeneous | None":
         """None if it would be too large."""
-        term_degrees = np.add.reduceat(polynomial.powers, [at.start for at in spans(widths)], axis=1)
+        term_degrees = np.add.reduceat(
+            polynomial.powers, [at.start for at in spans(widths)], axis=1
+        )
         degrees = term_degrees.max(axis=0)
         shape = np.repeat(degrees + 1, np.array(widths) - 1).tolist()
         if math.prod(shape) * len(term_degrees) > _MOST_CELLS:
             return None
-        logs, firsts = (
-            np.full(shape, -np.inf),
-            np.delete(polynomial.powers, np.cumsum(widths) - 1, 1),
-        )
+        logs = np.full(shape, -np.inf)
+        firsts = np.delete(polynomial.powers, np.cumsum(widths) - 1, 1)
         for first, degree, coefficient in zip(
             firsts, term_degrees, polynomial.log_coefficients, strict=True
         ):
@@ -91,7 +92,8 @@ class Homogeneous:
     def fits(self, factors: Sequence[tuple["Homogeneous", int]]) -> bool:
         """Is its product with these powers small enough?"""
         shape = sum(
-            (n * (np.array(factor.logs.shape) - 1) for factor, n in factors), np.array(self.logs.shape)
+            (n * (np.array(factor.logs.shape) - 1) for factor, n in factors),
+            np.array(self.logs.shape),
         )
         cells = math.prod(np.ravel(shape).tolist())
         terms = sum(n * int(np.isfinite(factor.logs).sum()) for factor, n in factors)
@@ -100,10 +102,13 @@ class Homogeneous:
     def times(self, other: "Homogeneous", power: int = 1) -> "Homogeneous":
         """self x other^power. It works in plain numbers if none can underflow, and else in logs."""
         shape = tuple(np.array(self.logs.shape) + power * (np.array(other.logs.shape) - 1))
-        (cells, known), (offsets, coefficients) = self._terms(shape), other._terms(shape)
+        cells, known = self._terms(shape)
+        offsets, coefficients = other._terms(shape)
         spread = np.ptp(known) + power * (np.ptp(coefficients) + np.log(len(offsets)))
-        plain, scale = bool(spread < _LINEAR_RANGE), known.max() + power * coefficients.max()
-        known, coefficients = known - known.max(), coefficients - coefficients.max()
+        plain = bool(spread < _LINEAR_RANGE)
+        scale = known.max() + power * coefficients.max()
+        known = known - known.max()
+        coefficients = coefficients - coefficients.max()
         product = np.full(math.prod(shape), 0.0 if plain else -np.inf)
         product[cells] = np.exp(known) if plain else known
         coefficients = np.exp(coefficients) if plain else coefficients
@@ -118,7 +123,8 @@ class Homogeneous:
 
     def _terms(self, shape: tuple[int, ...]) -> tuple[Ints, Floats]:
         """Their places in a flat array of a larger `shape`, and their log coefficients."""
-        occurs, placed = np.isfinite(self.logs), np.zeros(shape, dtype=bool)
+        occurs = np.isfinite(self.logs)
+        placed = np.zeros(shape, dtype=bool)
         placed[tuple(map(slice, occurs.shape))] = occurs
         return np.flatnonzero(placed), self.logs[occurs]
 
@@ -128,7 +134,9 @@ class Homogeneous:
         It applies to an array like `logs`, reshaped to one axis for each block.
         """
         shapes = [self.logs.shape[at] for at in spans(width - 1 for width in self.widths)]
-        occurs, monomials, chosen = np.isfinite(self.gathered(self.logs)), [], []
+        occurs = np.isfinite(self.gathered(self.logs))
+        monomials = []
+        chosen = []
         for block, (shape, degree) in enumerate(zip(shapes, self.degrees, strict=True)):
             others = tuple(k for k in range(len(shapes)) if k != block)
             chosen.append(np.flatnonzero(occurs.any(axis=others)))

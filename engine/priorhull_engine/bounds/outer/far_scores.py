@@ -49,7 +49,8 @@ def log_peak(problem: Problem, weights: Mapping[int, float]) -> float:
 
     Outcomes that exclude one another, seen n_j times in N, have prod P_j^n_j <= prod (n_j / N)^n_j.
     """
-    left, peak = dict(weights), 0.0
+    left = dict(weights)
+    peak = 0.0
     for tally in problem.tallies:
         counts = []
         for outcome, count in tally.items():

@@ -60,15 +60,23 @@ class Mixture:
 def _plain(problem: Problem, blocks: Sequence[int]) -> bool:
     """Are these Dirichlets, none of which rules out a state for good?"""
     dirichlets = [block for b in blocks if isinstance(block := problem.blocks[b], Dirichlet)]
-    usable = (not dirichlet.partial and (dirichlet.s.high * dirichlet.t.high + dirichlet.counts > 0).all() for dirichlet in dirichlets)
-    return len(dirichlets) == len(blocks) and all(usable) and sum(dirichlet.width - 1 for dirichlet in dirichlets) <= _MOST_AXES
+    usable = (
+        not dirichlet.partial and (dirichlet.s.high * dirichlet.t.high + dirichlet.counts > 0).all()
+        for dirichlet in dirichlets
+    )
+    return (
+        len(dirichlets) == len(blocks)
+        and all(usable)
+        and sum(dirichlet.width - 1 for dirichlet in dirichlets) <= _MOST_AXES
+    )
 
 
 def likelihood(problem: Problem, blocks: tuple[int, ...]) -> Homogeneous | None:
     """Of the shared tests of these blocks, if it is a short polynomial."""
     if not blocks or not _plain(problem, blocks):
         return None
-    widths, factors = [problem.blocks[b].width for b in blocks], []
+    widths = [problem.blocks[b].width for b in blocks]
+    factors = []
     columns = np.flatnonzero(np.isin(problem.owner, blocks))
     for part in (part for part in problem.parts if part.blocks[0] in blocks):
         if not (chances := outcomes(problem, part)):
@@ -111,7 +119,8 @@ class Raised:
         return cls(whole, higher, mixture, chosen)
 
     def with_means(self, quantity: Homogeneous) -> Mixture:
-        above, logs = self.higher.gathered(self.whole.times(quantity).logs), self.mixture.logs
+        above = self.higher.gathered(self.whole.times(quantity).logs)
+        logs = self.mixture.logs
         means = np.exp(above[self.chosen] - np.where(np.isfinite(logs), logs, 0))
         return replace(self.mixture, means=means)
 
@@ -119,7 +128,9 @@ class Raised:
 def homogeneous(problem: Problem, blocks: tuple[int, ...], node: int) -> Homogeneous | None:
     """A quantity, if it is a short polynomial in these blocks."""
     members = [problem.blocks[b] for b in blocks]
-    expanded = polynomials(problem.tape.program([node], [column for block in members for column in block.nodes]))
+    expanded = polynomials(
+        problem.tape.program([node], [column for block in members for column in block.nodes])
+    )
     return Homogeneous.of(expanded[0], [block.width for block in members]) if expanded else None
 
 
@@ -135,7 +146,11 @@ def _allowances(ways: Sequence[list[Recipe]], most: int) -> list[int]:
     counts = [block_recipes[0].size for block_recipes in ways]
     while math.prod(counts) > most:
         k = int(np.argmax(counts))
-        exact = [recipe.size for recipe in ways[k] if recipe.exact and _SHRUNK**3 * counts[k] < recipe.size < counts[k]]
+        exact = [
+            recipe.size
+            for recipe in ways[k]
+            if recipe.exact and _SHRUNK**3 * counts[k] < recipe.size < counts[k]
+        ]
         counts[k] = exact[0] if exact else int(_SHRUNK * counts[k])
     return counts
 
@@ -149,9 +164,14 @@ class Weighted:
         A combination c has the total sum_m central[m] prod_b high[b][c_b, m_b]. The result is
         not `usable` if a block has no controls, or if underflow may have lost weight.
         """
-        self.mixture, self.piece, self.usable, self.work = mixture, piece, False, 0.0
+        self.mixture = mixture
+        self.piece = piece
+        self.usable = False
+        self.work = 0.0
         self.lost = 0.0  # the greatest share of any combination's weight that was flushed
-        self._blocks = [dirichlet for b in mixture.blocks if isinstance(dirichlet := piece.block(b), Dirichlet)]
+        self._blocks = [
+            dirichlet for b in mixture.blocks if isinstance(dirichlet := piece.block(b), Dirichlet)
+        ]
         self._central = list(map(central_shapes, self._blocks))
         weights = map(log_weights, self._central, mixture.monomials)
         logs = mixture.logs + reduce(np.add.outer, weights)
@@ -161,7 +181,8 @@ class Weighted:
         self.central /= self.central.sum()
         axes = range(logs.ndim)
         shares = (self.central.sum(axis=tuple(k for k in axes if k != b)) for b in axes)
-        self.controls, self.work = list[Controls](), 25.0 * logs.size
+        self.controls = list[Controls]()
+        self.work = 25.0 * logs.size
         ways = [
             recipes(b, int(m[0].sum()), len(m))
             for b, m in zip(self._blocks, mixture.monomials, strict=True)
@@ -183,7 +204,9 @@ class Weighted:
         self.alive = self.totals > UNDERFLOW
         self.usable = bool(np.isfinite(self.totals).all())
         if not self.alive.all():  # only a control that has no term at all may be passed over
-            terms = self.contract(np.isfinite(logs) * 1.0, [(matrix > 0) * 1.0 for matrix in self.high])
+            terms = self.contract(
+                np.isfinite(logs) * 1.0, [(matrix > 0) * 1.0 for matrix in self.high]
+            )
             self.usable &= not terms[~self.alive].any()
         if self.usable and flushed.any():
             lost = _FLUSHED * self.contract(flushed * 1.0, self.high)[self.alive]
@@ -204,7 +227,8 @@ class Weighted:
 
     def prior(self, combination: int, elsewhere: Floats) -> Floats:
         """The prior that a combination stands nearest to. Other blocks are as `elsewhere`."""
-        hyper, spans = elsewhere.copy(), self.piece.problem.priors.block_spans
+        hyper = elsewhere.copy()
+        spans = self.piece.problem.priors.block_spans
         for index, (controls, k) in zip(self.mixture.blocks, self.chosen(combination), strict=True):
             if len(controls) > 1:
                 hyper[spans[index]] = controls.priors[k]
@@ -212,17 +236,18 @@ class Weighted:
 
     def rows(self, combination: int) -> list[Floats]:
         """Each block's weights [side, monomial] in a combination."""
-        return [np.array([controls.low[k], controls.high[k]]) for controls, k in self.chosen(combination)]
+        return [
+            np.array([controls.low[k], controls.high[k]])
+            for controls, k in self.chosen(combination)
+        ]
 
     def with_one_prior(self, combination: int) -> Iterator[tuple[int, list[Floats]]]:
         """For each block in turn, the `rows` with its control replaced by the nearest prior."""
         rows = self.rows(combination)
         for b, (controls, k) in enumerate(self.chosen(combination)):
             if len(controls) > 1 or controls.low is not controls.high:
-                powers, shapes = (
-                    self.mixture.monomials[b],
-                    self._blocks[b].posterior(controls.priors[k])[0],
-                )
+                powers = self.mixture.monomials[b]
+                shapes = self._blocks[b].posterior(controls.priors[k])[0]
                 logs = log_weights(shapes, powers) - log_weights(self._central[b], powers)
                 real = np.tile(np.exp(logs - logs.max()), (2, 1))
                 self.work += 20 * self.central.size
@@ -230,7 +255,9 @@ class Weighted:
 
     def mean_under(self, rows: Sequence[Floats], y: Floats, mu: float) -> float:
         """One step of the iteration in `mean`, for one combination and the terms' values y."""
-        low, high = (reduce(np.multiply.outer, [weights[side] for weights in rows]) for side in (0, 1))
+        low, high = (
+            reduce(np.multiply.outer, [weights[side] for weights in rows]) for side in (0, 1)
+        )
         weights = self.central * np.where(y > mu, high, low)
         return float((weights * y).sum() / weights.sum())
 
@@ -247,7 +274,8 @@ class Weighted:
 
         def trial_at(mu: float) -> Trial[int]:
             if self.tight:
-                sums, totals = self.contract(self.central * y, self.high), self.totals
+                sums = self.contract(self.central * y, self.high)
+                totals = self.totals
             else:
                 parts = (self.central * (y > mu), self.high), (self.central * (y <= mu), self.low)
                 sums = np.add(*(self.contract(weights * y, ends) for weights, ends in parts))
@@ -269,7 +297,8 @@ def mean_by_algebra(goal: Goal, weighted: Weighted, focus: Floats) -> Attempt:
 
     def gains() -> dict[int, float]:
         assert weighted.mixture.means is not None
-        y, others = goal.sign * weighted.mixture.means, weighted.with_one_prior(worst)
+        y = goal.sign * weighted.mixture.means
+        others = weighted.with_one_prior(worst)
         falls = {b: value - weighted.mean_under(rows, y, value) for b, rows in others}
         return by_axis(weighted.piece, falls)
 

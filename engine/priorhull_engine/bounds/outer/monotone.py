@@ -27,7 +27,8 @@ def _dominant(block: Block, direction: float) -> Floats | None:
 
 def proven_extremes(questions: Questions, question: int) -> Floats | None:
     """The two priors that bound the quantity's whole distribution, where that can be shown."""
-    problem, directions = questions.problem, questions.asked[question].directions or {}
+    problem = questions.problem
+    directions = questions.asked[question].directions or {}
     priors = np.tile(problem.priors.centre, (2, 1))
     for index in np.flatnonzero(questions.relevant[question]).tolist():
         if not problem.blocks[index].free:
@@ -57,9 +58,13 @@ def _extreme_counts(problem: Problem, slopes: dict[int, Floats]) -> dict[int, Fl
     """
     extreme_counts: dict[int, Floats] = {}
     for part in problem.parts:
-        dirichlets = [b for b in part.blocks if b in slopes and isinstance(problem.blocks[b], Dirichlet)]
+        dirichlets = [
+            b for b in part.blocks if b in slopes and isinstance(problem.blocks[b], Dirichlet)
+        ]
         for first in range(0, len(dirichlets), _BLOCKS_AT_ONCE):
-            sets = {b: _steepest_sets(slopes[b]) for b in dirichlets[first : first + _BLOCKS_AT_ONCE]}
+            sets = {
+                b: _steepest_sets(slopes[b]) for b in dirichlets[first : first + _BLOCKS_AT_ONCE]
+            }
             rows = dict(zip(sets, spans(map(len, sets.values())), strict=True))
             marks = np.zeros((2, sum(map(len, sets.values())), len(part.columns)), np.float32)
             for b, members in sets.items():
@@ -72,14 +77,17 @@ def _extreme_counts(problem: Problem, slopes: dict[int, Floats]) -> dict[int, Fl
 
 def _completed(block: Dirichlet, slope: Floats, counts: Floats) -> tuple[Floats, Floats]:
     """The shapes for and against each set of the steepest states, by end of s and by set."""
-    sets, hyper = _steepest_sets(slope), np.tile(block.corner(slope), (2, 1))
+    sets = _steepest_sets(slope)
+    hyper = np.tile(block.corner(slope), (2, 1))
     hyper[1, 0] = block.s.high
     shapes = block.exact_shapes(hyper)
-    inside, outside = shapes @ sets.T + counts[0], shapes @ (1 - sets).T + counts[1]
+    inside = shapes @ sets.T + counts[0]
+    outside = shapes @ (1 - sets).T + counts[1]
     # With no count at all, s -> 0 leaves the means at t.
     stand_in = block.limit(hyper, block.posterior(hyper)[0])
     empty = inside + outside == 0
-    inside[empty], outside[empty] = (stand_in @ sets.T)[empty], (stand_in @ (1 - sets).T)[empty]
+    inside[empty] = (stand_in @ sets.T)[empty]
+    outside[empty] = (stand_in @ (1 - sets).T)[empty]
     return inside, outside
 
 
@@ -89,8 +97,11 @@ def _outer_mean(questions: Questions, question: int, slopes: dict[int, Floats]) 
     A Dirichlet gives each set of its steepest states the greatest mean, inside / (inside +
     outside), that any prior and any completion of the data allow.
     """
-    problem, hyper = questions.problem, questions.problem.priors.centre.copy()
-    means, betas, counts = {}, {}, _extreme_counts(problem, slopes)
+    problem = questions.problem
+    hyper = questions.problem.priors.centre.copy()
+    means = {}
+    betas = {}
+    counts = _extreme_counts(problem, slopes)
     for index, slope in slopes.items():
         block = problem.blocks[index]
         if isinstance(block, Dirichlet):
@@ -98,7 +109,8 @@ def _outer_mean(questions: Questions, question: int, slopes: dict[int, Floats]) 
             heads = np.maximum.accumulate((inside / (inside + outside)).max(axis=0))
             tails = np.minimum.accumulate((outside / (inside + outside)).min(axis=0))
             # Each state's mean is a difference, taken on the side where it keeps its precision.
-            heads, tails = np.append(heads, 1.0), np.append(tails, 0.0)
+            heads = np.append(heads, 1.0)
+            tails = np.append(tails, 0.0)
             steps = np.where(heads < 0.5, np.diff(heads, prepend=0), -np.diff(tails, prepend=1))
             steps[0] = heads[0]
             rank = np.argsort(np.argsort(-slope, kind="stable"))
@@ -136,7 +148,8 @@ def _polynomial_mean(questions: Questions, question: int, betas: dict[int, Float
 
 def outer_bounds(questions: Questions, question: int) -> tuple[float, float] | None:
     """Bounds that hold every posterior mean, from the extreme completions of the data."""
-    problem, used = questions.problem, np.flatnonzero(questions.used[question]).tolist()
+    problem = questions.problem
+    used = np.flatnonzero(questions.used[question]).tolist()
     if not used and np.isfinite(constant := float(questions.constants[question])):
         return constant, constant
     directions = questions.asked[question].directions or {}

@@ -57,11 +57,13 @@ class Piece:
     @cached_property
     def _cuts(self) -> dict[int, slice]:
         """For each axis that can be split, its widest place and its span."""
-        cuts, widths = dict[int, slice](), self.high - self.low
+        cuts = dict[int, slice]()
+        widths = self.high - self.low
         for axis, at in self._axes():
             # Of two chances, the smaller has the precision.
             offset = self.high[at].argmin() if at.stop - at.start == 2 else widths[at].argmax()
-            place, whole = at.start + int(offset), self.problem.priors.widths
+            place = at.start + int(offset)
+            whole = self.problem.priors.widths
             wide = widths[place] > max(_FINEST * whole[place], 2 * ROUNDING * self.high[place])
             if wide and not (isinstance(axis, Box) and axis.corners_only):
                 cuts[place] = at
@@ -83,19 +85,25 @@ class Piece:
         return float((self.high - self.low)[place] / self.problem.priors.widths[place])
 
     def _with(self, place: int, first: float, last: float) -> "Piece":
-        low, high, at = self.low.copy(), self.high.copy(), self._cuts[place]
-        low[place], high[place] = first, last
+        low = self.low.copy()
+        high = self.high.copy()
+        at = self._cuts[place]
+        low[place] = first
+        high[place] = last
         for k in sorted(set(range(at.start, at.stop)) - {place}):
             # A state takes what the others leave. Rounding must not cut into a tiny range.
             others = np.arange(at.start, at.stop) != k
-            least, most = 1 - high[at][others].sum(), 1 - low[at][others].sum()
+            least = 1 - high[at][others].sum()
+            most = 1 - low[at][others].sum()
             low[k] = min(least, high[k]) if least > low[k] + ROUNDING else low[k]
             high[k] = max(most, low[k]) if most < high[k] - ROUNDING else high[k]
         return Piece(self.problem, low, high)
 
     def shrunk(self, place: int, hyper: Floats) -> "Piece":
         """With the axis of this place drawn close to a prior of the piece."""
-        low, high, at = self.low.copy(), self.high.copy(), self._cuts[place]
+        low = self.low.copy()
+        high = self.high.copy()
+        at = self._cuts[place]
         for end in (low, high):
             end[at] = hyper[at] + _SHRUNK * (end[at] - hyper[at])
         return Piece(self.problem, low, high)

@@ -82,4 +82,5 @@ class Progress:
             else leaf
             for leaf in self.leaves
         ]
-        self.history, self.work = [], 0.0
+        self.history = []
+        self.work = 0.0

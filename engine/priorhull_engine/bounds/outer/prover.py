@@ -150,7 +150,8 @@ class QuestionProver:
         for the whole set has then given a band, no draws are made for it.
         """
         thresholds = np.array([x, -np.nextafter(x, np.inf)[::-1]])
-        tails, needs_draws = np.ones(thresholds.shape), True
+        tails = np.ones(thresholds.shape)
+        needs_draws = True
         for method in (method for method in self._methods if method.applies(ABOVE)):
             if method.basis(ABOVE) == Basis.DRAWS and not needs_draws:
                 continue

@@ -34,7 +34,8 @@ def _add_rise(
     vertices: Floats, low: Floats, high: Floats, sign: float, corner: Floats, rise: Floats
 ) -> None:
     """One block's part in `Ranges._by_slopes`. The slopes and the `corner` are [input, draw]."""
-    sums, top = np.zeros(len(rise)), np.full(len(rise), -np.inf)
+    sums = np.zeros(len(rise))
+    top = np.full(len(rise), -np.inf)
     for place, vertex in enumerate(vertices):
         sums[:] = 0.0
         for j in range(len(corner)):
@@ -77,13 +78,18 @@ class Ranges:
     """A block's *inputs* are its columns, then its features."""
 
     def __init__(self, problem: Problem, nodes: Sequence[int]) -> None:
-        """Compiles the `nodes` for interval arithmetic on the inputs of the blocks that they use."""
-        tape, count = problem.tape, len(problem.blocks)
+        """Compiles the `nodes` for interval arithmetic on the inputs of their blocks."""
+        tape = problem.tape
+        count = len(problem.blocks)
         operands = [operand for node in nodes for operand in tape.quotient(node)]
         used, curved, _ = tape.program(operands, problem.inputs).dependence(problem.owner, count)
         self.blocks: list[int] = np.flatnonzero(used.any(axis=0)).tolist()
-        self._problem, self._linear = problem, ~np.asarray(curved.any(axis=0))
-        self._features, self._rows, inputs, chances = {}, {}, list[int](), list[bool]()
+        self._problem = problem
+        self._linear = ~np.asarray(curved.any(axis=0))
+        self._features = {}
+        self._rows = {}
+        inputs = list[int]()
+        chances = list[bool]()
         for index in self.blocks:
             block = problem.blocks[index]
             block_inputs = [*block.nodes, *(feature.node for feature in block.features)]
@@ -139,14 +145,15 @@ class Ranges:
         tried: dict[int, Floats] = {}
         for index in sorted(self.blocks, key=lambda b: -len(enclosures[b].vertices)):
             vertices, convex = enclosures[index]
-            rows, corners = (
-                self._rows[index],
-                math.prod(len(block_vertices) for block_vertices in (vertices, *tried.values())),
+            rows = self._rows[index]
+            corners = math.prod(
+                len(block_vertices) for block_vertices in (vertices, *tried.values())
             )
             if convex and self._linear[index] and corners <= most and self._unpaired(vertices):
                 tried[index] = vertices
             else:
-                low[rows], high[rows] = vertices.min(axis=0), vertices.max(axis=0)
+                low[rows] = vertices.min(axis=0)
+                high[rows] = vertices.max(axis=0)
         hull = None
         for corner in itertools.product(*tried.values()):
             for index, values in zip(tried, corner, strict=True):
@@ -160,7 +167,11 @@ class Ranges:
         assert hull is not None
         loose = (b for b in self.blocks if b not in tried and len(enclosures[b].vertices) > 1)
         curved = any(not self._linear[b] for b in loose)
-        if curved and self._polynomial and all(enclosure.convex for enclosure in enclosures.values()):
+        if (
+            curved
+            and self._polynomial
+            and all(enclosure.convex for enclosure in enclosures.values())
+        ):
             least, greatest = self._by_slopes(enclosures, count)
             hull[:, 0] = np.fmax(hull[0, 0], least), np.fmin(hull[1, 0], greatest)
         return hull
@@ -174,13 +185,18 @@ class Ranges:
         lies between those at the lowest and at the highest inputs.
         """
         by_block = [enclosures[b].vertices for b in self.blocks]
-        by_block = [np.broadcast_to(vertices, (*vertices.shape[:2], count)).copy() for vertices in by_block]
+        by_block = [
+            np.broadcast_to(vertices, (*vertices.shape[:2], count)).copy() for vertices in by_block
+        ]
         ends = (
-            np.vstack([extreme(vertices, axis=0) for vertices in by_block]).T for extreme in (np.min, np.max)
+            np.vstack([extreme(vertices, axis=0) for vertices in by_block]).T
+            for extreme in (np.min, np.max)
         )
-        slopes, inputs = [self._first.gradient(0, extremes).T.copy() for extremes in ends], []
+        slopes = [self._first.gradient(0, extremes).T.copy() for extremes in ends]
+        inputs = []
         for sign in (-1.0, 1.0):
-            corner, rise = np.empty((self._width, count)), np.zeros(count)
+            corner = np.empty((self._width, count))
+            rise = np.zeros(count)
             for vertices, rows in zip(by_block, self._rows.values(), strict=True):
                 _add_rise(vertices, slopes[0][rows], slopes[1][rows], sign, corner[rows], rise)
             inputs.append(self._first(corner.T)[:, 0] + sign * rise)

@@ -7,8 +7,8 @@ tail is the mean of the terms' tails, and is bounded like any other mean.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,8 @@ _STRETCHES = 8  # of a range of s. Each takes a from one of its ends, and b from
 _TRIALS = np.array([0, 0.1, 0.25, 0.5, 0.75, 0.99, *np.geomspace(1.3, 50, 14)])
 _TAIL_WORK = 500.0  # of an incomplete Beta function
 _SAMPLED = 61  # one combination in so many is tried first. A prime meets every control
+
+
 class _Powers(NamedTuple):
     distinct: Ints  # the different k
     rows: Ints  # the place of each monomial's among them
@@ -53,8 +55,11 @@ class ShareTails:
     @cached_property
     def _weights(self) -> tuple[Floats, Ints]:
         """[k, combination]: the high weights, then any low ones. With the combinations' numbers."""
-        weighted, place, (powers, rows, _) = self.weighted, self._place, self._powers
-        shape, sides = [len(controls) for controls in weighted.controls], (weighted.high, weighted.low)
+        weighted = self.weighted
+        place = self._place
+        powers, rows, _ = self._powers
+        shape = [len(controls) for controls in weighted.controls]
+        sides = (weighted.high, weighted.low)
         numbers = np.moveaxis(np.arange(len(weighted.alive)).reshape(shape), place, 0).ravel()
         weights = np.empty((1 if weighted.tight else 2, len(powers), len(numbers)))
         for ends, side in zip(sides, weights, strict=False):
@@ -64,12 +69,15 @@ class ShareTails:
             for k, out in enumerate(side.reshape(len(powers), shape[place], -1)):
                 np.matmul(ends[place][:, rows == k], others[rows == k], out=out)
         weighted.work += 5 * weights.size
-        stacked, alive = weights.reshape(-1, len(numbers)), weighted.alive[numbers]
+        stacked = weights.reshape(-1, len(numbers))
+        alive = weighted.alive[numbers]
         return (stacked, numbers) if alive.all() else (stacked[:, alive], numbers[alive])
 
     def _tails(self, sign: float, x: Floats, prior: Floats | None = None) -> Floats:
         """Each term's greatest P(sign f > x) [k, x], over the piece or at one prior."""
-        piece, share, (powers, _, degree) = self.weighted.piece, self.share, self._powers
+        piece = self.weighted.piece
+        share = self.share
+        powers, _, degree = self._powers
         block = piece.block(share.block)
         assert isinstance(block, Dirichlet)
         if prior is None:
@@ -94,12 +102,16 @@ class ShareTails:
         A combination passes mu if sum_k w_k (y_k - mu) > 0. One that does not will pass no higher
         mu either. So once a sample has raised mu, one look at all combinations leaves only a few.
         """
-        y, (every, numbers) = self._tails(sign, x), self._weights
+        y = self._tails(sign, x)
+        every, numbers = self._weights
         y = y if self.weighted.tight else np.vstack([y, y])
         is_high = np.arange(len(y))[:, None] < len(self._powers.distinct)
-        mu, worst = np.zeros(len(x)), np.full(len(x), numbers[0])
+        mu = np.zeros(len(x))
+        worst = np.full(len(x), numbers[0])
         for stride in (_SAMPLED, 1):
-            weights, among, left = every[:, ::stride], numbers[::stride], np.arange(len(x))
+            weights = every[:, ::stride]
+            among = numbers[::stride]
+            left = np.arange(len(x))
             for _ in range(MOST_STEPS):
                 term_tails = y[:, left]
                 taken = 1.0 * (self.weighted.tight | ((term_tails > mu[left]) == is_high))
@@ -110,12 +122,15 @@ class ShareTails:
                 if not passing.any():
                     left = left[:0]
                     break
-                weights, among = weights[:, passing], among[passing]
+                weights = weights[:, passing]
+                among = among[passing]
                 totals = taken.T @ weights
                 ratios = (taken * term_tails).T @ weights / np.where(totals > 0, totals, np.inf)
-                highest, best = ratios.max(axis=1), among[ratios.argmax(axis=1)]
+                highest = ratios.max(axis=1)
+                best = among[ratios.argmax(axis=1)]
                 left = left[passed := highest > mu[left]]
-                mu[left], worst[left] = highest[passed] * (1 + STEP), best[passed]
+                mu[left] = highest[passed] * (1 + STEP)
+                worst[left] = best[passed]
         mu[left] = 1.0
         return np.minimum(mu + SUMS_ROUNDING, 1), worst
 
@@ -123,17 +138,22 @@ class ShareTails:
         """The bound on a tail, or on a quantile: the first trial value with a small enough tail."""
         step = max(goal.tolerance, goal.noise)
         x = goal.attained + step * _TRIALS if goal.kind == QUANTILE else np.array([goal.at])
-        (tails, worst), weighted = self.tails(goal.sign, x), self.weighted
-        estimate, unit, at = Estimate(tails[0], tails[0]), float(tails[0]), 0
+        tails, worst = self.tails(goal.sign, x)
+        weighted = self.weighted
+        estimate = Estimate(tails[0], tails[0])
+        unit = float(tails[0])
+        at = 0
         if goal.kind == QUANTILE:
             first = int(np.append(tails <= goal.at, True).argmax())
-            estimate, at = Estimate(x[first], x[first]) if first < len(x) else NOTHING, first // 2
+            estimate = Estimate(x[first], x[first]) if first < len(x) else NOTHING
+            at = first // 2
             # The distance over which the tail falls by a factor of e.
             last = int(np.clip(first, at + 1, len(x) - 1))
             unit = (x[last] - x[at]) / max(np.log(tails[at] / tails[last]), STEP)
         prior = weighted.prior(int(worst[at]), focus)
 
         def gains() -> dict[int, float]:
+            """By axis, about how far the bound would fall if its block were held at one prior."""
             axes = [-1 if k == self._place else 1 for k in range(weighted.central.ndim)]
             outer, at_prior = (
                 self._tails(goal.sign, x[[at]], held_prior)[self._powers.rows].reshape(axes)
@@ -142,9 +162,14 @@ class ShareTails:
             rows = {self.share.block: weighted.rows(int(worst[at]))}
             rows |= dict(weighted.with_one_prior(int(worst[at])))
             held = {
-                b: weighted.mean_under(held_rows, at_prior if b == self.share.block else outer, tails[at])
+                b: weighted.mean_under(
+                    held_rows, at_prior if b == self.share.block else outer, tails[at]
+                )
                 for b, held_rows in rows.items()
             }
-            return by_axis(weighted.piece, {b: unit * (1 - held_tail / tails[at]) for b, held_tail in held.items()})
+            return by_axis(
+                weighted.piece,
+                {b: unit * (1 - held_tail / tails[at]) for b, held_tail in held.items()},
+            )
 
         return Attempt(estimate, prior, gains)

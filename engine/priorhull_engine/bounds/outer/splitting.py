@@ -21,7 +21,9 @@ _LEAST_INFLUENCE = 0.1  # of the average block's, since a slope of 0 at the cent
 
 def by_axis(piece: Piece, by_block: Mapping[int, float]) -> dict[int, float]:
     """A block's gain is shared between its s and its t, by how far each moves the shapes."""
-    problem, widths, gains = piece.problem, piece.high - piece.low, dict[int, float]()
+    problem = piece.problem
+    widths = piece.high - piece.low
+    gains = dict[int, float]()
     for index, gain in by_block.items():
         places = piece.cuts(np.arange(len(problem.blocks)) == index)
         s = problem.priors.block_spans[index].start
@@ -33,7 +35,8 @@ def by_axis(piece: Piece, by_block: Mapping[int, float]) -> dict[int, float]:
 
 class Splitter:
     def __init__(self, questions: Questions, question: int) -> None:
-        self._questions, self._question = questions, question
+        self._questions = questions
+        self._question = question
         self._relevant = questions.relevant[question]
 
     @cached_property
@@ -57,12 +60,15 @@ class Splitter:
     def next_step(self, goal: Goal, piece: Piece, attempt: Attempt) -> tuple[Refinement, int]:
         """More draws where noise outweighs what splitting could gain, and else the best place."""
         value, safe = (min(bound, goal.ceiling) for bound in attempt.estimate)
-        error, excess = (safe - value) / ERRORS, value - goal.attained - goal.tolerance
+        error = (safe - value) / ERRORS
+        excess = value - goal.attained - goal.tolerance
         noise = max(ERRORS * (error - goal.noise), 0) + error * (excess < _CLEAR * error)
-        may_grow, cheap = noise > 0 and attempt.room >= GROWTH, attempt.room >= GROWTH**2
+        may_grow = noise > 0 and attempt.room >= GROWTH
+        cheap = attempt.room >= GROWTH**2
         if may_grow and cheap and excess < 0:
             return Refinement.MORE_DRAWS, 0
-        places, gains = self.likeliest(piece), attempt.gains()
+        places = self.likeliest(piece)
+        gains = attempt.gains()
         slack = sum(gains.values()) if gains else np.inf
         if may_grow and min(noise, _CLEAR * goal.noise) > slack * _WORTH_MORE_DRAWS**cheap:
             return Refinement.MORE_DRAWS, 0

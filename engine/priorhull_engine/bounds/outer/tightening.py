@@ -17,7 +17,9 @@ _DOUBT = 1.0  # standard errors. A false alarm costs only some tightness
 
 def enclose(prover: Prover, goals: Sequence[Goal]) -> list[Leaf]:
     """The first enclosure of one question's goals."""
-    bound, shared, leaves = prover.of(goals[0].question).bound, prover.shared, []
+    bound = prover.of(goals[0].question).bound
+    shared = prover.shared
+    leaves = []
     for goal in goals:
         if goal.ceiling - goal.attained <= _UNSEEN * goal.noise:
             leaves.append(Leaf(goal.ceiling, goal.ceiling, computed=goal.ceiling))
@@ -87,7 +89,9 @@ def _within(goal: Goal, leaf: Leaf, parent: Leaf) -> Leaf:
 
 def tighten(prover: Prover, goal: Goal, leaves: Sequence[Leaf], work: float) -> Any:
     """Refine the highest leaf, again and again. Returns the new leaves and the work done."""
-    question_prover, closed, waiting = prover.of(goal.question), [], list[tuple[float, Leaf]]()
+    question_prover = prover.of(goal.question)
+    closed = []
+    waiting = list[tuple[float, Leaf]]()
     question_prover.work.done = 0.0
 
     def file(leaf: Leaf) -> None:

@@ -5,8 +5,8 @@ whose own posterior is near its own, by a chi-square divergence that has a close
 """
 
 from collections.abc import Iterator
-
 from typing import NamedTuple
+
 import numpy as np
 
 from priorhull_engine.arrays import Floats, Ints
@@ -17,7 +17,8 @@ from priorhull_engine.problem import Problem
 MOST_ANCHORS = 24  # the pooled draws are shared among them, and fewer each would be too few
 # E[w^2] is the number of draws for each unit of ESS. Anchors aim at the first, and serve up to the
 # second.
-_NEAR, SERVED = np.log(6.0), np.log(30.0)
+_NEAR = np.log(6.0)
+SERVED = np.log(30.0)
 _SAMPLE, _CANDIDATES = 768, 192  # grid points that stand for all, and those tried as anchors
 _STRAGGLERS = 1 / 50  # of the sample: left to the next pass, which knows the looser limit
 _PIECE = 1 << 15  # grid points at a time, which bounds the memory
@@ -36,7 +37,8 @@ def divergence(problem: Problem, points: Floats, anchors: Floats) -> Floats:
             # A block takes few distinct values along a piece of a grid.
             key = points[:, at] @ np.sqrt(np.arange(2.0, 2 + at.stop - at.start) + np.pi)
             _, first, back = np.unique(key, return_index=True, return_inverse=True)
-            here, there = block.natural(points[first, at])[:, None], block.natural(anchors[:, at])
+            here = block.natural(points[first, at])[:, None]
+            there = block.natural(anchors[:, at])
             doubled = block.log_normaliser(2 * here - there)
             total += (doubled - 2 * block.log_normaliser(here) + block.log_normaliser(there))[back]
     return total
@@ -54,14 +56,18 @@ def pieces(indices: Ints) -> Iterator[Ints]:
 class Anchors(NamedTuple):
     priors: Floats  # [anchor, axis]
     unserved: int  # the number of grid points that none of them serves
+
+
 def choose_anchors(problem: Problem, grid: Grid) -> Anchors:
     """Anchors that greedily cover the grid."""
-    anchors, left = np.empty((0, len(problem.priors.centre))), np.arange(grid.size)
+    anchors = np.empty((0, len(problem.priors.centre)))
+    left = np.arange(grid.size)
     if not problem.reweightable:
         return Anchors(anchors, grid.size)
     while len(left) and len(anchors) < MOST_ANCHORS:
         sample = grid.points(spread(left, _SAMPLE))
-        near, chosen = divergence(problem, sample, sample[:_CANDIDATES]) <= _NEAR, list[int]()
+        near = divergence(problem, sample, sample[:_CANDIDATES]) <= _NEAR
+        chosen = list[int]()
         while near.any() and len(anchors) + len(chosen) < MOST_ANCHORS:
             if chosen and len(near) < len(sample) * _STRAGGLERS:
                 break
@@ -69,6 +75,8 @@ def choose_anchors(problem: Problem, grid: Grid) -> Anchors:
             near = near[~near[:, chosen[-1]]]
         new = sample[chosen or [0]]
         anchors = np.vstack([anchors, new])
-        gaps = [divergence(problem, grid.points(indices), new).min(axis=1) for indices in pieces(left)]
+        gaps = [
+            divergence(problem, grid.points(indices), new).min(axis=1) for indices in pieces(left)
+        ]
         left = left[np.concatenate(gaps) > SERVED]
     return Anchors(anchors, len(left))

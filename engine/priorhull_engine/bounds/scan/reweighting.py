@@ -37,9 +37,11 @@ def _unit_weights(logs: Floats, added: Floats) -> Floats:
 
     None is so small that products would turn subnormal and slow.
     """
-    weights, sums = np.empty(logs.shape, dtype=np.float32), np.empty(len(added))
+    weights = np.empty(logs.shape, dtype=np.float32)
+    sums = np.empty(len(added))
     for row in range(len(logs)):
-        row_logs, out = logs[row], weights[row]
+        row_logs = logs[row]
+        out = weights[row]
         for k in range(len(sums)):
             sums[k] = row_logs[k] + added[k]
         top = greatest(sums)
@@ -53,7 +55,8 @@ def _weighted_sums(left: Floats, right: Floats, features: Floats) -> Floats:
 
     A feature that marks a tail is 0, or 1, at nearly all draws. Only the others are summed.
     """
-    total, sums = left @ right.T, []
+    total = left @ right.T
+    sums = []
     for column in features.T.copy():
         usual = np.float32(np.count_nonzero(column == 1) > len(column) / 2)
         rest = np.flatnonzero(column != usual)
@@ -68,22 +71,30 @@ def _weighted_sums(left: Floats, right: Floats, features: Floats) -> Floats:
 class PooledDraws:
     @np.errstate(all="ignore")  # only a guide: what overflows is passed over
     def __init__(self, problem: Problem, anchors: Sequence[Draws]) -> None:
+        """Takes equally many draws of each anchor, and finds the log density of their mixture."""
         self._problem = problem
         self.anchors = np.array([anchor.prior for anchor in anchors])
         count = min(*(len(anchor.x) for anchor in anchors), MOST_DRAWS // len(anchors))
-        self.x = np.vstack([anchor.x[np.linspace(0, len(anchor.x) - 1, count).astype(int)] for anchor in anchors])
-        chained = (len(anchor.x) / DRAWS_PER_ESS / count for anchor in anchors if not anchor.independent)
+        self.x = np.vstack(
+            [anchor.x[np.linspace(0, len(anchor.x) - 1, count).astype(int)] for anchor in anchors]
+        )
+        chained = (
+            len(anchor.x) / DRAWS_PER_ESS / count for anchor in anchors if not anchor.independent
+        )
         self._worth = min([1.0, *chained])
         free = ((k, block) for k, block in enumerate(problem.blocks) if block.free)
         self._blocks = {k: block for k, block in free if isinstance(block, ExponentialFamily)}
         self._free = list(self._blocks)
         block_draws = {k: self.x[:, problem.columns[k]] for k in self._free}
-        self._statistics = {k: self._blocks[k].statistics(x).T.copy() for k, x in block_draws.items()}
+        self._statistics = {
+            k: self._blocks[k].statistics(x).T.copy() for k, x in block_draws.items()
+        }
         self._log_mixture = self._mixture(self._log_densities(self.anchors, self._free))
 
     def _log_densities(self, points: Floats, blocks: Sequence[int]) -> Floats:
         """Of the own posteriors at every draw, but for a factor that all priors share."""
-        spans, all_blocks = self._problem.priors.block_spans, self._blocks
+        spans = self._problem.priors.block_spans
+        all_blocks = self._blocks
         if not blocks:
             return np.zeros((len(points), len(self.x)))
         naturals = [all_blocks[b].natural(points[:, spans[b]]) for b in blocks]
@@ -94,9 +105,11 @@ class PooledDraws:
     def _mixture(self, logs: Floats) -> Floats:
         """The pool's density, with each anchor's evidence found by iteration."""
         top = logs.max(axis=0)
-        densities, shares = np.exp(logs - top), np.ones(len(logs))
+        densities = np.exp(logs - top)
+        shares = np.ones(len(logs))
         for _ in range(_ITERATIONS if self._problem.parts else 0):
-            before, shares = shares, 1 / (densities @ (1 / (shares @ densities)))
+            before = shares
+            shares = 1 / (densities @ (1 / (shares @ densities)))
             shares /= np.exp(np.log(shares).mean())
             if np.abs(np.log(shares / before)).max() < _SETTLED:
                 break
@@ -113,7 +126,8 @@ class PooledDraws:
             sums = np.stack([right @ (row[:, None] * features) for row in left])
         squares = np.square(left) @ np.square(right).T
         with np.errstate(all="ignore"):
-            means, ess = sums[..., 1:] / sums[..., :1], self._worth * sums[..., 0] ** 2 / squares
+            means = sums[..., 1:] / sums[..., :1]
+            ess = self._worth * sums[..., 0] ** 2 / squares
         ess = np.where(sums[..., 0] > _LEAST_TOTAL, ess, 0.0)
         return means.reshape(ess.size, -1), ess.ravel()
 
@@ -148,7 +162,8 @@ def inner_blocks(problem: Problem, grid: Grid, most: float = np.inf) -> tuple[in
     lengths = iter(len(axis) for axis in grid.axes)
     sizes = [int(np.prod([next(lengths) for _ in block.axes])) for block in problem.blocks]
     sizes = [size for size, block in zip(sizes, problem.blocks, strict=True) if block.free]
-    split, inner = len(sizes), 1
+    split = len(sizes)
+    inner = 1
     while split and inner * sizes[split - 1] <= _MOST_INNER and inner < _FEWEST_INNER:
         if inner > 1 and inner * sizes[split - 1] > most:
             break

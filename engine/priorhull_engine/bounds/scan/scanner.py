@@ -33,7 +33,8 @@ class Scan:
 
 def pieces(plan: Plan) -> list[range]:
     """The grid in equal parts, but for the last. They are smaller where points need runs."""
-    inner, size = inner_blocks(plan.problem, plan.grid)[1], plan.grid.size
+    inner = inner_blocks(plan.problem, plan.grid)[1]
+    size = plan.grid.size
     reweighted = plan.anchors.unserved < _RUNS_IN_A_PIECE
     step = max(_POINTS_IN_A_PIECE if reweighted else _RUNS_IN_A_PIECE, size // _MOST_PIECES)
     step = inner * -(-step // inner)
@@ -48,13 +49,16 @@ def best_priors(scores: Floats, priors: Floats) -> Envelope:
 
 class Scanner:
     def __init__(self, plan: Plan, anchors: Sequence[Draws]) -> None:
-        """Pools the anchors' draws, and sets the limit whose tail chance stands for each statistic."""
-        self._plan, questions = plan, plan.questions
+        """Pools the anchors' draws, and sets a limit whose tail stands for each statistic."""
+        self._plan = plan
+        questions = plan.questions
         self.pool = PooledDraws(plan.problem, anchors) if anchors else None
         guides = anchors or [plan.run(plan.problem.priors.centre, PILOT)[0]]
         # A quantile is extreme where the chance of passing its extreme among the anchors is.
         levels = [questions.tail, 0.5, 1 - questions.tail]
-        seen = np.array([np.quantile(questions.values(guide.x), levels, axis=0) for guide in guides])
+        seen = np.array(
+            [np.quantile(questions.values(guide.x), levels, axis=0) for guide in guides]
+        )
         self._sizes = np.abs(seen).max(axis=(0, 1)) + SMALLEST
         self._limits: list[tuple[int, int, int, float]] = []  # statistic, side, question, limit
         for index, statistic in enumerate(questions.statistics):
@@ -97,16 +101,21 @@ class Scanner:
         Estimates are by reweighting, or from a pilot run where that leaves too small an ESS.
         """
         indices = np.arange(rows.start, rows.stop)
-        plan, questions = self._plan, self._plan.questions
-        points, count = plan.grid.points(indices), len(questions)
+        plan = self._plan
+        questions = self._plan.questions
+        points = plan.grid.points(indices)
+        count = len(questions)
         if self.pool:
             feature_means, ess = self._reweighted(indices, self._features)
         else:
-            feature_means, ess = np.empty((len(points), count + len(self._limits))), np.zeros(len(points))
+            feature_means = np.empty((len(points), count + len(self._limits)))
+            ess = np.zeros(len(points))
         ess[ess < FEWEST_ESS] = 0.0
         if self._limits or not questions.exact_mean.all():
             for row in np.flatnonzero(ess == 0):
-                feature_means[row] = self._features_of(plan.run(points[row], PILOT)[0].x).mean(axis=0)
+                feature_means[row] = self._features_of(plan.run(points[row], PILOT)[0].x).mean(
+                    axis=0
+                )
         means = feature_means[:, :count]
         if questions.exact_mean.any():
             parts = np.array_split(points, -(-len(points) // _EXACT_ROWS))
@@ -115,12 +124,14 @@ class Scanner:
         # Statistics that were not followed start from the extremes of the mean.
         owners = [statistic.question for statistic in questions.statistics]
         signed = means[:, :, None] * [-1, 1]
-        best, scores = signed.argmax(axis=0)[owners], signed.max(axis=0)[owners]
+        best = signed.argmax(axis=0)[owners]
+        scores = signed.max(axis=0)[owners]
         for column, (index, side, _, _) in enumerate(self._limits, count):
             rising = questions.statistics[index].kind in (QUANTILE, ABOVE)
             sign = 1 if side == rising else -1
             # Where no draw passes the limit, the mean breaks the tie.
             k = owners[index]
             score = sign * (feature_means[:, column] + _TIE_BREAK * means[:, k] / self._sizes[k])
-            best[index, side], scores[index, side] = score.argmax(), score.max()
+            best[index, side] = score.argmax()
+            scores[index, side] = score.max()
         return Scan(means, ess, best_priors(scores, points[best]))

@@ -48,7 +48,10 @@ def widening(
     noise = np.sqrt(2 * _LEVELS * (1 - _LEVELS) / visits[0].ess)
     side: Any = "right" if sign > 0 else "left"
     for _ in range(_MOST_PRIORS):
-        cdfs = [np.searchsorted(visit.ordered, sign * edge, side) / len(visit.ordered) for visit in visits]
+        cdfs = [
+            np.searchsorted(visit.ordered, sign * edge, side) / len(visit.ordered)
+            for visit in visits
+        ]
         excess = (sign * (_LEVELS - np.array(cdfs)) / noise).max(axis=1)
         if excess.max() < errors:
             return

@@ -41,9 +41,12 @@ class Visit:
 
 class Climber:
     def __init__(self, plan: Plan, question: int, pilot: Callable[[Floats], Pilot]) -> None:
-        priors, relevant = plan.problem.priors, plan.questions.relevant[question]
-        self.question, self.pilot = question, pilot
-        self.axes, self.visits = priors.free_axes(relevant), dict[bytes, Visit]()
+        priors = plan.problem.priors
+        relevant = plan.questions.relevant[question]
+        self.question = question
+        self.pilot = pilot
+        self.axes = priors.free_axes(relevant)
+        self.visits = dict[bytes, Visit]()
         self.many = len(self.axes) > FEW_AXES
         self._is_chance = plan.questions.asked[question].is_chance
         firsts = (at.start for block, at, _ in plan.problem.laid_out() if block.strength)
@@ -84,7 +87,8 @@ class Climber:
 
     def climb(self, hyper: Floats, statistic: Statistic, sign: float) -> SignedEstimate:
         """Step towards the gradient's corner. An axis's step halves whenever it overshoots."""
-        steps, last = np.ones(len(hyper)), np.zeros(len(hyper))
+        steps = np.ones(len(hyper))
+        last = np.zeros(len(hyper))
         here = best = self.at(hyper, statistic, sign)
         for _ in range(_MOST_STEPS):
             if self.is_final(here, statistic, sign):
@@ -102,7 +106,8 @@ class Climber:
             least_gain = _WORTHWHILE if steps.min() < 1 or self.many else 0.0
             if not slope @ last > least_gain:
                 break
-            hyper, before = there, here
+            hyper = there
+            before = here
             here = self.at(hyper, statistic, sign)
             best = here if here.value > best.value else best
             if self.many and not here.beats(before):

@@ -33,7 +33,8 @@ class Exchanges:
         means = [block.t.extreme(slope) for slope in (*np.eye(states), *-np.eye(states))]
         ends = (block.s.low, block.s.high)
         corners = np.unique([[s, *t, *hyper[1 + states :]] for s in ends for t in means], axis=0)
-        present, other = block.posterior(hyper)[0], block.posterior(corners)[0]
+        present = block.posterior(hyper)[0]
+        other = block.posterior(corners)[0]
         unseen = np.rint(shapes - present).astype(int)
         _, first, back = np.unique(row_keys(unseen), return_index=True, return_inverse=True)
         unseen = unseen[first]

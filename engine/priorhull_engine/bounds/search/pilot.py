@@ -38,7 +38,9 @@ _BATCHES = 16  # for batch means, each of which is still many autocorrelation ti
 # A slope costs a pass over the tape. So many steps take about 0.1 s, and so many draws are used:
 # at least, and at most for the likelihood, for the quantity and for the importances.
 _STEP_BUDGET, _FEWEST_ROWS = 20_000_000, 32
-_LIKELIHOOD_ROWS, _QUANTITY_ROWS, _IMPORTANCE_ROWS = 2000, 128, 64
+_LIKELIHOOD_ROWS = 2000
+_QUANTITY_ROWS = 128
+_IMPORTANCE_ROWS = 64
 _DIFFERENCE_STEP = 1e-5  # of an axis's width, for the shift in a block's means
 _NO_SHIFT = 1e-9  # of the block's smallest mean. A smaller shift is rounding
 _OUTERMOST_LEVEL, _WIDEST_RAMP = 0.01, 0.2  # of the smooth step that stands for a quantile
@@ -53,13 +55,19 @@ _HUGE = 1e60  # slopes are cut here, so that their squares stay finite
 class _Units(NamedTuple):
     columns: Floats
     axes: Floats
+
+
 class _Scores(NamedTuple):
     draws: Floats  # d log prior / d hyper, [draw, axis value]
     shifts: Any  # d mean / d hyper, [column, axis value]. It may be sparse
     still: Flags  # by axis value: does no mean shift?
+
+
 class Pilot:
     def __init__(self, plan: Plan, hyper: Floats) -> None:
-        self.hyper, self._problem, self._questions = hyper, plan.problem, plan.questions
+        self.hyper = hyper
+        self._problem = plan.problem
+        self._questions = plan.questions
         self._draws = plan.run(hyper, PILOT)[0]
         self._all_values = plan.questions.values(self._draws.x)
         self.ess = len(self._draws.x) / (1 if self._draws.independent else UNCHECKED_DRAWS_PER_ESS)
@@ -94,7 +102,8 @@ class Pilot:
     def _units(self) -> _Units:
         """Of each column and axis value. Slopes are taken in these, so have no unit of time."""
         problem = self._problem
-        columns, axes = np.ones(len(problem.inputs)), np.ones(len(self.hyper))
+        columns = np.ones(len(problem.inputs))
+        axes = np.ones(len(self.hyper))
         for block, at, block_columns in problem.laid_out():
             if isinstance(block, Scalar):
                 columns[block_columns] = np.abs(block.mean(problem.priors.centre[at]))
@@ -107,16 +116,21 @@ class Pilot:
 
         An axis value shifts only the columns of its own block, so that matrix is sparse.
         """
-        problem, hyper = self._problem, self.hyper
+        problem = self._problem
+        hyper = self.hyper
         x = np.asfortranarray(self._draws.x)  # the work is by column
-        scores, own_shifts = np.zeros((len(x), len(hyper)), order="F"), []
+        scores = np.zeros((len(x), len(hyper)), order="F")
+        own_shifts = []
         still = np.ones(len(hyper), dtype=bool)
         column_units, axis_units = self._units
         for block, at, columns in problem.laid_out():
-            shifts, widths = np.zeros((block.width, at.stop - at.start)), problem.priors.widths[at]
+            shifts = np.zeros((block.width, at.stop - at.start))
+            widths = problem.priors.widths[at]
             if block.free:
                 units = axis_units[at]
-                block_scores = _finite(np.asfortranarray(block.score(hyper[at], x[:, columns]) * units))
+                block_scores = _finite(
+                    np.asfortranarray(block.score(hyper[at], x[:, columns]) * units)
+                )
                 block_scores -= block_scores.mean(axis=0)
                 steps = _DIFFERENCE_STEP * widths + SMALLEST
                 means = block.mean(np.vstack([hyper[at], hyper[at] + np.diag(steps)]))
@@ -138,14 +152,17 @@ class Pilot:
         for part in parts:
             at = run_of(part.columns)
             slopes[:, at] = part.log_likelihood_slopes(values[:, at])
-        return rows, np.ascontiguousarray(_finite(slopes * self._units.columns) @ self._scores.shifts)
+        return rows, np.ascontiguousarray(
+            _finite(slopes * self._units.columns) @ self._scores.shifts
+        )
 
     def _response(self, statistic: Statistic) -> tuple[Floats, Ints]:
         """Each draw's influence on the statistic, and the draws whose slopes carry it.
 
         A quantile's influence is a step at that quantile, smoothed here into a ramp.
         """
-        values, ordered = self._values(statistic.question), self.ordered(statistic.question)
+        values = self._values(statistic.question)
+        ordered = self.ordered(statistic.question)
         rows = self._rows(_QUANTITY_ROWS, len(self._questions.program.code))
         if statistic.kind == MEAN:
             return values - values.mean(), rows
@@ -172,8 +189,10 @@ class Pilot:
 
         Each axis takes the covariance with the score, or else the linearised gradient.
         """
-        k, (scores, shifts, still) = statistic.question, self._scores
-        priors, independent = self._problem.priors, self._draws.independent
+        k = statistic.question
+        scores, shifts, still = self._scores
+        priors = self._problem.priors
+        independent = self._draws.independent
         unit = float(np.ptp(self.ordered(k)))
         unit = unit * float((self._values(k) / unit).std()) if unit > SMALLEST else 1.0
         response, near = self._response(statistic)
@@ -182,18 +201,21 @@ class Pilot:
         column_units, axis_units = self._units
         widths = priors.widths / axis_units
         paths = _finite(self._questions.program.gradient(k, inputs) * column_units / unit) @ shifts
-        linear, linear_noise = paths.mean(axis=0), paths.var(axis=0) / len(paths)
+        linear = paths.mean(axis=0)
+        linear_noise = paths.var(axis=0) / len(paths)
         coupled = (self._problem.sampled & self._questions.relevant[k])[priors.owner]
         if coupled.any():
             rows, slopes = self._likelihood_slopes
             shift, noise = _covariance(response[rows] - response[rows].mean(), slopes, independent)
-            linear, linear_noise = linear + shift * coupled, linear_noise + noise * coupled
+            linear = linear + shift * coupled
+            linear_noise = linear_noise + noise * coupled
         direct, noise = _covariance(response, scores, independent)
         trusted = (direct - linear) ** 2 > _CONTRADICTION**2 * (noise + linear_noise)
         trusted |= noise < linear_noise
         trusted |= still
         trusted &= noise * widths**2 < _USELESS_NOISE
-        result, noise = np.where(trusted, direct, linear), np.where(trusted, noise, linear_noise)
+        result = np.where(trusted, direct, linear)
+        noise = np.where(trusted, noise, linear_noise)
         if pooled and (among := coupled & (noise > 0)).any():
             trends = np.column_stack([paths.mean(axis=0), *self._importances])
             result[among] = _pooled(*(array[among] for array in (result, noise, trends, widths)))
@@ -201,8 +223,12 @@ class Pilot:
 
     def exchanged(self, statistic: Statistic, sign: float) -> Floats:
         """This prior, with each Dirichlet that shares data at a better corner if it has one."""
-        k, hyper, problem, draws = statistic.question, self.hyper.copy(), self._problem, self._draws
-        questions, mean = self._questions, statistic.kind == MEAN
+        k = statistic.question
+        hyper = self.hyper.copy()
+        problem = self._problem
+        draws = self._draws
+        questions = self._questions
+        mean = statistic.kind == MEAN
         response = self._rao_blackwellised[k] if mean else self._response(statistic)[0]
         slopes = np.zeros(draws.x.shape)
         if mean:
@@ -245,7 +271,8 @@ def _block_diagonal(blocks: list[Floats]) -> Any:
     sizes = np.sum([block.shape for block in blocks], axis=0)
     if sizes.prod() > _MOST_DENSE:
         return csr_array(block_diag(blocks, format="csr"))
-    whole, (rows, columns) = np.zeros(sizes), (spans(block.shape[k] for block in blocks) for k in (0, 1))
+    whole = np.zeros(sizes)
+    rows, columns = (spans(block.shape[k] for block in blocks) for k in (0, 1))
     for block, *at in zip(blocks, rows, columns, strict=True):
         whole[tuple(at)] = block
     return whole
@@ -265,7 +292,8 @@ def _covariance(response: Floats, scores: Floats, independent: bool) -> tuple[Fl
 def _batch_sums(response: Floats, scores: Floats) -> tuple[Floats, Floats]:
     """Of the products in each batch, and of the squares of all."""
     count, width = scores.shape
-    sums, squares = np.zeros((_BATCHES, width)), np.zeros(width)
+    sums = np.zeros((_BATCHES, width))
+    squares = np.zeros(width)
     for batch in range(_BATCHES):
         for row in range(batch * count // _BATCHES, (batch + 1) * count // _BATCHES):
             for k in range(width):
@@ -280,7 +308,9 @@ def _pooled(slopes: Floats, noise: Floats, trends: Floats, widths: Floats) -> Fl
 
     Among hundreds of small effects each sign is a guess, and a corner of guesses is not extreme.
     """
-    slopes, error, trends = slopes * widths, np.sqrt(noise) * widths, trends * widths[:, None]
+    slopes = slopes * widths
+    error = np.sqrt(noise) * widths
+    trends = trends * widths[:, None]
     trends = trends / (np.abs(trends).max(axis=0) + SMALLEST)
     # An axis whose rare event no draw has seen understates its own noise.
     size = np.abs(trends).max(axis=1)

@@ -25,7 +25,8 @@ _DISTINCT = 0.1  # two priors are separate peaks if one axis moves a statistic b
 # A shape below the first has all but vanished. Its t is then set to each of the depths, which lie
 # on both sides of the stand-in for 0. An exact mixture takes 0 as a true limit, and needs fewer.
 _VANISHING_SHAPE = 1e-8
-_DEPTHS, _DEPTHS_IN_A_MIXTURE = (1e-40, 1e-20, 1e-10, 1e-3, 0.05), (1e-10, 0.05)
+_DEPTHS = (1e-40, 1e-20, 1e-10, 1e-3, 0.05)
+_DEPTHS_IN_A_MIXTURE = (1e-10, 0.05)
 # The gain in the band, in standard errors, that earns a full run. Where runs are cheap, a likely
 # gain is enough, and a slight one where varying strengths lead one to expect it.
 _SLIGHT_GAIN, _LIKELY_GAIN, _SURE_GAIN = 0.7, 2.0, 3.0
@@ -63,7 +64,9 @@ class Searcher:
     @np.errstate(all="ignore")
     def beyond(self, index: int, side: int, attained: Floats, starts: Floats) -> Floats | None:
         """A prior that takes a statistic further than `attained` does, sought from the `starts`."""
-        plan, statistic, sign = self.plan, self.plan.questions.statistics[index], SIGNS[side]
+        plan = self.plan
+        statistic = self.plan.questions.statistics[index]
+        sign = SIGNS[side]
         question = statistic.question
         if statistic.kind == MEAN and plan.algebra.is_exact(question):
             priors = np.vstack([attained, starts])
@@ -71,7 +74,10 @@ class Searcher:
             best = int(np.nan_to_num(sign * means, nan=-np.inf).argmax())
             return priors[best] if abs(means[best] - means[0]) > _GAIN * means[0] else None
         climber = Climber(plan, question, self._pilot_at)
-        start = max((climber.at(hyper, statistic, sign) for hyper in starts), key=lambda estimate: estimate.value)
+        start = max(
+            (climber.at(hyper, statistic, sign) for hyper in starts),
+            key=lambda estimate: estimate.value,
+        )
         if (held := climber.at(attained, statistic, sign)).beats(start, _SURE_GAIN):
             return None
         peak = climber.climb(start.hyper, statistic, sign)
@@ -80,24 +86,30 @@ class Searcher:
 
 class _Search(Climber):
     def __init__(self, plan: Plan, question: int, pilot: Callable[[Floats], Pilot]) -> None:
+        """Its guides are the priors that make the mean extreme, where those need no draws."""
         super().__init__(plan, question, pilot)
-        self._problem, self._priors = plan.problem, plan.problem.priors
-        self._tail, self._endless = plan.questions.tail, plan.questions.asked[question].endless
+        self._problem = plan.problem
+        self._priors = plan.problem.priors
+        self._tail = plan.questions.tail
+        self._endless = plan.questions.asked[question].endless
         relevant = plan.questions.relevant[question]
         self._relevant = relevant[self._priors.owner]
         self._coupled = bool((relevant & plan.problem.sampled).any())
         self._statistics = [s for s in plan.questions.statistics if s.question == question]
-        self._costly, self._exact_mean = not plan.route.independent, plan.algebra.is_exact(question)
+        self._costly = not plan.route.independent
+        self._exact_mean = plan.algebra.is_exact(question)
         # Local extremes of the mean on each side, by algebra, where that is possible.
         self._guides = [np.empty((0, len(self._priors.centre)))] * 2
         if objectives := list(plan.algebra.objectives(question)):
             self._guides = extreme_priors(objectives, self._priors.centre)
         elif self.many and plan.questions.exact_mean[question]:
-            self._guides, self._exact_mean = extreme_corners(plan.questions, question), True
+            self._guides = extreme_corners(plan.questions, question)
+            self._exact_mean = True
 
     def run(self, starts: Floats | None) -> Floats:
         """The reported bounds come first. The other quantiles serve only the CDF band."""
-        chosen, tails = list[Floats](), (self._tail, 1 - self._tail)
+        chosen = list[Floats]()
+        tails = (self._tail, 1 - self._tail)
         for hyper in (*self._guides[LOWEST], *self._guides[HIGHEST]):
             self.visit(hyper)
         unreported = []
@@ -129,7 +141,8 @@ class _Search(Climber):
         return peak.hyper if peak.beats(held, _SLIGHT_GAIN) else start
 
     def _corners(self) -> list[Floats]:
-        count, centre = _RANDOM_CORNERS if self._coupled else 1, self._priors.centre
+        count = _RANDOM_CORNERS if self._coupled else 1
+        centre = self._priors.centre
         slopes = list(np.random.default_rng(0).standard_normal((count, len(centre))))
         if self.many:  # every part at its worst, and at its best
             worse = np.concatenate([1.0 - np.arange(len(a.widths)) for a in self._priors.axes])
@@ -138,7 +151,8 @@ class _Search(Climber):
 
     def _extremes(self, statistic: Statistic, side: int, start: Floats | None) -> list[Floats]:
         """The best prior for a reported bound, and perhaps one that pilots cannot rule out."""
-        centre, sign = self._priors.centre, SIGNS[side]
+        centre = self._priors.centre
+        sign = SIGNS[side]
         begin = [] if start is None else [np.where(self._relevant, start, centre)]
         begin += [self.best_visited(statistic, sign).hyper] if self.visits else []
         if statistic.kind == MEAN:
@@ -182,7 +196,8 @@ class _Search(Climber):
         for direction in SIGNS:
             best = better(moved(self.strengths, direction), climb=True)
         for _ in range(_MOST_PASSES):
-            before, slope = best, self.pilot(best.hyper).gradient(statistic)
+            before = best
+            slope = self.pilot(best.hyper).gradient(statistic)
             effects = np.bincount(owner, np.abs(slope) * self._priors.widths)[owner]
             for place in sorted(self.strengths, key=lambda k: -effects[k])[:_MOST_TRIED]:
                 for direction in SIGNS:
@@ -206,7 +221,8 @@ class _Search(Climber):
         self, best: SignedEstimate, statistic: Statistic, sign: float
     ) -> SignedEstimate:
         """Where the data need a vanished state, the limit depends on which goes fastest."""
-        base, problem = best.hyper, self._problem
+        base = best.hyper
+        problem = self._problem
         vanishing = problem.shaped & (problem.posterior(base)[0] < _VANISHING_SHAPE)
         if not (self._coupled and problem.needed(base, vanishing).any()):
             return best

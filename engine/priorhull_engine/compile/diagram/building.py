@@ -22,7 +22,8 @@ _NODES_PER_STEP = 8  # allowed on top of that, so that a long simple tree always
 _SPARE = 3  # a new pool has room for this many times the nodes that are still needed
 # An attempt that sifts does so from the first size on, whenever it has doubled, up to the second.
 # Beyond that, one sifting takes longer than a whole attempt without it.
-_SIFTED_SIZES, _SIFTING_WORK = (3_000, 150_000), 3e8
+_SIFTED_SIZES = (3_000, 150_000)
+_SIFTING_WORK = 3e8
 
 
 class UnfinishedError(TooLargeError):
@@ -34,7 +35,8 @@ class DiagramBuilder:
     """Builds the steps of a `Logic` in turn, and goes on from where it last ran out of room."""
 
     def __init__(self, logic: Logic, sifts: bool = False) -> None:
-        self.logic, self.done = logic, 0
+        self.logic = logic
+        self.done = 0
         self.order = np.arange(1, len(logic.choices))
         self._sift_at = _SIFTED_SIZES[0] if sifts else np.inf
         self._uses = Counter([*logic.results, *(i for step in logic.steps for i in step.inputs)])
@@ -46,7 +48,8 @@ class DiagramBuilder:
         """The finished diagram, if no pool had to be larger than `room`."""
         most = room + _NODES_PER_STEP * len(self.logic.steps)
         while self._room <= most:
-            pool, before = Pool(self._room, self.order), self.done
+            pool = Pool(self._room, self.order)
+            before = self.done
             nodes = pool.put(self._kept.rows)[self._kept.roots].tolist()
             self._nodes = dict(zip(self._nodes, nodes, strict=True))
             try:
@@ -63,7 +66,8 @@ class DiagramBuilder:
         return None
 
     def _build(self, pool: Pool) -> None:
-        nodes, uses = self._nodes, self._uses
+        nodes = self._nodes
+        uses = self._uses
         for step in self.logic.steps[self.done :]:
             nodes[self.done] = step.made(pool, [nodes[source] for source in step.inputs])
             for source in step.inputs:
@@ -81,7 +85,8 @@ def logics(graph: Graph, events: Sequence[Event]) -> Iterator[Logic]:
 
 def build(graph: Graph, events: Sequence[Event], brief: bool = False) -> tuple[Logic, Diagram]:
     """With a root for each event. If `brief`, it gives up after about a second."""
-    attempts, finished = list[DiagramBuilder](), list[tuple[Logic, Diagram]]()
+    attempts = list[DiagramBuilder]()
+    finished = list[tuple[Logic, Diagram]]()
     for logic in logics(graph, events):
         attempts.append(attempt := DiagramBuilder(logic))
         if diagram := attempt.advance(ROUNDS[0][0]):

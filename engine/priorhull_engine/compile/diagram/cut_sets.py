@@ -48,7 +48,8 @@ def _without(
             result = cache[slot, 2]
         else:
             stack[depth, 0], stack[depth, 1], stack[depth, 2] = f, g, -1
-            depth, result = depth + 1, _NO_SET
+            depth = depth + 1
+            result = _NO_SET
         while depth and stack[depth - 1, 2] == 2:
             depth -= 1
             f, g, low = stack[depth, 0], stack[depth, 1], stack[depth, 3]
@@ -64,9 +65,11 @@ def _without(
         shared = nodes[g, VARIABLE] == nodes[f, VARIABLE]
         if done == 1:
             stack[depth - 1, 3] = result
-            f, g = nodes[f, HIGH], nodes[g, HIGH] if shared else _NO_SET
+            f = nodes[f, HIGH]
+            g = nodes[g, HIGH] if shared else _NO_SET
         else:
-            f, g = result if done else nodes[f, LOW], nodes[g, LOW] if shared else g
+            f = result if done else nodes[f, LOW]
+            g = nodes[g, LOW] if shared else g
 
 
 @compiled
@@ -103,7 +106,8 @@ _one_more_exactly = getattr(_one_more, "py_func", _one_more)  # as written, for 
 def count_by_order(sets: Diagram, exact: bool = False) -> dict[int, int]:
     """Over all roots. Doubles count first, and Python's integers where those would round."""
     counts = np.zeros(len(sets), dtype=object if exact else float)
-    counts[_EMPTY_SET], by_order = 1, dict[int, int]()
+    counts[_EMPTY_SET] = 1
+    by_order = dict[int, int]()
     for order in range(len(sets.order) + 1):
         if not counts.any():
             break
@@ -111,7 +115,8 @@ def count_by_order(sets: Diagram, exact: bool = False) -> dict[int, int]:
             return count_by_order(sets, exact=True)
         if total := sum(map(int, counts[sets.roots])):
             by_order[order] = total
-        fewer, counts = counts, np.zeros_like(counts)
+        fewer = counts
+        counts = np.zeros_like(counts)
         (_one_more_exactly if exact else _one_more)(sets.rows, fewer, counts)
     return by_order
 
@@ -131,7 +136,9 @@ def largest(sets: Diagram, logs: Floats, of_roots: Floats) -> Iterator[tuple[int
 
     The best set under a node is known. So each set takes one walk, which files the turns it missed.
     """
-    best, rows, turns = _heaviest(sets.rows, logs), sets.rows, itertools.count()
+    best = _heaviest(sets.rows, logs)
+    rows = sets.rows
+    turns = itertools.count()
     waiting: list[tuple[float, int, int, int, float, tuple[int, ...]]] = []
 
     def file(root: int, n: int, gathered: float, chosen: tuple[int, ...]) -> None:
@@ -144,7 +151,8 @@ def largest(sets: Diagram, logs: Floats, of_roots: Floats) -> Iterator[tuple[int
         *_, root, n, gathered, chosen = heapq.heappop(waiting)
         while n != _EMPTY_SET:
             x, low, high = rows[n].tolist()
-            without, with_x = (low, gathered, chosen), (high, gathered + logs[x], (*chosen, x))
+            without = (low, gathered, chosen)
+            with_x = (high, gathered + logs[x], (*chosen, x))
             if best[low] > logs[x] + best[high]:
                 taken, missed = without, with_x
             else:

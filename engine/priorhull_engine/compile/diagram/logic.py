@@ -50,7 +50,10 @@ class Logic:
                 self._or_worse[index] = or_worse
             else:
                 self._or_worse[index] = self._table(index, variable)
-        self.results = [self._all([self._in_state(*assignment) for assignment in event.items()]) for event in events]
+        self.results = [
+            self._all([self._in_state(*assignment) for assignment in event.items()])
+            for event in events
+        ]
 
     @property
     def tied(self) -> list[bool]:
@@ -74,7 +77,8 @@ class Logic:
     def _choice(self, owner: int, row: list[int]) -> list[int]:
         if (sure := certain_state(row)) is not None:
             return [_ALWAYS if j >= sure else _NEVER for j in range(len(row) - 1)]
-        choice, or_worse = Choice(owner, len(self.choices), row), list[int]()
+        choice = Choice(owner, len(self.choices), row)
+        or_worse = list[int]()
         for _ in row[1:]:
             variable = self._add("variable", (), len(self.choices))
             or_worse.append(self._add("atleast", [*or_worse[-1:], variable]))
@@ -92,7 +96,9 @@ class Logic:
         ]
         cases: list[list[int]] = [[] for _ in range(table.states - 1)]
         for row in np.ndindex(sizes):
-            applies = self._all([in_state[state] for in_state, state in zip(states, row, strict=True)])
+            applies = self._all(
+                [in_state[state] for in_state, state in zip(states, row, strict=True)]
+            )
             choice = self._choice(index, table.rows[row].tolist())
             for listed, chosen in zip(cases, choice, strict=True):
                 if chosen != _NEVER:

@@ -36,7 +36,9 @@ def node(nodes: Ints, buckets: Ints, variable: int, low: int, high: int) -> int:
     if n == len(nodes):
         return FULL
     nodes[n, VARIABLE], nodes[n, LOW], nodes[n, HIGH] = variable, low, high
-    nodes[n, NEXT], buckets[bucket], nodes[0, NEXT] = buckets[bucket], n, n + 1
+    nodes[n, NEXT] = buckets[bucket]
+    buckets[bucket] = n
+    nodes[0, NEXT] = n + 1
     return n
 
 
@@ -91,7 +93,8 @@ def combine(
             x, y = nodes[f, VARIABLE], nodes[g, VARIABLE]
             x = x if level[x] <= level[y] else y
             stack[depth, 0], stack[depth, 1], stack[depth, 2], stack[depth, 3] = f, g, x, _PENDING
-            depth, side = depth + 1, LOW
+            depth = depth + 1
+            side = LOW
         else:
             while depth and stack[depth - 1, 3] != _PENDING:
                 depth -= 1
@@ -105,7 +108,8 @@ def combine(
             if not depth:
                 return result
             f, g, x = stack[depth - 1, 0], stack[depth - 1, 1], stack[depth - 1, 2]
-            stack[depth - 1, 3], side = result, HIGH
+            stack[depth - 1, 3] = result
+            side = HIGH
         f = nodes[f, side] if nodes[f, VARIABLE] == x else f
         g = nodes[g, side] if nodes[g, VARIABLE] == x else g
 
@@ -113,11 +117,14 @@ def combine(
 @compiled
 def reached(nodes: Ints, roots: Ints) -> tuple[Ints, Ints]:
     """The nodes that `roots` need, depth first, as a table of their own; and the roots in it."""
-    place, waiting = np.zeros(len(nodes), np.int32), np.empty(len(nodes), np.int32)
-    rows, count = np.zeros((len(nodes), 3), np.int32), 2
+    place = np.zeros(len(nodes), np.int32)
+    waiting = np.empty(len(nodes), np.int32)
+    rows = np.zeros((len(nodes), 3), np.int32)
+    count = 2
     place[TRUE] = TRUE
     for root in roots:
-        waiting[0], depth = root, int(root > TRUE and not place[root])
+        waiting[0] = root
+        depth = int(root > TRUE and not place[root])
         while depth:
             n = waiting[depth - 1]
             low, high = nodes[n, LOW], nodes[n, HIGH]
@@ -127,7 +134,9 @@ def reached(nodes: Ints, roots: Ints) -> tuple[Ints, Ints]:
             else:
                 rows[count, VARIABLE] = nodes[n, VARIABLE]
                 rows[count, LOW], rows[count, HIGH] = place[low], place[high]
-                place[n], count, depth = count, count + 1, depth - 1
+                place[n] = count
+                count = count + 1
+                depth = depth - 1
     return rows[:count].copy(), place[roots].astype(np.int64)
 
 
@@ -138,5 +147,7 @@ def chances(rows: Ints, pairs: Floats, truth: float) -> Floats:
     node_chances[FALSE], node_chances[TRUE] = 1 - truth, truth
     for n in range(2, len(rows)):
         x = rows[n, VARIABLE]
-        node_chances[n] = pairs[x, 0] * node_chances[rows[n, HIGH]] + pairs[x, 1] * node_chances[rows[n, LOW]]
+        node_chances[n] = (
+            pairs[x, 0] * node_chances[rows[n, HIGH]] + pairs[x, 1] * node_chances[rows[n, LOW]]
+        )
     return node_chances

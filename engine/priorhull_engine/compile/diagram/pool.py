@@ -64,8 +64,10 @@ class Pool:
     """Nothing is ever freed. A full pool is replaced by one that holds what is still needed."""
 
     def __init__(self, room: int, order: Ints) -> None:
-        size, self.order = 1 << room.bit_length(), order
-        self._nodes, self._buckets = np.zeros((room + 2, 4), np.int32), np.zeros(size, np.int32)
+        size = 1 << room.bit_length()
+        self.order = order
+        self._nodes = np.zeros((room + 2, 4), np.int32)
+        self._buckets = np.zeros(size, np.int32)
         self._nodes[0, NEXT] = 2
         self._level = Diagram(self._nodes, order, order).level
         cache = np.zeros((min(size, _MOST_CACHED), 4), np.int32)

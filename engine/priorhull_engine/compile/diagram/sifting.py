@@ -31,7 +31,9 @@ def _slot(nodes: Ints, table: Ints, low: int, high: int) -> int:
 
 @inlined
 def _file(nodes: Ints, first: Ints, sizes: Ints, n: int, variable: int) -> None:
-    nodes[n, VARIABLE], nodes[n, NEXT], first[variable] = variable, first[variable], n
+    nodes[n, VARIABLE] = variable
+    nodes[n, NEXT] = first[variable]
+    first[variable] = n
     sizes[variable] += 1
 
 
@@ -52,7 +54,8 @@ def _node(nodes: Ints, first: Ints, sizes: Ints, table: Ints, x: int, low: int, 
 @inlined
 def _set_apart(nodes: Ints, first: Ints, sizes: Ints, x: int, y: int) -> int:
     """Takes the nodes with a child of y from the chain of x, and returns their own chain."""
-    n, apart = first[x], 0
+    n = first[x]
+    apart = 0
     first[x] = sizes[x] = 0
     while n:
         later = nodes[n, NEXT]
@@ -76,20 +79,24 @@ def _free_unused(nodes: Ints, first: Ints, sizes: Ints, y: int) -> None:
         else:
             nodes[nodes[n, LOW], _USES] -= 1
             nodes[nodes[n, HIGH], _USES] -= 1
-            nodes[n, NEXT], first[0] = first[0], n
+            nodes[n, NEXT] = first[0]
+            first[0] = n
         n = later
 
 
 @kernel
 def _swap(nodes: Ints, first: Ints, sizes: Ints, spare: Ints, x: int, y: int) -> int:
     """Take x from just above y to just below it. Returns the work, in nodes visited."""
-    of_x, of_y, size = sizes[x], sizes[y], 2
+    of_x = sizes[x]
+    of_y = sizes[y]
+    size = 2
     moving = int(_set_apart(nodes, first, sizes, x, y))
     if moving == 0:
         return of_x + 1
     while size < 2 * (2 * of_x - sizes[x]):  # each moving node makes at most two
         size *= 2
-    table, n = spare[:size], first[x]
+    table = spare[:size]
+    n = first[x]
     for slot in range(size):
         table[slot] = 0
     while n:
@@ -120,7 +127,8 @@ def sift(rows: Ints, roots: Ints, order: Ints, tied: Flags, budget: int) -> Ints
     """
     nodes = np.zeros((_ROOM * len(rows), 5), np.int32)
     table = np.empty(_ROOM * _ROOM * len(rows), np.int32)
-    first, sizes = np.zeros(len(tied), np.int64), np.zeros(len(tied), np.int64)
+    first = np.zeros(len(tied), np.int64)
+    sizes = np.zeros(len(tied), np.int64)
     for n in range(2, len(rows)):
         for side in (LOW, HIGH):
             nodes[n, side] = rows[n, side]
@@ -128,14 +136,19 @@ def sift(rows: Ints, roots: Ints, order: Ints, tied: Flags, budget: int) -> Ints
         _file(nodes, first, sizes, n, rows[n, VARIABLE])
     for root in roots:
         nodes[root, _USES] += 1
-    first[0], sizes[0], work, last = len(rows), len(rows), 0, len(order) - 1
+    first[0] = len(rows)
+    sizes[0] = len(rows)
+    work = 0
+    last = len(order) - 1
     for x in np.argsort(-sizes, kind="mergesort")[1:]:
         if work > budget or sizes[x] <= 1:
             break
         at = best = np.argmax(order == x)
         if tied[x] or (at < last and tied[order[at + 1]]):
             continue
-        start, least, near = at, sizes[0], 0 if 2 * at < last else last
+        start = at
+        least = sizes[0]
+        near = 0 if 2 * at < last else last
         for leg in range(3):  # towards the nearer end, towards the other, and back to the best
             goal = near if leg == 0 else last - near if leg == 1 else best
             while at != goal:
@@ -144,7 +157,10 @@ def sift(rows: Ints, roots: Ints, order: Ints, tied: Flags, budget: int) -> Ints
                     break
                 upper = min(at, at + step)
                 work += _swap(nodes, first, sizes, table, order[upper], order[upper + 1])
-                order[at], order[at + step], at = order[at + step], x, at + step
+                order[at] = order[at + step]
+                order[at + step] = x
+                at = at + step
                 if sizes[0] < least and not (at < last and tied[order[at + 1]]):
-                    least, best = sizes[0], at
+                    least = sizes[0]
+                    best = at
     return nodes

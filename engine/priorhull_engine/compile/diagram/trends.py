@@ -10,7 +10,8 @@ _ROOM = 20  # times the diagram's nodes
 
 def trends(diagram: Diagram) -> dict[int, int]:
     """By the variables in it: 1 if it rises, -1 if it falls, and 0 if neither was shown."""
-    pool, by_variable = Pool(_ROOM * len(diagram), diagram.order), dict[int, int]()
+    pool = Pool(_ROOM * len(diagram), diagram.order)
+    by_variable = dict[int, int]()
     nodes = pool.put(diagram.rows).tolist()
     for variable, low, high in diagram.rows[2:].tolist():
         if by_variable.get(variable) != 0:

@@ -56,9 +56,12 @@ class Truncation:
     def _pruned(self, diagram: Diagram, side: int, monotone: bool, size: int) -> Diagram:
         """A node's worth is the chance of reaching it, times the change if it is replaced."""
         while len(diagram) > size:
-            rows, node_chances = diagram.rows.copy(), chances(diagram.rows, self.pairs, 1.0)
+            rows = diagram.rows.copy()
+            node_chances = chances(diagram.rows, self.pairs, 1.0)
             others = rows[:, HIGH if side else LOW] if monotone else np.full(len(rows), side)
-            worth = _reach(rows, diagram.roots[0], self.pairs) * np.abs(node_chances[others] - node_chances)
+            worth = _reach(rows, diagram.roots[0], self.pairs) * np.abs(
+                node_chances[others] - node_chances
+            )
             count = len(rows) - max(size, int(_KEPT_SHARE * len(rows)))
             dropped = 2 + np.argpartition(worth[2:], count - 1)[:count]
             rows[dropped, LOW] = rows[dropped, HIGH] = others[dropped]
@@ -69,11 +72,15 @@ class Truncation:
     def _step(
         self, step: LogicStep, inputs: list[Diagram], side: int, monotone: bool, size: int
     ) -> Diagram:
-        room, kept = 4 * sum(map(len, inputs)) + 1, size
+        """A step's diagram on one side, from those of its inputs, pruned to `size` nodes."""
+        room = 4 * sum(map(len, inputs)) + 1
+        kept = size
         while True:
             pool = Pool(room, self.order)
             try:
-                made = step.made(pool, [int(pool.put(source.rows)[source.roots[0]]) for source in inputs])
+                made = step.made(
+                    pool, [int(pool.put(source.rows)[source.roots[0]]) for source in inputs]
+                )
                 return self._pruned(pool.taken([made]), side, monotone, size)
             except FullError:
                 if room < _ROOM * size or kept < _ROOM:
@@ -86,7 +93,8 @@ class Truncation:
         """The lower or the upper diagram of each result."""
         steps, results = _without_xor(self.logic)
         needed = {(result, side) for result in results}
-        uses, monotone = Counter(needed), list[bool]()
+        uses = Counter(needed)
+        monotone = list[bool]()
         for step in steps:
             monotone.append(step.kind != "not" and all(monotone[i] for i in step.inputs))
 
@@ -99,7 +107,9 @@ class Truncation:
         diagrams: dict[tuple[int, int], Diagram] = {}
         for index, step_side in sorted(uses):
             inputs = [diagrams[source] for source in sources(index, step_side)]
-            diagrams[index, step_side] = self._step(steps[index], inputs, step_side, monotone[index], size)
+            diagrams[index, step_side] = self._step(
+                steps[index], inputs, step_side, monotone[index], size
+            )
             uses.subtract(sources(index, step_side))
             for spent in {source for source in sources(index, step_side) if not uses[source]}:
                 del diagrams[spent]
@@ -110,7 +120,8 @@ class Truncation:
 
 def _without_xor(logic: Logic) -> tuple[list[LogicStep], list[int]]:
     """The steps and the results, with each a xor b as (a or b) and not (a and b)."""
-    steps, place = list[LogicStep](), list[int]()
+    steps = list[LogicStep]()
+    place = list[int]()
     for step in logic.steps:
         inputs = [place[source] for source in step.inputs]
         if step.kind != "xor":
@@ -142,9 +153,12 @@ def enclosure(
         attempt = DiagramBuilder(logic, sifts=True)
         attempt.advance(ROUNDS[1][0])  # for the order that it learns on the way
         ways.append(Truncation(logic, attempt.order, np.vstack([[0.0, 0.0], pairs])))
-    way = min(ways, key=lambda truncation: values(truncation, truncation.side(UPPER, SIZES[0])).sum())
+    way = min(
+        ways, key=lambda truncation: values(truncation, truncation.side(UPPER, SIZES[0])).sum()
+    )
     ends = [way.side(side, SIZES[0]) for side in (LOWER, UPPER)]
-    sizes, gains = [list(SIZES[1:]), list(SIZES[1:])], [np.inf, np.inf]
+    sizes = [list(SIZES[1:]), list(SIZES[1:])]
+    gains = [np.inf, np.inf]
     while True:
         low, high = (values(way, end) for end in ends)
         side = int(gains[UPPER] >= gains[LOWER])  # the one whose last step helped more
@@ -152,4 +166,5 @@ def enclosure(
             return way.logic, ends[LOWER], ends[UPPER]
         better = way.side(side, sizes[side].pop(0))
         gain = (values(way, better) - low if side == LOWER else high - values(way, better)).sum()
-        ends[side], gains[side] = better if gain >= 0 else ends[side], abs(gain)
+        ends[side] = better if gain >= 0 else ends[side]
+        gains[side] = abs(gain)

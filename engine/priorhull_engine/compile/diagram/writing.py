@@ -23,7 +23,8 @@ def written(tape: Tape, logic: Logic, diagram: Diagram, holds: bool = True) -> l
     """For each root, the node of the chance that it holds, or else that it does not."""
     if len(diagram) <= _BULK or any(logic.tied):
         return _one_by_one(tape, logic, diagram, holds)
-    rows, leaves = diagram.rows, np.array([ZERO, ONE] if holds else [ONE, ZERO])
+    rows = diagram.rows
+    leaves = np.array([ZERO, ONE] if holds else [ONE, ZERO])
     pairs = np.array([(ZERO, ZERO), *(choice.row for choice in logic.choices[1:])])
     if is_known(tape, logic):
         node_chances = chances(rows, np.vectorize(tape.values.get)(pairs), float(holds))
@@ -37,10 +38,12 @@ def written(tape: Tape, logic: Logic, diagram: Diagram, holds: bool = True) -> l
 
 def _one_by_one(tape: Tape, logic: Logic, diagram: Diagram, holds: bool) -> list[int]:
     """P(node) = sum_j p_j P(child_j), over the states j of its choice, for each root."""
-    rows, roots = diagram.rows.tolist(), diagram.roots.tolist()
+    rows = diagram.rows.tolist()
+    roots = diagram.roots.tolist()
     children: dict[int, list[int]] = {root: [] for root in roots}  # by state
     for n in (n for n in range(len(rows) - 1, 1, -1) if n in children):
-        choice, rest = logic.choices[rows[n][VARIABLE]], n
+        choice = logic.choices[rows[n][VARIABLE]]
+        rest = n
         for variable in range(choice.first, choice.first + len(choice.row) - 1):
             asked, low, high = rows[rest]
             children[n].append(high if asked == variable else rest)

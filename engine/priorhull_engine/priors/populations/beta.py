@@ -22,7 +22,9 @@ class BetaPopulation(Population):
 
     def member(self, tape: Tape, place: int) -> tuple[int, ...]:
         odds = self.nodes[2:][place]
-        return tuple(tape.apply(LOGISTIC, log_odds) for log_odds in (odds, tape.mix(odds, tape.constant(-1))))
+        return tuple(
+            tape.apply(LOGISTIC, log_odds) for log_odds in (odds, tape.mix(odds, tape.constant(-1)))
+        )
 
     def _values(self, u: Floats, v: Floats) -> tuple[Floats, Floats]:
         """Where both are next to 0, only their ratio matters. They are raised so as to keep it."""
@@ -39,5 +41,6 @@ class BetaPopulation(Population):
         return log_gammas(first + self.data[0], rng) - log_gammas(second + self.data[1], rng)
 
     def log_joint(self, first: Floats, second: Floats, x: Floats) -> Floats:
-        (a, b), (m, passes) = (first, second), self.data
+        a, b = (first, second)
+        m, passes = self.data
         return (a + m) * log_expit(x) + (b + passes) * log_expit(-x) - betaln(a, b)

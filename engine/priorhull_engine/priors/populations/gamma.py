@@ -55,7 +55,8 @@ class GammaPopulation(Population):
 
     def _log_marginal(self, hyper: Floats, u: Floats, v: Floats) -> Floats:
         """Each member at risk has a factor b^a, which goes on falling below the least b held."""
-        total, (shape, rate) = super()._log_marginal(hyper, u, v), self.parameters
+        total = super()._log_marginal(hyper, u, v)
+        shape, rate = self.parameters
         if self.by_mean or not rate.is_logged:
             return total
         at_risk = np.count_nonzero(self.data[1])
@@ -66,7 +67,8 @@ class GammaPopulation(Population):
         return log_gammas(a + self.data[0], rng) - np.log(b + self.data[1])
 
     def log_joint(self, first: Floats, second: Floats, x: Floats) -> Floats:
-        (a, b), (m, exposure) = self._shape_and_rate(first, second), self.data
+        a, b = self._shape_and_rate(first, second)
+        m, exposure = self.data
         return a * np.log(b) - gammaln(a) + (a + m) * x - (b + exposure) * np.exp(x)
 
     def new_tail(self) -> Tail:

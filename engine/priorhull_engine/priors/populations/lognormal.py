@@ -53,7 +53,8 @@ def _fall(d: float, log_c: float, sigma: float) -> float:
 @compiled
 def _edge(side: float, fall: float, log_c: float, sigma: float) -> float:
     """A distance at which it has fallen at least so far. Newton's steps come from outside."""
-    d, c = side * sigma * math.sqrt(2 * fall), math.exp(log_c)
+    d = side * sigma * math.sqrt(2 * fall)
+    c = math.exp(log_c)
     if log_c == -math.inf:
         return d
     if side > 0:
@@ -67,8 +68,10 @@ def _edge(side: float, fall: float, log_c: float, sigma: float) -> float:
 @compiled
 def _integral(log_c: float, sigma: float) -> float:
     """Of exp(-fall(d))."""
-    left, right = _edge(-1.0, _FAR_FALL, log_c, sigma), _edge(1.0, _FAR_FALL, log_c, sigma)
-    step, total = (right - left) / _POINTS, 0.0
+    left = _edge(-1.0, _FAR_FALL, log_c, sigma)
+    right = _edge(1.0, _FAR_FALL, log_c, sigma)
+    step = (right - left) / _POINTS
+    total = 0.0
     if log_c == -math.inf:
         return sigma * math.sqrt(2 * math.pi)
     if step <= _LONGEST_STEP:
@@ -76,7 +79,8 @@ def _integral(log_c: float, sigma: float) -> float:
             total += math.exp(-_fall(left + k * step, log_c, sigma))
         return total * step
     cliff = min(max(-log_c, 0.0), right)
-    first, last = math.asinh(left - cliff), math.asinh(right - cliff)
+    first = math.asinh(left - cliff)
+    last = math.asinh(right - cliff)
     points = max(math.ceil((last - first) / _STRETCHED_STEP), _POINTS)
     step = (last - first) / points
     for k in range(1, points):
@@ -89,7 +93,8 @@ def _integral(log_c: float, sigma: float) -> float:
 def _log_integrals(mus: Floats, sigmas: Floats, failures: Floats, exposures: Floats) -> Floats:
     log_integrals = np.empty((len(mus), len(failures)))
     for row in range(len(mus)):
-        mu, sigma = mus[row], sigmas[row]
+        mu = mus[row]
+        sigma = sigmas[row]
         for j in range(len(failures)):
             mode, log_c = _mode(mu, sigma, failures[j], exposures[j])
             c = math.exp(log_c)
@@ -106,7 +111,8 @@ def _draws(mus: Floats, sigmas: Floats, data: Floats, rng: np.random.Generator) 
         for j in range(data.shape[1]):
             sigma = sigmas[row]
             mode, log_c = _mode(mus[row], sigma, data[0, j], data[1, j])
-            left, right = _edge(-1.0, 1.0, log_c, sigma), _edge(1.0, 1.0, log_c, sigma)
+            left = _edge(-1.0, 1.0, log_c, sigma)
+            right = _edge(1.0, 1.0, log_c, sigma)
             while True:
                 edge = left if rng.random() * (right - left) < -left else right
                 steps = rng.random() * (1 + math.exp(-1))
@@ -123,14 +129,17 @@ class LognormalPopulation(Population):
 
     def log_marginals(self, first: Floats, second: Floats, m: Floats, exposure: Floats) -> Floats:
         sigma, mu = np.broadcast_arrays(first.clip(*_SIGMA_RANGE), second)
-        arguments = (np.ascontiguousarray(array) for array in (mu.ravel(), sigma.ravel(), m, exposure))
+        arguments = (
+            np.ascontiguousarray(array) for array in (mu.ravel(), sigma.ravel(), m, exposure)
+        )
         return _log_integrals(*arguments).reshape(*mu.shape[:-1], -1)
 
     def draw_members(self, first: Floats, second: Floats, rng: np.random.Generator) -> Floats:
         return _draws(second.ravel(), first.clip(*_SIGMA_RANGE).ravel(), self.data, rng)
 
     def log_joint(self, first: Floats, second: Floats, x: Floats) -> Floats:
-        (sigma, mu), (m, exposure) = (first, second), self.data
+        sigma, mu = (first, second)
+        m, exposure = self.data
         return m * x - exposure * np.exp(x) - ((x - mu) / sigma) ** 2 / 2 - np.log(sigma)
 
     def new_tail(self) -> Tail:

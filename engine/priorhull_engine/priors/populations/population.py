@@ -37,7 +37,9 @@ class Population(Tiltable):
     parameters: tuple[Parameter, Parameter]
     data: Floats  # [(m, T), member]. The last member is a new one, with none
 
-    variate, in_logs, is_variate = NORMAL, False, False
+    variate = NORMAL
+    in_logs = False
+    is_variate = False
     of_rates: ClassVar[bool] = True
 
     @abstractmethod
@@ -68,10 +70,13 @@ class Population(Tiltable):
     def _priors(self) -> Iterator[tuple[int, ExponentialFamily, slice]]:
         """Those of the parameters that are unknown, each with its hyperparameters."""
         sizes = (
-            sum(len(a.widths) for a in parameter.prior.axes) if parameter.prior else 0 for parameter in self.parameters
+            sum(len(a.widths) for a in parameter.prior.axes) if parameter.prior else 0
+            for parameter in self.parameters
         )
         places = zip(self.parameters, spans(sizes), strict=True)
-        return ((k, parameter.prior, at) for k, (parameter, at) in enumerate(places) if parameter.prior)
+        return (
+            (k, parameter.prior, at) for k, (parameter, at) in enumerate(places) if parameter.prior
+        )
 
     @property
     def axes(self) -> tuple[Axis, ...]:
@@ -103,7 +108,9 @@ class Population(Tiltable):
     def _log_prior(self, hyper: Floats, u: Floats, v: Floats) -> Floats:
         by_parameter = {k: hyper[at] for k, _, at in self._priors()}
         first, second = self.parameters
-        return first.log_prior(by_parameter.get(0, hyper), u) + second.log_prior(by_parameter.get(1, hyper), v)
+        return first.log_prior(by_parameter.get(0, hyper), u) + second.log_prior(
+            by_parameter.get(1, hyper), v
+        )
 
     def _values(self, u: Floats, v: Floats) -> tuple[Floats, Floats]:
         return self.parameters[0].value(u)[..., None], self.parameters[1].value(v)[..., None]
@@ -115,7 +122,8 @@ class Population(Tiltable):
         return np.ascontiguousarray(data), repeats.astype(float)
 
     def _log_marginal(self, hyper: Floats, u: Floats, v: Floats) -> Floats:
-        (data, repeats), total = self._distinct, self._log_prior(hyper, u, v)
+        data, repeats = self._distinct
+        total = self._log_prior(hyper, u, v)
         first, second = self._values(u, v)
         step = max(_CELLS // max(v.shape[1] * len(repeats), 1), 1)
         for at in (slice(k, k + step) for k in range(0, len(v), step)):
@@ -127,8 +135,10 @@ class Population(Tiltable):
         plane = Plane(lambda u, v: self._log_marginal(hyper, u, v), count).draw(count, rng)
         if np.isnan(plane).any():
             return np.full((count, self.width), np.nan)
-        draws, step = np.empty((count, self.width)), max(_CELLS // self.width, 1)
-        draws[:, :2], (first, second) = plane, self._values(*plane.T)
+        draws = np.empty((count, self.width))
+        step = max(_CELLS // self.width, 1)
+        draws[:, :2] = plane
+        first, second = self._values(*plane.T)
         for at in (slice(k, k + step) for k in range(0, count, step)):
             draws[at, 2:] = np.minimum(self.draw_members(first[at], second[at], rng), LOG_RANGE)
         return draws
@@ -139,20 +149,30 @@ class Population(Tiltable):
 
     def score(self, hyper: Floats, x: Floats) -> Floats:
         scores = (
-            prior.score(hyper[at], self.parameters[k].columns(x[:, k])) for k, prior, at in self._priors()
+            prior.score(hyper[at], self.parameters[k].columns(x[:, k]))
+            for k, prior, at in self._priors()
         )
         return np.hstack(list(scores))
 
     def natural(self, hyper: Floats) -> Floats:
-        return np.concatenate([prior.natural(hyper[..., at]) for _, prior, at in self._priors()], axis=-1)
+        return np.concatenate(
+            [prior.natural(hyper[..., at]) for _, prior, at in self._priors()], axis=-1
+        )
 
     def statistics(self, x: Floats) -> Floats:
-        statistics = (prior.statistics(self.parameters[k].columns(x[:, k])) for k, prior, _ in self._priors())
+        statistics = (
+            prior.statistics(self.parameters[k].columns(x[:, k])) for k, prior, _ in self._priors()
+        )
         return np.hstack(list(statistics))
 
     def is_proper(self, natural: Floats) -> Flags:
         """A proper prior gives a proper posterior, since the likelihood is bounded."""
         priors = [prior for _, prior, _ in self._priors()]
-        sizes = (len(prior.natural(np.concatenate([a.centre for a in prior.axes]))) for prior in priors)
-        proper = [prior.is_proper(natural[..., at]) for prior, at in zip(priors, spans(sizes), strict=True)]
+        sizes = (
+            len(prior.natural(np.concatenate([a.centre for a in prior.axes]))) for prior in priors
+        )
+        proper = [
+            prior.is_proper(natural[..., at])
+            for prior, at in zip(priors, spans(sizes), strict=True)
+        ]
         return np.asarray(np.all(proper, axis=0))

@@ -76,7 +76,9 @@ def _advance(
     rng: np.random.Generator,
 ) -> None:
     """Keeps every `thin`-th sweep in `out`, as x and shapes [draw, column]."""
-    tuning, sparse, any_conjugate = moves.tuning, moves.sparse_blocks, False
+    tuning = moves.tuning
+    sparse = moves.sparse_blocks
+    any_conjugate = False
     for block in range(len(target.starts)):
         any_conjugate |= target.conjugate[block]
     for sweep in range(len(out[0]) * thin):
@@ -110,7 +112,8 @@ class Chains:
         """
         self._rng = rng
         self._target = target = target_of(problem, part, hyper)
-        means, owner = problem.own_means(hyper)[part.columns], owners(target)
+        means = problem.own_means(hyper)[part.columns]
+        owner = owners(target)
         self._normal = target.variates[owner] == NORMAL
         self.modes = ModeFinder(problem, part, hyper, rng).modes()
         self._states = [self._start(part, means, chain) for chain in range(CHAINS)]
@@ -175,7 +178,8 @@ class Chains:
 
     def _with_totals(self, spread: Floats) -> Floats:
         """The spreads of log(T p), from those of log p and var(log T) of about 1 / (1 + sum a)."""
-        target, result = self._target, spread.copy()
+        target = self._target
+        result = spread.copy()
         for block in np.flatnonzero(target.variates == DIRICHLET):
             at = slice(target.starts[block], target.stops[block])
             result[at] = np.hypot(spread[at], (1 + self._states[0].a[at].sum()) ** -0.5)

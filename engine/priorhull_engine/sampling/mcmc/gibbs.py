@@ -27,9 +27,11 @@ def redraw_prior_mean(target: Target, state: State, block: int, rng: np.random.G
     """
     start, stop = target.starts[block], target.stops[block]
     for k in range(start, stop):
-        count, at = target.a[k] + state.tally[k], k + stop - start
+        count = target.a[k] + state.tally[k]
+        at = k + stop - start
         c = max(target.strength[block] * math.exp(state.x[at]), LEAST_SHAPE)
-        tables, earlier = min(count, 1.0), 1.0
+        tables = min(count, 1.0)
+        earlier = 1.0
         while earlier < count:
             skipped = np.floor(rng.standard_exponential() / math.log1p(c / earlier))
             if earlier + skipped < count and rng.random() * (c + earlier + skipped) < c + earlier:
@@ -57,7 +59,9 @@ def impute(code: Ints, v: Floats, tally: Ints, rng: np.random.Generator) -> None
         if count == 0 or code[i, 0] != MIX:
             continue
         a, b, c, d = code[i, 1], code[i, 2], code[i, 3], code[i, 4]
-        left, right, first = v[a] * v[b], v[c] * v[d], count
+        left = v[a] * v[b]
+        right = v[c] * v[d]
+        first = count
         if right > left:
             first = binomial(count, left / (left + right), rng)
         elif right > 0:

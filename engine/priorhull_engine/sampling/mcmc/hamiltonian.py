@@ -48,7 +48,10 @@ _REFINEMENT, _MOST_REFINEMENT = 3, 27  # a diverging path is made again with ste
 @kernel
 def log_density(target: Target, state: State, y: Floats, gradient: Floats) -> float:
     """Put `y` into the state, and give the log density there with its gradient."""
-    x, v, a, total = state.x, state.v, state.a, 0.0
+    x = state.x
+    v = state.v
+    a = state.a
+    total = 0.0
     for block in range(len(target.starts)):
         start, stop = target.starts[block], target.stops[block]
         if target.variates[block] == NORMAL:
@@ -120,13 +123,13 @@ def leapfrog(target: Target, state: State, start: int, steps: int, refinement: i
     Returns the gain in log density less kinetic energy, or NaN if the path diverged. That verdict
     depends on the range of the energy along the path, so it is the same in both directions.
     """
-    work, width, half = state.work, len(state.x), 0.5 / refinement
-    y, gradient, momentum, stride = (
-        work[ROW.position],
-        work[ROW.gradient],
-        work[ROW.momentum],
-        work[ROW.stride],
-    )
+    work = state.work
+    width = len(state.x)
+    half = 0.5 / refinement
+    y = work[ROW.position]
+    gradient = work[ROW.gradient]
+    momentum = work[ROW.momentum]
+    stride = work[ROW.stride]
     copy(work[start], y, width)
     copy(work[start + 1], momentum, width)
     first = level = log_density(target, state, y, gradient)
@@ -154,7 +157,8 @@ def _is_reversible(target: Target, state: State, steps: int, refinement: int) ->
     """Would the way back from the path just made diverge with every longer step too?"""
     y, momentum = state.work[ROW.end], state.work[ROW.end + 1]
     for k in range(len(state.x)):
-        y[k], momentum[k] = state.work[ROW.position, k], -state.work[ROW.momentum, k]
+        y[k] = state.work[ROW.position, k]
+        momentum[k] = -state.work[ROW.momentum, k]
     while refinement > 1:
         refinement //= _REFINEMENT
         if not np.isnan(leapfrog(target, state, ROW.end, steps, refinement)):
@@ -181,7 +185,8 @@ def hamiltonian_step(
         stays = state.a[k] >= RIGID_SHAPE or (state.a[k] < SPARSE_SHAPE and y[k] < FAR_TAIL)
         stride[k] = 0.0 if stays else step * scales[k]
         momentum[k] = rng.standard_normal() if stride[k] else 0.0
-    steps, refinement = 1 + int(rng.random() * min(_LONGEST_PATH / step, _MOST_STEPS)), 1
+    steps = 1 + int(rng.random() * min(_LONGEST_PATH / step, _MOST_STEPS))
+    refinement = 1
     gain = leapfrog(target, state, ROW.start, steps, refinement)
     while np.isnan(gain) and refinement < _MOST_REFINEMENT and steps * refinement < _MOST_STEPS:
         refinement *= _REFINEMENT

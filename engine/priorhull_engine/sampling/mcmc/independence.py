@@ -70,7 +70,8 @@ def _proposal_weight(target: Target, state: State, block: int) -> float:
     if not _is_sparse(target, state, block):
         return 0.0
     start, stop = target.starts[block], target.stops[block]
-    total, ratio = 0.0, 0.0
+    total = 0.0
+    ratio = 0.0
     for k in range(start, stop):
         total += state.a[k]
     scale = target.b[start] if target.variates[block] == GAMMA else total
@@ -99,10 +100,14 @@ def _draw_path(
     target: Target, state: State, v: Floats, test: int, rng: np.random.Generator
 ) -> None:
     """`gibbs.impute` for one test, which visits only the steps on its path."""
-    code, path, waiting = target.code, state.paths[test], state.tally
+    code = target.code
+    path = state.paths[test]
+    waiting = state.tally
     for k in range(len(path)):
         path[k] = 0
-    base, count, waiting[0] = len(v) - len(code), 1, target.rare[test]
+    base = len(v) - len(code)
+    count = 1
+    waiting[0] = target.rare[test]
     while count:
         count -= 1
         slot = waiting[count]
@@ -110,7 +115,8 @@ def _draw_path(
             path[slot] += 1
         elif slot >= base and code[slot - base, 0] == MIX:
             i = slot - base
-            left, right = v[code[i, 1]] * v[code[i, 2]], v[code[i, 3]] * v[code[i, 4]]
+            left = v[code[i, 1]] * v[code[i, 2]]
+            right = v[code[i, 3]] * v[code[i, 4]]
             first = 3 if right > 0 and rng.random() * (left + right) >= left else 1
             waiting[count], waiting[count + 1] = code[i, first], code[i, first + 1]
             count += 2
@@ -124,7 +130,9 @@ def _impute_in_turn(target: Target, state: State, anew: bool, rng: np.random.Gen
     earlier paths. Returns the log weight: the sum of the log chances of the tests at those means,
     corrected by Polya's urn for a path that uses one block twice.
     """
-    v, weight, totals = state.predictive, 0.0, state.work[ROW.totals]
+    v = state.predictive
+    weight = 0.0
+    totals = state.work[ROW.totals]
     copy(state.v, v, len(state.x))
     copy(state.a, state.shapes, len(state.x))
     for block in range(len(target.starts)):
@@ -143,18 +151,17 @@ def _impute_in_turn(target: Target, state: State, anew: bool, rng: np.random.Gen
         weight += math.log(v[target.rare[test]])
         if anew:
             _draw_path(target, state, v, test, rng)
-        first, path = np.uint64(0), state.paths[test]
+        first = np.uint64(0)
+        path = state.paths[test]
         for block, end in enumerate(target.ends):
             used = False
             for k in target.gathered[first:end]:
                 for _ in range(path[k]):
                     if used:
                         weight += math.log(state.shapes[k] / totals[block] / v[k])
-                    state.shapes[k], totals[block], used = (
-                        state.shapes[k] + 1,
-                        totals[block] + 1,
-                        True,
-                    )
+                    state.shapes[k] = state.shapes[k] + 1
+                    totals[block] = totals[block] + 1
+                    used = True
             if used:
                 for k in target.gathered[first:end]:
                     v[k] = state.shapes[k] / totals[block]
@@ -218,7 +225,8 @@ def _log_kernel(target: Target, state: State, block: int, a: Floats, b: Floats) 
 @kernel
 def _mixture_weight(target: Target, state: State, mixture: Proposals) -> float:
     """log(posterior / mixture)."""
-    log_posterior, mixed = log_likelihood(target, state.v), -np.inf
+    log_posterior = log_likelihood(target, state.v)
+    mixed = -np.inf
     for block in mixture.blocks:
         log_posterior += _log_kernel(target, state, block, state.a, target.b)
     for row in range(len(mixture.a)):

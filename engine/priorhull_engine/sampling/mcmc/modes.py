@@ -41,7 +41,9 @@ _SURPRISE = 2.0  # the priors expect the data if one of _TRIALS draws comes this
 _DISTINCT = 4.0  # two modes are apart if each is this unlikely from the other: three deviations
 _MOVED = 0.3  # a block that differs less between the modes is left out of their proposal
 _LIKELY, _NEGLIGIBLE = 8.0, 25.0  # chains start on modes within the first; the second is 1e-11
-_TRIALS, _MOST_MODES, _MOST_REPEATS = 32, 4, 3
+_TRIALS = 32
+_MOST_MODES = 4
+_MOST_REPEATS = 3
 _FEW_BLOCKS = 16  # up to here, each block is also flattened alone
 _WIDE = 0.3  # of a mode's precision, for a second proposal that reaches along its ridge
 _FLAT_RATE = 1e-4  # a flattened Gamma prior reaches this many times beyond the own posterior
@@ -60,33 +62,39 @@ def _ascend(target: Target, state: State, loose: Flags, rng: np.random.Generator
     Each column has its own step, which grows while its gradient keeps its sign and halves when it
     turns. The normal columns that are `loose` follow the likelihood alone.
     """
-    work, width = state.work, len(state.x)
-    y, gradient, signs, steps = (
-        work[ROW.position],
-        work[ROW.gradient],
-        work[ROW.momentum],
-        work[ROW.stride],
-    )
+    work = state.work
+    width = len(state.x)
+    y = work[ROW.position]
+    gradient = work[ROW.gradient]
+    signs = work[ROW.momentum]
+    steps = work[ROW.stride]
     last_finite = work[ROW.start]
     position_of(target, state, y, rng)
     for k in range(width):
-        last_finite[k], signs[k], steps[k], gradient[k] = y[k], 0.0, _FIRST_STEP, 0.0
+        last_finite[k] = y[k]
+        signs[k] = 0.0
+        steps[k] = _FIRST_STEP
+        gradient[k] = 0.0
     for _ in range(_MOST_STEPS):
-        total, longest = log_density(target, state, y, gradient), 0.0
+        total = log_density(target, state, y, gradient)
+        longest = 0.0
         for k in range(width):
             total += 0 * gradient[k]  # NaN unless it is finite
             if loose[k] and abs(y[k]) < _LOOSE_SDS:
                 gradient[k] = work[ROW.adjoint, k]
         for k in range(width):
             if not total > -np.inf:  # a step too far
-                y[k], signs[k], steps[k] = last_finite[k], 0.0, steps[k] / 4
+                y[k] = last_finite[k]
+                signs[k] = 0.0
+                steps[k] = steps[k] / 4
             elif gradient[k] and not target.degenerate[k]:
                 sign = 1.0 if gradient[k] > 0 else -1.0
                 turned = sign * signs[k] < 0
                 depth = max(_TAIL_START - y[k], 0.0) * (state.a[k] < SPARSE_SHAPE)
                 growth = 0.5 if turned else _GROWTH if signs[k] else 1.0
                 steps[k] = min(steps[k] * growth, _LONGEST_STEP + _TAIL_PACE * depth)
-                last_finite[k], signs[k] = y[k], 0.0 if turned else sign
+                last_finite[k] = y[k]
+                signs[k] = 0.0 if turned else sign
                 y[k] += signs[k] * steps[k]
             else:
                 continue
@@ -97,7 +105,9 @@ def _ascend(target: Target, state: State, loose: Flags, rng: np.random.Generator
 
 
 @kernel
-def _best_of_own(target: Target, state: State, own_posterior: Proposals, rng: np.random.Generator) -> float:
+def _best_of_own(
+    target: Target, state: State, own_posterior: Proposals, rng: np.random.Generator
+) -> float:
     best = -np.inf
     for _ in range(_TRIALS):
         draw_component(target, state, own_posterior, 0, rng)
@@ -141,10 +151,15 @@ class ModeFinder:
     ) -> None:
         target = target_of(problem, part, hyper)
         state = state_at(target, part, problem.own_means(hyper)[part.columns], rng)
-        self._part, self._target, self._state, self._rng = part, target, state, rng
+        self._part = part
+        self._target = target
+        self._state = state
+        self._rng = rng
         self._x = np.where(target.degenerate, _LOG_ZERO, state.x)
-        self._own, self._owner = (state.a.copy(), target.b), owners(target)
-        self._variates, self._rigid = target.variates[self._owner], rigid_blocks(target, state)
+        self._own = (state.a.copy(), target.b)
+        self._owner = owners(target)
+        self._variates = target.variates[self._owner]
+        self._rigid = rigid_blocks(target, state)
         self._chances = np.arange(len(state.x)) < target.stops[self._owner]  # all but a drawn t
 
     def _proposals(self, blocks: Flags, rows: list[_Variates]) -> Proposals:
@@ -175,12 +190,15 @@ class ModeFinder:
 
     def _flattened(self, blocks: Flags) -> float:
         """Climb from the means with these blocks' priors flat. Returns the log likelihood."""
-        (a, b), normal = self._own, self._variates == NORMAL
+        a, b = self._own
+        normal = self._variates == NORMAL
         flat = blocks[self._owner] & self._chances & ~self._target.degenerate
-        loose, flat = flat & normal, flat & ~normal
+        loose = flat & normal
+        flat = flat & ~normal
         floor = FAR_TAIL - log_rates(self._target)
         self._state.x[:] = np.where(flat, np.maximum(self._x, floor), self._x)
-        shape, rate = min(1.0, 2 / max(blocks.sum(), 1)), _FLAT_RATE * b / np.maximum(a, 1)
+        shape = min(1.0, 2 / max(blocks.sum(), 1))
+        rate = _FLAT_RATE * b / np.maximum(a, 1)
         return self._climb(np.where(flat, shape, a), np.where(flat, rate, b), loose)
 
     def _mode(self, flat: Flags) -> _Mode:
@@ -194,7 +212,9 @@ class ModeFinder:
 
     def _slopes(self, rows: Floats) -> Floats:
         """d log likelihood / d variate, at variates [row, column]."""
-        target, values, chain_rule = self._target, rows.copy(), np.ones(rows.shape)
+        target = self._target
+        values = rows.copy()
+        chain_rule = np.ones(rows.shape)
         for table, k in enumerate(target.starts[target.table_of >= 0]):
             transformed = [from_normal(target.tables, table, z) for z in rows[:, k]]
             values[:, k], chain_rule[:, k] = np.transpose(transformed)
@@ -206,12 +226,16 @@ class ModeFinder:
         A Dirichlet gets the pseudo-counts |v d log L / d v|. The others match the curvature,
         but keep at least half of their own posterior's precision.
         """
-        (a, b), normal, simplex = self._own, self._variates == NORMAL, self._variates == DIRICHLET
+        a, b = self._own
+        normal = self._variates == NORMAL
+        simplex = self._variates == DIRICHLET
         lone = np.flatnonzero(~simplex)
-        rows, steps = np.tile(v, (1 + len(lone), 1)), _CURVATURE_STEP * np.where(normal, b, v)
+        rows = np.tile(v, (1 + len(lone), 1))
+        steps = _CURVATURE_STEP * np.where(normal, b, v)
         rows[1 + np.arange(len(lone)), lone] += steps[lone]
         slopes = self._slopes(rows)
-        counts, bend = np.nan_to_num(v * slopes[0]), np.zeros(len(v))
+        counts = np.nan_to_num(v * slopes[0])
+        bend = np.zeros(len(v))
         bend[lone] = np.nan_to_num((slopes[0, lone] - slopes[1:, lone].diagonal()) / steps[lone])
         in_tail = (a < SPARSE_SHAPE) & (np.where(simplex, a + counts, b * v) < SPARSE_SHAPE)
         fits = []
@@ -221,7 +245,8 @@ class ModeFinder:
             shapes = np.where(simplex, shapes, np.maximum(shapes, a / 2))
             kept = ~normal & (in_tail | ~self._chances | ~(shapes > 0))
             sd = np.maximum(share * (b**-2 + bend), 0.5 * b**-2) ** -0.5
-            first, second = np.where(normal, v, shapes), np.where(normal, sd, shapes / v)
+            first = np.where(normal, v, shapes)
+            second = np.where(normal, sd, shapes / v)
             fits.append((np.where(kept, a, first), np.where(kept | simplex, b, second)))
         return fits
 
@@ -231,15 +256,20 @@ class ModeFinder:
 
     def _distinct(self) -> list[_Mode]:
         """The modes that lie apart, heaviest first. Each is climbed to with some priors flat."""
-        count, distinct = len(self._target.starts), list[_Mode]()
+        count = len(self._target.starts)
+        distinct = list[_Mode]()
 
         def is_new(mode: _Mode) -> bool:
-            apart = (np.max([self._gaps(mode, known.near), self._gaps(known, mode.near)]) for known in distinct)
+            apart = (
+                np.max([self._gaps(mode, known.near), self._gaps(known, mode.near)])
+                for known in distinct
+            )
             if new := mode.log_mass > -np.inf and all(gap > _DISTINCT for gap in apart):
                 distinct.append(mode)
             return new
 
-        free, repeats = np.ones(count, dtype=bool), 0
+        free = np.ones(count, dtype=bool)
+        repeats = 0
         is_new(self._mode(~free))
         # Each round keeps the prior of the block that was blamed most, so that others must serve.
         while free.any() and repeats < _MOST_REPEATS and len(distinct) < 2 * _MOST_MODES:

@@ -30,26 +30,35 @@ class Resampling:
     def __init__(
         self, problem: Problem, part: Part, hyper: Floats, rng: np.random.Generator
     ) -> None:
-        self._part, self._rng, self._in_logs = part, rng, problem.in_logs[part.columns]
+        self._part = part
+        self._rng = rng
+        self._in_logs = problem.in_logs[part.columns]
         self._blocks = [
             (problem.blocks[b], hyper[problem.priors.block_spans[b]]) for b in part.blocks
         ]
-        self._shapes, self.acceptance = problem.posterior(hyper)[0][part.columns], 0.0
-        self._x, self._logs = (
-            np.zeros((CHAINS, 1, len(part.columns))),
-            np.full((CHAINS, 1), -np.inf),
-        )
+        self._shapes = problem.posterior(hyper)[0][part.columns]
+        self.acceptance = 0.0
+        self._x = np.zeros((CHAINS, 1, len(part.columns)))
+        self._logs = np.full((CHAINS, 1), -np.inf)
         self._steps(_WARM_UP)
 
     @np.errstate(all="ignore")
     def _steps(self, count: int) -> Floats:
-        new = np.hstack([block.draw(block_hyper, CHAINS * count, self._rng) for block, block_hyper in self._blocks])
+        """The next draws [chain, draw, column]. A proposal is taken if log L' - log U > log L."""
+        new = np.hstack(
+            [
+                block.draw(block_hyper, CHAINS * count, self._rng)
+                for block, block_hyper in self._blocks
+            ]
+        )
         logs = self._part.log_likelihood(np.where(self._in_logs, np.exp(new), new), new)
         x = np.hstack([self._x, new.reshape(CHAINS, count, -1)])
         logs = np.hstack([self._logs, logs.reshape(CHAINS, count)])
         held = np.array(list(map(_walk, logs, self._rng.standard_exponential(logs.shape))))
-        chains, self.acceptance = np.arange(CHAINS)[:, None], float((np.diff(held) > 0).mean())
-        self._x, self._logs = x[chains, held[:, -1:]], logs[chains, held[:, -1:]]
+        chains = np.arange(CHAINS)[:, None]
+        self.acceptance = float((np.diff(held) > 0).mean())
+        self._x = x[chains, held[:, -1:]]
+        self._logs = logs[chains, held[:, -1:]]
         return x[chains, held[:, 1:]]
 
     def advance(self, length: int, thin: int) -> list[Floats]:

@@ -20,7 +20,8 @@ from priorhull_engine.problem import Part, Problem
 # A proposal explains this many tests of outcomes that are less likely than this. More would cost
 # more than the Gibbs steps that they replace.
 _RARE_TESTS, _RARE_CHANCE = 6, 0.2
-_FIRST_SCORE, _SCORE_STEP = SCORES[0], SCORES[1] - SCORES[0]
+_FIRST_SCORE = SCORES[0]
+_SCORE_STEP = SCORES[1] - SCORES[0]
 
 
 class _Rows(NamedTuple):
@@ -111,7 +112,8 @@ def draw_block(
     target: Target, state: State, block: int, a: Floats, b: Floats, rng: np.random.Generator
 ) -> None:
     """From its variate with the parameters `a` and `b` [column]."""
-    k, x = target.starts[block], state.x
+    k = target.starts[block]
+    x = state.x
     if target.variates[block] == NORMAL:
         x[k] = a[k] + b[k] * rng.standard_normal()
         state.v[k] = from_normal(target.tables, target.table_of[block], x[k])[0]
@@ -125,13 +127,16 @@ def draw_block(
 @kernel
 def draw_conjugate(target: Target, state: State, rng: np.random.Generator) -> None:
     """All such blocks, from `state.shapes`."""
-    work, row, count = state.work, ROW.gathered, len(target.gathered)
+    work = state.work
+    row = ROW.gathered
+    count = len(target.gathered)
     shapes, x, v = work[row], work[row + 1, :count], work[row + 2]
     for k, column in enumerate(target.gathered):
         shapes[k] = state.shapes[column]
     fill_dirichlets(shapes, target.ends, x, v, state.noise, rng)
     for k, column in enumerate(target.gathered):
-        state.x[column], state.v[column] = x[k], v[k]
+        state.x[column] = x[k]
+        state.v[column] = v[k]
 
 
 @kernel
@@ -164,7 +169,9 @@ def target_of(problem: Problem, part: Part, hyper: Floats) -> Target:
     a, b = (parameter[part.columns] for parameter in problem.posterior(hyper))
     widths = np.array([block.width for block in blocks])
     nested = np.array([len(block.simplexes) > 1 for block in blocks])
-    starts, tables, table_of = widths.cumsum() - widths, list[Floats](), np.full(len(blocks), -1)
+    starts = widths.cumsum() - widths
+    tables = list[Floats]()
+    table_of = np.full(len(blocks), -1)
     for k, block in enumerate(blocks):
         if isinstance(block, ByQuantiles):
             table_of[k] = len(tables)
@@ -180,7 +187,10 @@ def target_of(problem: Problem, part: Part, hyper: Floats) -> Target:
         *(np.reshape(tables, (-1, len(SCORES))), table_of, a, b),
         _rare_tests(part, problem.own_means(hyper)[part.columns]),
         problem.degenerate(hyper)[part.columns],
-        *(np.array(places, dtype=np.uint64) for places in (gathered, sizes[part.conjugate].cumsum())),
+        *(
+            np.array(places, dtype=np.uint64)
+            for places in (gathered, sizes[part.conjugate].cumsum())
+        ),
     )
 
 
@@ -197,14 +207,17 @@ def as_draws(target: Target, x: Floats) -> Floats:
 
 
 def state_at(target: Target, part: Part, means: Floats, rng: np.random.Generator) -> State:
-    width, normal = len(means), target.variates[owners(target)] == NORMAL
-    v, a = part.terms.blank.copy(), target.a.copy()
+    width = len(means)
+    normal = target.variates[owners(target)] == NORMAL
+    v = part.terms.blank.copy()
+    a = target.a.copy()
     v[:width] = means
     for block in np.flatnonzero(target.strength):
         start, stop = target.starts[block], target.stops[block]
         a[start:stop] += target.strength[block] * means[stop : 2 * stop - start]
     x = np.where(normal, a, np.log(np.where(means > 0, means, 1)))
     paths = np.zeros((max(len(part.terms.outputs), _RARE_TESTS), width), dtype=np.int64)
-    tally, work = np.zeros(len(v), dtype=np.int64), np.zeros((ROW.gathered + 3, len(v)))
+    tally = np.zeros(len(v), dtype=np.int64)
+    work = np.zeros((ROW.gathered + 3, len(v)))
     noise = noise_for(len(target.gathered), rng)
     return State(x, a, v, np.zeros(width), tally, paths, v.copy(), work, noise)

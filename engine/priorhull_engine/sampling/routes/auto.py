@@ -29,7 +29,8 @@ _TRIAL_SWEEPS, _UNCHECKED_TRIAL_SWEEPS = 400, 100  # that estimate the autocorre
 UNCHECKED_DRAWS_PER_ESS = 3  # a run that is only a guide is thinned by less
 # Measured: the sweeps for a draw with and without conjugacy, and a sweep's seconds in all, for each
 # column and for each step.
-_SWEEPS, _SECONDS = (3, 20), (5e-7, 6e-8, 5e-9)
+_SWEEPS = (3, 20)
+_SECONDS = (5e-7, 6e-8, 5e-9)
 _MOST_ASKED = 100_000  # more sets of draws than could be kept
 
 
@@ -41,8 +42,10 @@ class AutoSampler:
     cross_check = False
 
     def __init__(self, monitor: Monitor) -> None:
-        self._kept, self._asked = Kept[Floats](), set[int]()
-        self._monitor, self._problem = monitor, monitor.problem
+        self._kept = Kept[Floats]()
+        self._asked = set[int]()
+        self._monitor = monitor
+        self._problem = monitor.problem
 
     @cached_property
     def mixtures(self) -> list[Expectation | None]:
@@ -91,7 +94,8 @@ class AutoSampler:
 
     def modes(self, hyper: Floats) -> list[tuple[Part, Modes]]:
         """Of the parts that need chains, those whose posteriors have several modes."""
-        problem, seeded = self._problem, np.random.default_rng
+        problem = self._problem
+        seeded = np.random.default_rng
         finders = (
             (part, ModeFinder(problem, part, hyper, seeded(0)))
             for part in self._chained
@@ -122,8 +126,10 @@ class AutoSampler:
         self, hyper: Floats, count: int, seed: tuple[int, ...]
     ) -> tuple[Floats, Floats]:
         """Draws and their shapes. The columns of parts that need chains are left unset."""
-        problem, own_shapes = self._problem, self._problem.posterior(hyper)[0]
-        laid_out, x = problem.laid_out(), np.empty((count, len(own_shapes)))
+        problem = self._problem
+        own_shapes = self._problem.posterior(hyper)[0]
+        laid_out = problem.laid_out()
+        x = np.empty((count, len(own_shapes)))
         unseen = np.zeros((count if any(self.mixtures) else 1, len(own_shapes)), dtype=np.int32)
         for shared, run in groupby(range(len(laid_out)), problem.sampled.__getitem__):
             if not shared:
@@ -173,7 +179,8 @@ class AutoSampler:
         x, shapes = self.independent_draws(hyper, count, seed)
         shapes = shapes if self.independent else shapes.copy()
         for part, share in shares.items():
-            at, way = run_of(part.columns), self._rejections[part]
+            at = run_of(part.columns)
+            way = self._rejections[part]
             x[:, at], shapes[:, at] = way.draw(hyper, count, share, rngs[part])
         draws = Draws(hyper, x, shapes, CHAINS, not chained)
         if not chained:
@@ -184,8 +191,12 @@ class AutoSampler:
         self, draws: Draws, rngs: dict[Part, np.random.Generator], ess: int, checked: bool
     ) -> Diagnostics:
         """Sets the columns of these parts."""
-        monitor, x, length = self._monitor, draws.x, len(draws.x) // CHAINS
-        running = [self._moves(part)(self._problem, part, draws.prior, rng) for part, rng in rngs.items()]
+        monitor = self._monitor
+        x = draws.x
+        length = len(draws.x) // CHAINS
+        running = [
+            self._moves(part)(self._problem, part, draws.prior, rng) for part, rng in rngs.items()
+        ]
         order = np.concatenate([part.columns for part in rngs])
         columns = run_of(order) if len(rngs) == 1 else order
 

@@ -17,14 +17,16 @@ from priorhull_engine.sampling.runs import DRAWS_PER_ESS, Monitor, generator
 _TRIAL_DRAWS, _FIRST_THINNING, _BURN_IN_TIMES, _AIMED_TIMES = 16, 5, 4, 6.4
 # Measured: the steps for a draw, in all and for each column. Then a step's seconds in all, for each
 # column and for each step of the tape.
-_STEPS, _SECONDS = (4, 2), (3e-6, 5e-8, 5e-10)
+_STEPS = (4, 2)
+_SECONDS = (3e-6, 5e-8, 5e-10)
 
 
 class EmceeSampler:
     cross_check = True
 
     def __init__(self, monitor: Monitor) -> None:
-        self._monitor, self._problem = monitor, monitor.problem
+        self._monitor = monitor
+        self._problem = monitor.problem
         self.independent = not self._problem.inputs  # with no unknown, there is nothing to walk
 
     def method(self, blocks: Flags) -> str:
@@ -43,7 +45,8 @@ class EmceeSampler:
 
     def run(self, hyper: Floats, ess: int, seed: tuple[int, ...]) -> tuple[Draws, Diagnostics]:
         """Burns in for several autocorrelation times, then draws until the run reaches the ESS."""
-        monitor, width = self._monitor, len(self._problem.inputs)
+        monitor = self._monitor
+        width = len(self._problem.inputs)
         if self.independent:
             return AutoSampler(monitor).run(hyper, ess, seed)
         ensembles = Ensembles(self._problem, hyper, generator(seed, 0, hyper))
@@ -51,7 +54,8 @@ class EmceeSampler:
 
         def judge(draws: Floats) -> Diagnostics:
             x = draws.reshape(-1, width)
-            values, diagnostics = monitor.watch(x), monitor.diagnose(x, ENSEMBLES)
+            values = monitor.watch(x)
+            diagnostics = monitor.diagnose(x, ENSEMBLES)
             # The same draws in order of time, where halving them shows a drift.
             by_time = np.arange(len(x)).reshape(ENSEMBLES, walkers, -1).swapaxes(1, 2)
             drift = (r_hat(quantity, ENSEMBLES) for quantity in values[by_time.ravel()].T)

@@ -144,9 +144,12 @@ class LogOddsOfBeta(Coordinate):
 
     def tail(self, y: Floats, below: Flags) -> Floats:
         """By the smaller of p and 1 - p, which has all its digits."""
-        a, c, is_p = self.a[..., None], self._other[..., None], y < 0
+        a = self.a[..., None]
+        c = self._other[..., None]
+        is_p = y < 0
         arguments = np.broadcast_arrays(np.where(is_p, a, c), np.where(is_p, c, a), expit(-abs(y)))
-        tails, is_lower = np.empty(below.shape), below == is_p
+        tails = np.empty(below.shape)
+        is_lower = below == is_p
         tails[is_lower] = betainc(*(argument[is_lower] for argument in arguments))
         tails[~is_lower] = betaincc(*(argument[~is_lower] for argument in arguments))
         return tails

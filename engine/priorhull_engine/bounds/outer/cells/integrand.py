@@ -53,7 +53,8 @@ class Integrand:
 
     def __init__(self, questions: Questions, question: int) -> None:
         """Writes L as the tests of whole events, p^k (1 - p)^m, times the powers of other terms."""
-        problem, relevant = questions.problem, questions.relevant[question]
+        problem = questions.problem
+        relevant = questions.relevant[question]
         self.blocks: list[int] = np.flatnonzero(relevant).tolist()
         shared = problem.tape.program(list(problem.shared), problem.inputs)
         used = shared.dependence(problem.owner, len(problem.blocks))[0]

@@ -58,7 +58,10 @@ class Mesh:
         """
         self.shape = [len(z) - 1 for z in cuts]
         edges = list(map(Scale.edges, domain.scales, cuts))
-        cells, self._low, self._high, self.work = [], [], [], 0.0
+        cells = []
+        self._low = []
+        self._high = []
+        self.work = 0.0
         for unknown, knots, span in zip(domain.unknowns, grids, domain.spans, strict=True):
             coordinates = unknown.coordinates(knots)
             block_edges = edges[span]

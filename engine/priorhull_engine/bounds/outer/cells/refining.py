@@ -18,8 +18,10 @@ _BISECTIONS, _WIDEST_SHIFT = 16, 7.0  # for the log of the factor from errors to
 
 def _variation(least: Floats, most: Floats, axis: int) -> Floats:
     """How much of each cell's range is due to one axis, to judge by its neighbours along it."""
-    least, most = np.moveaxis(least, axis, 0), np.moveaxis(most, axis, 0)
-    rise_of_least, rise_of_most = np.diff(least, axis=0), np.diff(most, axis=0)
+    least = np.moveaxis(least, axis, 0)
+    most = np.moveaxis(most, axis, 0)
+    rise_of_least = np.diff(least, axis=0)
+    rise_of_most = np.diff(most, axis=0)
     variation = np.zeros(least.shape)
     variation[1:] = np.maximum(rise_of_most, -rise_of_least)
     variation[:-1] = np.maximum(variation[:-1], np.maximum(rise_of_least, -rise_of_most))
@@ -36,7 +38,8 @@ def _errors(mesh: Mesh, excess: Floats) -> list[Floats]:
     ratios = gains / (losses + gains / _HUGE)
     weights = (ratios / ratios.max()) ** _FOCUS / (gains + losses)
     masses = mesh.averaged_masses(weights / weights.max()).reshape(mesh.shape)
-    sizes, errors = masses * np.abs(most), []
+    sizes = masses * np.abs(most)
+    errors = []
     for axis in range(masses.ndim):
         others = tuple(k for k in range(masses.ndim) if k != axis)
         varying = (masses * _variation(least, most, axis)).sum(axis=others) / sizes.sum()

@@ -111,7 +111,8 @@ class _Chances(GriddedUnknown):
     def cells(self, edges: Sequence[Floats]) -> Floats:
         vertices = []
         for corner in itertools.product(*((ends[:-1], ends[1:]) for ends in edges)):
-            chances, left = [], np.ones(1)
+            chances = []
+            left = np.ones(1)
             for log_odds in map(np.ravel, np.meshgrid(*corner, indexing="ij")):
                 chances.append(left * expit(log_odds))
                 left = left * expit(-log_odds)

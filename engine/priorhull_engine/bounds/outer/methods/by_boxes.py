@@ -31,7 +31,8 @@ _BOX_WORK = 400.0  # of weighing and sorting one box
 
 class _AllBoxes:
     def __init__(self, shared: Shared) -> None:
-        questions, seed = shared.plan.questions, (shared.plan.settings.seed, PROOF)
+        questions = shared.plan.questions
+        seed = (shared.plan.settings.seed, PROOF)
         enclosures = Kept[Enclosure]()
         self.of = lru_cache(4)(lambda question: BoxEnclosure(questions, question, seed, enclosures))
         # For a question's tails over the whole set. They serve its first enclosure and its band.

@@ -61,7 +61,9 @@ def _signed(goal: Goal, mesh: Mesh) -> Floats:
 
 def _least_bound(goal: Goal, mesh: Mesh) -> tuple[float, int]:
     """The least trial value that was shown to hold, and the combination of priors nearest to it."""
-    highest, margins, worst = _signed(goal, mesh)[1], dict[float, float](), dict[float, int]()
+    highest = _signed(goal, mesh)[1]
+    margins = dict[float, float]()
+    worst = dict[float, int]()
 
     def margin(trial: float) -> float:
         """From -1 to 1, and at least 0 if no prior passes the trial value."""
@@ -72,7 +74,8 @@ def _least_bound(goal: Goal, mesh: Mesh) -> tuple[float, int]:
             margins[trial] = float(shares.min())
         return margins[trial]
 
-    last, holds = goal.attained, margin(goal.attained) >= 0
+    last = goal.attained
+    holds = margin(goal.attained) >= 0
     for step in goal.noise * 3.0 ** np.arange(_MOST_STEPS):
         trial = min(last - step if holds else last + step, goal.ceiling)
         if (margin(trial) >= 0) != holds:
@@ -91,7 +94,8 @@ class Cells(Method):
     @cached_property
     def _unknowns(self) -> list[GriddedUnknown]:
         """Of the question's blocks. It is empty if the method does not apply."""
-        problem, questions = self.plan.problem, self.plan.questions
+        problem = self.plan.problem
+        questions = self.plan.questions
         relevant = questions.relevant[self.question]
         blocks = [problem.blocks[index] for index in np.flatnonzero(relevant)]
         numbers = sum(max(block.width - 1, 1) for block in blocks)
@@ -149,7 +153,8 @@ class Cells(Method):
     def _prior(self, level: int, combination: int, elsewhere: Floats) -> Floats:
         """That of a combination of the grids' priors. Other blocks are as `elsewhere`."""
         prior = elsewhere.copy()
-        spans, grids = self.plan.problem.priors.block_spans, self._grids[level]
+        spans = self.plan.problem.priors.block_spans
+        grids = self._grids[level]
         places = np.unravel_index(combination, list(map(size, grids)))
         blocks = zip(self._domain.integrand.blocks, self._unknowns, grids, places, strict=True)
         for index, unknown, knots, place in blocks:

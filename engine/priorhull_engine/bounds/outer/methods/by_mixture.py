@@ -91,7 +91,8 @@ class MixtureMeans(_ByMixture):
     @cached_property
     def _raised(self) -> tuple[Mixture, Mixture] | None:
         """A mixture that other questions share, and the same with this question's means."""
-        questions, expansions = self.plan.questions, self.shared.cache(_Expansions)
+        questions = self.plan.questions
+        expansions = self.shared.cache(_Expansions)
         blocks = tuple(np.flatnonzero(questions.relevant[self.question]).tolist())
         if not (whole := expansions.likelihood(blocks)):
             return None

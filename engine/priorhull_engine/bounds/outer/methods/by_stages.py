@@ -76,7 +76,8 @@ class Stages(Method):
     @cached_property
     def _site(self) -> Site | None:
         """The parts of a large tree are many, and their own tests say most of what is known."""
-        site, asked = self.plan.site(self.question), self.plan.questions.asked[self.question]
+        site = self.plan.site(self.question)
+        asked = self.plan.questions.asked[self.question]
         is_part = site and not site.study.tree[site.branch].inputs
         return None if site and is_part and site.study.is_large and not asked.requirements else site
 
@@ -98,7 +99,8 @@ class Stages(Method):
     def _at_level(self, goal: Goal, level: int, known: float) -> Shown | None:
         """`known` is the bound of the level before, or infinite."""
         assert self._site
-        ceiling, first = min(goal.ceiling, known), first_gap(goal, level)
+        ceiling = min(goal.ceiling, known)
+        first = first_gap(goal, level)
         if known < goal.ceiling:
             first = max(first, _LEFT_BY_A_LEVEL * (known - goal.attained))
         layout = self.shared.cache(_layouts)(self._site.study, level)
@@ -141,13 +143,16 @@ class Stages(Method):
 
     def _tails(self, sign: float, thresholds: Floats, wanted: tuple[float, ...]) -> Floats:
         """Bounds on P(y > x) for each x of the `thresholds`, from those at a few of them."""
-        site, tails = self.plan.computed[self.question], np.ones(len(thresholds))
-        study, direction = site.study, -sign if site.works else sign
+        site = self.plan.computed[self.question]
+        tails = np.ones(len(thresholds))
+        study = site.study
+        direction = -sign if site.works else sign
         median = objective(site, Statistic(self.question, QUANTILE, 0.5), sign)
         best = study.extreme(site.branch, median, [self.plan.problem.priors.centre])
         usual = study.marginal(study.coarse, best, site.branch)
         levels = 1 - np.array(wanted) if direction > 0 else np.array(wanted)
-        chances, layout = usual.quantiles(levels), self.shared.cache(_layouts)(study, 0)
+        chances = usual.quantiles(levels)
+        layout = self.shared.cache(_layouts)(study, 0)
         if not np.isfinite(chances).all():
             return tails
         try:

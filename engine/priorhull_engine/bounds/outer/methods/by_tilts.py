@@ -38,7 +38,9 @@ class TiltedDraws(Method):
         return Basis.DRAWS
 
     def bound(self, goal: Goal, request: Request) -> Attempt:
-        tilts, piece, draws = self._tilts, request.piece, request.draws
+        tilts = self._tilts
+        piece = request.piece
+        draws = request.draws
         tilts.work = 0.0
         if goal.kind == MEAN:
             estimate = tilts.mean(piece, goal.sign, draws)
@@ -51,6 +53,7 @@ class TiltedDraws(Method):
         return Attempt(estimate, request.focus, room=_MOST_DRAWS * self.shared.first_draws / draws)
 
     def band(self, thresholds: Floats, level: int) -> Floats:
-        whole, draws = self.shared.whole, self.shared.first_draws
+        whole = self.shared.whole
+        draws = self.shared.first_draws
         rows = zip(BAND_SIGNS, thresholds, strict=True)
         return np.array([self._tilts.tails(whole, sign, draws, x)[2] for sign, x in rows])
