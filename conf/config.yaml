@@ -25,5 +25,9 @@ outputs:
   rank_tests: null
   further_tests: 10
   importance: null
+  importance_groups: null
+  significant: null
+  contributions: null
   cut_sets: null
+  formulas: null
   tests_needed: null

@@ -82,11 +82,18 @@ def _goals(
     endless = questions.asked[question].endless[HIGHEST]  # no draws can then bound a mean
     for kind, places in ((MEAN, ends[:2]), (QUANTILE, ends[2:]))[endless:]:
         known = (kind == MEAN and plan.outer_means(question)) or ceilings
-        scale = abs(envelope.values[places[HIGHEST]][0])
+        scale = max(abs(envelope.values[places[HIGHEST]][0]), envelope.values[places[LOWEST]][0])
         for side, sign in enumerate(SIGNS):
             attained, ceiling = envelope.values[places[side]][0], sign * known[side]
             if math.isfinite(attained + scale):
-                aims = _NOISE * scale, _AIM * gap * scale, _NEAR * scale
+                limits = questions.asked[question].mean_limits if kind == MEAN else ()
+                rooms = [sign * limit - attained for limit in limits if sign * limit > attained]
+                half_room = min(rooms, default=math.inf) / 2  # the other half is for the noise
+                aims = (
+                    min(_NOISE * scale, half_room / VERDICT_ERRORS / 2),
+                    min(_AIM * gap * scale, half_room),
+                    min(_NEAR * scale, half_room),
+                )
                 yield goal(places[side], kind, sign, questions.tail, attained, ceiling, *aims)
     for index, statistic in enumerate(questions.statistics):
         if statistic.question == question and statistic.kind in (BELOW, ABOVE):
@@ -239,7 +246,10 @@ def prove(
     first = {questions.complement[k] if questions.asked[k].mirror else k for k in headline}
     for k in unproved:
         for place, goal in _goals(plan, envelope, k, effort.gap):
-            rank = _REQUIRED if goal.kind == ABOVE else _HEADLINE if k in first else _OTHER
+            is_required = goal.kind == ABOVE or (
+                goal.kind == MEAN and questions.asked[k].mean_limits
+            )
+            rank = _REQUIRED if is_required else _HEADLINE if k in first else _OTHER
             goals.append(Progress(place, goal, rank))
     groups = [own for k in unproved if (own := [each for each in goals if each.goal.question == k])]
     calls, work = [([e.goal for e in own],) for own in groups], 1e9 * cost.enclosure_seconds(plan)

@@ -30,6 +30,11 @@ class Question:
     tail: Tail = LIGHT
     is_integral: bool = False  # over ages. Interval arithmetic cannot enclose that well
     rule_error: float = 0.0  # the share of its value by which a quadrature rule may be off
+    rule_margin: float = 0.0  # and what such rules may add to that, in its own unit
+    mean_limits: tuple[float, ...] = ()  # that requirements set on its mean
+
+    def rule_slack(self, value: float) -> float:
+        return self.rule_error * abs(value) + self.rule_margin
 
     @property
     def endless(self) -> tuple[bool, bool]:
@@ -66,7 +71,8 @@ class Questions:
             quantiles = [(QUANTILE, p) for p in (self.tail, 0.5, 1 - self.tail)]
             kinds = [(MEAN, 0.0), *quantiles, *question.requirements]
             self.statistics += [Statistic(index, kind, at) for kind, at in kinds]
-        self.levels = np.union1d(_BAND_LEVELS, [self.tail, 1 - self.tail])
+        one_sided = [1 - level, level] if any(question.requirements for question in asked) else []
+        self.levels = np.union1d(_BAND_LEVELS, [self.tail, 1 - self.tail, *one_sided])
 
         direct = [b for b in range(blocks) if not problem.sampled[b]]
         self.features = [(b, each) for b in direct for each in problem.blocks[b].features]

@@ -13,7 +13,7 @@ from priorhull_engine.bounds.exact.closed_forms import closed_band
 from priorhull_engine.bounds.outer.goals import Basis, Limit
 from priorhull_engine.bounds.outer.tails import ERRORS
 from priorhull_engine.bounds.plan import Plan
-from priorhull_engine.bounds.questions import HIGHEST, LOWEST
+from priorhull_engine.bounds.questions import HIGHEST, LOWEST, Question
 from priorhull_engine.priors.gamma import Gamma
 from priorhull_engine.priors.tails import NEAR_LARGEST
 from priorhull_engine.tolerances import AGREEMENT, FEWEST_HITS, ROUNDING
@@ -82,10 +82,10 @@ class QuantityBounds:
 
     @property
     def _gaps(self) -> list[float]:
-        """The distance from each end to its outer bound, over its pair's upper end."""
+        """The distance from each end to its outer bound, over its pair's larger size."""
         gaps = []
         for ends in (self.mean, self.interval):
-            scale = abs(ends[HIGHEST].value)
+            scale = max(abs(ends[HIGHEST].value), -ends[LOWEST].value)
             for end in ends:
                 if end.outer.value == end.value:
                     gaps.append(0.0)
@@ -239,12 +239,15 @@ def _beyond_doubles(plan: Plan, question: int, end: int, bound: Bound) -> Bound:
     return replace(bound, outer=Limit(plan.whole_range(question)[end % 2]))
 
 
-def _with_rule_error(bound: Bound, side: int, share: float) -> Bound:
-    """A quadrature rule may be off by this share of the value, under every prior alike."""
-    if not share:
+def _with_rule_error(bound: Bound, side: int, question: Question) -> Bound:
+    """A quadrature rule may be off under every prior alike."""
+    if not (question.rule_error or question.rule_margin):
         return bound
-    outer = bound.outer._replace(value=bound.outer.value * (1 + SIGNS[side] * share))
-    error = max(bound.error, share * bound.value) if math.isfinite(bound.value) else bound.error
+    outer, error = bound.outer, bound.error
+    if math.isfinite(outer.value):
+        outer = outer._replace(value=outer.value + SIGNS[side] * question.rule_slack(outer.value))
+    if math.isfinite(bound.value):
+        error = max(error, question.rule_slack(bound.value))
     return replace(bound, error=error, outer=outer)
 
 
@@ -254,9 +257,9 @@ def _chance_within_rule_error(plan: Plan, envelope: Envelope, statistic: int) ->
         plan.questions.statistics[statistic].question,
         plan.questions.statistics[statistic].at,
     )
-    if not (share := plan.questions.asked[question].rule_error):
+    if not (slack := plan.questions.asked[question].rule_slack(limit)):
         return 0.0
-    around = limit + SIGNS * share * abs(limit)
+    around = limit + SIGNS * slack
     curves = envelope.curves[question] * SIGNS[:, None]
     cdfs = [np.interp(around, curve, plan.questions.levels, left=0, right=1) for curve in curves]
     return float(np.nan_to_num(np.ptp(cdfs, axis=1), nan=1.0).max())
@@ -302,8 +305,8 @@ def quantity_bounds(
     contradicted = any(end.contradicted for end in ends)
     ends = [_with_search_error(each, is_chance) for each in ends]
     ends = [_beyond_doubles(plan, question, k, end) for k, end in enumerate(ends)]
-    share = plan.questions.asked[question].rule_error
-    ends = [_with_rule_error(end, k % 2, share) for k, end in enumerate(ends)]
+    asked = plan.questions.asked[question]
+    ends = [_with_rule_error(end, k % 2, asked) for k, end in enumerate(ends)]
     return QuantityBounds((ends[0], ends[1]), (ends[2], ends[3]), rare, contradicted)
 
 

@@ -82,6 +82,19 @@ class Network:
                 copies[index] = self.add(replace(variable, inputs=inputs)) if changed else index
         return copies[end]
 
+    def substituted(self, end: int, others: Mapping[int, int]) -> int:
+        """What `end` would be with `others` in place of some variables."""
+        copies: dict[int, int] = {}
+        for index, variable in ancestry(self.variables, [end], {}).items():
+            inputs = tuple(copies[source] for source in variable.inputs)
+            is_changed = index not in others and inputs != variable.inputs
+            copies[index] = (
+                self.add(replace(variable, inputs=inputs))
+                if is_changed
+                else others.get(index, index)
+            )
+        return copies[end]
+
     def _known(self, graph: Graph, seen: Event) -> list[KnownFactor] | None:
         """Its factors, if it has nothing but tables of known chances, and some with inputs."""
         found = []

@@ -1,4 +1,4 @@
-"""Outer bounds on importance measures, where the target's mean is that at its events' means.
+"""Outer bounds on importance measures, where no data are shared among the target's unknowns.
 
 Each measure is a ratio N / D of two chances. No prior passes the value r if N - r D <= 0 under all.
 Two versions f and g of the target, such as with an event held failed and working, go into one
@@ -8,9 +8,10 @@ node takes the end of its event's range that makes it greatest:
     value(node) = max over p of  p value(high) + (1 - p) value(low).
 
 A prior gives all nodes of an event the same p, so it can do no better. Dinkelbach's (1967)
-iteration finds the least r.
+iteration finds the least r. Where events share a type, p depends on the path: see `histories.py`.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,7 @@ from priorhull_engine.compile.diagram.nodes import FALSE, HIGH, LOW, TRUE, VARIA
 from priorhull_engine.compile.diagram.pool import Diagram, FullError, Pool, single
 from priorhull_engine.compile.jit import compiled
 from priorhull_engine.importance.extremes import TIE
+from priorhull_engine.importance.histories import Histories
 from priorhull_engine.importance.measures import BIRNBAUM, CRITICALITY, MEASURES, RAW, RRW
 from priorhull_engine.tolerances import AGREEMENT
 
@@ -30,26 +32,34 @@ _F, _G, _ONE = np.array([[0.0, 1, 0, 1], [0, 0, 1, 1], [1, 1, 1, 1]])
 _ROOMS = (8, 64)  # times the target's nodes, for the diagram of a pair
 _SETTLED = 1e-12  # of N: a smaller N - r D is rounding
 _PASSED = 1e-6  # an attained value this share beyond its outer bound is no rounding
-_Hold = tuple[int, int] | None  # a variable, and the side of its nodes that is taken
+_Hold = tuple[Sequence[int], int] | None  # variables, and the side of their nodes that is taken
 
 
 @compiled
-def _greatest(rows: Ints, ranges: Floats, leaves: Floats, ratio: float) -> Floats:
-    """N and D [node, 2] where N - ratio D is greatest. The last two variables mark the leaves.
+def _greatest(rows: Ints, ranges: Floats, after: Ints, leaves: Floats, ratio: float) -> Floats:
+    """N and D [node, history, 2] where N - ratio D is greatest.
 
-    `ranges` are [variable, end, (holds, does not)], and `leaves` [leaf, 2].
+    The last two variables mark the `leaves` [leaf, 2]. `ranges` and `after` are of `Histories`.
     """
-    sums = np.empty((len(rows), 2))
-    of_f = len(ranges)
+    of_f, histories = after.shape
+    sums = np.empty((len(rows), histories, 2))
     for n in range(len(rows)):
         x, low, high = rows[n, VARIABLE], rows[n, LOW], rows[n, HIGH]
         if n <= TRUE or x >= of_f:
             leaf = 0 if n <= TRUE else 2 if x > of_f else 1 if low == FALSE else 3
-            sums[n, 0], sums[n, 1] = leaves[leaf, 0], leaves[leaf, 1]
-        else:
-            end = int(sums[high, 0] - sums[low, 0] > ratio * (sums[high, 1] - sums[low, 1]))
+            sums[n, :, 0] = leaves[leaf, 0]
+            sums[n, :, 1] = leaves[leaf, 1]
+            continue
+        for h in range(histories):
+            failed = after[x, h]
+            rise_of_n = sums[high, failed, 0] - sums[low, h, 0]
+            rise_of_d = sums[high, failed, 1] - sums[low, h, 1]
+            end = int(rise_of_n > ratio * rise_of_d)
             for k in range(2):
-                sums[n, k] = ranges[x, end, 0] * sums[high, k] + ranges[x, end, 1] * sums[low, k]
+                sums[n, h, k] = (
+                    ranges[x, h, end, 0] * sums[high, failed, k]
+                    + ranges[x, h, end, 1] * sums[low, h, k]
+                )
     return sums
 
 
@@ -58,12 +68,12 @@ class ImportanceEnclosure:
     """The target is a sum over the roots of a diagram, each times a weight such as a rate."""
 
     diagram: Diagram
-    ranges: Floats  # of the means, [variable, end, (holds, does not)]
+    histories: Histories
     weights: Floats  # [root, end]
 
     def _pair(self, first: _Hold, second: _Hold) -> Diagram | None:
         """(f and y) or (g and z), with two new variables y and z below all others."""
-        count = len(self.ranges)
+        count = len(self.histories.after)
         for room in _ROOMS:
             pool = Pool(
                 room * len(self.diagram) + room, np.append(self.diagram.order, [count, count + 1])
@@ -74,8 +84,8 @@ class ImportanceEnclosure:
                     rows = self.diagram.rows.copy()
                     mark = int(pool.put(single(marker))[-1])
                     if hold:
-                        variable, child = hold
-                        is_held = rows[:, VARIABLE] == variable
+                        variables, child = hold
+                        is_held = np.isin(rows[:, VARIABLE], variables)
                         rows[is_held, LOW] = rows[is_held, HIGH] = rows[is_held, child]
                     roots = pool.put(rows)[self.diagram.roots].tolist()
                     sides.append([pool.both(root, mark) for root in roots])
@@ -86,7 +96,7 @@ class ImportanceEnclosure:
 
     def _sums(self, pair: Diagram, above: Floats, below: Floats, ratio: float) -> Floats:
         leaves = np.column_stack([above, below])
-        root_sums = _greatest(pair.rows, self.ranges, leaves, ratio)[pair.roots]
+        root_sums = _greatest(pair.rows, *self.histories, leaves, ratio)[pair.roots, 0]
         gains = root_sums[:, 0] > ratio * root_sums[:, 1]
         return np.where(gains, self.weights[:, 1], self.weights[:, 0]) @ root_sums
 
@@ -114,13 +124,14 @@ class ImportanceEnclosure:
         passed = attained - highest > _PASSED * abs(highest) + rounding
         return np.nan if passed else float(np.fmax(highest, attained))
 
-    def bounds(self, variable: int, attained: Floats) -> Floats | None:
-        """Around the `attained` values [side, measure] of one event. Infinite if none is known.
+    def bounds(self, variables: Sequence[int], attained: Floats) -> Floats | None:
+        """Around the `attained` values [side, measure] of one event, or of a group of them.
 
-        None if an attained value passes its outer bound. One of the two is then wrong.
+        A bound is infinite if none is known. The answer is None if an attained value passes its
+        outer bound, since one of the two is then wrong.
         """
-        failed = (variable, HIGH)
-        working = (variable, LOW)
+        failed = (variables, HIGH)
+        working = (variables, LOW)
         signed_bounds = np.empty((2, len(MEASURES)))
         rise = self._pair(failed, working)
         loss = self._pair(None, working)
@@ -140,7 +151,7 @@ class ImportanceEnclosure:
 
     def can_pass(self, other: int, variable: int) -> bool:
         """Might `other` be the more critical under some prior? That is, might its P0 be less?"""
-        if not (pair := self._pair((variable, LOW), (other, LOW))):
+        if not (pair := self._pair(([variable], LOW), ([other], LOW))):
             return True
         more, less = self._sums(pair, _F * (1 - _G), _G * (1 - _F), 1.0)
         return bool(more > less * (1 + TIE))

@@ -70,11 +70,18 @@ def ratios(means: Floats) -> Floats:
 
 
 class Held:
-    """A target whose events have switches."""
+    """A target whose events have switches. After the events come `groups`, each a list of them."""
 
-    def __init__(self, problem: Problem, node: int, switches: Sequence[Switch]) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        node: int,
+        switches: Sequence[Switch],
+        groups: Sequence[Sequence[int]] = (),
+    ) -> None:
         tape = problem.tape
         self.count = len(switches)
+        self.groups = [list(group) for group in groups]
         extra = [switch_input for switch in switches for switch_input in switch]
         self.questions = Questions(problem, [Question(node)], 0.5)
         nodes = [*problem.inputs, *(feature.node for _, feature in self.questions.features)]
@@ -90,10 +97,13 @@ class Held:
     def _rows(
         self, inputs: Floats, events: Ints | None = None, held: Floats = LEFT_ALONE
     ) -> Floats:
-        """Each row of `inputs`, with its one of the `events` held."""
+        """Each row of `inputs`, with its one of the `events`, or its group, held."""
         switches = np.tile(LEFT_ALONE, (len(inputs), self.count, 1))
         if events is not None:
-            switches[np.arange(len(inputs)), events] = held
+            single = np.flatnonzero(events < self.count)
+            switches[single, events[single]] = held
+            for place, members in enumerate(self.groups, self.count):
+                switches[np.ix_(events == place, members)] = held
         return np.hstack([inputs, switches.reshape(len(inputs), -1)])
 
     def slopes(
@@ -120,7 +130,17 @@ class Held:
             if len(rows):
                 held_inputs = self._rows(inputs[rows], events, held)
                 means[rows, place, events] = self.program(held_inputs)[:, 0]
-        return means
+        places = range(self.count, self.count + len(self.groups))
+        return np.dstack([means, *(self._of_group(inputs, place) for place in places)])
+
+    def _of_group(self, inputs: Floats, place: int) -> Floats:
+        """[row, mean]. The target is not linear in a group, so each mean takes its own pass."""
+        whose = np.full(len(inputs), place)
+        p, p1, p0 = (
+            self.program(self._rows(inputs, whose, held))[:, 0]
+            for held in (LEFT_ALONE, HELD_FAILED, HELD_WORKING)
+        )
+        return np.column_stack([p, p1, p0, p - p0, p1 - p0])
 
     def estimated(self, draws: Draws) -> tuple[Floats, Floats]:
         """The measures [measure, event] under one prior, and their errors by batch means."""

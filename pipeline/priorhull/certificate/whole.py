@@ -43,6 +43,8 @@ def _wanted(experiment: Experiment, result: Findings) -> Iterator[tuple[Quantity
     """Claims with no value yet. A requirement gets the ends that can settle its verdict."""
     outputs = experiment.outputs
     for requirement in outputs.requirements:
+        if requirement.of_mean:  # its quantity is a headline, whose means are claimed below
+            continue
         stored = result["requirements"].get(requirement.name)
         needless = {MET: "upper", NOT_MET: "lower"}.get(stored["verdict"] if stored else "")
         bound = {"relation": requirement.relation, "limit": requirement.limit}
@@ -62,6 +64,8 @@ def _tree(
     last = quantities[-1]
     if last.kind != "P" or len(last.seen) != 1 or last.evidence or last.when is not None:
         raise NotCoveredError("it is not the plain chance of a node's state")
+    if experiment.model.exclusions:
+        raise NotCoveredError("the model has exclusions")
     stated = model_and_data(experiment, [quantity.subject for quantity in quantities])
     try:
         return stated, check.FaultTree(stated["model"], stated["data"])

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from priorhull.experiment.laws import NO_LAW, StatedLaw
@@ -119,6 +120,26 @@ class EventSequence:
     factors: tuple[tuple[str, ...], ...]  # of each term: the nodes that hold them
 
 
+@dataclass(frozen=True, eq=False)
+class Case:
+    """The model with something changed. It has the same unknowns, and the same data."""
+
+    name: str
+    place: str
+    model: "Model"
+    amended: frozenset[str]  # nodes and groups
+    factors: Mapping[str, float]  # on the chances or rates of parts and groups
+    given: Mapping[str, int]  # nodes that are held in a state. In `model` they are certain parts
+    observed: tuple[tuple[Input, int], ...]  # states on which its chances are conditional
+
+    @cached_property
+    def affected(self) -> frozenset[str]:
+        """The nodes that differ from those of the unchanged model."""
+        changed = self.amended | self.factors.keys() | self.given.keys()
+        nodes = (name for name in self.model.nodes if {name, self.model.unit(name).name} & changed)
+        return downstream(self.model, nodes)
+
+
 @dataclass(frozen=True)
 class Model:
     nodes: Mapping[str, Node]  # members of groups too
@@ -130,6 +151,10 @@ class Model:
     labels: Mapping[str, str] = field(default_factory=dict)  # by name
     time_unit: str | None = None  # of every result
     populations: Mapping[str, PopulationGroup] = field(default_factory=dict)
+    types: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the events of each
+    exclusions: tuple[tuple[str, ...], ...] = ()  # nodes that are not allowed to fail together
+    cases: Mapping[str, Case] = field(default_factory=dict)
+    formulas: Mapping[str, str] = field(default_factory=dict)  # the texts of outputs.formulas
 
     @property
     def units(self) -> dict[str, Node | Group]:
@@ -174,6 +199,14 @@ class Model:
         """Of all sequences."""
         terms = (names for sequence in self.sequences.values() for names in sequence.factors)
         return {name for names in terms for name in names}
+
+    def sequences_of(
+        self, initiator: str, name: str, of_end_state: bool
+    ) -> tuple[EventSequence, ...]:
+        """One sequence, or those of this initiator that have an end state."""
+        if not of_end_state:
+            return (self.sequences[initiator, name],)
+        return tuple(one for one in self.end_states[name] if one.initiator == initiator)
 
     def has_frequency(self, initiator: str) -> bool:
         return initiator in self.nodes and self.nodes[initiator].law.rate is not None

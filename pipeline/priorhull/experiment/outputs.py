@@ -1,8 +1,18 @@
 """What is asked for."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from priorhull.experiment.data import Seen
+
+
+class Operation(NamedTuple):
+    """+, -, * or / on two operands."""
+
+    symbol: str
+    left: "Operation | Quantity | float"
+    right: "Operation | Quantity | float"
 
 
 @dataclass(frozen=True)
@@ -18,6 +28,15 @@ class Quantity:
     when: float | None = None
     part: str = ""  # a sequence of the initiator `subject`, or a parameter of that population
     since: float | None = None  # the age to which the subject is known to have survived
+    of_end_state: bool = False  # `part` is an end state, and no sequence
+    operands: tuple["Quantity", ...] = ()  # of a formula, or the one that a case is asked for
+    arithmetic: "Operation | Quantity | float" = 0.0  # of a formula
+
+    def with_operands(self) -> Iterator["Quantity"]:
+        """Itself, and all that it is made of."""
+        yield self
+        for operand in self.operands:
+            yield from operand.with_operands()
 
 
 @dataclass(frozen=True)
@@ -28,6 +47,14 @@ class Requirement:
     quantities: tuple[Quantity, ...]
     relation: str
     limit: float
+    of_mean: bool = False  # it is on the posterior mean, and so has no probability
+
+
+class Thresholds(NamedTuple):
+    """An event that passes either is significant."""
+
+    criticality: float
+    raw: float
 
 
 @dataclass(frozen=True)
@@ -44,3 +71,6 @@ class Outputs:
     cut_sets: Quantity | None = None
     tests_needed: str | None = None  # a node
     named: frozenset[str] = frozenset()  # the quantities that are not there by default alone
+    importance_groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # of events
+    significant: Thresholds | None = None
+    contributions: Quantity | None = None

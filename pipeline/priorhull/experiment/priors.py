@@ -45,6 +45,7 @@ class Uncertain:
     meaning: Callable[[], str]  # made only when it is shown
     # The name of each column of the draws, around that of its quantity.
     columns: tuple[str, ...] = ("log {}",)
+    origin: str = ""  # where it is written. A case that keeps it keeps the unknown
 
 
 @dataclass(frozen=True)

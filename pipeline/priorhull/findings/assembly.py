@@ -1,5 +1,6 @@
 """A whole result, put together from a study's envelope and the further studies."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
@@ -19,12 +20,13 @@ from priorhull.findings.bounds import (
     doubts,
     quantity,
     shortfalls,
-    verdict,
 )
 from priorhull.findings.cut_sets import cut_sets
 from priorhull.findings.importance import importance
 from priorhull.findings.results import Findings, RequirementResult, Study, finite, without_nan
+from priorhull.findings.shares import contributions
 from priorhull.findings.tests_needed import tests_needed
+from priorhull.findings.verdicts import verdict
 from priorhull.findings.weak_priors import prior_warnings, weak_prior_warning
 from priorhull.model.analysis import Analysis, model_warnings
 from priorhull.reading.sections.quantities import time_text
@@ -45,7 +47,7 @@ def _requirement(
     cautions = [*analysis.experiment.cautions, weak_prior_warning(analysis, names)]
     if caution := " ".join(filter(None, cautions)):
         found["caution"] = caution
-    if quantities[0].when is not None and "@" not in asked.name.rpartition(")")[2]:
+    if quantities[0].when is not None and "@" not in re.sub(r'"[^"]*"', "", asked.name):
         times = {time_text(each.when or 0): each for each in quantities}
         found["at"] = {
             at: verdict(analysis, envelope, asked, [q], proof) for at, q in times.items()
@@ -59,8 +61,12 @@ def _warnings(analysis: Analysis, envelope: Envelope, result: Findings) -> list[
     for doubt in doubts(analysis, envelope, sorted(prominence.unasked(analysis))):
         found.append(f"{doubt} It was not asked for, so only its row is marked.")
     for name, each in result["requirements"].items():
-        ends = zip(each["probability"], each["error"], strict=True)
-        if any(abs(p - result["level"]) < _CLOSE_ERRORS * (error or 0) for p, error in ends):
+        decisive = each["limit"] if "mean" in each else result["level"]
+        ends = zip(each.get("mean") or each["probability"], each["error"], strict=True)
+        if any(
+            end is not None and abs(end - decisive) < _CLOSE_ERRORS * (error or 0)
+            for end, error in ends
+        ):
             close = f"the verdict on {name} is within Monte Carlo error of changing."
             found.append(f"{close} Raise sampler.ess.")
     if any(each["extremes"] == Status.GRID_ONLY for each in result["quantities"].values()):
@@ -135,6 +141,8 @@ def assemble(
         studies["test_ranking"] = next_tests.ranking(ranked, outputs.further_tests, widths)
     if outputs.importance:
         studies["importance"] = importance(analysis, envelope, hand_out, short, proof)
+    if outputs.contributions:
+        studies["contributions"] = contributions(analysis, hand_out)
     if outputs.cut_sets:
         studies["cut_sets"] = cut_sets(analysis, hand_out)
 

@@ -8,13 +8,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from priorhull.experiment.data import Row
-from priorhull.experiment.outputs import Outputs, Quantity, Requirement
+from priorhull.experiment.outputs import Outputs
 from priorhull.findings import results
 from priorhull.findings.results import (
-    DEPENDS,
     ENCLOSED,
-    MET,
-    NOT_MET,
     Numbers,
     QuantityResult,
     finite,
@@ -22,18 +19,15 @@ from priorhull.findings.results import (
 from priorhull.model.analysis import Analysis, analyse
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.envelope import Envelope
-from priorhull_engine.bounds.outer.goals import Basis, Limit
+from priorhull_engine.bounds.outer.goals import Limit
 from priorhull_engine.bounds.plan import MOST_CORNERS
 from priorhull_engine.bounds.results import (
-    VERDICT_ERRORS,
     Bound,
-    Ends,
     Proof,
     Status,
     band,
     median_bounds,
     outer_band,
-    probability_bounds,
     quantity_bounds,
 )
 from priorhull_engine.bounds.study import InMemory, find_bounds
@@ -127,83 +121,6 @@ def quantity(
     if bounds.rare:
         found["rare_mean"] = True
     return {**found, **_infinite_mean(analysis, name)}
-
-
-def _reaches(end: Bound | Limit, level: float) -> bool:
-    return end.value - VERDICT_ERRORS * end.error >= level
-
-
-def _misses(end: Bound | Limit, level: float) -> bool:
-    return end.value + VERDICT_ERRORS * end.error < level
-
-
-def _basis(verdict: str, ends: Sequence[Ends], level: float) -> Basis:
-    """Of the bounds that settle a verdict, given the probability's `ends` at each time."""
-    lowest, highest = (
-        [end if verdict == DEPENDS else end.outer for end in side]
-        for side in zip(*ends, strict=True)
-    )
-
-    def is_settled(counts: Callable[[Bound | Limit], bool]) -> bool:
-        if verdict == MET:
-            return all(counts(end) and _reaches(end, level) for end in lowest)
-        if verdict == NOT_MET:
-            return any(counts(end) and _misses(end, level) for end in highest)
-        some_miss = any(counts(end) and _misses(end, level) for end in lowest)
-        return some_miss and all(counts(end) and _reaches(end, level) for end in highest)
-
-    if is_settled(lambda end: end.basis != Basis.DRAWS):
-        return Basis.COMPUTATION
-    return Basis.DRAWS if is_settled(lambda _: True) else Basis.NONE
-
-
-def _is_stalled(verdict: str, ends: Sequence[Ends], level: float) -> bool:
-    """Would no more work go to an outer bound that this unproved verdict needs?"""
-    if verdict == MET:
-        return any(not (low.outer.may_tighten or _reaches(low.outer, level)) for low, _ in ends)
-    missing = [high for _, high in ends if high.value < level]
-    return verdict == NOT_MET and not any(high.outer.may_tighten for high in missing)
-
-
-def verdict(
-    analysis: Analysis,
-    envelope: Envelope,
-    requirement: Requirement,
-    quantities: Sequence[Quantity],
-    proof: Proof | None = None,
-    short: list[str] | None = None,
-) -> results.Verdict:
-    """At the worst of `quantities`. An outer bound that is passed is added to `short`."""
-    statistics = [analysis.statistic(requirement, each) for each in quantities]
-    ends = [probability_bounds(analysis.plan, envelope, each, proof) for each in statistics]
-    low, high = (min(side, key=lambda each: each.value) for side in zip(*ends, strict=True))
-    level = analysis.experiment.outputs.level
-    found: results.Verdict = {
-        "probability": [low.value, high.value],
-        "error": [finite(low.error), finite(high.error)],
-        "verdict": MET if low.value >= level else NOT_MET if high.value < level else DEPENDS,
-    }
-    if not proof:
-        return found
-
-    outer = [min(each.outer for each in side) for side in zip(*ends, strict=True)]
-    found["outer_probability"] = [float(np.clip(each.value, 0, 1)) for each in outer]
-    found["outer_error"] = [each.error for each in outer]
-    basis = _basis(found["verdict"], ends, level)
-    # An end that only encloses the truth is attained by no prior, so it shows nothing.
-    if found["verdict"] == DEPENDS and any(analysis.is_enclosed(e.name) for e in quantities):
-        basis = Basis.NONE
-    if any(end.contradicted for pair in ends for end in pair):
-        basis = Basis.NONE
-        if short is not None:
-            short.append(
-                f"an estimate behind {requirement.name} lies outside its outer bound, so one of "
-                "them is wrong, and the verdict is not proved. Raise sampler.ess."
-            )
-    found["proved"], found["basis"] = basis != Basis.NONE, basis.value
-    if basis == Basis.NONE and _is_stalled(found["verdict"], ends, level):
-        found["stalled"] = True
-    return found
 
 
 def doubts(analysis: Analysis, envelope: Envelope, names: Iterable[str]) -> list[str]:

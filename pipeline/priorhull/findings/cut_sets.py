@@ -7,13 +7,16 @@ import numpy as np
 
 from priorhull.findings.bounds import HandOut, Posteriors
 from priorhull.findings.results import CutSet, CutSets, finite
+from priorhull.findings.shares import share_ranges
 from priorhull.model.analysis import Analysis
 from priorhull.model.drivers import cut_sets_of
+from priorhull.model.estimands import expression_of
 from priorhull.model.plant import Weight
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.results import Status
 from priorhull_engine.compile.diagram.cut_sets import count_by_order, largest
 from priorhull_engine.importance.means import Means, own_ranges
+from priorhull_engine.importance.shares import MeanShares
 from priorhull_engine.tolerances import SMALLEST
 
 LISTED = 100
@@ -22,8 +25,11 @@ _Found = list[tuple[Weight, list[int]]]  # each with its weight and its events' 
 
 
 @lru_cache(1)
-def _candidates(analysis: Analysis) -> tuple[_Found, Means]:
-    """The cut sets with the greatest products of their events' highest own means."""
+def _candidates(analysis: Analysis) -> tuple[_Found, Means, list[int]]:
+    """The cut sets with the greatest products of their events' highest own means.
+
+    With their means, and their nodes on the tape.
+    """
     sets, circuit, problem = cut_sets_of(analysis), analysis.circuit, analysis.plan.problem
     tape, network, plant = circuit.tape, circuit.network, analysis.compiler.plant
     nodes = [network.chance({each: 0}) for each in sets.events[1:]]
@@ -44,10 +50,23 @@ def _candidates(analysis: Analysis) -> tuple[_Found, Means]:
     for count in (LISTED, (_CANDIDATES - 1) * LISTED):
         for root, variables in itertools.islice(found, count):
             chosen.append((sets.weights[root], sorted(sets.events[x] for x in variables)))
-        means = Means(analysis.plan, [node(*each) for each in chosen])
+        products = [node(*cut_set) for cut_set in chosen]
+        means = Means(analysis.plan, products)
         if means.exact.all():
             break
-    return chosen, means
+    return chosen, means, products
+
+
+@lru_cache(1)
+def _shares(analysis: Analysis) -> MeanShares:
+    target = analysis.experiment.outputs.cut_sets
+    assert target
+    whole = expression_of(analysis.compiler, target).node
+    return MeanShares(analysis.plan.problem, whole, _candidates(analysis)[2])
+
+
+def shares_at(main: Posteriors, hyper: Floats) -> list[list[float]]:
+    return _shares(main.analysis).estimated(main.run_at(hyper)[0]).tolist()
 
 
 def means_at(main: Posteriors, hyper: Floats) -> list[list[float]]:
@@ -55,7 +74,7 @@ def means_at(main: Posteriors, hyper: Floats) -> list[list[float]]:
 
 
 def cut_sets(analysis: Analysis, hand_out: HandOut) -> CutSets:
-    target, (chosen, means) = analysis.experiment.outputs.cut_sets, _candidates(analysis)
+    target, (chosen, means, _) = analysis.experiment.outputs.cut_sets, _candidates(analysis)
     assert target
     ends, errors = means.ranges, np.zeros(means.ranges.shape)
     if runs := hand_out("cut_sets", means_at, [*zip(means.priors())]):
@@ -63,6 +82,13 @@ def cut_sets(analysis: Analysis, hand_out: HandOut) -> CutSets:
         best = np.array([values.argmin(axis=0), values.argmax(axis=0)])
         ends = np.where(means.exact, ends, np.take_along_axis(values, best, axis=0))
         errors = np.where(means.exact, errors, np.take_along_axis(noise, best, axis=0))
+    shares = None
+    if analysis.experiment.outputs.contributions and chosen:
+        shares = share_ranges(
+            analysis,
+            _shares(analysis),
+            lambda priors: hand_out("cut_set_shares", shares_at, [*zip(priors)]),
+        )
     listed = []
     for k in np.argsort(-ends[1], kind="stable")[:LISTED].tolist():
         weight, variables = chosen[k]
@@ -77,6 +103,8 @@ def cut_sets(analysis: Analysis, hand_out: HandOut) -> CutSets:
         )
         if initiator := weight.initiator:
             each["initiator"] = initiator
+        if shares:
+            each["share"] = shares.ends[k]
         listed.append(each)
     counts = count_by_order(cut_sets_of(analysis).diagram)
     by_order = {str(order): count for order, count in counts.items()}

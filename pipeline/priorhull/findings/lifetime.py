@@ -6,8 +6,9 @@ import numpy as np
 
 from priorhull.experiment.data import Lifetimes, Tests
 from priorhull.experiment.outputs import Outputs
-from priorhull.findings.bounds import Posteriors, shortfalls, side_analysis, solved, verdict
+from priorhull.findings.bounds import Posteriors, shortfalls, side_analysis, solved
 from priorhull.findings.results import MET, Lifetime
+from priorhull.findings.verdicts import verdict
 from priorhull.model.analysis import Analysis
 from priorhull.reading.sections.quantities import at_time
 

@@ -57,6 +57,7 @@ def headline(analysis: Analysis) -> list[str]:
     worst.sort(key=lambda q: (not model.nodes[q.subject].inputs, -(q.when or 0)))
     common = [q for q in reversed(outputs.quantities) if q.kind in ("q", "alpha") and q.size > 1]
     chosen = [each.quantities[-1] for each in outputs.requirements]
+    chosen += [q for q in outputs.quantities if q.kind in ("delta", "formula")]
     chosen += (
         _of_plant(analysis) if model.sequences else [q for q in worst if q.when == worst[0].when]
     )
@@ -100,4 +101,6 @@ def labels(analysis: Analysis, result: Findings) -> dict[str, str]:
     events = list(result["importance"]["events"]) if "importance" in result else []
     for cut_set in result["cut_sets"]["largest"] if "cut_sets" in result else ():
         events += [*cut_set["events"], cut_set.get("initiator", "")]
+    if "contributions" in result:
+        events += [*result["contributions"]["initiators"], *result["contributions"]["sequences"]]
     return found | {name: known[name] for name in events if name in known}

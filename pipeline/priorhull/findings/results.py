@@ -55,8 +55,19 @@ class QuantityResult(Numbers, Outer):
     rare_mean: NotRequired[bool]  # the draws may have missed the values that it rests on
 
 
+class OneSidedBound(TypedDict):
+    attained: float | None
+    outer: float | None
+
+
 class Verdict(TypedDict):
-    probability: list[float]
+    """One on a mean has `mean` and `outer_mean`, and any other the probabilities and a `bound`."""
+
+    probability: NotRequired[list[float]]
+    mean: NotRequired[Pair]
+    outer_mean: NotRequired[Pair]
+    bound: NotRequired[OneSidedBound]
+    contradicted: NotRequired[bool]  # only on its way to a warning
     error: Pair
     verdict: str
     outer_probability: NotRequired[list[float]]
@@ -148,6 +159,15 @@ class FirstTen(TypedDict):
     sometimes: list[str]
 
 
+class Significant(TypedDict):
+    """Events and groups, by whether they pass either threshold."""
+
+    always: list[str]
+    never: list[str]
+    sometimes: list[str]
+    unsettled: list[str]
+
+
 class Importance(TypedDict):
     target: str
     events: dict[str, Measures]  # the most critical first
@@ -156,6 +176,11 @@ class Importance(TypedDict):
     outer: NotRequired[dict[str, Measures]]
     error: NotRequired[dict[str, Measures]]
     certain: list[str]  # events at 0 or 1, which are left out
+    groups: NotRequired[dict[str, Measures]]
+    outer_groups: NotRequired[dict[str, Measures]]
+    error_groups: NotRequired[dict[str, Measures]]
+    significant: NotRequired[Significant]
+    thresholds: NotRequired[dict[str, float]]
 
 
 class CutSet(TypedDict):
@@ -164,6 +189,7 @@ class CutSet(TypedDict):
     error: Pair
     extremes: str
     initiator: NotRequired[str]
+    share: NotRequired[Pair]  # of the target's mean
 
 
 class CutSets(TypedDict):
@@ -173,12 +199,23 @@ class CutSets(TypedDict):
     largest: list[CutSet]
 
 
+class Contributions(TypedDict):
+    """Shares of the target's posterior mean."""
+
+    target: str
+    initiators: dict[str, Pair]
+    sequences: dict[str, Pair]  # by INITIATOR,SEQUENCE
+    extremes: str
+    error: float | None  # the greatest
+
+
 class Studies(TypedDict, total=False):
     history: list[Comparison]
     prior_ranking: PriorRanking
     test_ranking: TestRanking
     importance: Importance
     cut_sets: CutSets
+    contributions: Contributions
 
 
 class MethodUsed(TypedDict):

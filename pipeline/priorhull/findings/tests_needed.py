@@ -5,8 +5,9 @@ import math
 from priorhull.experiment.data import Lifetimes, Row, Tests
 from priorhull.experiment.model import Input
 from priorhull.experiment.outputs import Outputs
-from priorhull.findings.bounds import Posteriors, shortfalls, side_analysis, solved, verdict
+from priorhull.findings.bounds import Posteriors, shortfalls, side_analysis, solved
 from priorhull.findings.results import MET, Planned
+from priorhull.findings.verdicts import verdict
 from priorhull.model.analysis import rows_in
 from priorhull.reading import limits
 

@@ -10,11 +10,11 @@ import numpy as np
 from priorhull.errors import InputError
 from priorhull.experiment.data import Row
 from priorhull.experiment.model import GateNode
-from priorhull.experiment.outputs import Outputs, Quantity, Requirement
+from priorhull.experiment.outputs import Operation, Outputs, Quantity, Requirement
 from priorhull.experiment.whole import Experiment
 from priorhull.model.circuit import Circuit
 from priorhull.model.compiler import Compiler
-from priorhull.model.estimands import estimand
+from priorhull.model.estimands import estimand, expression_of
 from priorhull.model.idle import without_idle_priors
 from priorhull.model.likelihood import Likelihood
 from priorhull.model.parameters import Parameters
@@ -34,6 +34,7 @@ from priorhull_engine.problem import Problem
 
 _BEFORE_REQUIREMENTS = 4  # a question's statistics start with the ends of its mean and its interval
 _ROUNDING = 1e-14  # so that <= and >= hold of a known value that equals the limit but for rounding
+_BEYOND_THE_CENTRE = 10.0  # an operand at an end of its interval may be so many times larger
 _LEAST_MIRRORED = 0.01  # 1 minus a chance that rounds to 1 says nothing of a rare one
 
 
@@ -98,14 +99,23 @@ def _tail_warning(plan: Plan, question: int) -> str | None:
     return None
 
 
+def _divides(quantity: Quantity) -> bool:
+    steps = [one.arithmetic for one in quantity.with_operands()]
+    for step in steps:
+        steps += step[1:] if isinstance(step, Operation) else ()
+    symbols = {step.symbol for step in steps if isinstance(step, Operation)}
+    return "/" in symbols or any(one.kind == "ratio" for one in quantity.with_operands())
+
+
 def model_warnings(analysis: Analysis) -> list[str]:
     """What shows only when the model is solved."""
     warnings = [*analysis.compiler.plant.overlaps(), *unlike_rows(analysis.experiment)]
     for weibull in analysis.weibulls.values():
         warnings += weibull.warnings()
-    for name, question in analysis.question.items():
-        if warning := _tail_warning(analysis.plan, question):
-            warnings.append(f"{name} {warning}")
+    for quantity in analysis.experiment.outputs.quantities:
+        if warning := _tail_warning(analysis.plan, analysis.question[quantity.name]):
+            reason = " It may divide by what comes near 0." if _divides(quantity) else ""
+            warnings.append(f"{quantity.name} {warning}{reason}")
     if enclosed := [name for name in analysis.question if analysis.is_enclosed(name)]:
         named = ", ".join(enclosed[:NAMES_SHOWN]) + ", ..." * (len(enclosed) > NAMES_SHOWN)
         warnings.append(
@@ -118,11 +128,35 @@ def model_warnings(analysis: Analysis) -> list[str]:
 
 def _complement_key(compiler: Compiler, quantity: Quantity) -> tuple[object, ...] | None:
     """What the chances of the two states of one node have in common."""
-    if quantity.kind != "P" or len(quantity.seen) != 1:
+    if quantity.kind != "P" or len(quantity.seen) != 1 or compiler.circuit.is_restricted:
         return None
     if len(compiler.model.nodes[quantity.subject].states) != 2:
         return None
     return quantity.seen[0][0], quantity.evidence, quantity.when, quantity.since
+
+
+def _rule_margin(compiler: Compiler, problem: Problem, quantity: Quantity, node: int) -> float:
+    """What the errors of quadrature in its operands may add to a quantity that is made of them.
+
+    In a difference they do not shrink with the value. To first order they are the sum of
+    |slope in an operand| x |operand| x its share of error, here at the central prior's means.
+    """
+    shares: dict[int, float] = {}
+    waiting = (
+        [] if quantity.kind == "case" else estimand(compiler.model, quantity).operands(compiler)
+    )
+    for inner_compiler, operand in waiting:
+        meant = estimand(inner_compiler.model, operand)
+        waiting += meant.operands(inner_compiler)
+        if not operand.operands and (share := meant.rule_error(inner_compiler)):
+            shares[expression_of(inner_compiler, operand).node] = share
+    if not shares:
+        return 0.0
+    means = problem.own_means(problem.priors.centre)
+    operands = problem.tape.program(list(shares), problem.inputs).once(means)
+    program = problem.tape.program([node], [*problem.inputs, *shares])
+    slopes = program.gradient(0, np.append(means, operands)[None])[0, len(means) :]
+    return _BEYOND_THE_CENTRE * float(np.abs(slopes * operands) @ list(shares.values()))
 
 
 def _questions(
@@ -137,9 +171,13 @@ def _questions(
     program = problem.tape.program(list(nodes.values()), problem.inputs)
     central = dict(zip(nodes, program.once(problem.own_means(problem.priors.centre)), strict=True))
     limits: dict[int, dict[tuple[str, float], None]] = {node: {} for node in nodes.values()}
+    mean_limits: dict[int, list[float]] = {node: [] for node in nodes.values()}
     for requirement in outputs.requirements:
         for quantity in requirement.quantities:
-            limits[nodes[quantity.name]][_limit(requirement)] = None
+            if requirement.of_mean:
+                mean_limits[nodes[quantity.name]].append(requirement.limit)
+            else:
+                limits[nodes[quantity.name]][_limit(requirement)] = None
     asked: dict[int, Question] = {}
     first_state: dict[tuple[object, ...], int] = {}
     for quantity in outputs.quantities:
@@ -156,11 +194,16 @@ def _questions(
             directions=values[quantity.name].trend.directions(),
             requirements=tuple(limits[node]),
             complement=complement,
-            mirror=complement is not None and not limits[node] and is_common,
+            mirror=complement is not None
+            and not limits[node]
+            and not mean_limits[node]
+            and is_common,
             is_chance=meant.is_chance,
             tail=LIGHT if meant.is_chance else tails.of(quantity, node),
             is_integral=meant.is_integral,
             rule_error=meant.rule_error(compiler),
+            rule_margin=_rule_margin(compiler, problem, quantity, node),
+            mean_limits=tuple(mean_limits[node]),
         )
     places = {node: place for place, node in enumerate(asked)}
     return list(asked.values()), {name: places[node] for name, node in nodes.items()}
@@ -199,18 +242,20 @@ def analyse(
     """`rows` stand in for the experiment's data. It has the unknowns of the one `beside` it."""
     sampling, outputs = experiment.sampling, experiment.outputs
     rows = list(rows_in(experiment, experiment.data.order) if rows is None else rows)
-    ages = [quantity.when or 0.0 for quantity in outputs.quantities if quantity.seen]
+    ages = [
+        one.when or 0.0 for whole in outputs.quantities for one in whole.with_operands() if one.seen
+    ]
     ages = list(dict.fromkeys([*beside.circuit.parameters.ages, *ages] if beside else ages))
     with within_limits(experiment):
         model = beside.circuit.model if beside else without_idle_priors(experiment)
-        compiler = Compiler(Circuit(Parameters(model, ages)))
+        compiler = Compiler.with_cases(Parameters(model, ages))
         likelihood = Likelihood(compiler, rows)
         if log_rates := rates_to_hold_in_logs(compiler.parameters, likelihood.weights, rows):
-            compiler = Compiler(Circuit(Parameters(model, ages, log_rates)))
+            compiler = Compiler.with_cases(Parameters(model, ages, log_rates))
             likelihood = Likelihood(compiler, rows)
         circuit, weights = compiler.circuit, likelihood.weights
         _solve_known_tables(circuit, outputs.quantities)
-        values = {one.name: estimand(model, one).expression(compiler) for one in outputs.quantities}
+        values = {one.name: expression_of(compiler, one) for one in outputs.quantities}
         problem = Problem(circuit.tape, circuit.unknowns.blocks, weights, likelihood.tallies)
         weibulls = weibull_priors(compiler.parameters, rows)
         if not beside:

@@ -17,16 +17,25 @@ from priorhull_engine.compile.tape import ONE, ZERO
 from priorhull_engine.compile.variables import Gate, Table, ancestry, certain, certain_state
 from priorhull_engine.expression import Chances, Expression
 from priorhull_engine.importance.switches import Switch, switched
+from priorhull_engine.laws.exponential import Exponential
 from priorhull_engine.laws.law import Life
 from priorhull_engine.trend import FLAT, Trend
 
 
-class _Instance(NamedTuple):
+class Instance(NamedTuple):
     """A node or an event at one time."""
 
     name: str
     age: float
     step: int
+
+
+class Root(NamedTuple):
+    """A basic event."""
+
+    variable: int
+    chances: Sequence[Expression]
+    hazard: Expression | None  # if it is the end of a life
 
 
 class Circuit:
@@ -47,12 +56,14 @@ class Circuit:
         self.unsolved = Unsolved(self.network, self.unknowns)
         self.events: dict[int, str] = {}  # the name of each variable that is a basic event
         self.switches: dict[int, Switch] | None = {} if switches else None  # by variable
+        self.roots: dict[Instance, Root] = {}
         self._apart: dict[int, int] | None = {} if unfolded else None
-        self._variables: dict[_Instance, int] = {}
-        self._shared: dict[_Instance, int] = {}  # the events of groups
+        self._variables: dict[Instance, int] = {}
+        self._shared: dict[Instance, int] = {}  # the events of groups
         self._trends: dict[int, Trend] = {}  # of each root's first state
         self._table_trends: dict[int, Trend] = {}  # of the rows of tables
         self._common_causes = cache(self._causes_by_member)
+        self._allowed = cache(self._outside_exclusions)
 
     def _kept_apart(self, node: int) -> int:
         """In an unfolded circuit, a known number becomes an input with that value."""
@@ -82,9 +93,9 @@ class Circuit:
         apart = self._kept_apart(hazard.node)
         return Chances.after(Expression(self.tape, apart, hazard.low, hazard.high, hazard.trend))
 
-    def _instance(self, node: Input, age: float, step: int) -> _Instance:
+    def _instance(self, node: Input, age: float, step: int) -> Instance:
         age = age if node.name in self.model.ageing else 0.0
-        return _Instance(node.name, age, step - node.previous)
+        return Instance(node.name, age, step - node.previous)
 
     def variable(self, node: Input, age: float = 0.0, step: int = 1) -> int:
         wanted = self._instance(node, age, step)
@@ -113,10 +124,20 @@ class Circuit:
             self.switches[index] = switch
         return index
 
-    def _root(self, name: str, step: int, chances: Sequence[Expression]) -> int:
-        index = self._event(name, step, self._table((), [chance.node for chance in chances]))
+    def _root(
+        self, event: Instance, chances: Sequence[Expression], hazard: Expression | None = None
+    ) -> int:
+        table = self._table((), [chance.node for chance in chances])
+        index = self._event(event.name, event.step, table)
         self._trends[index] = chances[0].trend
+        self.roots[event] = Root(index, chances, hazard)
         return index
+
+    def _root_of_law(self, event: Instance, part: PartLaw) -> int:
+        time = part.time_at_risk(event.age)
+        chances = self.part_chances(part, time)
+        is_exponential = isinstance(part.law, Exponential)
+        return self._root(event, chances, part.life.hazard(time) if is_exponential else None)
 
     def stand_in(self, row: Sequence[int], trend: Trend) -> int:
         """A root that is no event of the model. `trend` is that of its first state."""
@@ -136,8 +157,8 @@ class Circuit:
             self._table_trends[index] = reduce(Trend.__or__, trends).times(0)
         return index
 
-    def _new_variable(self, instance: _Instance, inputs: tuple[int, ...]) -> int:
-        name, age, step = instance
+    def _new_variable(self, instance: Instance, inputs: tuple[int, ...]) -> int:
+        name, _, step = instance
         node = self.model.nodes[name]
         if step == 0:
             return self.network.add(certain(node.initial or 0, len(node.states)))
@@ -146,9 +167,8 @@ class Circuit:
         if group := self.model.group_of(name):
             return self._member(instance, group)
         if node.law.chance:
-            return self._root(name, step, self.parameters.level(name).values)
-        law = self.parameters.law(name)
-        return self._root(name, step, self.part_chances(law, law.time_at_risk(age)))
+            return self._root(instance, self.parameters.fixed_chances(name))
+        return self._root_of_law(instance, self.parameters.law(name))
 
     def _causes_by_member(self, name: str) -> Mapping[str, dict[str, PartLaw]]:
         """The events of an alpha group by name: under "" all, and under each member its own."""
@@ -164,21 +184,19 @@ class Circuit:
             return self._common_causes(group.name)[name]
         return {name: self.parameters.law(name)}
 
-    def _member(self, instance: _Instance, group: Group) -> int:
+    def _member(self, instance: Instance, group: Group) -> int:
         name, age, step = instance
-        spread = self.parameters.spreads[group.name]
         if group.kind == "identical":
-            return self._root(name, step, spread.values)
+            return self._root(instance, self.parameters.fixed_chances(name))
         if group.kind == "joint":
             return self._joint_member(instance, group)
         for event, law in self._common_causes(group.name)[""].items():
-            if (key := _Instance(event, age, step)) not in self._shared:
-                chances = self.part_chances(law, law.time_at_risk(age))
-                self._shared[key] = self._root(event, step, chances)
-        causes = (self._shared[_Instance(event, age, step)] for event in self.causes_of(name))
+            if (key := Instance(event, age, step)) not in self._shared:
+                self._shared[key] = self._root_of_law(key, law)
+        causes = (self._shared[Instance(event, age, step)] for event in self.causes_of(name))
         return self.network.add(Gate(tuple(causes), 2))
 
-    def _joint_member(self, instance: _Instance, group: Group) -> int:
+    def _joint_member(self, instance: Instance, group: Group) -> int:
         """Its state is read off the group's joint state."""
         spread, states = self.parameters.spreads[group.name], len(group.states)
         if (key := instance._replace(name=group.name)) not in self._shared:
@@ -201,6 +219,26 @@ class Circuit:
         """A variable that has its first state when all of `seen` hold."""
         states = [self.network.in_state(self.variable(node, age, step), k) for node, k in seen]
         return self.network.gate(states, len(states))
+
+    def _outside_exclusions(self, age: float, step: int) -> int:
+        barred = [
+            self.outcome(tuple((Input(name), 0) for name in names), age, step)
+            for names in self.model.exclusions
+        ]
+        return self.network.in_state(self.network.gate(barred, 1), 1)
+
+    @property
+    def is_restricted(self) -> bool:
+        return bool(self.model.exclusions or self.parameters.observed)
+
+    def restricted(self, event: int, age: float = 0.0, step: int = 1) -> int:
+        """The event, together with what a case has observed, and with no excluded combination."""
+        events = [event]
+        if self.parameters.observed:
+            events.append(self.outcome(self.parameters.observed, age, step))
+        if self.model.exclusions:
+            events.append(self._allowed(age, step))
+        return self.network.gate(events, len(events))
 
     def trend(self, variable: int, thorough: bool = False) -> Trend:
         """Of the chance of its first state. See `Network.directions` for `thorough`."""

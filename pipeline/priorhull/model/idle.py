@@ -10,9 +10,8 @@ from priorhull.experiment.data import Tests
 from priorhull.experiment.model import Model, closure
 from priorhull.experiment.priors import Known, SameAs, Uncertain
 from priorhull.experiment.whole import Experiment
-from priorhull.model.circuit import Circuit
+from priorhull.model.compiler import Compiler
 from priorhull.model.parameters import Parameters
-from priorhull.model.plant import Plant
 from priorhull.reading.sections.model import is_large
 from priorhull_engine.compile.folding import folded
 from priorhull_engine.compile.variables import ancestry
@@ -26,17 +25,23 @@ def _named(experiment: Experiment) -> set[str]:
             names.update(node.name for seen, _ in row.outcomes for node, _ in seen)
         else:
             names.add(row.name)
-    for quantity in experiment.outputs.quantities:
+    for case in model.cases.values():
+        names.update(case.amended, case.factors, (node.name for node, _ in case.observed))
+    for quantity in (
+        one for whole in experiment.outputs.quantities for one in whole.with_operands()
+    ):
         names.add(quantity.subject)
         names.update(node.name for node, _ in quantity.seen + quantity.evidence)
-    levels = (unit.law.level for unit in model.units.values())
+    models = [model, *(case.model for case in model.cases.values())]
+    levels = (unit.law.level for version in models for unit in version.units.values())
     names.update(level.name for level in levels if isinstance(level, SameAs))
     names |= {initiator for initiator, _ in model.sequences} | model.factors
 
     def sources(name: str) -> list[str]:
-        return [source.name for source in model.nodes[name].inputs]
+        versions = (version.nodes[name] for version in models if name in version.nodes)
+        return [source.name for node in versions for source in node.inputs]
 
-    return closure(names & model.nodes.keys(), sources)
+    return closure(names, sources)
 
 
 def without_idle_priors(experiment: Experiment) -> Model:
@@ -50,8 +55,11 @@ def without_idle_priors(experiment: Experiment) -> Model:
     ]
     if not (model.sequences and is_large(model) and unknown):
         return model
-    circuit = Circuit(Parameters(model))
-    ends = Plant(circuit).variables()
+    compiler = Compiler.with_cases(Parameters(model))
+    circuit = compiler.circuit
+    ends = [
+        end for version in (compiler, *compiler.cases.values()) for end in version.plant.variables()
+    ]
     reached = folded(ancestry(circuit.network.variables, ends, {}), ends)
     needed = _named(experiment) | {circuit.events.get(variable) for variable in reached}
     nodes = dict(model.nodes)

@@ -56,6 +56,8 @@ def _type(compiler: Compiler, blocks: Sequence[Block], of_type: LifeType) -> _Ty
     if not compiler.model.law(name).rate:  # its mean life is light, so it outlives no great age
         return _Type(of_type.events, [], (math.inf, math.inf), 1.0, True, False)
     rate, shape = compiler.parameters.level(name), of_type.turning.slope
+    if rate.block is None and rate.value.value is None and not compiler.model.member_behind(name):
+        rate = compiler.parameters.as_stated(name, "rate")  # of which a case takes a multiple
     if member := compiler.model.member_behind(name):
         near_zero = compiler.parameters.populations.near_zero(member)
     elif rate.block is not None:

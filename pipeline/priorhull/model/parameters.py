@@ -47,6 +47,8 @@ from priorhull_engine.priors.log_gamma import LogGamma
 
 
 class Parameters:
+    observed: Seen = ()  # the states on which a case's chances are conditional
+
     def __init__(
         self, model: Model, ages: Sequence[float] = (), log_rates: Container[str] = ()
     ) -> None:
@@ -74,11 +76,13 @@ class Parameters:
     def _declare(self, units: Sequence[Node | Group]) -> None:
         """Formulas come last, since they may use a deviate that is another's chance or rate."""
         for unit in units:
-            if isinstance(unit, Group):
+            if isinstance(unit, Group) and not isinstance(unit.prior, SameAs):
                 self._declare_spread(unit)
             elif isinstance(unit, TableNode):
                 self._declare_table(unit)
-            elif unit.law.is_free_form and not self.model.like(unit.name):
+            elif (
+                isinstance(unit, Node) and unit.law.is_free_form and not self.model.like(unit.name)
+            ):
                 self.by_age[unit.name] = {age: self._at_age(unit, age) for age in self.ages}
             for key, stated in unit.law.parameters.items():
                 if not isinstance(stated.prior, SameAs | Formula):
@@ -86,6 +90,9 @@ class Parameters:
             if unit.law.deviate:
                 self._deviates[unit.law.deviate] = self.level(unit.name)
         for unit in units:
+            if isinstance(unit, Group) and isinstance(unit.prior, SameAs):
+                alpha = self.spreads[unit.name] = self.spreads[unit.prior.name]
+                self.causes[unit.name] = CommonCause(unit, self.unknowns, alpha)
             if isinstance(formula := unit.law.chance, Formula):
                 deviates = map(self._deviate, formula.deviates, formula.priors)
                 self.stated[unit.name, "chance"] = Unknown(formula.written(list(deviates)))
@@ -160,14 +167,23 @@ class Parameters:
 
     def of(self, name: str, key: str) -> Unknown:
         """A parameter of the law that goes by `name`, in the unit in which it was stated."""
+        return self.as_stated(name, key)
+
+    def as_stated(self, name: str, key: str) -> Unknown:
+        """The same, before any factor of a case."""
         unit = self.model.unit(name)
         if isinstance(prior := unit.law.prior(key), SameAs):
-            return self.of(prior.name, key)
+            return self.as_stated(prior.name, key)
         return self.stated[unit.name, key]
 
     def level(self, name: str) -> Unknown:
         """Its rate, or else its chances."""
         return self.of(name, "rate" if self.model.law(name).rate else "chance")
+
+    def fixed_chances(self, name: str) -> tuple[Expression, ...]:
+        """Of the states of a part that has a plain chance, or of one of several identical ones."""
+        group = self.model.group_of(name)
+        return (self.spreads[group.name] if group else self.level(name)).values
 
     def in_model_unit(self, name: str, key: str) -> Expression:
         """A Weibull's rate is per time^K, so another unit multiplies it by a factor^K."""
@@ -189,7 +205,12 @@ class Parameters:
         unit, law_unit = self.model.unit(name), self.model.law_unit(name)
         stated = unit.law
         if stated.is_free_form:
-            law: Law = AtEachAge({a: Chances(*u.values) for a, u in self.by_age[name].items()})
+            law: Law = AtEachAge(
+                {
+                    a: Chances(*u.values)
+                    for a, u in self.by_age[self.model.type_of(name).name].items()
+                }
+            )
             law_unit = self.model.time_unit
         else:
             values = {

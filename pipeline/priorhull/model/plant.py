@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from priorhull.experiment.model import Condition, EventSequence, Input, Path, Paths
 from priorhull.experiment.outputs import Quantity
+from priorhull.model.cases import CaseCircuit
 from priorhull.model.circuit import Circuit
 from priorhull.reading.sections.quantities import age_and_step
 from priorhull_engine.compile.diagram.building import UnfinishedError
@@ -52,7 +53,10 @@ def _exclude(first: Paths, second: Paths) -> bool:
 
 
 class Plant:
-    def __init__(self, circuit: Circuit) -> None:
+    def __init__(self, circuit: Circuit, base: "Plant | None" = None) -> None:
+        """A case takes from the `base` each tree that it leaves as it is."""
+        self._base = base
+        self._owner = cache(self._plant_for)
         self._circuit = circuit
         self._model = circuit.model
         self._network = circuit.network
@@ -61,6 +65,18 @@ class Plant:
         self._joined = cache(self._join)
         self._solved = cache(self._solve)
         self._chance = cache(self._with_trend)
+
+    def _plant_for(self, initiator: str) -> "Plant":
+        if (
+            not (self._base and isinstance(self._circuit, CaseCircuit))
+            or self._circuit.case.observed
+        ):
+            return self
+        named = {name for exclusion in self._model.exclusions for name in exclusion}
+        sequences = (one for one in self._model.sequences.values() if one.initiator == initiator)
+        for path in (path for sequence in sequences for term in sequence.terms for path in term):
+            named.update(name for step in path for name in (step.node, *dict(step.held)))
+        return self if named & self._circuit.case.affected else self._base
 
     def _make_condition(self, condition: Condition) -> int:
         variable = self._circuit.variable
@@ -86,10 +102,10 @@ class Plant:
                     group.append(paths)
                 else:
                     groups.append([paths])
-        return {
-            factors: [self._network.gate(list(map(self._event, group)), 1) for group in groups]
-            for factors, groups in by_factors.items()
-        }
+        return {factors: list(map(self._any_of, groups)) for factors, groups in by_factors.items()}
+
+    def _any_of(self, group: Sequence[Paths]) -> int:
+        return self._circuit.restricted(self._network.gate(list(map(self._event, group)), 1))
 
     def variables(self) -> list[int]:
         """Of all sequences."""
@@ -97,8 +113,7 @@ class Plant:
         return [event for sequence in sequences for event in _flat(self._joined((sequence,)))]
 
     def _of_end_state(self, name: str, initiator: str) -> _Events:
-        listed = self._model.end_states[name]
-        return self._joined(tuple(one for one in listed if one.initiator == initiator))
+        return self._joined(self._model.sequences_of(initiator, name, of_end_state=True))
 
     def _initiators(self, end_state: str) -> list[str]:
         return list(dict.fromkeys(one.initiator for one in self._model.end_states[end_state]))
@@ -134,16 +149,19 @@ class Plant:
 
     def _by_initiator(self, quantity: Quantity) -> Iterator[tuple[str, _Events]]:
         if quantity.part:
-            sequence = self._model.sequences[quantity.subject, quantity.part]
-            yield quantity.subject, self._joined((sequence,))
+            sequences = self._model.sequences_of(
+                quantity.subject, quantity.part, quantity.of_end_state
+            )
+            yield quantity.subject, self._owner(quantity.subject)._joined(sequences)
             return
         for initiator in self._initiators(quantity.subject):
-            yield initiator, self._of_end_state(quantity.subject, initiator)
+            yield initiator, self._owner(initiator)._of_end_state(quantity.subject, initiator)
 
     def terms(self, quantity: Quantity) -> list[WeightedEvent]:
         """Of a sequence, a frequency, or a chance with no evidence."""
         if quantity.seen:
-            event = self._circuit.outcome(quantity.seen, *age_and_step(self._model, quantity))
+            time = age_and_step(self._model, quantity)
+            event = self._circuit.restricted(self._circuit.outcome(quantity.seen, *time), *time)
             return [WeightedEvent("", Weight(), event)]
         terms = []
         for initiator, events in self._by_initiator(quantity):
@@ -161,11 +179,14 @@ class Plant:
                 product *= parameters.level(name).value
         return product
 
+    def chance(self, term: WeightedEvent) -> Expression:
+        return self._owner(term.initiator)._chance(term.initiator, term.variable)
+
     def expression(self, quantity: Quantity) -> Expression:
         tape = self._circuit.tape
         chances: dict[tuple[str, Weight], list[Expression]] = {}
-        for initiator, weight, event in self.terms(quantity):
-            chances.setdefault((initiator, weight), []).append(self._chance(initiator, event))
+        for term in self.terms(quantity):
+            chances.setdefault((term.initiator, term.weight), []).append(self.chance(term))
         weights = [self.weight(weight) for _, weight in chances]
         sums = [dot(tape, summed, [1.0] * len(summed)) for summed in chances.values()]
         return dot(tape, weights, sums)

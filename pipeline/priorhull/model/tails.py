@@ -14,6 +14,7 @@ import numpy as np
 from priorhull.experiment.outputs import Quantity
 from priorhull.experiment.priors import Member
 from priorhull.model.compiler import Compiler
+from priorhull.model.estimands import estimand, expression_of
 from priorhull.model.life_tails import mean_life_tail
 from priorhull.model.weibull_priors import WeibullPrior
 from priorhull_engine.compile.orders import heaviness
@@ -73,29 +74,47 @@ class Tails:
         for block in parameters.unknowns.blocks:
             if isinstance(block, Scalar):
                 yield block.as_rate(self._tape).node
-        for cause in parameters.causes.values():
-            yield from (share.node for share in cause.shares)
+        for compiler in (self._compiler, *self._compiler.cases.values()):
+            for cause in compiler.parameters.causes.values():
+                yield from (share.node for share in cause.shares)
         for name, population in parameters.model.populations.items():
             for key in population.parameters:
                 yield parameters.populations.parameter(name, key).node
 
     @cached_property
     def _indices(self) -> dict[int, float]:
-        light, rates = list(self._light_nodes()), self._rates
+        return self._followed(self._nodes, self._rates)
+
+    def _followed(self, nodes: Sequence[int], known: Mapping[int, Tail]) -> dict[int, float]:
+        """The tails' indices, from those that are `known` of some steps on the way."""
+        light = list(self._light_nodes())
         given = np.full(len(self._tape), np.nan)
         given[light] = 0.0
-        for node, tail in rates.items():
+        for node, tail in known.items():
             given[node] = 1 / tail.index if tail.index > 0 else math.inf
-        program = self._tape.program(self._nodes, self._problem.inputs)
+        program = self._tape.program(nodes, self._problem.inputs)
         with np.errstate(divide="ignore"):
             indices = 1 / heaviness(program, given[program.nodes])
-        return dict(zip(self._nodes, indices.tolist(), strict=True))
+        return dict(zip(nodes, indices.tolist(), strict=True))
 
-    def of(self, quantity: Quantity, node: int) -> Tail:
+    def _of_composite(self, operands: Sequence[tuple[Compiler, Quantity]], node: int) -> Tail:
+        known = {}
+        for compiler, operand in operands:
+            inner = expression_of(compiler, operand).node
+            is_chance = estimand(compiler.model, operand).is_chance
+            known[inner] = LIGHT if is_chance else self.of(operand, inner, compiler)
+        return known.get(node) or Tail(self._followed([node], self._rates | known)[node])
+
+    def of(self, quantity: Quantity, node: int, compiler: Compiler | None = None) -> Tail:
+        """`compiler` is that of a case, if the quantity is asked in one."""
+        compiler = compiler or self._compiler
         if node in self._tape.values:
             return LIGHT
         if quantity.kind == "mttf":
-            return mean_life_tail(self._compiler, self._problem, self._weights, quantity.subject)
+            return mean_life_tail(compiler, self._problem, self._weights, quantity.subject)
+        if operands := estimand(compiler.model, quantity).operands(compiler):
+            return self._of_composite(operands, node)
         if len(factors := self._tape.factors(node)) == 1 and factors[0] in self._rates:
             return self._rates[factors[0]]  # of which it is a multiple
-        return Tail(self._indices[node])
+        indices = self._indices if node in self._nodes else self._followed([node], self._rates)
+        return Tail(indices[node])

@@ -78,12 +78,19 @@ class Unknowns:
         self.tape = tape
         self.blocks: list[Block] = []
         self.labels: list[Label] = []
+        self._declared: dict[tuple[str, str], int] = {}  # by name, and by the prior's origin
 
     def add(
         self, prior: Prior, name: str, quantities: Sequence[str], outcomes: Sequence[str] = ()
     ) -> int:
-        """A new block. `quantities` name its value, or the chance of each outcome."""
+        """A new block, unless a case has kept this very prior.
+
+        `quantities` name its value, or the chance of each outcome.
+        """
         assert isinstance(prior, Uncertain)
+        if prior.origin and (name, prior.origin) in self._declared:
+            return self._declared[name, prior.origin]
+        self._declared[name, prior.origin] = len(self.blocks)
         width = prior.block.width
         nodes = tuple(self.tape.input() for _ in range(width))
         self.blocks.append(replace(prior.block.without_data(), nodes=nodes))

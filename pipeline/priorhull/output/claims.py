@@ -1,14 +1,17 @@
 """What a result has proved, in words that claim no more than that."""
 
 import math
+import re
+from decimal import ROUND_CEILING, ROUND_FLOOR
 
-from priorhull.experiment.figures import percent, span
+from priorhull.experiment.figures import Ends, figure, percent, span
 from priorhull.findings import results
 from priorhull.findings.results import DEPENDS, ENCLOSED, MET, NOT_MET, STATISTICS, Findings
 
 _WIDEST_GAP, _HIDDEN_GAP = 10.0, 1e-3  # that is shown as a figure; tenths of a percent that are not
 _EFFORT_STEP = 4  # doubling seldom shows
 _NOISY_ERRORS = 4  # nearer to the level than this, no effort could prove a verdict
+_BOUND_DIGITS = 0.005  # relative. A one-sided bound has no stated error, so this sets its digits
 _MOST_NAMED = 3  # quantities in one sentence
 _RESTS_ON = {
     "computation": "That rests on computation alone, with no random draws.",
@@ -44,7 +47,53 @@ def more_effort(result: Findings) -> str:
     return f"proof.effort={max(_EFFORT_STEP * effort, 1):g}"
 
 
+def _open_span(ends: results.Pair, errors: Ends) -> str:
+    return span(ends, errors).replace("? to", "-infinite to").replace("?", "infinite")
+
+
+def mean_range(verdict: results.Verdict) -> str:
+    return _open_span(verdict["mean"], verdict["error"])
+
+
+def bound_text(result: Findings, name: str, verdict: results.RequirementResult) -> str:
+    """Why a verdict need not agree with the two-sided interval."""
+    if not (bound := verdict.get("bound")) or bound["attained"] is None:
+        return ""
+    is_upper = bool(re.search("[<≤][^<>≤≥]*$", name))
+    rounding = ROUND_CEILING if is_upper else ROUND_FLOOR
+    attained, outer = (
+        figure(bound[key], _BOUND_DIGITS * abs(bound[key] or 0), rounding)
+        for key in ("attained", "outer")
+    )
+    said = (
+        f"The one-sided {percent(result['level'])} bound, which the limit must clear, is {attained}"
+    )
+    if bound["outer"] is None:
+        return f"{said} under the worst prior that was found."
+    return f"{said}." if outer == attained else f"{said}, and no prior takes it past {outer}."
+
+
+def _reason_for_mean(result: Findings, verdict: results.RequirementResult) -> str:
+    if verdict.get("proved"):
+        return {
+            MET: "The posterior mean meets it under every prior.",
+            NOT_MET: "The posterior mean meets it under no prior.",
+            DEPENDS: "The posterior mean meets it under some priors only.",
+        }[verdict["verdict"]] + rests_on(verdict)
+    if None in verdict["mean"]:
+        return "The mean may be infinite, or could not be estimated, so this is not settled."
+    if verdict["verdict"] == DEPENDS:
+        return "Means were found on both sides of the limit, but too near it. Raise sampler.ess."
+    way_out = f"Reduce the store with {more_effort(result)}."
+    if verdict.get("stalled"):
+        way_out = "It has stopped gaining, so more effort will not help."
+    shown = outer_probability(verdict)
+    return f"No counter-example was found. The proof shows only a {shown}. {way_out}"
+
+
 def outer_probability(found: results.Verdict) -> str:
+    if "outer_mean" in found:
+        return f"mean {_open_span(found['outer_mean'], found['outer_error'])}"
     if "outer_probability" not in found:
         return "none known"
     return span(found["outer_probability"], found["outer_error"])
@@ -56,6 +105,8 @@ def verdict_text(found: results.Verdict) -> str:
 
 def reason(result: Findings, found: results.RequirementResult) -> str:
     """What was shown of a verdict, and for one that is not proved, what to raise."""
+    if "mean" in found:
+        return _reason_for_mean(result, found)
     needed, outer = percent(result["level"]), outer_probability(found)
     if found.get("proved"):
         return {

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from priorhull.findings.results import STATISTICS
-from priorhull.output.claims import verdict_text
+from priorhull.findings.results import STATISTICS, Statistic
+from priorhull.output.claims import outer_ranges, verdict_text
 from priorhull.output.summaries import (
     Summary,
     point_names,
@@ -26,6 +26,29 @@ def _status(each: Summary) -> str:
 
 def _bounds(each: Summary, name: str) -> list[str]:
     return ranges(each["quantities"][name]) if name in each["quantities"] else ["-", "-"]
+
+
+def _outer(store: Summary, name: str) -> list[str]:
+    """Exact extremes are their own outer bounds."""
+    bounds = store["quantities"].get(name)
+    if not bounds or "outer" not in bounds or bounds["extremes"] == "exact":
+        return ["-", "-"]
+    return outer_ranges(bounds["outer"])
+
+
+def _change(first: Summary, second: Summary, name: str, key: Statistic) -> str:
+    """From the first store to the second, in the lower end and in the upper."""
+    if name not in first["quantities"] or name not in second["quantities"]:
+        return ""
+    texts = []
+    for old, new in zip(
+        first["quantities"][name][key], second["quantities"][name][key], strict=True
+    ):
+        if old is None or new is None:
+            texts.append("?")
+        else:
+            texts.append(f"{new - old:+.3g}" + (f" ({(new - old) / abs(old):+.1%})" if old else ""))
+    return " and ".join(dict.fromkeys(texts))
 
 
 def _requirements(found: Sequence[Summary]) -> list[str]:
@@ -73,6 +96,16 @@ def compare_table(found: Sequence[Summary]) -> TextTable:
     for name in page:
         for k, key in enumerate(STATISTICS):
             rows.append([f"{name} {key}", *(_bounds(each, name)[k] for each in found)])
+            outer = [_outer(store, name)[k] for store in found]
+            if any(text != "-" for text in outer):
+                rows.append(["  outer bounds", *outer])
+            if len(found) == 2 and (change := _change(found[0], found[1], name, key)):
+                rows.append(["  change of each end", "", change])
+    if len(found) == 2 and page:
+        notes.append(
+            "The ends of two stores may have different priors. "
+            "For a difference under one prior, use a case."
+        )
     if len(keys) > _MOST_ROWS:
         notes.append(f"{len(keys):,} settings differ. --json and --csv have them all.")
     if len(names) > len(page):
@@ -88,7 +121,7 @@ def _verdicts(each: Summary, quantity: str) -> Iterator[tuple[str, Any]]:
     """Of the requirements on a quantity, at its own age or step."""
     for name, found in each["requirements"].items():
         if quantity in found["quantities"]:
-            yield name, found.get("at", {}).get(quantity.rpartition("@")[2], found)
+            yield name, found.get("at", {}).get(quantity.rpartition("@")[2].rstrip(")"), found)
 
 
 def tidy_rows(found: Sequence[Summary]) -> list[dict[str, Any]]:

@@ -8,14 +8,16 @@ from priorhull.experiment.figures import Ends, figure, percent, several, span, s
 from priorhull.findings import results
 from priorhull.findings.results import STATISTICS, Findings
 from priorhull.output.claims import (
+    bound_text,
     gap_note,
     gap_text,
+    mean_range,
     outer_probability,
     outer_ranges,
     reason,
     verdict_text,
 )
-from priorhull.output.driver_tables import cut_set_tables, importance_tables
+from priorhull.output.driver_tables import contribution_tables, cut_set_tables, importance_tables
 from priorhull.output.table import TextTable, as_text
 
 _HISTORY_ROWS, _HISTORY_QUANTITIES, _RANKED_ROWS, _DRIVER_ROWS = (
@@ -170,6 +172,8 @@ def outer_table(result: Findings) -> TextTable:
 
 
 def probability(found: results.Verdict) -> str:
+    if "mean" in found:
+        return f"mean {mean_range(found)}"
     if "outer_probability" not in found:
         return span(found["probability"], found["error"])
     outer, outer_errors = found["outer_probability"], found["outer_error"]
@@ -209,12 +213,23 @@ def requirements_table(result: Findings, warned_above: bool = False) -> TextTabl
             )
         notes.append(
             f"{name}: " * (len(required) > 1)
-            + f"{reason(result, found)} {tests_text(found)}".rstrip()
+            + " ".join(
+                filter(
+                    None,
+                    [reason(result, found), bound_text(result, name, found), tests_text(found)],
+                )
+            )
         )
     if not warned_above:
         warned = (verdict for verdict in required.values() if "caution" in verdict)
         notes += dict.fromkeys(f"Warning: {verdict['caution']}" for verdict in warned)
-    headings = ["requirement", "probability", "outer bounds", "verdict"]
+    judged_by = {"mean" if "mean" in verdict else "probability" for verdict in required.values()}
+    headings = [
+        "requirement",
+        " or ".join(sorted(judged_by, reverse=True)),
+        "outer bounds",
+        "verdict",
+    ]
     verdicts = [v for asked in required.values() for v in (asked, *asked.get("at", {}).values())]
     return _with_bases(TextTable("", headings, rows, "\n".join(notes)), verdicts)
 
@@ -269,20 +284,25 @@ def test_ranking_table(found: results.TestRanking) -> TextTable:
     return TextTable(title, ["node", "expected width", "narrows by"], rows, note)
 
 
-def further_tables(result: Findings, most: int = _DRIVER_ROWS) -> list[TextTable]:
-    """With at `most` so many events, and cut sets."""
+def further_tables(
+    result: Findings, most: int = _DRIVER_ROWS, passing: bool = False
+) -> list[TextTable]:
+    """With at `most` so many events and cut sets, and with `passing` all significant events too."""
     found = [own_tests_table(result), history_table(result)]
     if "prior_ranking" in result:
         found.append(prior_ranking_table(result["prior_ranking"]))
     if "test_ranking" in result:
         found.append(test_ranking_table(result["test_ranking"]))
-    found += [*importance_tables(result, most), *cut_set_tables(result, most)]
+    found += [*importance_tables(result, most, passing), *cut_set_tables(result, most)]
     return [table for table in found if table.rows]
 
 
 def tables(result: Findings) -> list[TextTable]:
     found = (make(result) for make in (requirements_table, bounds_table, outer_table))
-    return [table for table in found if table.rows] + further_tables(result)
+    return [table for table in found if table.rows] + [
+        *contribution_tables(result, _DRIVER_ROWS),
+        *further_tables(result),
+    ]
 
 
 def cautions(result: Findings) -> list[str]:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from priorhull.errors import InputError, suggestion
 from priorhull.experiment.model import Model
 from priorhull.experiment.whole import Experiment, Remark, Source
 from priorhull.reading import limits, remarks
+from priorhull.reading.cases import with_cases
 from priorhull.reading.configs import options, with_defaults
 from priorhull.reading.formats import Parts
 from priorhull.reading.formats.recognition import YAML, model_format
@@ -71,7 +73,9 @@ def _model(
 ) -> tuple[Parts, Model]:
     parts = merged_model(top["model"], files, warnings, by_label)
     whole = top["model"].holding(parts.as_model())
-    return parts, read_model(whole, parts.labels, parts.inner, speaks_of_ages(top))
+    with_ages = speaks_of_ages(top)
+    model = replace(read_model(whole, parts.labels, parts.inner, with_ages), types=parts.types)
+    return parts, with_cases(top["model"].mapping(MODEL_KEYS).get("cases"), parts, model, with_ages)
 
 
 def read_experiment(

@@ -9,9 +9,11 @@ from priorhull.errors import suggestion
 from priorhull.experiment.time_units import converted
 from priorhull.reading import limits
 from priorhull.reading.amendments import CHANCES, amended, amended_tree, pass_on_unknowns
+from priorhull.reading.event_types import Typing, names_a_sheet
 from priorhull.reading.formats import ModelFile, Named, Parts
 from priorhull.reading.formats.recognition import Format, endings_in_words, model_format
 from priorhull.reading.labels import Labels
+from priorhull.reading.matching import set_matching
 from priorhull.reading.plant_parts import add_prior_sheet, drop_unreached, names_in
 from priorhull.reading.sections.imported import IMPLIED, note_on
 from priorhull.reading.sections.model import MODEL_KEYS, SHEET_KEYS, sheet_file
@@ -86,12 +88,13 @@ def _with_imports(
         raise found["unit"].fail(f"this differs from {unit.place}, and would change its numbers.")
     settings = imported.settings | {key: each for key, each in found.items() if key in _SHARED}
     held = {"nodes": imported.nodes, "groups": imported.groups}
-    widening = Widening(found["widen"], settings) if "widen" in found else None
+    widening = Widening(found["widen"], settings, imported) if "widen" in found else None
     if widening:
         widening.refuse_too_many(imported.nodes.values())
     own = {key: dict(found[key].mapping()) if key in found else {} for key in _SECTIONS}
     if imported.labels and by_label:
         own = _without_labels(own, imported)
+    types = _add_types(found, imported, own, files, warnings, chain)
     for name, tree in own.pop("event_trees").items():
         old = imported.event_trees.get(name)
         imported.event_trees[name] = amended_tree(old, tree) if old else tree
@@ -110,7 +113,7 @@ def _with_imports(
             if widening and name in imported.inner and _is_known(old):
                 widening.leave_collected(name)
             elif widening and not (new and "rate" in new.mapping() and key == "nodes"):
-                old = widening.unit(old, None if name in changed else name)
+                old = widening.unit(old, name, is_replaced=name in changed)
             held[key][name] = amended(old, new, allowed) if new else old
         for name, each in own[key].items():
             if each.added and name not in held[key]:
@@ -120,10 +123,34 @@ def _with_imports(
             held[key].setdefault(name, each)
     for name in taken - own["nodes"].keys():
         held["nodes"].pop(name, None)  # the group takes over from the file
+    if "matching" in found:
+        set_matching(found["matching"], imported.nodes, imported.labels)
     if widening:
         warnings += widening.warnings()
     cited = [(path, each) for path, each in imported.cited if changed.isdisjoint(path[2:3])]
-    return replace(imported, settings=settings, cited=cited)
+    exclusions = [*imported.exclusions, *items_at(found, "exclusive")]
+    if chain and "cases" in found:
+        warnings.append(f"{found['cases'].place}: the cases of a model.file are left out.")
+    return replace(imported, settings=settings, cited=cited, exclusions=exclusions, types=types)
+
+
+def _add_types(
+    given: Named,
+    imported: Parts,
+    own: dict[str, Named],
+    files: Files,
+    warnings: list[str],
+    chain: _Chain,
+) -> dict[str, tuple[str, ...]]:
+    """Returns the events of each type, with those of the imported types."""
+    types = dict(imported.types)
+    if "types" not in given:
+        return types
+    typing, stated = Typing(imported, own), given["types"].mapping()
+    if names_a_sheet(given["types"]):
+        sheet = given["types"].mapping(SHEET_KEYS, ["file"])
+        stated = typing.read_sheet(sheet_file(sheet, _path(sheet["file"], chain), files), warnings)
+    return types | {name: typing.add(name, entry) for name, entry in stated.items()}
 
 
 def _read_files(found: Named, files: Files, warnings: list[str], chain: _Chain) -> Parts:
@@ -167,4 +194,6 @@ def _joined(old: Parts, new: Parts) -> Parts:
         labels={**old.labels, **new.labels},
         inner=old.inner | new.inner,
         cited=old.cited + new.cited,
+        exclusions=[*old.exclusions, *new.exclusions],
+        types={**old.types, **new.types},
     )

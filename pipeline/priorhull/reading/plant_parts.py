@@ -26,7 +26,7 @@ def _inputs(node: Entry) -> Iterator[str]:
         yield from _inputs(each) if isinstance(each.value, dict) else [each.text()]
 
 
-def _members(groups: Iterable[Entry]) -> set[str]:
+def members_of(groups: Iterable[Entry]) -> set[str]:
     return {each.text() for group in groups for each in items_at(group.mapping(), "members")}
 
 
@@ -34,7 +34,7 @@ def names_in(parts: Parts) -> dict[str, None]:
     """Of events, groups and initiators, and of the inputs that nothing defines."""
     used = [name for node in parts.nodes.values() for name in _inputs(node)]
     used += [name for tree in parts.event_trees.values() for name in named_in(tree)]
-    members = sorted(_members(parts.groups.values()))
+    members = sorted(members_of(parts.groups.values()))
     return dict.fromkeys([*parts.nodes, *parts.groups, *used, *members, *parts.event_trees])
 
 
@@ -47,7 +47,7 @@ def add_prior_sheet(
     """
     units = parts.nodes | parts.groups
     units |= {n: e for each in own.values() for n, e in each.items() if n not in units}
-    members = _members([*parts.groups.values(), *own["groups"].values()])
+    members = members_of([*parts.groups.values(), *own["groups"].values()])
     names = Names(names_in(parts) | names_in(Parts(own["nodes"], own["groups"])), parts.labels)
     rates = {*parts.event_trees, *(name for name, e in units.items() if "rate" in e.mapping())}
     for name, row in read_prior_sheet(file, names, rates, warnings).items():
@@ -57,7 +57,7 @@ def add_prior_sheet(
             raise row.fail(f"{name} has inputs, so a row of the sheet cannot give its prior.")
         is_group = name in parts.groups or name in own["groups"]
         section = own["groups" if is_group else "nodes"]
-        if (written := section.get(name)) and _prevails(
+        if (written := section.get(name)) and prevails(
             written, name in parts.nodes or name in parts.groups
         ):
             cause = f"{name} has its prior from {written.place}, so this row is left out."
@@ -67,7 +67,7 @@ def add_prior_sheet(
             section[name] = amended(written, row, allowed) if written else row
 
 
-def _prevails(written: Entry, amends: bool) -> bool:
+def prevails(written: Entry, amends: bool) -> bool:
     """A sheet replaces a plain known number, but not a prior, an amendment or an override."""
     chances = [each for key, each in written.mapping().items() if key in CHANCES and not each.null]
     plain = (isinstance(each.value, str) and each.file != COMMAND_LINE for each in chances)
@@ -85,8 +85,9 @@ def drop_unreached(parts: Parts, model: Entry) -> Iterator[str]:
     labels = Labels(parts.labels, parts.nodes)
     starts = [labels.name(word, node.place) for word, node in written.mapping().items()]
     starts += [name for tree in parts.event_trees.values() for name in named_in(tree)]
+    starts += [name.text() for exclusion in parts.exclusions for name in exclusion.items(lone=True)]
     reached = closure(starts, lambda name: causes.get(name, ()))
-    missing = sorted(effects.keys() - causes.keys() - _members(parts.groups.values()) - reached)
+    missing = sorted(effects.keys() - causes.keys() - members_of(parts.groups.values()) - reached)
     if missing:
         dropped = closure(missing, lambda name: effects.get(name, ())) - {*missing}
         place, named = parts.nodes[effects[missing[0]][0]].place, ", ".join(missing[:NAMES_SHOWN])

@@ -53,9 +53,14 @@ def _of_node(entry: Entry, path: _Path) -> Iterator[tuple[_Path, Entry]]:
 def take_from_model(model: Entry) -> Taken:
     path = ("model",)
     taken = list(_take(model, "source", path))
-    for key in ("priors", "widen"):
+    sheet_name = _inside(model, "types", dict).get("file")
+    is_sheet = sheet_name is not None and isinstance(sheet_name.value, str)
+    for key in ("priors", "widen", *(["types"] if is_sheet else [])):
         if _inside(model, key, dict):
             taken += _take(model.mapping()[key], "source", (*path, key))
+    for key in ("cases",) if is_sheet else ("types", "cases"):
+        for name, stated in _inside(model, key, dict).items():
+            taken += _of_node(stated, (*path, key, name))
     for key in _NAMED:
         named = _inside(model, key, dict)
         for name, each in list(named.items()):

@@ -3,12 +3,16 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from priorhull.errors import InputError
 from priorhull.experiment.priors import Formula, SameAs, block_of
 from priorhull.reading import limits
+from priorhull.reading.formats import Parts
 from priorhull.reading.formats.open_psa.chances import known_chance
 from priorhull.reading.formats.open_psa.values import RateOverTime, known_value
+from priorhull.reading.patterns import fitting
+from priorhull.reading.plant_parts import members_of
 from priorhull.reading.sections.chances import read_known
 from priorhull.reading.sections.imported import (
     TWO_STATES,
@@ -18,7 +22,7 @@ from priorhull.reading.sections.imported import (
     note_on,
 )
 from priorhull.reading.sections.laws import MissionTime, read_mission_time
-from priorhull.reading.sections.model import WIDEN_KEYS
+from priorhull.reading.sections.model import WIDEN_BY_KEYS, WIDEN_KEYS
 from priorhull.reading.sections.priors import is_jeffreys, read_prior, read_rate
 from priorhull.reading.sections.time_units import read_unit
 from priorhull.reading.text.entries import Entry
@@ -37,11 +41,26 @@ _TOO_RARE = f"are so rare that their strength is cut to the limit, s = {limits.S
 _UNIFORM = "have a uniform prior, for which a Beta or Gamma with its mean and variance stands in"
 
 
+class _Spread(NamedTuple):
+    factor: float
+    s: tuple[float, float] | None
+
+    def changed_by(self, given: Mapping[str, Entry]) -> "_Spread":
+        factor = given["factor"].number(1) if "factor" in given else self.factor
+        return _Spread(factor, given["s"].interval(0) if "s" in given else self.s)
+
+
 class Widening:
-    def __init__(self, entry: Entry, model: Mapping[str, Entry]) -> None:
+    def __init__(self, entry: Entry, model: Mapping[str, Entry], imported: Parts) -> None:
         found = entry.mapping(WIDEN_KEYS, ["factor"])
-        self._s = found["s"].interval(0) if "s" in found else None
-        self._factor = found["factor"].number(1)
+        self._usual = self._spread = _Spread(1.0, None).changed_by(found)
+        self._by_name: dict[str, _Spread] = {}  # the last pattern that fits prevails
+        names = [*imported.nodes, *imported.groups, *members_of(imported.groups.values())]
+        for pattern, other in found.get("by", entry.holding({})).mapping().items():
+            fit = fitting(other.holding(pattern), dict.fromkeys(names), imported.labels, "event")
+            self._by_name |= dict.fromkeys(
+                fit, self._usual.changed_by(other.mapping(WIDEN_BY_KEYS))
+            )
         self._deviates = "deviates" in found and found["deviates"].flag()
         self._model, self._place = model, entry.place
         self._events: list[str] = []  # those of the unit at hand
@@ -59,11 +78,13 @@ class Widening:
                 "nodes that matter under model.nodes."
             )
 
-    def unit(self, entry: Entry, name: str | None) -> Entry:
-        """A node or a group. Nothing is said of one without a `name`."""
+    def unit(self, entry: Entry, name: str, is_replaced: bool) -> Entry:
+        """A node or a group. Nothing is said of one that `is_replaced`."""
         members = entry.mapping().get("members")
-        events = [each.text() for each in members.items()] if members else [name or ""]
-        self._events = events if name else []
+        events = [member.text() for member in members.items()] if members else [name]
+        self._events = [] if is_replaced else events
+        spreads = (self._by_name[one] for one in (name, *events) if one in self._by_name)
+        self._spread = next(spreads, self._usual)
         return self._widened(entry)
 
     def leave_collected(self, name: str) -> None:
@@ -90,8 +111,8 @@ class Widening:
 
     def _strength(self, chances: Sequence[float]) -> Sequence[float] | float:
         """The constrained prior has s = 0.5 / (1 - the largest chance): the sum of the others."""
-        if self._s:
-            return self._s
+        if self._spread.s:
+            return self._spread.s
         s = _CONSTRAINED_SHAPE / math.fsum(sorted(chances)[:-1])
         if s > limits.STRENGTH:
             self._note(_TOO_RARE)
@@ -102,9 +123,11 @@ class Widening:
         values = read_known(by_state_names(p, states), states).values
         if sum(map(bool, values)) == 1:
             return None
-        ranges = [around(each, self._factor, 1) for each in values]
+        ranges = [around(each, self._spread.factor, 1) for each in values]
         # Of one chance, only that is widened. With a factor of 1, its complement must stay exact.
-        each_state = isinstance(p.value, dict) or (isinstance(p.value, list) and self._factor == 1)
+        each_state = isinstance(p.value, dict) or (
+            isinstance(p.value, list) and self._spread.factor == 1
+        )
         t = dict(zip(states, ranges, strict=True)) if each_state else ranges[0]
         return p.holding({"s": self._strength(values), "t": t})
 
@@ -119,12 +142,12 @@ class Widening:
         except InputError:  # the model's reader says so, unless an amendment mends it
             return entry
         block = block_of(prior)
-        widened = block and not block.free and wider(block, outcomes, self._factor, alpha)
+        widened = block and not block.free and wider(block, outcomes, self._spread.factor, alpha)
         if not (isinstance(prior, SameAs) or widened):
             self._note(_OTHER)
         elif not self._deviates:
             self._note(_DEVIATE)
-        elif widened and self._factor > 1:
+        elif widened and self._spread.factor > 1:
             if isinstance(block, Uniform):
                 self._note(_UNIFORM)
             return Imported(entry.holding(widened), note)
@@ -147,8 +170,8 @@ class Widening:
         elif value and time:
             # A test is one mission. The constrained prior of a rate is a Gamma with shape 0.5.
             constrained = min(_CONSTRAINED_SHAPE / value, limits.EXPOSURE)
-            u = [s * time for s in self._s] if self._s else constrained
-            found["rate"] = rate.holding({"u": u, "v": around(value, self._factor)})
+            u = [s * time for s in self._spread.s] if self._spread.s else constrained
+            found["rate"] = rate.holding({"u": u, "v": around(value, self._spread.factor)})
         else:
             self._note(_CERTAIN)
 

@@ -218,7 +218,7 @@ def test_every_claimed_direction_holds():
             claims += bool(direction)
     assert claims > 30
     with_all, against = (questions.asked[analysis.question[name]].directions for name in asked[:2])
-    assert (with_all[0], with_all[3], against[0], against[3]) == (-1, -1, 0, 1)
+    assert (with_all[0], with_all[3], against.get(0), against[3]) == (-1, -1, None, 1)
 
 
 @pytest.mark.slow

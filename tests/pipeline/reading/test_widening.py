@@ -31,7 +31,7 @@ MEAN_0_01 = [
 def test_without_s_each_event_has_the_constrained_strength(expression, s):
     path = tree(A, a=expression)
     nodes = compiled(path, "model.widen={factor:3}").experiment.model.nodes
-    assert (nodes["a"].chance.block.s.high, nodes["b"].chance.block.s.low) == pytest.approx(
+    assert (nodes["a"].law.chance.block.s.high, nodes["b"].law.chance.block.s.low) == pytest.approx(
         (s, 2.5)
     )
     assert ("cut to the limit" in warned(path, "model.widen={factor:3}")) == (s == 1e300)
@@ -40,7 +40,7 @@ def test_without_s_each_event_has_the_constrained_strength(expression, s):
 def test_without_s_a_group_has_the_constrained_strengths():
     path = grouped(A, "alpha-factor", {1: 0.95, 2: 0.04, 3: 0.01}, floats("exponential", 1e-5, 24))
     group = compiled(path, "model.widen={factor:3}").experiment.model.groups["G"]
-    assert (group.prior.block.s.low, group.rate.block.u.low) == pytest.approx((10, 5e4))
+    assert (group.prior.block.s.low, group.law.rate.block.u.low) == pytest.approx((10, 5e4))
 
 
 def test_a_likely_event_is_widened_by_its_own_chance():

@@ -20,21 +20,49 @@ class Chance(Estimand, kinds=["P"]):
     def is_chance(self) -> bool:
         return True
 
+    def _is_restricted(self, circuit: Circuit) -> bool:
+        """A type is no event, so no outcome bears on its chance."""
+        return circuit.is_restricted and self.subject not in self.model.types
+
     def state_asked(self, circuit: Circuit) -> tuple[int, int] | None:
         """A variable and its state, if the quantity is just the chance of that."""
         quantity = self.quantity
         if len(quantity.seen) != 1 or quantity.evidence or quantity.since is not None:
             return None
+        if self._is_restricted(circuit):
+            return None
         ((node, state),) = quantity.seen
         return circuit.variable(node, *age_and_step(self.model, quantity)), state
 
     def expression(self, compiler: Compiler) -> Expression:
+        is_plain = self.quantity.since is None and not table_row(self.model, self.quantity)
+        if is_plain and self._is_restricted(compiler.circuit):
+            return self._restricted(compiler.circuit)
         chance = Expression(compiler.circuit.tape, self._node(compiler), 0.0, 1.0)
         if chance.value is not None or not (asked := self.state_asked(compiler.circuit)):
             return chance
         variable, state = asked
         nodes = [chance.node] * len(self.model.nodes[self.subject].states)
         return chances_by_state(chance.tape, nodes, compiler.trend(variable))[state]
+
+    def _restricted(self, circuit: Circuit) -> Expression:
+        """Without the excluded outcomes, and given what a case has observed."""
+        quantity, time = self.quantity, age_and_step(self.model, self.quantity)
+
+        def chance_of(seen: Seen) -> tuple[int, int]:
+            event = circuit.restricted(circuit.outcome(seen, *time), *time)
+            try:
+                return event, circuit.network.chance({event: 0})
+            except UnfinishedError:
+                circuit.unsolved.enclose({event: f"{seen_text(self.model, seen)},{event}"})
+                return event, circuit.unsolved.rows[event][0]
+
+        event, joint = chance_of(quantity.seen + quantity.evidence)
+        if quantity.evidence or circuit.parameters.observed:
+            _, evidence = chance_of(quantity.evidence)
+            node = given_evidence(circuit.unknowns, joint, evidence, quantity.name)
+            return Expression(circuit.tape, node, 0.0, 1.0)
+        return Expression(circuit.tape, joint, 0.0, 1.0, circuit.trend(event, thorough=True))
 
     def _node(self, compiler: Compiler) -> int:
         quantity, unknowns = self.quantity, compiler.parameters.unknowns

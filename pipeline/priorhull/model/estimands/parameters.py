@@ -1,12 +1,12 @@
 """The parameters of laws, of groups and of populations."""
 
 from priorhull.model.compiler import Compiler
-from priorhull.model.estimands.estimand import Estimand
+from priorhull.model.estimands.estimand import ANY_PARAMETER, Estimand
 from priorhull.reading.sections.quantities import table_row
 from priorhull_engine.expression import Expression
 
 
-class LawParameterValue(Estimand):
+class LawParameterValue(Estimand, kinds=[ANY_PARAMETER]):
     def expression(self, compiler: Compiler) -> Expression:
         return compiler.parameters.in_model_unit(self.subject, self.quantity.kind)
 

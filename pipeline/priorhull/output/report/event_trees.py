@@ -111,6 +111,10 @@ def event_trees(
             _Path({_column(e): e.state for e in path}, each)
         )
     states = {column: model.nodes[name].states for column, name in nodes.items()}
+    shown = {
+        column: column.replace(name, model.labels.get(name, name), 1)
+        for column, name in nodes.items()
+    }
     for initiator, paths in by_initiator.items():
         order, kind = _columns(paths), "frequency" if model.has_frequency(initiator) else "sequence"
         paths.sort(key=lambda each: [-each.states.get(name, len(states[name])) for name in order])
@@ -123,12 +127,14 @@ def event_trees(
             tree = EventTree(initiator, "mean frequency" if is_frequency else "mean chance", part)
             columns = [name for name in order if any(name in each.states for each in own)]
             step = (TREE_WIDTH - _START - 10) / max(len(columns), 1)
-            longest = _LETTER * max((len(_shortened(each)) for each in columns), default=0)
+            longest = _LETTER * max(
+                (len(_shortened(shown[column])) for column in columns), default=0
+            )
             tree.upright = longest > step - 4
             tree.top = round(longest + 14) if tree.upright else 24
             tree.height = tree.top + _ROW * len(own) + 4
             tree.headings = [
-                (round(_START + k * step), e, _shortened(e), sheets.get(nodes[e]))
+                (round(_START + k * step), e, _shortened(shown[e]), sheets.get(nodes[e]))
                 for k, e in enumerate(columns)
             ]
             _draw(tree, own, columns, states, step)

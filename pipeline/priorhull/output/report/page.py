@@ -1,5 +1,6 @@
 """The report: one HTML file with no scripts and no links to anything outside it."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,8 +13,10 @@ from priorhull.experiment.whole import Experiment
 from priorhull.findings.results import Findings
 from priorhull.model.estimands import estimand
 from priorhull.output import tables
+from priorhull.output.driver_tables import contribution_tables
 from priorhull.output.report import plots, words
 from priorhull.output.report.assumptions import assumed, record
+from priorhull.output.report.cases import case_tables, difference_plots
 from priorhull.output.report.images import NARROW, WIDE, Image, image
 from priorhull.output.report.posteriors import StoredPosteriors
 from priorhull.output.report.sources import Sources
@@ -31,6 +34,11 @@ from priorhull_engine.arrays import Floats
 from priorhull_engine.sampling.diagnostics import R_HAT_LIMIT
 
 _MOST_CDFS, _MOST_CURVES, _MOST_ROWS, _MOST_DRIVERS = 12, 4, 2000, 25
+_MOST_CONTRIBUTIONS = 10
+# The place of such a warning is a line of an imported file, or the widening of one.
+_FROM_A_MODEL_FILE = re.compile(
+    r"[^\n]*?(\.(xml|opsa|mef|bif|dft)(\.gz)?:\d+|: model\.widen):", re.IGNORECASE
+)
 _NEAR_ZERO = 1e-9  # a smaller hyperparameter stands in for the limit at 0
 
 
@@ -142,7 +150,11 @@ def report(
         level=percent(result["level"]),
         verdicts=list(words.verdicts(result)),
         findings=_findings(experiment, result),
-        cautions=cautions,
+        cautions=[caution for caution in cautions if not _FROM_A_MODEL_FILE.match(caution)],
+        import_notes=[caution for caution in cautions if _FROM_A_MODEL_FILE.match(caution)],
+        cases=list(case_tables(experiment, result)),
+        differences=difference_plots(experiment, result),
+        contributions=list(contribution_tables(result, _MOST_CONTRIBUTIONS)),
         searched=any(each["extremes"] == "best found" for each in result["quantities"].values()),
         one_prior=tables.one_prior(result),
         requirements=tables.requirements_table(result, warned_above=True),
@@ -151,7 +163,7 @@ def report(
             *[bounds] * (len(bounds.rows) > len(first.rows)),
             tables.outer_table(result),
         ],
-        further=tables.further_tables(result, _MOST_DRIVERS),
+        further=tables.further_tables(result, _MOST_DRIVERS, passing=True),
         plots=_plots(result, grid),
         survival=[
             image(draw, f"Survival: {name}", NARROW)

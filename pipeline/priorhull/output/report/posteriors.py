@@ -10,7 +10,6 @@ from priorhull.errors import InputError
 from priorhull.experiment.whole import Experiment
 from priorhull.findings.results import Findings
 from priorhull.model.analysis import rows_in, within_limits
-from priorhull.model.circuit import Circuit
 from priorhull.model.compiler import Compiler
 from priorhull.model.likelihood import Likelihood
 from priorhull.model.parameters import Parameters
@@ -34,10 +33,11 @@ class StoredUnknowns:
     def __init__(self, experiment: Experiment, store: Arrays | None) -> None:
         self._store, self._blocks = store, dict[str, tuple[Label, Block, bool]]()
         with suppress(InputError), within_limits(experiment):  # an earlier release took more
-            circuit = Circuit(Parameters(experiment.model))
+            compiler = Compiler.with_cases(Parameters(experiment.model))
+            circuit = compiler.circuit
             if not circuit.parameters.by_age:
                 rows = rows_in(experiment, experiment.data.order)
-                weights = Likelihood(Compiler(circuit), rows).weights
+                weights = Likelihood(compiler, rows).weights
                 problem = Problem(circuit.tape, circuit.unknowns.blocks, weights)
                 found = zip(circuit.unknowns.labels, problem.blocks, problem.sampled, strict=True)
                 self._blocks = {each[0].name: each for each in found}

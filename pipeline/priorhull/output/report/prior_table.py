@@ -115,7 +115,7 @@ class _Figures:
         for k, (name, quantity) in enumerate(each.outcomes[:_MOST_OUTCOMES]):
             found = list(self._exact("prior", each.prior.block.without_data(), each.use, k, scale))
             reported = self._result["quantities"].get(quantity) if self._result else None
-            if reported and comparable:
+            if reported and comparable and not self._model.exclusions:
                 mean, hull = tables.ranges(reported)
                 bar = Bar("posterior", mean, hull)
                 found.append((bar, [*reported["mean"], *reported["interval"]]))

@@ -8,6 +8,7 @@ from priorhull.reading.labels import Labels
 _OF_THE_MODEL: dict[object, str] = {
     (): "The model",
     ("priors",): "The sheet of priors",
+    ("types",): "The sheet of types",
     ("widen",): "The widening",
 }
 
@@ -25,6 +26,8 @@ class Sources:
                 self.of_row[path[0]] = text
             elif tuple(path) in _OF_THE_MODEL:
                 self.of_model.append((_OF_THE_MODEL[tuple(path)], text))
+            elif path[0] == "cases":
+                self.of_model.append((f"The case {path[1]}", text))
             else:
                 name, rest = next(iter(labels.names_of(str(path[1]))), str(path[1])), path[2:]
                 while rest[:1] == ["inputs"]:  # as a node written in place is named

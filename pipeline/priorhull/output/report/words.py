@@ -60,7 +60,11 @@ def verdicts(result: Findings) -> Iterator[dict[str, str]]:
         life = f" It is {text}." if (text := tables.lifetime_text(found)) else ""
         chance, reason = tables.probability(found), claims.reason(result, found)
         said = f"The probability that it holds{when} is {chance}. {reason}{life}"
-        said = f"{said} {tables.tests_text(found)}".rstrip()
+        if "mean" in found:
+            said = f"The posterior mean{when} is {claims.mean_range(found)}. {reason}{life}"
+        said = " ".join(
+            filter(None, [said, claims.bound_text(result, name, found), tables.tests_text(found)])
+        )
         if "caution" in found:
             first = first_warned.setdefault(found["caution"], name)
             as_before = f" The warning on {first} holds here too."

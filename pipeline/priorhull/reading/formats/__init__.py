@@ -23,10 +23,13 @@ class Parts:
     labels: Mapping[str, str] = field(default_factory=dict)  # by name
     inner: frozenset[str] = frozenset()  # the nodes that stand for what an event tree collects
     cited: Taken = field(default_factory=list)  # the sources in a YAML model
+    exclusions: Sequence[Entry] = ()  # each a list of nodes
+    types: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the events of each
 
     def as_model(self) -> dict[str, object]:
         trees = {"event_trees": self.event_trees, "end_states": self.end_states}
-        return {**self.settings, "nodes": self.nodes, "groups": self.groups, **trees}
+        units = {"nodes": self.nodes, "groups": self.groups}
+        return {**self.settings, **units, **trees, "exclusive": self.exclusions}
 
 
 @dataclass(frozen=True)

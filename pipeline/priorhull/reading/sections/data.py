@@ -108,7 +108,9 @@ def _time(entry: Entry, key: str, own: str | None, to: str | None, most: float) 
 
 
 def _check_proper(model: Model, rows: list[Row]) -> None:
-    exposed = {row.name for row in rows if isinstance(row, Exposure) and row.time}
+    exposed = {
+        model.level_owner(row.name) for row in rows if isinstance(row, Exposure) and row.time
+    }
     ages: dict[str, set[float]] = defaultdict(set)  # at which each type of part has failed
     for row in (row for row in rows if isinstance(row, Lifetimes)):
         owner = model.level_owner(row.name)

@@ -1,6 +1,5 @@
 """Event trees: the sequences of each initiator, and the end states that gather them."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -8,6 +7,7 @@ from priorhull.errors import InputError, near_name, suggestion
 from priorhull.experiment.model import Condition, EventSequence, Model, Path, Paths
 from priorhull.reading import limits
 from priorhull.reading.labels import sequence_key
+from priorhull.reading.patterns import fitter
 from priorhull.reading.sections.groups import checked_name
 from priorhull.reading.sections.imported import ImportedBranch, note_on
 from priorhull.reading.sections.nodes import read_input, read_state, require_states
@@ -84,10 +84,7 @@ def _matching(
 
     If it fits no name, either may be given by its label.
     """
-    first, *others = map(re.escape, pattern.text().strip().split("*"))
-    # Each middle part is taken at its first place and kept, so no pattern takes long.
-    middle = "".join(f"(?>.*?{each})" for each in others[:-1])
-    fits = re.compile(first + middle + "".join(f".*{each}" for each in others[-1:])).fullmatch
+    fits = fitter(pattern.text())
     with_initiator = "," in pattern.text()
 
     def fitting(known: Mapping[str, str]) -> Iterator[EventSequence]:

@@ -67,7 +67,7 @@ def normal(found: Found, states: Sequence[str]) -> Uncertain:
     centre = Interval(*mean.interval(-_MOST_NORMAL, _MOST_NORMAL))
     block = Normal(centre=centre, sd=sd.number(0, _MOST_NORMAL, strict=True))
     words = f"Normal, with mean {span_of(centre)} and standard deviation {block.sd:g}."
-    return Uncertain(block, ("mean",), lambda: words, ("{}",))
+    return Uncertain(block, ("mean",), lambda: words, ("{}",), found["normal"].place)
 
 
 def _constrained(found: Found, states: Sequence[str]) -> Uncertain:

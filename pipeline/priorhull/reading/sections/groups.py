@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from priorhull.experiment.laws import NO_LAW, StatedLaw
 from priorhull.experiment.model import Group
-from priorhull.experiment.priors import Prior, SameAs, block_of
+from priorhull.experiment.priors import Prior, block_of
 from priorhull.reading import limits
 from priorhull.reading.sections import imported, priors
 from priorhull.reading.sections.chances import read_known
@@ -66,10 +66,7 @@ def _spread(entry: Entry, outcomes: Sequence[str]) -> Prior:
     ends = [str(each.value) for each in t.value] if isinstance(t.value, list) else []
     if sum(as_number(each) or 0 for each in ends) == 1 and ends[0] != "0":
         raise t.fail("a list is an interval. Give t by outcome, as in {1: 0.9, 2: 0.1}.")
-    prior = priors.read_prior(entry, outcomes)
-    if isinstance(prior, SameAs) and len(outcomes) != 2:
-        raise entry.fail("this needs a Dirichlet prior, or known chances as {p: ...}.")
-    return prior
+    return priors.read_prior(entry, outcomes)
 
 
 def read_group(name: str, entry: Entry, states: tuple[str, ...], time: MissionTime) -> Group:

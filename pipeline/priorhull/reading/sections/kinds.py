@@ -7,14 +7,15 @@ name in model/estimands/ builds the quantity, and says what it is.
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from priorhull.errors import shortened, suggestion
 from priorhull.experiment.model import Model
 from priorhull.experiment.outputs import Quantity
-from priorhull.reading.sections import chance_kinds, law_kinds, plant_kinds
+from priorhull.reading.sections import chance_kinds, composite_kinds, law_kinds, plant_kinds
 from priorhull.reading.sections.laws import LIVES
 from priorhull.reading.sections.model import is_large
-from priorhull.reading.sections.quantities import at_time, read_states_of, read_time
+from priorhull.reading.sections.quantities import OF_A_CASE, at_time, read_states_of, read_time
 from priorhull.reading.text.entries import Entry
 
 
@@ -31,6 +32,13 @@ class Kind:
 
 _OF_A_LAW = Kind("NODE", law_kinds.read_parameter, law_kinds.unknown_parameters, rank=2)
 _COEFFICIENT = Kind("NODE", law_kinds.read_parameter, law_kinds.unknown_parameters)
+
+
+def _of_operand(text: str, entry: Entry, model: Model) -> Quantity:
+    return read_quantity(text.strip(), entry, model)
+
+
+_OF_A_CASE = Kind("CASE,QUANTITY", partial(composite_kinds.read_of_case, _of_operand))
 KINDS = {
     "P": Kind(
         "A=failed|B=working", read_states_of, chance_kinds.chances, is_chance=True, timed=True
@@ -49,6 +57,8 @@ KINDS = {
     "population": Kind(
         "GROUP,shape", law_kinds.read_of_population, law_kinds.of_populations, rank=2
     ),
+    **dict.fromkeys(OF_A_CASE, _OF_A_CASE),
+    "formula": Kind("NAME", partial(composite_kinds.read_formula, _of_operand)),
     "intercept": _COEFFICIENT,
     "slope": _COEFFICIENT,
 }
@@ -71,6 +81,8 @@ def read_quantity(text: str, entry: Entry, model: Model) -> Quantity:
     name, inside, when = match.groups()
     if name not in (kinds := _all_kinds()):
         raise entry.fail(f"{name!r} is not a kind of quantity.{suggestion(name, kinds)}")
+    if when is not None and name in OF_A_CASE:  # the time is that of the quantity inside
+        inside, when = f"{inside}@{when}", None
     quantity = kinds[name].read(name, inside, entry, model)
     if when is None:
         return quantity

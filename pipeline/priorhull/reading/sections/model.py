@@ -17,6 +17,7 @@ from priorhull.experiment.model import (
 )
 from priorhull.experiment.priors import Formula, SameAs
 from priorhull.reading import limits
+from priorhull.reading.labels import event_named
 from priorhull.reading.limits import NAMES_SHOWN
 from priorhull.reading.remarks import SOURCE
 from priorhull.reading.sections.event_trees import END_STATES, EVENT_TREES, with_event_trees
@@ -48,15 +49,38 @@ WIDEN_KEYS = {
     "factor": Key(keys.NUMBER, "Each prior mean runs from p / factor to p x factor"),
     "deviates": Key(keys.FLAG, "Whether to widen the means of deviates too"),
 }
+WIDEN_BY_KEYS = {key: WIDEN_KEYS[key] for key in ("factor", "s")}
+WIDEN_KEYS["by"] = Key(by_name(keys.mapping_of(WIDEN_BY_KEYS)), "Another widening, by pattern")
 SHEET_KEYS = {
     "file": Key(keys.NAME, "A path, relative to this file"),
     "sheet": Key(keys.NAME, "Which sheet of a workbook"),
     "ignore": Key(keys.NAMES, "The headings of columns that are left out on purpose"),
 }
+TYPE_KEYS = {
+    key: form for key, form in NODE_KEYS.items() if key not in ("gate", "inputs", "k", "table")
+}
+TYPE_KEYS["events"] = Key(keys.NAMES, "Patterns for the events that share this unknown")
+CASE_KEYS = {
+    "nodes": Key(by_name(defined("node")), "Amendments, as for an imported model"),
+    "groups": Key(by_name(defined("group")), "Amendments of groups"),
+    "times": Key(by_name(keys.NUMBER), "A factor on chances or rates, by pattern"),
+    "given": Key(by_name(keys.NAME), "The states in which nodes are held"),
+    "observed": Key(by_name(keys.NAME), "The states on which its chances are conditional"),
+}
 MODEL_KEYS = {
     "states": STATES,
     "nodes": Key(by_name(defined("node")), "The nodes, by name"),
     "groups": Key(by_name(defined("group")), "Common-cause, identical and joint groups, by name"),
+    "types": Key(
+        keys.either(
+            keys.mapping_of(SHEET_KEYS | SOURCE, ["file"]),
+            by_name(keys.mapping_of(TYPE_KEYS | SOURCE, ["events"])),
+        ),
+        "Unknowns that several events share, by name or from a sheet",
+    ),
+    "matching": Key(by_name(by_name(True)), "Keys to set in every node that has them, by pattern"),
+    "exclusive": Key(keys.listed(keys.NAMES), "Nodes that are not allowed to fail together"),
+    "cases": Key(by_name(keys.mapping_of(CASE_KEYS | SOURCE)), "The model with something changed"),
     "event_trees": EVENT_TREES,
     "end_states": END_STATES,
     "mission_time": MISSION_TIME,
@@ -81,11 +105,16 @@ def sheet_file(given: Mapping[str, Entry], name: str, files: Files) -> SheetFile
 
 
 def read_model(
-    entry: Entry, labels: Mapping[str, str], inner: Container[str], with_ages: bool
+    entry: Entry,
+    labels: Mapping[str, str],
+    inner: Container[str],
+    with_ages: bool,
+    already_read: Mapping[str, Node] | None = None,
 ) -> Model:
     """From an entry whose files have been merged in. The `inner` nodes count as nested.
 
     A rate with no mission time is an exponential life `with_ages`, or beside other lifetimes.
+    The nodes that are `already_read` are not read again, unless their states have changed.
     """
     given = entry.mapping(MODEL_KEYS)
     usual = read_states(given, TWO_STATES)
@@ -100,7 +129,10 @@ def read_model(
         raise entry.fail(cause)
     states = _states(written, {name: node.states for name, node in nodes.items()}, usual)
     for name, node_entry in written.items():
-        nodes[name] = read_node(name, node_entry, states, time, name not in named or name in inner)
+        node = (already_read or {}).get(name)
+        if not node or node.states != states[name]:
+            node = read_node(name, node_entry, states, time, name not in named or name in inner)
+        nodes[name] = node
     model = Model(
         with_types(nodes), groups, labels=labels, time_unit=time.unit, populations=populations
     )
@@ -109,7 +141,21 @@ def read_model(
         rule = "'logistic' or lifetimes, and previous(), cannot be in one model"
         raise entry.fail(f"{rule}: a time would be both an age and a step.")
     _check_links(model)
-    return with_event_trees(in_common_units(model), given)
+    exclusions = tuple(_exclusion(listed, model) for listed in items_at(given, "exclusive"))
+    return with_event_trees(replace(in_common_units(model), exclusions=exclusions), given)
+
+
+def _exclusion(entry: Entry, model: Model) -> tuple[str, ...]:
+    if not isinstance(entry.value, list) or not entry.value:
+        raise entry.fail("each exclusion is a list of nodes, as in exclusive: [[A, B]].")
+    names = [
+        event_named(one.text(), one, model).choice(model.nodes, "a node") for one in entry.items()
+    ]
+    if len(set(names)) < len(names):
+        raise entry.fail("a node is listed twice.")
+    for name in names:
+        require_states(model, name, entry.place)
+    return tuple(names)
 
 
 def _read_groups(
@@ -229,7 +275,10 @@ def _some(names: list[str]) -> str:
 def oddities(model: Model) -> Iterator[str]:
     """What is allowed, but is often a slip that changes the answer."""
     fed = {each.name for node in model.nodes.values() for each in node.inputs} | _in_trees(model)
-    used = fed | _lend_unknowns(model)
+    used = fed | _lend_unknowns(model) | model.types.keys()
+    used.update(name for exclusion in model.exclusions for name in exclusion)
+    for case in model.cases.values():
+        used.update(source.name for node in case.model.nodes.values() for source in node.inputs)
     roots = (
         name
         for name, node in model.nodes.items()
@@ -256,6 +305,18 @@ def in_state(node: Input, state: Entry, model: Model) -> tuple[Input, int]:
     return node, read_state(state, node.name, model.nodes[node.name].states)
 
 
+def _check_shared_factors(model: Model, group: Group, shared: SameAs) -> None:
+    if group.kind != "alpha":
+        raise InputError(f"{shared.place}: 'same_as' cannot be used for {group.kind!r}.")
+    if not (other := model.groups.get(shared.name)):
+        hint = suggestion(shared.name, model.groups)
+        raise InputError(f"{shared.place}: there is no group {shared.name!r}.{hint}")
+    is_alike = other.kind == "alpha" and len(other.members) == len(group.members)
+    if not is_alike or isinstance(other.prior, SameAs):
+        rule = f"{len(group.members)} members, and alpha factors of its own"
+        raise InputError(f"{shared.place}: {shared.name} must have {rule}.")
+
+
 def _check_links(model: Model) -> None:
     for node in model.nodes.values():
         for each in node.inputs:
@@ -267,7 +328,7 @@ def _check_links(model: Model) -> None:
     for unit in units.values():
         shared = unit.law.level
         if isinstance(unit, Group) and isinstance(unit.prior, SameAs):
-            raise InputError(f"{unit.prior.place}: 'same_as' cannot be used for {unit.kind!r}.")
+            _check_shared_factors(model, unit, unit.prior)
         if isinstance(shared, SameAs):
             if shared.name not in units:
                 cause = f"there is no node or group {shared.name!r}."
@@ -289,5 +350,6 @@ def is_large(model: Model) -> bool:
 
 def top_nodes(model: Model) -> list[Node]:
     fed = {each.name for node in model.nodes.values() for each in node.inputs if not each.previous}
-    fed |= _in_trees(model)
+    fed |= _in_trees(model) | model.types.keys()
+    fed.update(name for names in model.exclusions for name in names if model.nodes[name].nested)
     return [e for name, e in model.nodes.items() if name not in fed and model.has_states(name)]

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,13 +13,17 @@ from priorhull.experiment.model import Input, Model
 from priorhull.experiment.outputs import Outputs, Quantity, Requirement
 from priorhull.reading import limits
 from priorhull.reading.labels import Labels
+from priorhull.reading.sections.drivers import read_importance_groups, read_thresholds
 from priorhull.reading.sections.kinds import default_quantities, kind_named, read_quantity
 from priorhull.reading.sections.lifetime_data import LIFETIME_KEYS
+from priorhull.reading.sections.model import top_nodes
 from priorhull.reading.sections.nodes import require_states
 from priorhull.reading.sections.quantities import (
+    OF_A_CASE,
     at_time,
     chance,
     changes_with_time,
+    in_case,
     parameter,
     read_time,
 )
@@ -34,6 +39,7 @@ def speaks_of_ages(top: Mapping[str, Entry]) -> bool:
     """Does the experiment ask about an age or a mean life, or give lifetimes of anything?"""
     outputs = top["outputs"].mapping()
     asked = [each for key in ("quantities", "require") for each in outputs[key].items(lone=True)]
+    asked += outputs["formulas"].mapping().values()
     rows = (each.mapping() for each in top["data"].items())
     lives = any(each.keys() & LIFETIME_KEYS.keys() for each in rows)
     return (
@@ -65,28 +71,51 @@ def _times(found: dict[str, Entry], model: Model, data: Data) -> list[float]:
 
 
 def _at_times(quantity: Quantity, model: Model, times: Sequence[float]) -> list[Quantity]:
-    if (
-        quantity.when is None
-        and kind_named(quantity.kind).timed
-        and changes_with_time(model, quantity)
-    ):
+    if quantity.when is None and changes_with_time(model, quantity):
         return [at_time(quantity, when) for when in times]
     return [quantity]
+
+
+def _is_chance(quantity: Quantity, model: Model) -> bool:
+    if quantity.kind == "case":
+        return _is_chance(quantity.operands[0], model)
+    if quantity.kind == "sequence":
+        sequences = model.sequences_of(quantity.subject, quantity.part, quantity.of_end_state)
+        return not any(factors for sequence in sequences for factors in sequence.factors)
+    return kind_named(quantity.kind).is_chance
 
 
 def _requirement(entry: Entry, model: Model, times: Sequence[float]) -> Requirement:
     match = re.fullmatch(r"(.*\)[^<>≤≥()]*)(<=|>=|<|>|≤|≥)([^<>()]*)", entry.text())
     if not match:
         raise entry.fail("a requirement is a quantity, < or >, and a number: P(S=failed) < 0.2.")
-    quantities = _at_times(read_quantity(match[1].strip(), entry, model), model, times)
+    mean = re.fullmatch(r"\s*mean\s*\((.*)\)\s*(@[^()]*)?", match[1])
+    text = mean[1] + (mean[2] or "") if mean else match[1]
+    quantities = _at_times(read_quantity(text.strip(), entry, model), model, times)
     relation = {"≤": "<=", "≥": ">="}.get(match[2], match[2])
-    first = quantities[0]
-    is_chance = kind_named(first.kind).is_chance
-    if first.kind == "sequence":
-        is_chance = not any(model.sequences[first.subject, first.part].factors)
-    bounds = (0, 1) if is_chance else ()
+    bounds = (0, 1) if _is_chance(quantities[0], model) else ()
     limit = entry.holding(match[3].strip()).number(*bounds)
-    return Requirement(entry.text().strip(), tuple(quantities), relation, limit)
+    return Requirement(entry.text().strip(), tuple(quantities), relation, limit, bool(mean))
+
+
+def _for_cases(
+    model: Model, asked: Sequence[Quantity], usual: Sequence[Quantity]
+) -> list[Quantity]:
+    """Beside a difference or a ratio, its two sides. A case of which nothing is asked gets one."""
+    named = {
+        part.subject for one in asked for part in one.with_operands() if part.kind in OF_A_CASE
+    }
+    tops = {node.name for node in top_nodes(model) if node.inputs}
+    worst = [one for one in usual if one.kind == "P" and one.subject in tops and not one.seen[0][1]]
+    main = [one for one in usual if one.kind == "frequency" and not one.part][:1]
+    main = main or [one for one in worst if one.subject == worst[0].subject][-1:]
+    added = [
+        in_case("delta", name, one) for name in model.cases if name not in named for one in main
+    ]
+    for quantity in [*asked, *added]:
+        if quantity.kind in ("delta", "ratio"):
+            added += [quantity.operands[0], in_case("case", quantity.subject, quantity.operands[0])]
+    return added
 
 
 def _target(entry: Entry, model: Model, times: Sequence[float]) -> Quantity | None:
@@ -114,6 +143,8 @@ def _target(entry: Entry, model: Model, times: Sequence[float]) -> Quantity | No
 def read_outputs(entry: Entry, model: Model, data: Data, imported: Sequence[Entry]) -> Outputs:
     """`imported` are the quantities that the model's files ask for."""
     found = entry.mapping()
+    formulas = found["formulas"].mapping()
+    model = replace(model, formulas={name: text.text() for name, text in formulas.items()})
     times = _times(found, model, data)
 
     def asked(each: Entry) -> list[Quantity]:
@@ -123,6 +154,8 @@ def read_outputs(entry: Entry, model: Model, data: Data, imported: Sequence[Entr
     for further in (*imported, *found["quantities"].items(lone=True)):
         with left_out_if_tolerant(further.place):
             quantities += asked(further)
+    for name, text in formulas.items():
+        quantities += asked(text.holding(parameter("formula", name).name))
     requirements: list[Requirement] = []
     for required in found["require"].items(lone=True):
         with left_out_if_tolerant(required.place):
@@ -130,9 +163,14 @@ def read_outputs(entry: Entry, model: Model, data: Data, imported: Sequence[Entr
     quantities += [one for each in requirements for one in each.quantities]
     targets = found["rank_priors"], found["rank_tests"]
     ranked = [None if each.null else asked(each)[-1] for each in targets]
-    explained = [_target(found[key], model, times) for key in ("importance", "cut_sets")]
+    explained = [
+        _target(found[key], model, times) for key in ("importance", "cut_sets", "contributions")
+    ]
+    _check_drivers(found, explained[0], explained[2])
     quantities += filter(None, ranked + explained)
-    unique = {each.name: each for each in (*default_quantities(model, times), *quantities)}
+    usual = default_quantities(model, times)
+    quantities += _for_cases(model, quantities, usual)
+    unique = {quantity.name: quantity for quantity in (*usual, *quantities)}
     if len(unique) > limits.QUANTITIES:
         cause = f"{len(unique):,} quantities would be reported. The limit is {limits.QUANTITIES:,}."
         raise entry.fail(cause)
@@ -149,7 +187,21 @@ def read_outputs(entry: Entry, model: Model, data: Data, imported: Sequence[Entr
         explained[1],
         _tested(found["tests_needed"], model, requirements),
         named=frozenset(each.name for each in quantities),
+        importance_groups=read_importance_groups(found["importance_groups"], model),
+        significant=read_thresholds(found["significant"]),
+        contributions=explained[2],
     )
+
+
+def _check_drivers(
+    given: Mapping[str, Entry], importance: Quantity | None, contributions: Quantity | None
+) -> None:
+    for key in ("importance_groups", "significant"):
+        if not importance and not given[key].null:
+            raise given[key].fail("this needs a target. Give outputs.importance too.")
+    if contributions and not kind_named(contributions.kind).of_plant:
+        rule = "The target must be an end state, frequency(...) or sequence(...)."
+        raise given["contributions"].fail(f"{contributions.name} has no sequences. {rule}")
 
 
 def _tested(entry: Entry, model: Model, requirements: Sequence[Requirement]) -> str | None:

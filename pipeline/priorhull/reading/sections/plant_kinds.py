@@ -6,7 +6,7 @@ from priorhull.experiment.model import Model
 from priorhull.experiment.outputs import Quantity
 from priorhull.reading.labels import Labels
 from priorhull.reading.sections.event_trees import without_frequency
-from priorhull.reading.sections.quantities import of_sequence, parameter, read_names
+from priorhull.reading.sections.quantities import of_end_state, of_sequence, parameter, read_names
 from priorhull.reading.text.entries import Entry
 
 
@@ -15,6 +15,10 @@ def _of_initiator(kind: str, first: Entry, second: Entry, model: Model) -> Quant
     initiator = Labels(model.labels, initiators).named(first).choice(initiators, "an initiator")
     names = [name for start, name in model.sequences if start == initiator]
     end = Labels.of_sequences(model.labels, initiator, names).named(second)
+    if end.text() not in names and end.text() in model.end_states:
+        if all(sequence.initiator != initiator for sequence in model.end_states[end.text()]):
+            raise end.fail(f"no sequence of {initiator} ends in {end.text()}.")
+        return of_end_state(kind, initiator, end.text())
     name = end.choice(names, f"a sequence of {initiator}")
     return of_sequence(kind, model.sequences[initiator, name])
 

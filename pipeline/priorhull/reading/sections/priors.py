@@ -1,6 +1,7 @@
 """Known chances, priors and rates."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from priorhull.experiment.priors import Known, Prior, Uncertain
 from priorhull.reading import limits
@@ -21,6 +22,10 @@ UNIT = unit_key("The unit of time in which this one's numbers are given")
 STATES = Key(listed(NAME, minItems=1), "The states, worst first")
 
 
+def _written_at(entry: Entry, prior: Prior) -> Prior:
+    return replace(prior, origin=entry.place) if isinstance(prior, Uncertain) else prior
+
+
 def _read(entry: Entry, states: Sequence[str]) -> Prior:
     """A rate has no states."""
     keys = family_keys(TWO if states else RATE)
@@ -34,7 +39,7 @@ def _read(entry: Entry, states: Sequence[str]) -> Prior:
         raise found[key].fail(f"{key!r} cannot be combined with {name!r}.")
     if len(states) > 2 and MANY not in family.serves:
         raise found[name].fail(f"a {name!r} prior is for two states, and here are {len(states)}.")
-    return family.read(entry.mapping(keys, family.needs), states)
+    return _written_at(entry, family.read(entry.mapping(keys, family.needs), states))
 
 
 def read_prior(entry: Entry, states: Sequence[str]) -> Prior:
@@ -42,7 +47,7 @@ def read_prior(entry: Entry, states: Sequence[str]) -> Prior:
         raise entry.fail(f"the only state, {states[0]!r}, is certain, so it can have no prior.")
     if isinstance(entry.value, str):
         entry.choice([JEFFREYS], "a prior. A prior is a mapping, such as {s: 2}, or a name")
-        return single(entry, [0.5] * len(states), states)
+        return _written_at(entry, single(entry, [0.5] * len(states), states))
     return _read(entry, states)
 
 

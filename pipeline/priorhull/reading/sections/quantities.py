@@ -16,6 +16,7 @@ from priorhull.reading.text.entries import Entry
 _QUOTED = r'\s*"(?:[^"]|"")*"\s*'
 _NAME = rf"(?:{_QUOTED}|[^=|,\"]+)"
 _PAIR = re.compile(rf"(\s*previous\({_QUOTED}\)\s*|{_NAME})=({_QUOTED}|[^|,\"]+)([|,]|$)")
+OF_A_CASE = ("case", "delta", "ratio")
 Pairs = list[tuple[str, str]]  # nodes and their states, as written
 
 
@@ -51,6 +52,11 @@ def of_sequence(kind: str, sequence: EventSequence) -> Quantity:
     return Quantity(name, kind, sequence.initiator, part=sequence.name)
 
 
+def of_end_state(kind: str, initiator: str, end_state: str) -> Quantity:
+    name = f"{kind}({quoted(initiator)},{quoted(end_state)})"
+    return Quantity(name, kind, initiator, part=end_state, of_end_state=True)
+
+
 def read_names(text: str, entry: Entry) -> list[str]:
     """One name, or two with a comma between."""
     if not (match := re.fullmatch(rf"({_NAME})(?:,({_NAME}))?", text)):
@@ -63,7 +69,14 @@ def group_mean(group: Group, outcome: int) -> Quantity:
     return Quantity(name, "t", group.name, outcome)
 
 
+def in_case(kind: str, case: str, operand: Quantity) -> Quantity:
+    name = f"{kind}({quoted(case)},{operand.name})"
+    return Quantity(name, kind, case, when=operand.when, since=operand.since, operands=(operand,))
+
+
 def at_time(quantity: Quantity, when: float) -> Quantity:
+    if quantity.kind in OF_A_CASE:
+        return in_case(quantity.kind, quantity.subject, at_time(quantity.operands[0], when))
     stem = quantity.name if quantity.when is None else quantity.name.rpartition("@")[0]
     since = "" if quantity.since is None else f"{time_text(quantity.since)}.."
     return replace(quantity, name=f"{stem}@{since}{time_text(when)}", when=float(when))
@@ -83,7 +96,11 @@ def table_row(model: Model, quantity: Quantity) -> tuple[int, ...] | None:
 
 
 def changes_with_time(model: Model, quantity: Quantity) -> bool:
-    if table_row(model, quantity):
+    if quantity.kind in OF_A_CASE:
+        changed, (operand,) = model.cases[quantity.subject].model, quantity.operands
+        unchanged = quantity.kind != "case" and changes_with_time(model, operand)
+        return unchanged or changes_with_time(changed, operand)
+    if quantity.kind != "P" or table_row(model, quantity):
         return False
     nodes = [node for node, _ in quantity.seen + quantity.evidence]
     return any(n.previous or n.name in model.ageing or n.name in model.stepping for n in nodes)

@@ -2,7 +2,8 @@
 
 import itertools
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from typing import Any
 
 from priorhull.errors import InputError, shortened, suggestion
@@ -31,18 +32,21 @@ from priorhull.reading.text.entries import Entry
 from priorhull.reading.text.notes import note
 
 _LAYOUT = "It needs a column node, and those of a prior, such as s and t, or mean and error_factor."
+Meaning = Callable[[str], Column | None]  # of a heading
 _BRACKETS = re.compile(r"\[(.*)\]")
 _SHORTEST_NEAR = 3  # letters. Every short heading is nearly `s` or `mu`
 
 
-def _known_headings(row: Sequence[str]) -> int:
-    names = {each.name for each in map(column, row) if each}
+def _known_headings(meaning: Meaning, row: Sequence[str]) -> int:
+    names = {known.name for known in map(meaning, row) if known}
     return len(names) if "node" in names and names & {*NUMBERS, "distribution"} else 0
 
 
-def _columns(cells: SheetCells, header: Line, warnings: list[str]) -> dict[int, Column]:
+def _columns(
+    cells: SheetCells, header: Line, meaning: Meaning, warnings: list[str]
+) -> dict[int, Column]:
     line, row = header
-    found = {k: each for k, each in enumerate(map(column, row)) if each}
+    found = {k: each for k, each in enumerate(map(meaning, row)) if each}
     if any(folded(each) == "node" for each in row):  # then a column "name" is a remark
         found = {k: e for k, e in found.items() if e.name != "node" or folded(row[k]) == "node"}
     for (j, first), (k, second) in itertools.combinations(found.items(), 2):
@@ -104,45 +108,71 @@ def _holds_nothing(row: Sequence[str], columns: Collection[int], names: Names) -
     return all(is_empty(row[k]) and not (row[k] and names.matches(row[k])) for k in columns)
 
 
+class PriorSheet:
+    """`rows` has the cells of each by their meaning. `layout` says which columns it needs."""
+
+    def __init__(
+        self, file: SheetFile, names: Names, meaning: Meaning, layout: str, warnings: list[str]
+    ) -> None:
+        self._meaning = meaning
+        self._layout = layout
+        ways = readings(file, [*names.names, *names.labelled])
+        if not (best := best_header(ways, partial(_known_headings, meaning), "priors")):
+            raise no_header(ways, file.name, meaning, layout)
+        self.cells, self._header = best
+        self.cells.check_ignored(self._header)
+        self._columns = _columns(self.cells, self._header, meaning, warnings)
+        filled = filled_rows(self.cells, self._header, self._columns)
+        self.rows = {
+            line: row for line, row in filled if not _holds_nothing(row, self._columns, names)
+        }
+        numeric = [k for k, known in self._columns.items() if known.name in NUMBERS]
+        texts = [part for row in self.rows.values() for k in numeric for part in _parts(row[k])]
+        self._numerals = Numerals([], texts, self.cells.separator)
+        if not self.rows:
+            warnings.append(f"{self.cells.place}: there are no priors below the header.")
+
+    def _filled(self, line: int) -> list[tuple[Column, Entry]]:
+        row, headings = self.rows[line], self._header[1]
+        return [
+            (
+                known,
+                Entry(row[k], self.cells.place, line, f"column {' '.join(headings[k].split())}"),
+            )
+            for k, known in self._columns.items()
+            if not is_empty(row[k]) or (known.name == "node" and row[k])
+        ]
+
+    def values(self, line: int) -> dict[str, Any]:
+        return _values(_without_derived_factor(self._filled(line)), self._numerals)
+
+    def node(self, line: int, name: str, values: dict[str, Any], has_rate: bool) -> Entry:
+        """The keys of a node, from the `values` that state its prior."""
+        owners = {word for known, _ in self._filled(line) for word in known.owners}
+        try:
+            return as_node(Entry("", self.cells.place, line, name), values, owners, has_rate)
+        except NoFormError as error:
+            unread = unread_headings(self._header[1], self._columns)
+            row = self.rows[line]
+            if at_fault := [heading for k, heading in unread.items() if holds_numbers([row[k]])]:
+                cause = f"this header is not whole.{not_understood(at_fault, self._meaning)}"
+                raise self.cells.fail(self._header[0], f"{cause} {self._layout}") from None
+            raise InputError(f"{error} `ignore: [HEADING]` leaves a column out.") from None
+
+
 def read_prior_sheet(
     file: SheetFile, names: Names, rates: Collection[str], warnings: list[str]
 ) -> dict[str, Entry]:
     """`names` are those that a row may have, and `rates` those of them that have a rate."""
-    words = [*names.names, *names.labelled]
-    ways = readings(file, words)
-    if not (best := best_header(ways, _known_headings, "priors")):
-        raise no_header(ways, file.name, column, _LAYOUT)
-    cells, header = best
-    cells.check_ignored(header)
-    columns = _columns(cells, header, warnings)
-    rows = filled_rows(cells, header, columns)
-    rows = [(line, row) for line, row in rows if not _holds_nothing(row, columns, names)]
-    numeric = [k for k, each in columns.items() if each.name in NUMBERS]
-    texts = [part for _, row in rows for k in numeric for part in _parts(row[k])]
-    numerals, found = Numerals([], texts, cells.separator), dict[str, Entry]()
-    for line, row in rows:
-        filled = [
-            (each, Entry(row[k], cells.place, line, f"column {' '.join(header[1][k].split())}"))
-            for k, each in columns.items()
-            if not is_empty(row[k]) or (each.name == "node" and row[k])
-        ]
-        values = _values(_without_derived_factor(filled), numerals)
+    sheet, nodes = PriorSheet(file, names, column, _LAYOUT, warnings), dict[str, Entry]()
+    for line in sheet.rows:
+        values = sheet.values(line)
         if not (cell := values.pop("node", None)):
-            raise cells.fail(line, "the name is blank. Each row needs its node.")
+            raise sheet.cells.fail(line, "the name is blank. Each row needs its node.")
         if not (name := names.find(cell.text(), cell.place)):
-            hint = suggestion(cell.text(), words)
+            hint = suggestion(cell.text(), [*names.names, *names.labelled])
             raise cell.fail(f"the model has no event {shortened(cell.text())}.{hint}")
-        if name in found:
-            raise cell.fail(f"{name} has a prior already, in line {found[name].line}.")
-        owners = {word for each, _ in filled for word in each.owners}
-        try:
-            found[name] = as_node(Entry("", cells.place, line, name), values, owners, name in rates)
-        except NoFormError as error:
-            unread = unread_headings(header[1], columns)
-            if at_fault := [heading for k, heading in unread.items() if holds_numbers([row[k]])]:
-                cause = f"this header is not whole.{not_understood(at_fault, column)}"
-                raise cells.fail(header[0], f"{cause} {_LAYOUT}") from None
-            raise InputError(f"{error} `ignore: [HEADING]` leaves a column out.") from None
-    if not found:
-        warnings.append(f"{cells.place}: there are no priors below the header.")
-    return found
+        if name in nodes:
+            raise cell.fail(f"{name} has a prior already, in line {nodes[name].line}.")
+        nodes[name] = sheet.node(line, name, values, name in rates)
+    return nodes

@@ -32,7 +32,8 @@ _REMARK = re.compile(
 )
 _LISTS = ("data", "outputs.quantities", "outputs.require")
 _QUANTITIES = re.compile(
-    r"outputs\.(quantities|require|rank_priors|rank_tests|importance|cut_sets)(\.[0-9]+)?",
+    r"outputs\.(quantities|require|rank_priors|rank_tests|importance|cut_sets|contributions)"
+    r"(\.[0-9]+)?",
     re.IGNORECASE,
 )
 _TYPED_DIGITS = 15  # that a double always gives back. It drops what sort() adds by rounding
@@ -73,7 +74,7 @@ def _choices(text: str, sweeping: bool, options: Options | None = None) -> list[
     key = match[2]
     value = match[3] or ""
     if (
-        (key in _PATHS or _REMARK.fullmatch(key))
+        (key in _PATHS or _REMARK.fullmatch(key) or key.startswith("outputs.formulas."))
         and value not in ("", "null")
         and value[0] not in "'\""
     ):
@@ -185,6 +186,14 @@ def _next_key(entry: Entry, words: list[str]) -> str:
     return next((key for key in joined if key in known), words[0])
 
 
+def _is_for_a_pattern(entry: Entry, words: list[str]) -> bool:
+    """model.nodes.PATTERN.KEY, unless a node is written under that very name."""
+    if entry.path != "model" or len(words) < 3 or words[0] != "nodes" or "*" not in words[1]:
+        return False
+    nodes = entry.value.get("nodes") if isinstance(entry.value, dict) else None
+    return not (nodes and _next_key(nodes, words[1:]) in nodes.value)
+
+
 def _dropped(old: Entry, new: Entry, path: str) -> dict[str, Entry]:
     """What the mapping `old` holds and `new` lacks, at any depth, by its path below `old`."""
     if not isinstance(old.value, dict) or new.null:
@@ -206,6 +215,8 @@ def apply(root: Entry, override: Override) -> dict[str, Entry]:
     start = f"{COMMAND_LINE}: {override.key}"
     while words:
         key = _next_key(entry, words)
+        if _is_for_a_pattern(entry, words):
+            key = "matching"
         words = words[key.count(".") + 1 :]
         if entry.null or entry.value == {}:
             listed = key == "0" and entry.path in _LISTS

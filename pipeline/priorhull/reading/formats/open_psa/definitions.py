@@ -16,8 +16,8 @@ _SPACES |= {f"define-{each}": each for each in ("initiating-event", "event-tree"
 _REFUSED = {
     "define-alignment": "alignments are not supported, but for one phase that changes nothing. "
     "Run each phase with its house events set under model.nodes, and weigh the results.",
-    "define-substitution": "substitutions are not supported: they change cut sets, and not the "
-    "logic. Write the rule as gates, with <not> for events that exclude each other.",
+    "define-substitution": "substitutions are not supported, but for those that delete terms: the "
+    "others change cut sets, and not the logic. Write the rule as gates.",
 }
 Scope = tuple[str, ...]  # the containers around an element, the outermost first
 _OF_EVENT_TREES = [
@@ -34,6 +34,7 @@ _ATTRIBUTES = {
     **dict.fromkeys(_OF_EVENT_TREES, ("name",)),
     "define-initiating-event": ("name", "event-tree"),
     "define-phase": ("name", "time-fraction"),
+    "define-substitution": ("name", "type"),
     "fork": ("functional-event",),
     "path": ("state",),
     "set-house-event": ("name", "direction"),
@@ -75,6 +76,16 @@ def _changes_nothing(alignment: Element) -> bool:
     return whole and not phases[0].children
 
 
+def _deleted_terms(substitution: Element) -> Element | None:
+    """Its hypothesis, if its target is the constant false and it has no source."""
+    parts = {child.tag: child for child in substitution.children}
+    if parts.keys() != {"hypothesis", "target"}:
+        return None
+    (target,) = parts["target"].exactly(1)
+    is_false = target.tag == "constant" and target.attribute("value").text() in ("false", "0")
+    return parts["hypothesis"].exactly(1)[0] if is_false else None
+
+
 def twice(definition: Definition, earlier: Definition) -> InputError:
     element, place = definition.element, f"{earlier.element.file}:{earlier.element.line}"
     return element.fail(f"{element.name} is defined twice, first at {place}.")
@@ -90,6 +101,7 @@ class Definitions:
 
     def __init__(self, roots: list[Element]) -> None:
         self.all: list[Definition] = []
+        self.exclusions: list[tuple[Element, Scope]] = []  # formulas that are not allowed to hold
         self._known: dict[tuple[str, str], dict[str, Definition]] = {}  # by key, and then by file
         self._roots = roots
         self._is_plant = any(e.tag == "define-event-tree" for root in roots for e in root.children)
@@ -110,6 +122,8 @@ class Definitions:
                 members = (m for e in each.children if e.tag == "members" for m in e.children)
                 for member in members:
                     self._define("event", member, scope, hidden)
+            elif each.tag == "define-substitution" and (hypothesis := _deleted_terms(each)):
+                self.exclusions.append((hypothesis, scope))
             elif not (each.tag == "define-alignment" and _changes_nothing(each)):
                 unknown = "this is not supported, and leaving it out could change the answer."
                 raise each.fail(_REFUSED.get(each.tag, unknown))

@@ -41,7 +41,14 @@ def read_open_psa(roots: list[Element], mission_time: float | None, warnings: li
     labels = trees.labels | {each.name: each.element.label for each in specs if each.element.label}
     labels = {name: label for name, label in labels.items() if label not in ("", name)}
     inner = {name: element.entry(spec, name) for name, (element, spec) in trees.inner.items()}
-    parts = Parts({}, event_trees=sequences, labels=labels, inner=frozenset(inner))
+    exclusions = []
+    for number, (hypothesis, scope) in enumerate(definitions.exclusions, 1):
+        name, formula = f"delete-terms[{number}]", reader.formula(hypothesis, scope)
+        inner[name] = hypothesis.entry({"gate": "or", "inputs": [formula]}, name)
+        exclusions.append(hypothesis.entry([name]))
+    parts = Parts(
+        {}, event_trees=sequences, labels=labels, inner=frozenset(inner), exclusions=exclusions
+    )
     for each, spec in specs.items():
         held = parts.groups if each.kind == "CCF-group" else parts.nodes
         held[each.name] = each.element.entry(spec, each.name)
