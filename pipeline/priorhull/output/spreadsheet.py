@@ -42,14 +42,22 @@ def _as_mean(ends: Pair, errors: Pair | None, outer: Pair | None) -> dict[str, A
 def _of_drivers(result: Findings) -> Iterator[dict[str, Any]]:
     """An importance measure, or a cut set, has its range in the columns of the mean."""
     labels = result.get("labels", {})
-    if found := result.get("importance"):
-        for event, measure in itertools.product(found["events"], MEASURES):
-            error, outer = (
-                e and e[event][measure] for e in (found.get("error"), found.get("outer"))
-            )
+    if importance := result.get("importance"):
+        shown = importance["events"] | importance.get("groups", {})
+        errors = importance.get("error", {}) | importance.get("error_groups", {})
+        outer_bounds = importance.get("outer", {}) | importance.get("outer_groups", {})
+        for event, measure in itertools.product(shown, MEASURES):
+            error = errors[event][measure] if errors else None
+            outer = outer_bounds[event][measure] if outer_bounds else None
             row = {"quantity": f"{measure}({quoted(event)})", "label": labels.get(event, "")}
-            ends = _as_mean(found["events"][event][measure], error or None, outer or None)
-            yield row | ends | {"extremes": found["extremes"]}
+            ends = _as_mean(shown[event][measure], error, outer)
+            yield row | ends | {"extremes": importance["extremes"]}
+    if shares := result.get("contributions"):
+        for name, share in (shares["initiators"] | shares["sequences"]).items():
+            row = {"quantity": f"share({name})", "label": labels.get(name, "")}
+            outer = share if shares["extremes"] == "exact" else None
+            ends = _as_mean(share, [shares["error"]] * 2, outer)
+            yield row | ends | {"extremes": shares["extremes"]}
     for each in result["cut_sets"]["largest"] if "cut_sets" in result else ():
         names = [each["initiator"], *each["events"]] if "initiator" in each else each["events"]
         label = ", ".join(labels.get(e, e) for e in names) if labels.keys() & names else ""

@@ -81,6 +81,11 @@ def sequence_key(initiator: str, sequence: str) -> str:
     return f"{initiator},{sequence}"
 
 
+def heading_key(node: str) -> str:
+    """Under which a node's heading in event trees is kept. It is no other name for the node."""
+    return sequence_key("", node)
+
+
 def event_named(word: str, entry: Entry, model: Model) -> Entry:
     """The node or group that a name or a label stands for, in this entry's place."""
     return entry.holding(Labels.of_events(model).name(word, entry.place))

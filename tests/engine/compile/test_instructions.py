@@ -9,7 +9,7 @@ import priorhull_engine
 from priorhull_engine.compile import instructions as op
 from priorhull_engine.compile.tape import Tape
 
-UNARY = (op.SURVIVE, op.FAIL, op.LOGISTIC, op.REST, op.EXP, op.CAPPED, op.LOG)
+UNARY = (op.SURVIVE, op.FAIL, op.LOGISTIC, op.REST, op.EXP, op.CAPPED, op.LOG, op.NORMAL_HAZARD)
 
 
 @pytest.mark.parametrize("operation", [op.RATIO, *UNARY])

@@ -113,13 +113,14 @@ def opened(file):
         assert all(widths)
         assert not page.query_selector_all("script, b, i, u, img[src=x], a[href=x]")
         assert page.evaluate("document.documentElement.scrollWidth") <= 1000
-        assert 2 <= page.pdf(prefer_css_page_size=True).count(b"/Type /Page\n") <= 14
+        assert 2 <= page.pdf(prefer_css_page_size=True).count(b"/Type /Page\n") <= 20
         targets = "[...document.links].filter(each => !document.querySelector(each.hash)).length"
         assert page.evaluate(targets) == 0
-        page.check("#all")
         page.emulate_media(media="print")
         page.set_viewport_size({"width": A4_WIDTH, "height": 1000})
         assert page.evaluate(CUT_OFF) == []
+        folded = "document.querySelectorAll('details > :not(summary)')"
+        assert page.evaluate(f"[...{folded}].every(part => part.checkVisibility())")
         assert (faults, [e for e in requests if not e.startswith("data:")]) == ([], [page.url])
         return " ".join(page.text_content("body").split())
 

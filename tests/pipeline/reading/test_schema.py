@@ -75,11 +75,15 @@ DATA = [
     {"observed": {"Table": "failed"}, "given": {"A": "failed"}, "count": 2},
     {"file": "tests.xlsx", "sheet": "Tests", "ignore": ["cost"]},
 ]
-WIDEN = {"s": [1, 2], "factor": 2, "deviates": True}
+WIDEN = {"s": [1, 2], "factor": 2, "deviates": True, "by": {"Z": {"factor": 3}}}
 MODEL = {"states": ["failed", "working"], "mission_time": 1, "nodes": NODES, "groups": GROUPS}
 SEQUENCES = {"S": {"when": {"A": "failed"}, "end": "E"}, "T": {"when": [{"A": "working"}]}}
 MODEL |= {"unit": "hours", "event_trees": {"rate0": SEQUENCES}, "end_states": {"All": ["*"]}}
 MODEL["priors"] = {"file": "tests.xlsx", "sheet": "Priors", "ignore": "cost"}
+NODES["Aged"] = {"life": {"weibull": {"scale": 10, "shape": 2}}}
+MODEL["types"] = {"Kind": {"prior": {"s": 2}, "events": ["Y*"]}}
+MODEL |= {"matching": {"prior*": {"prior": {"s": 3}}}, "exclusive": [["A", "Z"]]}
+MODEL["cases"] = {"Worse": {"times": {"A": 2}}}
 # One experiment that uses every key.
 WHOLE = {"model": {**MODEL, "file": "more.yaml", "widen": WIDEN}, "data": DATA}
 # For each table of keys: its samples, the path to one of them, and the path to it in the schema.
@@ -118,7 +122,7 @@ def whole():
     book.create_sheet("Priors").append(["node", "s", "cost"])
     book["Priors"].append(["Z", 2])
     book.save("tests.xlsx")
-    Path("more.yaml").write_text("nodes: {Z: {p: 0.1}}")
+    Path("more.yaml").write_text("nodes: {Z: {p: 0.1}, Y: {p: 0.1}}")
     return copy.deepcopy(WHOLE)
 
 

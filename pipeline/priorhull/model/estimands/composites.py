@@ -88,7 +88,7 @@ class Difference(_Comparison, kinds=["delta"]):
 
     def expression(self, compiler: Compiler) -> Expression:
         new, old = (expression_of(*operand) for operand in self.operands(compiler))
-        if multiple(new, old) is None:
+        if old.value is not None or multiple(new, old) is None:
             with suppress(UnfinishedError):
                 return self._by_terms(compiler) or new - old
         return difference(new, old)

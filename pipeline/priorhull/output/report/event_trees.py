@@ -8,6 +8,7 @@ from typing import NamedTuple
 from priorhull.experiment.model import Condition, EventSequence, Model
 from priorhull.findings.results import Findings
 from priorhull.output import tables
+from priorhull.reading.labels import heading_key
 from priorhull.reading.sections.quantities import of_sequence
 
 WIDTH, TREE_WIDTH, _START = 854, 500, 30  # pixels: in all, of the branches, and of the first stem
@@ -37,6 +38,10 @@ class EventTree:
 
 def _column(each: Condition) -> str:
     return each.node + "".join(f" [{name}={k}]" for name, k in each.held)
+
+
+def _heading(model: Model, name: str) -> str:
+    return model.labels.get(heading_key(name)) or model.labels.get(name, name)
 
 
 def _columns(paths: Sequence[_Path]) -> list[str]:
@@ -112,8 +117,7 @@ def event_trees(
         )
     states = {column: model.nodes[name].states for column, name in nodes.items()}
     shown = {
-        column: column.replace(name, model.labels.get(name, name), 1)
-        for column, name in nodes.items()
+        column: column.replace(name, _heading(model, name), 1) for column, name in nodes.items()
     }
     for initiator, paths in by_initiator.items():
         order, kind = _columns(paths), "frequency" if model.has_frequency(initiator) else "sequence"

@@ -18,7 +18,7 @@ from priorhull.reading.formats.open_psa.elements import Element
 from priorhull.reading.formats.open_psa.expressions import truth
 from priorhull.reading.formats.open_psa.sizes import passes_one
 from priorhull.reading.formats.open_psa.values import RateOverTime, Value, as_number, known
-from priorhull.reading.labels import sequence_key
+from priorhull.reading.labels import heading_key, sequence_key
 from priorhull.reading.sections.imported import Imported, ImportedBranch, ImportedTerm
 from priorhull.reading.text.entries import Entry
 
@@ -229,11 +229,19 @@ class EventTrees:
         self._names.add(name)
         return name
 
+    def _note_heading(self, node: str, path: _Path) -> None:
+        """A gate stands in a drawing under the label of the functional event that asks about it."""
+        for fork in [*path.states][-1:]:
+            defined = self._parts[path.tree].get(("define-functional-event", fork))
+            if defined and defined.label:
+                self.labels.setdefault(heading_key(node), defined.label)
+
     def _formula(self, collector: Element, path: _Path) -> ImportedBranch:
         (element,), fails, held = collector.exactly(1), True, tuple(sorted(path.houses.items()))
         while element.tag == "not":
             (element,), fails = element.exactly(1), not fails
         if isinstance(formula := self._reader.formula(element, ()), Entry):
+            self._note_heading(formula.text(), path)
             return ImportedBranch(formula, fails, held)
         if (element,) not in self._made:
             name = self._made[element,] = self._name(path)
