@@ -16,7 +16,8 @@ from tests.decisions import reference
 from tests.models import compiled, known_values, tally
 
 PLANT = """<opsa-mef><define-fault-tree name="F">
-<define-gate name="Top"><and><event name="E1"/><event name="E2"/><event name="V"/></and></define-gate>
+<define-gate name="Top">
+<and><event name="E1"/><event name="E2"/><event name="V"/></and></define-gate>
 <define-basic-event name="E1"><label>DG-A-START</label><float value="0.1"/></define-basic-event>
 <define-basic-event name="E2"><label>DG-B-START</label><float value="0.2"/></define-basic-event>
 <define-basic-event name="V"><label>VALVE</label><float value="0.5"/></define-basic-event>
@@ -101,7 +102,8 @@ def test_groups_share_their_alpha_factors():
 def tree_with_exclusions(rng):
     names = [f"e{k}" for k in range(7)]
     events = "".join(
-        f'<define-basic-event name="{name}"><float value="{rng.uniform(0.05, 0.6)}"/></define-basic-event>'
+        f'<define-basic-event name="{name}">'
+        f'<float value="{rng.uniform(0.05, 0.6)}"/></define-basic-event>'
         for name in names
     )
 
@@ -177,7 +179,7 @@ def test_drivers_with_types_agree_with_enumeration(seed):
         passes = [one["criticality"] > 0.2 or one["raw"] > 2 for one in true]
         assert name not in importance["significant"]["always"] or all(passes)
         assert name not in importance["significant"]["never"] or not any(passes)
-    assert sorted(sum(importance["significant"].values(), [])) == sorted(shown)
+    assert sorted(n for kind in importance["significant"].values() for n in kind) == sorted(shown)
     shares = result["contributions"]
     for name, ends in (shares["initiators"] | shares["sequences"]).items():
         true = [
