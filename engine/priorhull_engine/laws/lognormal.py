@@ -9,6 +9,7 @@ from typing import Self
 
 from priorhull_engine.expression import Expression, exp, log, mix, normal_hazard, quotient
 from priorhull_engine.laws.law import Life, Turning
+from priorhull_engine.laws.long_lives import stretched
 
 _LOG_ROOT_2_PI = 0.5 * math.log(2 * math.pi)
 _LAST_SCORE = 6.5  # beyond z = this + sigma lies under 1e-10 of the mean life
@@ -44,10 +45,10 @@ class LognormalLife(Life):
         return Turning(mix(slope, -log(self.median), 3.0 - _SPAN, 1.0), slope)
 
     def mean(self) -> Expression:
-        return self.median * exp(self.sigma * self.sigma * 0.5)
+        return stretched(self.median, self.sigma * self.sigma * 0.5)
 
     def quantile(self, share: float) -> Expression:
-        return self.median * exp(self.sigma * NormalDist().inv_cdf(share))
+        return stretched(self.median, self.sigma * NormalDist().inv_cdf(share))
 
     def standardised(self) -> tuple[Self, Expression] | None:
         if self.sigma.value is None:

@@ -23,6 +23,7 @@ from priorhull_engine.expression import (
 )
 from priorhull_engine.laws.exponential import Exponential
 from priorhull_engine.laws.law import AgeOutOfRangeError, Turning
+from priorhull_engine.laws.long_lives import log_factorial, stretched
 
 LOG_VAST = 600.0  # of x^K. A sum of many such is still a double
 _STEEP = 1e100  # x times this, cut at 1, is 0 for x = 0 and 1 for any x that a draw can give
@@ -108,6 +109,8 @@ class Weibull(Exponential):
 
     def mean(self) -> Expression | None:
         """Gamma(1 + 1 / K) times the characteristic life."""
+        if self.shape.value is None and self.rate.value == 1:
+            return stretched(self.scale, log_factorial(quotient(self.rate, self.shape)))
         if not (self.shape.value and (standard := self.standardised())):
             return None
         return standard[1] * float(gamma(1 + 1 / self.shape.value))
@@ -117,7 +120,8 @@ class Weibull(Exponential):
         hazard = -math.log1p(-share)
         if self.shape.value and (standard := self.standardised()):
             return standard[1] * exp(math.log(hazard) / self.shape)
-        return self.scale * exp(quotient(math.log(hazard) - log_of_rate(self.rate), self.shape))
+        log_ratio = math.log(hazard) - log_of_rate(self.rate)
+        return stretched(self.scale, quotient(log_ratio, self.shape))
 
     @property
     def has_light_mean(self) -> bool:

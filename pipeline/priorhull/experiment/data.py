@@ -6,6 +6,12 @@ from priorhull.experiment.model import Input
 from priorhull_engine.arrays import Ints
 
 Seen = tuple[tuple[Input, int], ...]
+Conditions = tuple[tuple[str, float], ...]  # stresses and their levels, in the order of their names
+
+
+def effect_key(stress: str) -> str:
+    """Of a stress's coefficient, among the parameters of a law."""
+    return f"effect:{stress}"
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,9 @@ class Lifetimes:
     place: str
     name: str
     spans: tuple[tuple[float, float, int], ...]
+    entered: float = 0.0  # the age from which they were watched. No span begins before it
+    conditions: Conditions = ()
+    are_tests: bool = False  # so the units that worked are not in service
 
     @property
     def size(self) -> int:

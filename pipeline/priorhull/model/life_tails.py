@@ -13,21 +13,26 @@ the least n over all sets.
 
 import heapq
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
+from priorhull.experiment.outputs import Quantity
 from priorhull.model.compiler import Compiler
 from priorhull.model.mean_lives import LifeType, life_types
 from priorhull_engine.arrays import Flags, Floats
 from priorhull_engine.compile.orders import vanishing_orders
-from priorhull_engine.expression import Chances, Expression
+from priorhull_engine.expression import Chances, Expression, constant
+from priorhull_engine.laws.law import Life
+from priorhull_engine.laws.lognormal import LognormalLife
 from priorhull_engine.laws.weibull import Weibull
 from priorhull_engine.priors.axes import Box, Interval
 from priorhull_engine.priors.block import Block
+from priorhull_engine.priors.gamma import Gamma
 from priorhull_engine.priors.normal import Normal
-from priorhull_engine.priors.tails import Tail
+from priorhull_engine.priors.tails import INFINITE, LIGHT, Tail
 from priorhull_engine.problem import Problem
 from priorhull_engine.tolerances import AGREEMENT
 
@@ -53,8 +58,9 @@ class _Type:
 
 def _type(compiler: Compiler, blocks: Sequence[Block], of_type: LifeType) -> _Type:
     name, law = of_type.events[0], of_type.part.life
-    if not compiler.model.law(name).rate:  # its mean life is light, so it outlives no great age
-        return _Type(of_type.events, [], (math.inf, math.inf), 1.0, True, False)
+    if not compiler.model.law(name).rate:  # with a light mean life, it outlives no great age
+        least = math.inf if law.has_light_mean else 0.0
+        return _Type(of_type.events, [], (least, math.inf), 1.0, True, False)
     rate, shape = compiler.parameters.level(name), of_type.turning.slope
     if member := compiler.model.member_behind(name):
         near_zero = compiler.parameters.populations.near_zero(member)
@@ -184,11 +190,77 @@ class _LifeTail:
         return Tail(max(index - AGREEMENT, 0.0), for_some or for_all, for_all)
 
 
-def mean_life_tail(
+def _spread_block(compiler: Compiler, problem: Problem, name: str) -> Block | None:
+    """That of the shape or the sigma of a part that is given by its scale or its median."""
+    law = compiler.model.law(name)
+    key = {Weibull: "shape", LognormalLife: "sigma"}.get(law.form)
+    index = compiler.parameters.of(name, key).block if key and not law.rate else None
+    return None if index is None else problem.blocks[index]
+
+
+def _light_share(compiler: Compiler, problem: Problem, name: str, life: Life) -> float:
+    """Up to this share, a part's life has all its moments."""
+    if name not in compiler.model.nodes or compiler.model.law(name).rate:
+        return 0.0
+    if life.has_light_mean:
+        return 1.0
+    if isinstance(life, LognormalLife):  # exp(z sigma) is light under a normal prior
+        return 1.0 if type(_spread_block(compiler, problem, name)) is Normal else 0.5
+    return -math.expm1(-1) if isinstance(life, Weibull) else 0.0
+
+
+def _tail_of_spread(block: Block, life: Life, share: float | None) -> Tail:
+    """Of a part's mean life, or of a life beyond its `_light_share`.
+
+    As a shape goes to 0 or a sigma grows, the likelihood falls only like a power. So the prior
+    decides: none of a shape holds back exp(c / K), and exp(z sigma) needs an exponential tail.
+    """
+    if isinstance(life, LognormalLife) and type(block) is Normal:
+        return Tail(block.sd**-2 - AGREEMENT)  # of exp(sigma^2 / 2)
+    if isinstance(life, LognormalLife) and isinstance(block, Gamma) and share:
+        return Tail(max(block.u.low / NormalDist().inv_cdf(share) - AGREEMENT, 0.0))
+    return INFINITE
+
+
+def _mean_life_tail(
     compiler: Compiler, problem: Problem, weights: Mapping[int, float], name: str
 ) -> Tail:
-    """`weights` are those of the likelihood's terms. A law with no rate must be known as light."""
+    """A part with no rate whose mean life is not light counts as if it never failed."""
+    tail = _LifeTail(compiler, problem, weights, name).tail()
     for event, part in compiler.system(name).laws.items():
         if not (compiler.model.law(event).rate or part.life.has_light_mean):
-            return Tail()
-    return _LifeTail(compiler, problem, weights, name).tail()
+            return Tail(tail.index)
+    return tail
+
+
+def _is_light(compiler: Compiler, problem: Problem, name: str, share: float) -> bool:
+    """Has the system failed so often by the age at which each part reaches its light share?"""
+    system = compiler.system(name)
+    shares = [_light_share(compiler, problem, e, part.life) for e, part in system.laws.items()]
+
+    def chances(failed: Iterable[float]) -> Chances:
+        return system.chances_given([Chances.of(constant(system.tape, p)) for p in failed])
+
+    reached = chances(shares).failed.value
+    if reached is None and chances(map(math.ceil, shares)).working.value == 0:
+        reached = math.prod(filter(None, shares))  # whatever the parts do that do not age
+    return (reached or 0.0) >= share
+
+
+def life_tail(
+    compiler: Compiler, problem: Problem, weights: Mapping[int, float], quantity: Quantity
+) -> Tail:
+    """Of a mean life, or of the age by which a share has failed. `weights` are the likelihood's."""
+    name = quantity.subject
+    share = float(quantity.part) if quantity.kind == "life" else None
+    if share and _is_light(compiler, problem, name, share):
+        return LIGHT
+    is_part = not compiler.model.nodes[name].inputs
+    if is_part and (block := _spread_block(compiler, problem, name)):
+        life = compiler.parameters.law(name).life
+        if not life.has_light_mean:
+            return _tail_of_spread(block, life, share)
+    tail = _mean_life_tail(compiler, problem, weights, name)
+    if share is None or (is_part and compiler.parameters.law(name).life.standardised()):
+        return tail  # that life is a fixed multiple of the mean
+    return Tail(tail.index)  # by Markov's inequality, it is at most the mean over 1 - share

@@ -56,9 +56,10 @@ class WeibullPrior:
         self.log_unit = math.log(unit)  # the model's unit of time, in that of the rate
         lives = ((row, repeats) for row, repeats in rows if isinstance(row, Lifetimes))
         spans = [
-            (first * unit, last * unit, count * repeats)
+            (first * unit * (first > row.entered), last * unit, count * repeats)
             for row, repeats in lives
-            if model.type_of(row.name).name == name
+            # Under a stress the prior is proper, and further data only lighten its tails.
+            if model.type_of(row.name).name == name and not row.conditions
             for first, last, count in row.spans
         ]
         first, last, self._counts = np.reshape(spans, (-1, 3)).T

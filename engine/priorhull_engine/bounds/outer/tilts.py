@@ -32,6 +32,7 @@ from priorhull_engine.bounds.plan import BOUND, PROOF, Plan
 from priorhull_engine.kept import MOST_BYTES, Kept
 from priorhull_engine.priors.block import Tiltable
 from priorhull_engine.priors.space import PriorSet
+from priorhull_engine.problem import Part, Problem
 from priorhull_engine.sampling.runs import converged
 from priorhull_engine.tolerances import FEWEST_HITS
 
@@ -82,6 +83,13 @@ class _Cell(NamedTuple):
         return Estimate(*np.max(found, axis=0).tolist())
 
 
+def _is_smooth(problem: Problem, part: Part) -> bool:
+    """Are its data lifetimes, or other terms that interval arithmetic encloses only loosely?"""
+    terms = part.terms.nodes[part.terms.outputs].tolist()
+    has_quotient = any(len(problem.tape.quotient(node)) > 1 for node in terms)
+    return len(part.blocks) > 1 and (len(part.density_weights) > 0 or has_quotient)
+
+
 class Tilts:
     """For one question. Runs are kept in `runs`, for the other questions."""
 
@@ -94,8 +102,9 @@ class Tilts:
         self.work = 0.0
         # Boxes serve better where they can follow the posterior.
         whole = (not problem.blocks[b].is_variate for b in np.flatnonzero(self._relevant))
-        tabulated = (self._relevant[part.blocks[0]] for part in plan.guide.tables)
-        needed = any(whole) or any(tabulated) or plan.questions.asked[question].is_integral
+        smooth = (part for part in problem.parts if _is_smooth(problem, part))
+        lived = (self._relevant[part.blocks[0]] for part in smooth)
+        needed = any(whole) or any(lived) or plan.questions.asked[question].is_integral
         tiltable = all(isinstance(problem.blocks[b], Tiltable) for b in self._free)
         self.applies = (
             needed and tiltable and len(problem.priors.free_axes(self._relevant)) <= _MOST_AXES

@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from priorhull.experiment.data import effect_key
 from priorhull.experiment.model import Model
 from priorhull.experiment.outputs import Quantity
 from priorhull.experiment.priors import Uncertain
+from priorhull.reading import limits
 from priorhull.reading.labels import event_named
 from priorhull.reading.sections.lifetime_data import require_a_life
 from priorhull.reading.sections.quantities import (
@@ -14,6 +16,7 @@ from priorhull.reading.sections.quantities import (
     quoted,
     read_names,
     read_time,
+    time_text,
     unquoted,
 )
 from priorhull.reading.text.entries import Entry
@@ -48,6 +51,51 @@ def read_mttf(kind: str, inside: str, entry: Entry, model: Model) -> Quantity:
     name = event_named(unquoted(inside), entry, model).choice(model.nodes, "a node")
     require_a_life(model, name, entry.place, "a mean time to failure")
     return parameter(kind, name)
+
+
+def _node_and_rest(inside: str, entry: Entry, model: Model, example: str) -> tuple[str, Entry]:
+    first, *second = read_names(inside, entry)
+    name = event_named(first, entry, model).choice(model.nodes, "a node")
+    if not second:
+        raise entry.fail(f"a second value is missing, as in {example}.")
+    return name, entry.holding(second[0])
+
+
+def _with_number(kind: str, name: str, number: float) -> Quantity:
+    return Quantity(
+        f"{kind}({quoted(name)},{time_text(number)})", kind, name, part=time_text(number)
+    )
+
+
+def read_life(kind: str, inside: str, entry: Entry, model: Model) -> Quantity:
+    name, share = _node_and_rest(inside, entry, model, "life(X,0.1)")
+    require_a_life(model, name, entry.place, "a life")
+    return _with_number(kind, name, share.number(0, 1, strict=True))
+
+
+def read_b_life(kind: str, inside: str, entry: Entry, model: Model) -> Quantity:
+    """B10(X) is life(X,0.1), and keeps its own name."""
+    life = read_life("life", f"{inside},{kind.removeprefix('B')}%", entry, model)
+    return replace(life, name=parameter(kind, life.subject).name)
+
+
+def read_expected_failures(kind: str, inside: str, entry: Entry, model: Model) -> Quantity:
+    name, span = _node_and_rest(inside, entry, model, "expected_failures(X,300)")
+    require_a_life(model, name, entry.place, "a number of failures to expect")
+    return _with_number(kind, name, span.number(0, limits.AGE, strict=True))
+
+
+def read_effect(kind: str, inside: str, entry: Entry, model: Model) -> Quantity:
+    name, stress = _node_and_rest(inside, entry, model, "effect(X,temperature)")
+    known = model.law(name).stresses
+    return parameter(effect_key(stress.choice(known, f"a stress of {name}")), name)
+
+
+def effects(kind: str, model: Model) -> Iterator[Quantity]:
+    for name, node in model.nodes.items():
+        for key in map(effect_key, node.law.stresses):
+            if isinstance(node.law.prior(key), Uncertain):
+                yield parameter(key, name)
 
 
 def _of_population(kind: str, name: str, key: str) -> Quantity:

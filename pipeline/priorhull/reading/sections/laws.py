@@ -5,10 +5,12 @@ The reader, the editor schema, the quantities, `check` and the report all come f
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
+from priorhull.experiment.data import effect_key
 from priorhull.experiment.laws import LawParameter, StatedLaw, Use
-from priorhull.experiment.priors import SameAs, Uncertain
+from priorhull.experiment.priors import SameAs, Uncertain, block_of
 from priorhull.experiment.time_units import converted
 from priorhull.reading import limits
 from priorhull.reading.sections import imported, priors
@@ -18,11 +20,15 @@ from priorhull.reading.sections.time_units import read_unit
 from priorhull.reading.text import keys
 from priorhull.reading.text.entries import Entry, one_of
 from priorhull.reading.text.keys import Key
+from priorhull_engine.expression import Expression
+from priorhull_engine.laws.accelerated import ABSOLUTE_ZERO, Relation, Stress
 from priorhull_engine.laws.constant import AtEachAge
-from priorhull_engine.laws.law import Life
+from priorhull_engine.laws.law import Law, Life
 from priorhull_engine.laws.logistic import Logistic
 from priorhull_engine.laws.lognormal import LognormalLife
 from priorhull_engine.laws.weibull import Weibull
+from priorhull_engine.priors.gamma import Gamma
+from priorhull_engine.priors.normal import Normal
 
 
 class LifeRow(NamedTuple):
@@ -64,7 +70,21 @@ LOGISTIC = Key(keys.all_of(intercept=_NORMAL, slope=_NORMAL), "Log-odds, linear 
 LIFETIME = Key(
     keys.either(_STAGE, keys.listed(_STAGE)), "No assumed law: Beta priors at each age", ("unit",)
 )
-LIFE = Key(keys.defined("life"), "A law of its life", ("mission_time", "unit"))
+LIFE = Key(keys.defined("life"), "A law of its life", ("mission_time", "unit", "stress"))
+
+
+_RELATION_KEYS = {
+    "arrhenius": Key(keys.defined("rate"), "The activation energy in eV, for degrees Celsius"),
+    "power": Key(keys.defined("rate"), "N, for lives in proportion to the stress to the power -N"),
+    "loglinear": Key(keys.defined("rate"), "B, for lives in proportion to exp(-B x stress)"),
+    "at": Key(keys.NUMBER, "The level at which the law's parameters and all results hold"),
+}
+STRESS = Key(keys.by_name(keys.mapping_of(_RELATION_KEYS, ["at"])), "What shortens its life")
+_EFFECTS = {
+    Relation.ARRHENIUS: "activation energy",
+    Relation.POWER: "exponent",
+    Relation.LOGLINEAR: "log-linear coefficient",
+}
 
 
 def life_schema() -> keys.Schema:
@@ -90,17 +110,57 @@ def law_by_chance(entry: Entry, given: dict[str, Entry], states: Sequence[str]) 
     return StatedLaw.of_chance(chance, imported.deviate_name(given))
 
 
+def read_level(entry: Entry, relation: Relation) -> float:
+    """Of a stress."""
+    level = entry.number()
+    if relation == Relation.ARRHENIUS and level <= ABSOLUTE_ZERO:
+        rule = f"Temperatures are in degrees Celsius, above {ABSOLUTE_ZERO}."
+        raise entry.fail(f"{level:g} is at or below absolute zero. {rule}")
+    if relation == Relation.POWER and level <= 0:
+        raise entry.fail(f"a stress under a power law must be above 0, and this is {level:g}.")
+    return level
+
+
+def _unstressed(build: Callable[..., Law], names: Sequence[str], **values: Expression) -> Law:
+    """The law at the stresses `at`, where their effects do not enter."""
+    return build(**{name: values[name] for name in names})
+
+
+def _with_stresses(law: StatedLaw, given: Mapping[str, Entry]) -> StatedLaw:
+    """The effect of each is a further parameter."""
+    if "stress" not in given:
+        return law
+    block = block_of(law.rate)
+    if isinstance(law.rate, SameAs) or (isinstance(block, Gamma) and not block.u.low):
+        rule = "a stress needs a rate with a proper prior of its own: no 'same_as', and no Gamma"
+        raise given["stress"].fail(f"{rule} whose rate or u reaches 0.")
+    stresses, parameters = {}, dict(law.parameters)
+    for name, entry in given["stress"].mapping().items():
+        stated = entry.mapping(_RELATION_KEYS, ["at"])
+        if not (key := one_of(entry, stated, list(map(str, Relation)))):
+            raise entry.fail(f"a stress needs one of: {', '.join(Relation)}.")
+        relation = Relation(key)
+        stresses[name] = Stress(relation, read_level(stated["at"], relation))
+        prior = priors.read_proper(stated[key], signed=True)
+        use = Use.SIGNED if type(block_of(prior)) is Normal else Use.POSITIVE
+        words = f"{_EFFECTS[relation]} for {name} (from {stresses[name].at:g})"
+        parameters[effect_key(name)] = LawParameter(prior, use, words)
+    build = partial(_unstressed, law.build or law.form, list(law.parameters))
+    return replace(law, parameters=parameters, build=build, stresses=stresses)
+
+
 def law_by_rate(given: dict[str, Entry], default: MissionTime) -> StatedLaw:
     rate = priors.read_rate(given["rate"])
     law = StatedLaw.of_rate(rate, read_mission_time(given, default), read_unit(given))
     law = replace(law, deviate=imported.deviate_name(given))
     if "shape" not in given:
-        return law
+        return _with_stresses(law, given)
     if isinstance(rate, SameAs):
         raise given["shape"].fail("a Weibull cannot share its rate alone. Use 'like'.")
     shape = LawParameter(priors.read_proper(given["shape"]), Use.POSITIVE, "Weibull shape")
     parameters = {"shape": shape, **law.parameters}
-    return replace(law, form=Weibull, name="Weibull", parameters=parameters, build=Weibull.by_rate)
+    law = replace(law, form=Weibull, name="Weibull", parameters=parameters, build=Weibull.by_rate)
+    return _with_stresses(law, given)
 
 
 def law_of_life(given: dict[str, Entry], default: MissionTime) -> StatedLaw:
@@ -117,7 +177,8 @@ def law_of_life(given: dict[str, Entry], default: MissionTime) -> StatedLaw:
         prior = priors.read_proper(stated[spelling])
         parameters[name] = LawParameter(prior, Use.POSITIVE, f"{row.name} {name}", time_power)
     mission_time = read_mission_time(given, default)
-    return StatedLaw(row.form, parameters, row.name, row.build, mission_time, read_unit(given))
+    law = StatedLaw(row.form, parameters, row.name, row.build, mission_time, read_unit(given))
+    return _with_stresses(law, given)
 
 
 def logistic_law(given: dict[str, Entry]) -> StatedLaw:

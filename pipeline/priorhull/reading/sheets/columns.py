@@ -84,6 +84,8 @@ def _fills_gaps(header: Header, failures: int, main: int, other: int) -> bool:
 
 def _tally_columns(header: Header, warnings: list[str]) -> dict[str, int]:
     found = {role: best for role in TALLY if (best := _best_column(header, role))}
+    if header.names.about and "node" in found and found["node"][1].sureness != EXACT:
+        del found["node"]
     if {"failures", "trials", "exposure"} <= found.keys():
         # Beside "trials", a column "time" is more often a remark than an exposure.
         main, other = sorted(("trials", "exposure"), key=lambda role: found[role][1].sureness)
@@ -144,7 +146,8 @@ def read_columns(header: Header, warnings: list[str]) -> Columns:
             way_out = f"A group's name goes under 'node'. {how_to_ignore(heading)}"
             raise header.fail(f"{cause} {way_out}")
     unknown = not_understood(extra, names.is_heading)
-    if tallies and not ({"node", "failures"} <= found.keys() and found.keys() & TALLY[2:4]):
+    needed = {"failures"} if names.about else {"node", "failures"}
+    if tallies and not (needed <= found.keys() and found.keys() & TALLY[2:4]):
         raise header.fail(
             f"tallies need the columns node, failures, and trials or exposure.{unknown}"
         )

@@ -1,10 +1,10 @@
-"""Sheets that list lifetimes, or common-cause events, rewritten as rows of data."""
+"""Sheets that list common-cause events, rewritten as rows of data."""
 
 import re
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
 
-from priorhull.errors import shortened, suggestion
+from priorhull.errors import shortened
 from priorhull.reading.sheets.body import total_row
 from priorhull.reading.sheets.cells import Line, SheetCells
 from priorhull.reading.sheets.columns import resembles
@@ -15,7 +15,6 @@ from priorhull.reading.sheets.headings import (
     folded,
     is_plain_unit,
     meaning,
-    time_unit,
     words_in,
 )
 from priorhull.reading.sheets.left_out import (
@@ -29,25 +28,11 @@ from priorhull.reading.sheets.numerals import Numerals
 from priorhull.reading.sheets.plain_tables import best_header, filled_rows
 from priorhull.reading.text.entries import Entry
 from priorhull.reading.text.notes import refuse_unless_tolerant
-from priorhull.reading.text.number_text import TIME_UNITS, as_number
 
-_STATUSES = {
-    "lifetimes": "f, 1, true, failed, failure, fail, event, dead",
-    "survived": "s, 0, false, survived, suspended, suspension, censored, c, right censored, "
-    "running, working, operating, alive",
-}
-_STATUS = {word: key for key, words in _STATUSES.items() for word in words.split(", ")}
-_USUAL_STATUSES = "failed or survived, F or S, 1 or 0, or TRUE or FALSE"
-_MOST_ALIKE = 1_000_000  # units in one row of lifetimes
 # A column with such a heading would change what the others mean.
 _MEANINGFUL = re.compile(
     r"\b(start|from|since|entry|left|lower|upper|end|until|censored|censoring)\b"
 )
-
-
-class EventList(NamedTuple):
-    rows: list[Entry]
-    unit: str | None  # of its times, where a heading states it
 
 
 def _layout(row: Sequence[str], names: ModelNames) -> dict[str, list[int]]:
@@ -61,8 +46,6 @@ def _layout(row: Sequence[str], names: ModelNames) -> dict[str, list[int]]:
     )
     if "node" not in found or any(names.nodes.by_name(row[k]) for k in roles):
         return {}
-    if {"time", "status"} <= found.keys() and not tallies:
-        return {e: found[e] for e in ("node", "time", "status", "count", "unit") if e in found}
     if "size" in found and names.model.groups and not tallies:
         return {e: found[e] for e in ("node", "size", "count") if e in found}
     sizes = {role: columns for role, columns in found.items() if role.isdigit()}
@@ -76,20 +59,17 @@ def _columns(
     line, headings = header
     layout = _layout(headings, names)
     rows = filled_rows(cells, header, [columns[0] for columns in layout.values()])
-    # A column "unit" may also number the units that were tested, and "units" count them.
-    timed = [k for k in layout.pop("unit", ()) if any(time_unit(row[k]) for _, row in rows)]
-    for role, (first, *others) in (layout | ({"unit": timed} if timed else {})).items():
+    for role, (first, *others) in layout.items():
         rivals = [folded(headings[k]) for k in others]
         if others and (folded(headings[first]) not in (role, "group") or role in rivals):
             other = headings[others[0]].strip()
             both = f"{shortened(headings[first].strip())} and {shortened(other)}"
             cause = f"there are two columns for {role!r}: {both}. Head one {role!r}."
             raise cells.fail(line, f"{cause} {how_to_ignore(other)}")
-        layout[role] = [first]
     return {role: columns[0] for role, columns in layout.items()}, rows
 
 
-def _with_other_columns(
+def with_other_columns(
     cells: SheetCells, header: Line, columns: dict[str, int], rows: list[Line], warnings: list[str]
 ) -> dict[str, int]:
     """The `columns`, and the count if another one holds that. The rest are refused or named."""
@@ -119,21 +99,11 @@ def _with_other_columns(
     return columns
 
 
-def _lifetime(row: dict[str, Entry], numerals: Numerals) -> dict[str, Any]:
-    text = " ".join(words_in(row["status"].text()))
-    number = as_number(row["status"].text().replace(",", "."))
-    if not (key := _STATUS.get(text if number is None else f"{number:g}")):
-        hint = suggestion(text, _STATUS) or f" Write {_USUAL_STATUSES}."
-        raise row["status"].fail(f"{shortened(row['status'].text())} is not a status.{hint}")
-    time, count = row["time"].holding(numerals.read(row["time"], whole=False)), 1
-    if "count" in row:
-        count = row["count"].holding(numerals.read(row["count"], whole=True)).whole(0, _MOST_ALIKE)
-    found: dict[str, Any] = {key: [time] * count}
-    if "unit" in row:
-        found["unit"] = row["unit"].holding(
-            TIME_UNITS.get(folded(row["unit"].text()), row["unit"].text())
-        )
-    return found
+def refuse_totals(cells: SheetCells, rows: Sequence[Line], used: Collection[int]) -> None:
+    for line, texts in rows:
+        remarks = (text for k, text in enumerate(texts) if k not in used)
+        for error in filter(None, (total_row(cells, line, remark) for remark in remarks)):
+            refuse_unless_tolerant(error)
 
 
 def _events(row: dict[str, Entry], numerals: Numerals) -> dict[str, Any]:
@@ -157,37 +127,29 @@ def _rows(
 
 def read_event_list(
     ways: Sequence[SheetCells], names: ModelNames, warnings: list[str]
-) -> EventList | None:
+) -> list[Entry] | None:
     """None for a sheet with another layout."""
     if not (best := best_header(ways, lambda row: len(_layout(row, names)), "data")):
         return None
     cells, header = best
     cells.check_ignored(header)
     columns, lines = _columns(cells, header, names)
-    columns = _with_other_columns(cells, header, columns, lines, warnings)
-    of_lives, rows = "status" in columns, list(_rows(cells, header, columns, lines))
-    unit = time_unit(header[1][columns["time"]]) if of_lives else None
-    if rows and all(is_plain_unit(str(e.value)) for e in rows[0][1].values()):
-        _, units = rows.pop(0)
-        unit = (time_unit(str(units["time"].value)) or unit) if of_lives else None
-    # A row of totals has no status, so only among events could it pass for a further row.
-    for line, texts in () if of_lives else lines:
-        remarks = (text for k, text in enumerate(texts) if k not in columns.values())
-        for error in filter(None, (total_row(cells, line, remark) for remark in remarks)):
-            refuse_unless_tolerant(error)
-    whole = {"count" if of_lives else "size"}
-    counts, others = (
-        [str(e.value) for _, row in rows for role, e in row.items() if role in roles]
-        for roles in (whole, columns.keys() - whole - {"node", "status", "unit"})
+    columns = with_other_columns(cells, header, columns, lines, warnings)
+    rows = list(_rows(cells, header, columns, lines))
+    if rows and all(is_plain_unit(str(cell.value)) for cell in rows[0][1].values()):
+        del rows[0]
+    refuse_totals(cells, lines, columns.values())
+    sizes, others = (
+        [str(cell.value) for _, row in rows for role, cell in row.items() if role in roles]
+        for roles in ({"size"}, columns.keys() - {"size", "node"})
     )
-    numerals, found = Numerals(counts, others, cells.separator), []
+    numerals, events = Numerals(sizes, others, cells.separator), []
     for line, row in rows:
-        for each in (each for each in row.values() if not each.value):
-            raise each.fail("this cell is blank. Each row needs it.")
+        for cell in (cell for cell in row.values() if not cell.value):
+            raise cell.fail("this cell is blank. Each row needs it.")
         name = names.subjects.find(row["node"].text(), row["node"].place) or row["node"].text()
-        subject = {"node" if of_lives else "group": row["node"].holding(name)}
-        read = (_lifetime if of_lives else _events)(row, numerals)
-        found.append(Entry.of(subject | read, cells.place, line))
-    if not found:
+        group = {"group": row["node"].holding(name)}
+        events.append(Entry.of(group | _events(row, numerals), cells.place, line))
+    if not events:
         warnings.append(f"{cells.place}: there are no rows of data below the header.")
-    return EventList(found, unit)
+    return events

@@ -15,7 +15,7 @@ from priorhull.reading.text.number_text import as_number
 
 LAYOUTS = (
     "Records need a column named after a node. Tallies need node, failures, and trials or "
-    "exposure. Lifetimes need node, time and status."
+    "exposure. Lifetimes need node, time and status. `node` may stand beside the file instead."
 )
 HEADER_ROWS = 50  # room for a title and remarks above the header
 _SAMPLE_ROWS = 50  # enough to see what a column holds
@@ -65,7 +65,9 @@ class Names:
 class ModelNames:
     """The words of a model that a sheet may use."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, about: str | None = None) -> None:
+        """Every row is `about` one node, if that is given."""
+        self.about = about
         earlier = [f"previous({n})" for n, node in model.nodes.items() if node.initial is not None]
         self.nodes = Names(model.nodes, model.labels)
         self.subjects = Names([*model.nodes, *model.groups], model.labels)
@@ -77,6 +79,12 @@ class ModelNames:
 
     def states(self, node: str) -> Names:
         return self._states[self.model.nodes[node].states]
+
+    @property
+    def takes_exposures(self) -> bool:
+        """Is the sheet about a node with a constant rate?"""
+        law = self.model.law(self.about) if self.about else None
+        return bool(law and law.rate and not law.has_powered_rate)
 
     def is_heading(self, text: str) -> bool:
         """In any layout."""
@@ -116,6 +124,7 @@ class Header:
 
     def has_tally_headings(self) -> bool:
         roles = {each.role for each in map(meaning, self.row) if each}
+        roles |= {"node"} if self.names.about else set()
         return {"node", "failures"} <= roles and bool(roles & {"trials", "exposure"})
 
     def names_subjects(self, column: int) -> bool:

@@ -36,6 +36,7 @@ _COUNT_HEADINGS = {
     f"|{_COUNTED} (count|qty)|how many",
     VAGUE: "n|num|numbers?|units|items|cases|tests|trials|frequency|frequencies|weight|wts?|w",
 }
+_ROW_NAMES = "rownames"  # as R heads them
 _SHORTEST_NUMBERING = 3  # rows. Counts of 1 and 2 are too common to take for a numbering
 _SHORTEST_SERIES = 6  # rows. So many counts would all rise by chance once in 720 sheets
 
@@ -82,7 +83,9 @@ def unread_headings(headings: Sequence[str], used: Collection[int]) -> dict[int,
     return {
         k: heading.strip()
         for k, heading in enumerate(headings)
-        if heading.strip() and k not in used and not isinstance(heading, Ignored)
+        if heading.strip() not in ("", _ROW_NAMES)
+        and k not in used
+        and not isinstance(heading, Ignored)
     }
 
 
@@ -150,13 +153,14 @@ def harm_of_leaving(heading: str, has_ages: bool) -> str | None:
     phrase = _phrase(heading)
     if _STRESS.search(phrase + "°" * ("°" in heading)) and _NOT_A_STRESS.isdisjoint(phrase.split()):
         return (
-            "a stress, which cannot be read yet. Without it, all rows would count as tests under "
-            "one condition. Give each condition a node of its own."
+            "a stress. Without it, all rows would count as tests under one condition. A sheet of "
+            "lifetimes may have it, under the name that it has in its part's 'stress'."
         )
     if _ENTRY_OR_END.search(phrase) and (has_ages or _AGE_AT_ENTRY.search(phrase)):
         return (
-            "an age at entry or an end of an interval, which a sheet cannot give yet. Without it, "
-            "each unit would count as watched from new until the one age that is read."
+            "an age at entry or an end of an interval. Without it, each unit would count as "
+            "watched from new until the one age that is read. A sheet of lifetimes may have "
+            "these, under the headings 'entered', 'lower' and 'upper'."
         )
     return None
 

@@ -2,13 +2,15 @@
 
 import itertools
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from priorhull.errors import InputError, shortened, suggestion
+from priorhull.experiment.data import Lifetimes
 from priorhull.experiment.model import Model
+from priorhull.reading.labels import event_named
 from priorhull.reading.sections.nodes import as_input
 from priorhull.reading.sheets.body import Body
 from priorhull.reading.sheets.cells import Lines, SheetFile, readings
@@ -23,6 +25,7 @@ from priorhull.reading.sheets.headers import (
 )
 from priorhull.reading.sheets.headings import TIMES, folded, is_plain_unit, is_scale, time_unit
 from priorhull.reading.sheets.left_out import COLUMNS_SHOWN, leave_out
+from priorhull.reading.sheets.life_lists import read_life_list
 from priorhull.reading.sheets.numerals import Numerals
 from priorhull.reading.text.entries import Entry
 from priorhull.reading.text.notes import refuse_unless_tolerant
@@ -36,21 +39,38 @@ _Cells = dict[str, str]  # those of one row, by column
 class Sheet(NamedTuple):
     rows: list[Entry]  # each different row once
     order: Ints
-    exposure_unit: str | None  # where the heading or a row of units states it
-    age_unit: str | None
+    exposure_unit: str | None = None  # where the heading or a row of units states it
+    age_unit: str | None = None
+    lives: Sequence[Lifetimes] = ()  # in place of `rows`, and already in the model's unit
 
 
-def read_sheet(file: SheetFile, model: Model, warnings: list[str]) -> Sheet:
-    names = ModelNames(model)
+def _subject(beside: Mapping[str, Entry], model: Model) -> str | None:
+    if "node" not in beside:
+        return None
+    return event_named(beside["node"].text(), beside["node"], model).choice(model.nodes, "a node")
+
+
+def read_sheet(
+    file: SheetFile, beside: Mapping[str, Entry], model: Model, warnings: list[str]
+) -> Sheet:
+    """`beside` has the keys that stand beside the file."""
+    names = ModelNames(model, _subject(beside, model))
     words = {*names.headings.names, *model.groups, *names.any_state.names}
     ways = readings(file, words | names.subjects.labelled.keys())
-    if listed := read_event_list(ways, names, warnings):
-        return Sheet(listed.rows, np.arange(len(listed.rows)), None, listed.unit)
+    if (lives := read_life_list(ways, names, beside, warnings)) is not None:
+        return Sheet([], np.arange(len(lives)), lives=lives)
+    for key in beside.keys() & {"failed", "entered", "stress"}:
+        cause = f"this is for a sheet of lifetimes, and {file.name} is not one."
+        raise beside[key].fail(f"{cause} Those need the columns time and status.")
+    if not names.about and (events := read_event_list(ways, names, warnings)) is not None:
+        return Sheet(events, np.arange(len(events)))
     header = find_header(ways, file.name, names)
     lines = _below_header(header)
     _check_is_header(header)
     header.cells.check_ignored(header.numbered)
     columns = read_columns(header, warnings)
+    if names.about and not columns.tallies:
+        raise beside["node"].fail(f"{file.name} has records, whose headings name their nodes.")
     units = _units(columns, warnings)
     if units:
         next(row for _, row in lines if "".join(row).strip())
@@ -164,7 +184,7 @@ def _entries(rows: list[_Cells], lines: list[int], columns: Columns) -> Iterator
 
     headings = {name: " ".join(header.row[k].split()) for name, k in columns.positions.items()}
     for row, line in zip(rows, lines, strict=True):
-        found: dict[str, Any] = {}
+        found: dict[str, Any] = {"node": names.about} if names.about else {}
         for column, text in row.items():
             cell = Entry(text, place, line, f"column {headings[column]}")
             if not text:
@@ -178,6 +198,8 @@ def _entries(rows: list[_Cells], lines: list[int], columns: Columns) -> Iterator
                 found[column] = cell.holding(TIME_UNITS.get(folded(text), text))
             elif columns.tallies:
                 name = names.subjects.find(text, cell.place) or text
+                if names.about not in (None, name):
+                    raise cell.fail(f"the file is said to be about {names.about}, and not {name}.")
                 found["group" if name in model.groups else "node"] = cell.holding(name)
             else:
                 node = model.nodes[as_input(column, model.nodes).name]
