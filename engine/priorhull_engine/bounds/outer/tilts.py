@@ -10,14 +10,12 @@ So no prior's mean of g exceeds mu if  E[(g - mu)+ exp(d . (T - T0))] <= E[(g - 
 side is convex in d, so the corners settle that. The slack falls with the square of a cell's size.
 """
 
-import itertools
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from priorhull_engine.arrays import Floats
+from priorhull_engine.arrays import Flags, Floats
 from priorhull_engine.bounds import cost
 from priorhull_engine.bounds.outer.pieces import Piece
 from priorhull_engine.bounds.outer.tails import (
@@ -32,7 +30,7 @@ from priorhull_engine.bounds.plan import BOUND, PROOF, Plan
 from priorhull_engine.kept import MOST_BYTES, Kept
 from priorhull_engine.priors.block import Tiltable
 from priorhull_engine.priors.space import PriorSet
-from priorhull_engine.problem import Part, Problem
+from priorhull_engine.problem import Problem
 from priorhull_engine.sampling.runs import converged
 from priorhull_engine.tolerances import FEWEST_HITS
 
@@ -41,6 +39,8 @@ _WIDEST_TILT = 1.0  # the variance of d . T. Beyond it, weights are too uneven t
 _MOMENT = 3  # weights must have this moment, so that their own variance can be estimated
 _TIE = 0.1  # so that an axis far from 0 gets its turn
 _CELL_WORK = 150.0  # for each draw and corner
+_TABLE_WORK = 3e7  # of tabulating a posterior, however few draws are made
+_SPREAD_DRAWS = 500  # enough to choose an axis
 
 
 class _Cell(NamedTuple):
@@ -83,11 +83,14 @@ class _Cell(NamedTuple):
         return Estimate(*np.max(found, axis=0).tolist())
 
 
-def _is_smooth(problem: Problem, part: Part) -> bool:
-    """Are its data lifetimes, or other terms that interval arithmetic encloses only loosely?"""
-    terms = part.terms.nodes[part.terms.outputs].tolist()
-    has_quotient = any(len(problem.tape.quotient(node)) > 1 for node in terms)
-    return len(part.blocks) > 1 and (len(part.density_weights) > 0 or has_quotient)
+def is_smooth(problem: Problem, relevant: Flags) -> bool:
+    """Do these blocks share lifetimes, or other terms that intervals enclose only loosely?"""
+    for part in problem.parts:
+        if len(part.blocks) > 1 and relevant[part.blocks[0]]:
+            terms = part.terms.nodes[part.terms.outputs].tolist()
+            if len(part.density_weights) or any(len(problem.tape.quotient(n)) > 1 for n in terms):
+                return True
+    return False
 
 
 class Tilts:
@@ -100,15 +103,59 @@ class Tilts:
         self._program = problem.tape.program([plan.questions.asked[question].node], problem.inputs)
         self._most = _MOST_CELLS if plan.guide.independent else _MOST_CHAINED_CELLS
         self.work = 0.0
+        self.is_smooth = is_smooth(problem, self._relevant)
         # Boxes serve better where they can follow the posterior.
         whole = (not problem.blocks[b].is_variate for b in np.flatnonzero(self._relevant))
-        smooth = (part for part in problem.parts if _is_smooth(problem, part))
-        lived = (self._relevant[part.blocks[0]] for part in smooth)
-        needed = any(whole) or any(lived) or plan.questions.asked[question].is_integral
+        needed = any(whole) or self.is_smooth or plan.questions.asked[question].is_integral
         tiltable = all(isinstance(problem.blocks[b], Tiltable) for b in self._free)
         self.applies = (
             needed and tiltable and len(problem.priors.free_axes(self._relevant)) <= _MOST_AXES
         )
+
+    @property
+    def corner_count(self) -> int:
+        return math.prod(len(tilt) for _, tilt in self._tilts(Piece.whole(self._plan.problem))[1])
+
+    def centre(self, cell: Piece) -> Floats:
+        return self._tilts(cell)[0]
+
+    def _block(self, index: int) -> Tiltable:
+        block = self._plan.problem.blocks[index]
+        assert isinstance(block, Tiltable)
+        return block
+
+    def log_ratio(self, centre: Floats, hyper: Floats, x: Floats) -> Floats:
+        """Of the density of the prior `hyper` to that of `centre`, but for a constant."""
+        problem, total = self._plan.problem, np.zeros(len(x))
+        for index in self._free:
+            block, at = self._block(index), problem.priors.block_spans[index]
+            tilt = block.natural(hyper[at]) - block.natural(centre[at])
+            total += block.statistics(x[:, problem.columns[index]]).dot(tilt)
+        return total
+
+    def corners(self, cell: Piece, x: Floats) -> Floats:
+        """d . T, [corner, draw]."""
+        columns, corners = self._plan.problem.columns, np.zeros((1, len(x)))
+        for index, tilt in self._tilts(cell)[1]:
+            statistics = cell.block(index).statistics(x[:, columns[index]])  # type: ignore[attr-defined]
+            corners = (corners[:, None] + tilt.dot(statistics.T)).reshape(-1, len(x))
+        return corners
+
+    def spreads(self, cell: Piece, x: Floats) -> dict[int, float]:
+        """For each place at which it can be split, the variance of d . T along that axis alone."""
+        some, spreads = x[:: max(len(x) // _SPREAD_DRAWS, 1)], {}
+        centre = self.centre(cell)
+        for place in cell.cuts(self._relevant):
+            halfway = self.centre(cell.halves(place)[1])
+            spreads[place] = 4 * float(self.log_ratio(centre, halfway, some).var())
+        return spreads
+
+    def values(self, x: Floats) -> Floats:
+        return self._program(self._plan.problem.values(x), x)[:, 0]
+
+    def worth(self, count: int, x: Floats) -> float:
+        """The ESS of each draw of a run."""
+        return 1.0 if self._plan.guide.independent else count / 2 / len(x)
 
     def _tilts(self, cell: Piece) -> tuple[Floats, list[tuple[int, Floats]]]:
         """The central prior, and for each free block the tilts [corner, statistic]."""
@@ -133,9 +180,11 @@ class Tilts:
                 return False
         return True
 
-    def _run(self, hyper: Floats, count: int) -> Floats:
-        plan = self._plan
+    def draws(self, cell: Piece, count: int) -> Floats:
+        """At its centre. They are NaN if the run did not converge."""
+        plan, hyper = self._plan, self.centre(cell)
         self.work += 1e9 * cost.run_seconds(plan, BOUND) * count / plan.settings.ess
+        self.work += _TABLE_WORK * len(plan.guide.tables)
 
         def run() -> Floats:
             draws, found = plan.guide.run(hyper, count, (plan.settings.seed, PROOF))
@@ -143,21 +192,21 @@ class Tilts:
 
         return self._runs.get((hyper.tobytes(), count), run)
 
-    def _cell(self, cell: Piece, sign: float, count: int) -> _Cell | None:
-        """None if it is too large."""
+    def _is_narrow(self, cell: Piece, count: int) -> bool:
+        """Can the run at its centre stand for all of it?"""
         if not self._is_light(cell):
+            return False
+        return bool(self.corners(cell, self.draws(cell, count)).var(axis=1).max() <= _WIDEST_TILT)
+
+    def _cell(self, cell: Piece, sign: float, count: int) -> _Cell | None:
+        """None if some value is not finite."""
+        work, x = self.work, self.draws(cell, count)
+        corners, y = self.corners(cell, x), sign * self.values(x)
+        self.work = work + _CELL_WORK * corners.size  # the run has been counted
+        if not np.isfinite(y).all():
             return None
-        (hyper, tilts), problem = self._tilts(cell), self._plan.problem
-        x, own = self._run(hyper, count), []
-        for index, tilt in tilts:
-            own.append(tilt @ cell.block(index).statistics(x[:, problem.columns[index]]).T)  # type: ignore[attr-defined]
-        corners = np.array([sum(each, np.zeros(len(x))) for each in itertools.product(*own)])
-        self.work += _CELL_WORK * corners.size
-        y = sign * self._program(problem.values(x), x)[:, 0]
-        if not (corners.var(axis=1).max() <= _WIDEST_TILT and np.isfinite(y).all()):
-            return None
-        order, worth = np.argsort(y), 1.0 if self._plan.guide.independent else count / 2 / len(x)
-        return _Cell(y[order], (corners - corners.mean(axis=1, keepdims=True))[:, order], worth)
+        order, tilts = np.argsort(y), corners - corners.mean(axis=1, keepdims=True)
+        return _Cell(y[order], tilts[:, order], self.worth(count, x))
 
     def _halves(self, cell: Piece) -> list[Piece]:
         """Along the axis that is longest beside its own size, at its geometric middle."""
@@ -169,24 +218,26 @@ class Tilts:
         )
         return cell.halves(place, geometric=cell.low[place] > 0)
 
-    def cells(self, piece: Piece, sign: float, count: int) -> Iterator[_Cell | None]:
-        """They cover the piece, unless one is None."""
+    def partition(self, piece: Piece, count: int) -> list[Piece]:
+        """Cells that cover the piece, and are narrow enough. It is empty if too many are needed."""
         room = MOST_BYTES // (8 * count * len(self._plan.problem.inputs))
         most, waiting, made = min(self._most, max(room, 1)), [piece], 1
         # What can be told without draws comes first, so that a hopeless piece costs no runs.
-        for drawing in (False, True):
+        for will_do in (self._is_light, lambda cell: self._is_narrow(cell, count)):
             kept = []
             while waiting:
-                cell = waiting.pop()
-                if found := self._cell(cell, sign, count) if drawing else self._is_light(cell):
+                if will_do(cell := waiting.pop()):
                     kept.append(cell)
-                    yield from [found] if isinstance(found, _Cell) else []
                 elif (made := made + 1) > most or not (halves := self._halves(cell)):
-                    yield None
-                    return
+                    return []
                 else:
                     waiting += halves
             waiting = kept
+        return waiting
+
+    def cells(self, piece: Piece, sign: float, count: int) -> list[_Cell | None]:
+        """They cover the piece, unless one is None."""
+        return [self._cell(cell, sign, count) for cell in self.partition(piece, count)] or [None]
 
     @np.errstate(all="ignore")
     def mean(self, piece: Piece, sign: float, count: int) -> Estimate:
@@ -196,7 +247,7 @@ class Tilts:
     @np.errstate(all="ignore")
     def tails(self, piece: Piece, sign: float, count: int, x: Floats | None) -> Floats:
         """[the values x, bounds on P(y > x), their safe values]. With no `x`, at upper draws."""
-        cells = list(self.cells(piece, sign, count))
+        cells = self.cells(piece, sign, count)
         whole = [each for each in cells if each]
         if len(whole) < len(cells):
             return np.array(
