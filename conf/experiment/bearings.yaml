@@ -2,8 +2,10 @@
 model:
   nodes:
     Front:
-      rate: {gamma: {shape: 1, rate: [100, 400]}}
-      shape: {lognormal: {median: [1.5, 2.5], error_factor: 2}}
+      life:
+        weibull:
+          scale: {lognormal: {median: [15, 30], error_factor: 3}}
+          shape: {lognormal: {median: [1.5, 2.5], error_factor: 2}}
     Rear: {like: Front}
     Seal: {rate: {u: 100, v: [0.005, 0.02]}}
     Motor: {gate: or, inputs: [Front, Rear, Seal]}
@@ -12,5 +14,5 @@ data:
   - {node: Seal, lifetimes: [6.3], survived: [20, 20, 20]}
 outputs:
   ages: [2, 5, 10, 20]
-  quantities: ["P(Motor=failed)@5..10"]
+  quantities: ["P(Motor=failed)@5..10", "B10(Motor)"]
   require: ["P(Motor=failed)@2 < 0.2"]

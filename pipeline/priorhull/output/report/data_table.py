@@ -64,6 +64,12 @@ def _of_lives(model: Model, spans: Counter[tuple[float, float]]) -> str:
     return said + f" Ages are in {model.time_unit}." * bool(model.time_unit)
 
 
+def _circumstances(row: Lifetimes) -> str:
+    levels = ", ".join(f"{stress} {exact(level)}" for stress, level in row.conditions)
+    entry = f", watched from the age {exact(row.entered)}" * bool(row.entered)
+    return f", at {levels}" * bool(levels) + entry
+
+
 def _said(model: Model, row: Row, repeats: int) -> tuple[str, str]:
     """What was watched, and what was seen."""
     if isinstance(row, Tests):
@@ -91,7 +97,8 @@ def data_table(experiment: Experiment, sources: Sources) -> TextTable:
     for k, repeats in sorted(Counter(data.order.tolist()).items()):
         row, origin = data.rows[k], data.origins[k]
         if isinstance(row, Lifetimes):  # a sheet has a row for each life
-            spans = found.setdefault((origin, row.name), (row.name, Counter(), origin))[1]
+            units = row.name + _circumstances(row)
+            spans = found.setdefault((origin, units), (units, Counter(), origin))[1]
             assert isinstance(spans, Counter)
             for first, last, count in row.spans:
                 spans[first, last] += count * repeats

@@ -13,26 +13,39 @@ from priorhull.findings.results import Findings
 from priorhull.model.analysis import rows_in
 from priorhull.output.report import plots
 from priorhull.reading.sections.quantities import chance
-from priorhull_engine.arrays import Floats
+from priorhull_engine.arrays import Floats, Ints
+
+MOST_POINTS = 300  # of one kind in a plot
+
+
+def some_of(places: Ints) -> Ints:
+    """The first ones, since a plot spreads those out, and evenly spaced others."""
+    head, others = np.split(places, [MOST_POINTS // 3])
+    return np.append(head, others[:: -1 - len(others) // MOST_POINTS][::-1])
 
 
 def _spans(experiment: Experiment, name: str) -> Floats:
-    """[(from, to, count), span], of this node and of those like it."""
+    """[(from, to, count, entry), span], of this node and those like it, at the stated stresses."""
     model, rows = experiment.model, rows_in(experiment, experiment.data.order)
-    own = ((row, n) for row, n in rows if isinstance(row, Lifetimes))
-    alike = ((row, n) for row, n in own if model.type_of(row.name) is model.type_of(name))
-    return np.reshape(
-        [(y, z, count * n) for row, n in alike for y, z, count in row.spans], (-1, 3)
-    ).T
+    lives = ((row, n) for row, n in rows if isinstance(row, Lifetimes) and not row.conditions)
+    alike = ((row, n) for row, n in lives if model.type_of(row.name) is model.type_of(name))
+    spans = [(y, z, count * n, row.entered) for row, n in alike for y, z, count in row.spans]
+    return np.reshape(spans, (-1, 4)).T
 
 
-def kaplan_meier(spans: Floats) -> tuple[Floats, Floats]:
-    """Ages from 0, and the share surviving from each on. A span counts at its middle."""
+def kaplan_meier(spans: Floats, entered: Floats | None = None) -> tuple[Floats, Floats]:
+    """Ages from 0, and the share surviving from each on. A span counts at its middle.
+
+    A unit is at risk only after the age at which it `entered`.
+    """
     first, last, counts = spans
     failed = last < math.inf
     ages, places = np.unique(np.where(failed, (first + last) / 2, first), return_inverse=True)
     at_risk = np.bincount(places, counts)[::-1].cumsum()[::-1]
-    shares = np.cumprod(1 - np.bincount(places, counts * failed) / at_risk)
+    if entered is not None:
+        absent = np.bincount(ages.searchsorted(entered, side="right"), counts, len(ages) + 1)
+        at_risk -= absent[::-1].cumsum()[::-1][1:]
+    shares = np.cumprod(1 - np.bincount(places, counts * failed) / np.maximum(at_risk, 1))
     return np.append(0, ages), np.append(1, shares)
 
 
@@ -49,11 +62,19 @@ def curves(experiment: Experiment, result: Findings) -> Iterator[tuple[str, Any]
 
         def draw(ax: Any, stem: str = stems[name], spans: Floats = seen[name]) -> None:
             if spans.size:
-                ages, shares = kaplan_meier(spans)
+                ages, shares = kaplan_meier(spans[:3], spans[3])
+                shown = some_of(np.arange(len(ages)))
+                working = np.unique(spans[0, spans[1] == math.inf])
+                working = working[some_of(np.arange(len(working)))]
                 ax.step(
-                    ages, shares, where="post", color="black", linewidth=1, label="data", zorder=3
+                    ages[shown],
+                    shares[shown],
+                    where="post",
+                    color="black",
+                    linewidth=1,
+                    label="data",
+                    zorder=3,
                 )
-                working = spans[0, spans[1] == math.inf]
                 ax.plot(working, shares[ages.searchsorted(working)], "k+", markersize=5, zorder=3)
             plots.draw("ageing", ax, result, stem, {})
 

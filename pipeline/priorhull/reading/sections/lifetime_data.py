@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from priorhull.errors import InputError, shortened, suggestion
 from priorhull.experiment.data import Conditions, Lifetimes, Tests
 from priorhull.experiment.model import GateNode, MemberNode, Model
+from priorhull.experiment.outputs import Requirement
 from priorhull.experiment.time_units import converted
 from priorhull.reading import limits
 from priorhull.reading.sections.laws import read_level
@@ -169,3 +170,17 @@ def under_stress(
     ends = ((0.0, row.age), (row.age, math.inf))
     spans = tuple((*ends[seen[0][1]], int(count)) for seen, count in row.outcomes if count)
     return Lifetimes(row.place, name, spans, conditions=conditions, are_tests=True)
+
+
+def requirement_age(requirement: Requirement) -> float | None:
+    """For which further units are tested: its last age, or the life that it demands."""
+    quantity = requirement.quantities[-1]
+    return requirement.limit if quantity.kind == "life" and requirement.limit > 0 else quantity.when
+
+
+def read_test_plan(entry: Entry) -> tuple[Entry, int]:
+    """Of `outputs.tests_needed`: the node, and how many of its tests may fail."""
+    if not isinstance(entry.value, dict):
+        return entry, 0
+    given = entry.mapping(("node", "failures"), ["node"])
+    return given["node"], given["failures"].whole() if "failures" in given else 0
