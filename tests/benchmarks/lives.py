@@ -5,6 +5,7 @@ import os
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -95,5 +96,51 @@ def scaling():
     return measure.table(["From", "One prior", "The whole command"], rows)
 
 
+def lognormal(median, factor):
+    return {"lognormal": {"median": median, "error_factor": factor}}
+
+
+def one_part(folder, count, shape, stressed=False):
+    """The file of a Weibull with a set of priors, and a sheet of so many different lives."""
+    rng = np.random.default_rng(0)
+    loads = np.resize([2, 3, 4] if stressed else [1], count)
+    lives, watched = 1000 * rng.weibull(1.8, count) / loads**2, rng.uniform(100, 2000, count)
+    columns = {"hours": np.minimum(lives, watched), "status": np.where(lives < watched, "F", "S")}
+    node = {"life": {"weibull": {"scale": lognormal([500, 2000], 5), "shape": shape}}}
+    if stressed:
+        columns["load"] = loads
+        node["stress"] = {"load": {"power": {"normal": {"mean": [1, 3], "sd": 1}}, "at": 1}}
+    rows = [columns, *zip(*columns.values(), strict=True)]
+    (folder / "lives.csv").write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
+    experiment = {
+        "model": {"nodes": {"A": node}},
+        "data": [{"node": "A", "file": "lives.csv"}],
+        "outputs": {"ages": [300], "quantities": ["B10(A)"]},
+    }
+    (path := folder / "part.yaml").write_text(json.dumps(experiment))
+    return path
+
+
+def whole_commands():
+    """With their proofs."""
+
+    def seconds(*arguments):
+        with tempfile.TemporaryDirectory() as folder:
+            return measure.whole_run(one_part(Path(folder), *arguments), "cluster=inline").cpu
+
+    script = measure.peer_seconds(measure.BEST_EMCEE, measure.MIDDLE)
+    shapes = {"lognormal": lognormal([1.5, 3], 2), "uniform": {"uniform": [0.5, 6]}}
+    rows = []
+    for stressed, aim in ((False, 10), (True, 20)):
+        ours = seconds(60, shapes["lognormal"], stressed)
+        what = "60 lifetimes" + " under one stress" * stressed
+        rows.append([what, f"{ours:.1f}", f"**{ours / script:.1f}** emcee runs", aim])
+    for name, shape in shapes.items():
+        few, many = seconds(1000, shape), seconds(100_000, shape)
+        what = f"1,000 and 100,000 lifetimes, {name} shape"
+        rows.append([what, f"{few:.1f}, {many:.1f}", f"**{many / few:.1f}** times", 5])
+    return measure.table(["A Weibull with a set of priors", "CPU s", "Ratio", "The aim"], rows)
+
+
 if __name__ == "__main__":
-    measure.publish("lives", beside_the_peers(), scaling())
+    measure.publish("lives", beside_the_peers(), scaling(), whole_commands())

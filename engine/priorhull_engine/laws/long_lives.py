@@ -5,6 +5,7 @@ import math
 from priorhull_engine.expression import Expression, capped, cut_exp, exp, log, mix
 
 _LOG_REACH = 1024.0  # beyond this either way, exp(x) is no double
+_LOG_MODEST = 300.0  # so large a factor leaves any age a double
 _SHIFT = 8  # from here on, these terms of Stirling's series are right to 1e-13
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
 
@@ -16,8 +17,8 @@ def _clipped(x: Expression, low: float, high: float) -> Expression:
 
 
 def stretched(life: Expression, log_factor: Expression) -> Expression:
-    """life exp(log_factor), cut at the largest value unless that factor is bounded."""
-    if log_factor.high < math.inf:
+    """life exp(log_factor), cut at the largest value unless that factor is modest."""
+    if log_factor.high < _LOG_MODEST:
         return life * exp(log_factor)
     return cut_exp(_clipped(log(life) + log_factor, -_LOG_REACH, _LOG_REACH))
 

@@ -1,4 +1,5 @@
 import itertools
+import math
 
 import pytest
 from scipy import stats
@@ -42,3 +43,18 @@ def test_tests_of_a_gate():
 def test_it_needs_a_requirement():
     with pytest.raises(InputError, match="nothing for tests to settle"):
         compiled("demonstration", "outputs.require=[]")
+
+
+def test_some_failures_may_be_allowed():
+    fewest = next(n for n in itertools.count() if stats.beta.cdf(0.02, 3.7, 78.3 + n) >= 0.9)
+    planned = needed("demonstration", "outputs.tests_needed={node: Generator, failures: 2}")
+    assert planned == {"node": "Generator", "tests": fewest, "failures": 2}
+
+
+def test_units_are_tested_for_the_life_that_is_required():
+    """B10 > 5 means a rate below -log(0.9) / 5, and each unit adds 5 to the exposure."""
+    experiment = {"model": {"nodes": {"A": {"rate": {"gamma": {"shape": 1, "rate": 12}}}}}}
+    limit = -math.log(0.9) / 5
+    fewest = next(n for n in itertools.count() if stats.expon.cdf(limit * (12 + 5 * n)) >= 0.9)
+    asked = "outputs.require=['B10(A) > 5']", "outputs.tests_needed=A", "sampler.ess=100000"
+    assert needed(experiment, *asked)["tests"] == fewest

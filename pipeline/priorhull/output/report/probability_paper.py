@@ -31,7 +31,7 @@ from priorhull_engine.laws.lognormal import LognormalLife
 
 _MOST_PARTS, _MOST_LEVELS = 3, 4  # that are drawn. The levels are those with the most failures
 _SHARES, _LEVELS = 6, 5  # at which a band is worked out
-_ESS = 4000  # enough for a drawing
+_ESS, _GRID_LEVELS = 4000, 3  # enough for a drawing
 _TICKS = (1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.05, 0.2, 0.5, 0.9, 0.99, 0.9999)
 _COLOURS = (plots.DARK, plots.LIMIT, "#2f7d4f", "#7a4fa3", "#9a7400")
 _MARKERS = "os^Dv"
@@ -96,6 +96,9 @@ class _Part:
         outputs = Outputs(experiment.outputs.level, tuple(asked.values()))
         sampling = replace(experiment.sampling, ess=_ESS, sampler="auto", refine=False, levels=None)
         analysis = analyse(replace(experiment, outputs=outputs, sampling=sampling))
+        if analysis.plan.grid.levels > _GRID_LEVELS:
+            coarser = replace(sampling, levels=_GRID_LEVELS)
+            analysis = analyse(replace(analysis.experiment, sampling=coarser))
         envelope = solved(analysis)
         for place, quantity in asked.items():
             interval = numbers(analysis, envelope, quantity.name)["interval"]
@@ -164,8 +167,9 @@ def _log_axis(axis: Any, set_scale: Callable[[str], None]) -> None:
 
     set_scale("log")
     low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    if high < 50 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 
 

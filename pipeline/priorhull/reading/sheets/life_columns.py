@@ -28,7 +28,7 @@ _HEADINGS = {
     rf"|(fail(ure)?|survival|event|operating|running|run|service|exit) {_AGE}",
     "status": r"event( type)?|(state )?f (or )?s|(failure|event) (status|indicator)|delta"
     r"|(right )?(cens|censor(ed|ing)?|suspen(ded|sion))( (code|indicator|status|flag|type))?",
-    "entered": rf"({_AGE} )?(entered|entry|(left )?truncat(ed|ion))( {_AGE})?",
+    "entered": rf"({_AGE} )?(entered|entry|(left )?truncat(ed|ion))( {_AGE})?|{_AGE} in",
     "inspected": _OF_AGE.format("last (inspect(ed|ion)|good|seen working)"),
     "lower": _OF_AGE.format("lower|interval start|start interval"),
     # With a status, R's survival package means the age at entry by these.
@@ -50,7 +50,9 @@ class Context(NamedTuple):
 
 
 def _phrase(heading: str) -> str:
-    return " ".join(word for word in heading_words(heading) if word not in ("of", "at", "in"))
+    """A last "in" stays, since `age in` is an entry."""
+    words = (word for word in heading_words(heading) if word not in ("of", "at"))
+    return re.sub(r"\bin ", "", " ".join(words))
 
 
 def _without_unit(heading: str) -> str:

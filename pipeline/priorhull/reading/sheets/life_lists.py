@@ -19,7 +19,7 @@ from priorhull.reading.sections.lifetime_data import (
 from priorhull.reading.sections.time_units import read_unit
 from priorhull.reading.sheets.cells import Line, SheetCells
 from priorhull.reading.sheets.event_lists import refuse_totals, with_other_columns
-from priorhull.reading.sheets.headers import ModelNames
+from priorhull.reading.sheets.headers import ModelNames, first_rows
 from priorhull.reading.sheets.headings import folded, is_empty, is_plain_unit, time_unit
 from priorhull.reading.sheets.left_out import how_to_ignore, unread_headings
 from priorhull.reading.sheets.life_columns import (
@@ -35,6 +35,7 @@ from priorhull.reading.sheets.life_states import State, read_state, span_at, spa
 from priorhull.reading.sheets.numerals import Numerals
 from priorhull.reading.sheets.plain_tables import best_header, filled_rows
 from priorhull.reading.text.entries import Entry, items_at
+from priorhull.reading.text.notes import refuse_unless_tolerant
 from priorhull.reading.text.number_text import TIME_UNITS
 from priorhull_engine.laws.accelerated import Relation
 
@@ -202,7 +203,9 @@ class _LifeSheet:
         shown = shortened(self._headings["start"])
         cause = f"the column {shown} may be the age at entry, or the start of an interval."
         way_out = "Head it 'entered' for the first, or 'last inspected' for the second."
-        raise self._fail(f"{cause} {way_out} {how_to_ignore(self._headings['start'])}")
+        ignoring = how_to_ignore(self._headings["start"])
+        refuse_unless_tolerant(self._fail(f"{cause} {way_out} {ignoring}"))
+        self._start = None  # as an earlier release read it
 
     def lives(self) -> list[Lifetimes]:
         self._require_plain_start()
@@ -234,6 +237,12 @@ def _require_only_failures(cells: SheetCells, header: Line, columns: dict[str, i
         raise cells.fail(line, f"{cause} {way_out} {how_to_ignore(heading)}")
 
 
+def _heads_records(ways: Sequence[SheetCells], names: ModelNames) -> bool:
+    """Does some cell at the top name a node? Its states may look like headings."""
+    rows = (row for cells in ways for _, row in first_rows(cells))
+    return any(names.nodes.matches(cell) for row in rows for cell in row)
+
+
 def read_life_list(
     ways: Sequence[SheetCells], names: ModelNames, beside: Mapping[str, Entry], warnings: list[str]
 ) -> list[Lifetimes] | None:
@@ -243,8 +252,10 @@ def read_life_list(
     if not (best := best_header(ways, lambda row: len(layout_of(row, context)), "data")):
         return None
     cells, header = best
-    cells.check_ignored(header)
     layout = layout_of(header[1], context)
+    if "node" not in layout and not names.about and _heads_records(ways, names):
+        return None
+    cells.check_ignored(header)
     rows = filled_rows(cells, header, [columns[0] for columns in layout.values()])
     columns = chosen_columns(cells, header, layout, rows)
     columns = with_other_columns(cells, header, columns, rows, warnings)

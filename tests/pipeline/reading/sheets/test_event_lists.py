@@ -74,7 +74,7 @@ def test_pooled_demands_inform_the_total():
         ("node,time,status\nPump,,F", "blank"),
         ("node,time,status\nPump,12,5,F", "cells, and the header has 3"),
         ("node;time;status\nPump;1,540;F", "ambiguous"),
-        ("node,start,time,status\nPump,3,12,F", "may change what the others mean"),
+        ("node,start,time,status\nPump,3,12,F", "may be the age at entry, or the start"),
         ("node,time,hours,time,status\nPump,3,3,12,F", "two columns for 'time'"),
         ("node,time,status\nPomp,12,F", "Did you mean 'Pump'"),
         ("node,time,status\nValve,12,F", "needs Valve to have a rate"),

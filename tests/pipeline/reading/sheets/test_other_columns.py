@@ -64,8 +64,8 @@ def test_a_count_of_units_may_stand_beside_their_unit_of_time():
     ("headings", "kind"),
     [
         (
-            "tl|Entry|Age at entry|t0|tstart|time2|TR|Last Inspected|age_in|Initial age",
-            "an age at",
+            "tl|t0|tstart|time2|TR|Initial age",
+            "age at",
         ),
         ("temperature|Temp (°C)|TempC|T [K]|Voltage|kV|stress|Load (kN)|RH %|°C", "a stress"),
     ],
