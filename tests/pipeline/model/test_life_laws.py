@@ -229,7 +229,7 @@ HOT = {"A": weibull_life(10, 2, stress={"heat": {"arrhenius": 0.5, "at": 20}})}
     ("row", "message"),
     [
         ({"lifetimes": [0]}, "must be above 0"),
-        ({"lifetimes": [-3]}, "must be above 0"),
+        ({"lifetimes": [-3]}, "too small"),
         ({"lifetimes": [3], "entered": 4}, "does not come after the entry"),
         ({"survived": [3], "entered": 4}, "before the entry"),
         ({"between": [[3, 9]], "entered": 4}, "before the entry"),

@@ -111,7 +111,7 @@ def _interval(entry: Entry) -> Span:
 
 def _spans(given: Mapping[str, Entry], entered: float) -> Iterator[Span]:
     for entry in items_at(given, "lifetimes", lone=True):
-        if (age := entry.number(high=limits.AGE)) <= 0:
+        if not (age := entry.number(0, limits.AGE)):
             raise no_lifetime(entry)
         yield after_entry((age, age), entered, entry)
     for entry in items_at(given, "survived", lone=True):

@@ -31,7 +31,13 @@ from priorhull.reading.sheets.life_columns import (
     may_flag_either_state,
     stress_heading,
 )
-from priorhull.reading.sheets.life_states import State, read_state, span_at, span_between
+from priorhull.reading.sheets.life_states import (
+    State,
+    read_state,
+    span_at,
+    span_between,
+    speaks_of_intervals,
+)
 from priorhull.reading.sheets.numerals import Numerals
 from priorhull.reading.sheets.plain_tables import best_header, filled_rows
 from priorhull.reading.text.entries import Entry, items_at
@@ -192,23 +198,7 @@ class _LifeSheet:
         lower = read_start(self._start, texts[self._start])
         return span_between(lower, self._end("time", texts["time"]), state, row)
 
-    def _require_plain_start(self) -> None:
-        """Beside a status of failed or survived, `start` may be an entry or an inspection."""
-        if self._start != "start" or "status" not in self._columns:
-            return
-        for line, row in self._rows:
-            self._line = line
-            if self._state(row[self._columns["status"]]) in (State.LEFT, State.INTERVAL):
-                return
-        shown = shortened(self._headings["start"])
-        cause = f"the column {shown} may be the age at entry, or the start of an interval."
-        way_out = "Head it 'entered' for the first, or 'last inspected' for the second."
-        ignoring = how_to_ignore(self._headings["start"])
-        refuse_unless_tolerant(self._fail(f"{cause} {way_out} {ignoring}"))
-        self._start = None  # as an earlier release read it
-
     def lives(self) -> list[Lifetimes]:
-        self._require_plain_start()
         beside, model_unit, lives = self._beside, self._model.time_unit, []
         entered = beside["entered"].number(0, limits.AGE) if "entered" in beside else 0.0
         for line, cells in self._rows:
@@ -237,6 +227,21 @@ def _require_only_failures(cells: SheetCells, header: Line, columns: dict[str, i
         raise cells.fail(line, f"{cause} {way_out} {how_to_ignore(heading)}")
 
 
+def _without_unclear_start(
+    cells: SheetCells, header: Line, columns: dict[str, int], rows: list[Line]
+) -> dict[str, int]:
+    """Beside a status of failed or survived, `start` may be an entry or an inspection."""
+    if not {"start", "status"} <= columns.keys():
+        return columns
+    if any(map(speaks_of_intervals, {row[columns["status"]] for _, row in rows})):
+        return columns
+    heading = header[1][columns["start"]].strip()
+    cause = f"the column {shortened(heading)} may be the age at entry, or the start of an interval."
+    way_out = "Head it 'entered' for the first, or 'last inspected' for the second."
+    refuse_unless_tolerant(cells.fail(header[0], f"{cause} {way_out} {how_to_ignore(heading)}"))
+    return {role: k for role, k in columns.items() if role != "start"}
+
+
 def _heads_records(ways: Sequence[SheetCells], names: ModelNames) -> bool:
     """Does some cell at the top name a node? Its states may look like headings."""
     rows = (row for cells in ways for _, row in first_rows(cells))
@@ -258,6 +263,7 @@ def read_life_list(
     cells.check_ignored(header)
     rows = filled_rows(cells, header, [columns[0] for columns in layout.values()])
     columns = chosen_columns(cells, header, layout, rows)
+    columns = _without_unclear_start(cells, header, columns, rows)
     columns = with_other_columns(cells, header, columns, rows, warnings)
     if "status" not in columns:  # with one, a row of totals is refused for having none
         refuse_totals(cells, rows, columns.values())

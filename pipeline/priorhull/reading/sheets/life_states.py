@@ -36,6 +36,10 @@ def _key(text: str) -> str:
     return " ".join(words_in(text)) if number is None else f"{number:g}"
 
 
+def speaks_of_intervals(status: str) -> bool:
+    return _STATES.get(_key(status)) in (State.LEFT, State.INTERVAL)
+
+
 def read_state(cell: Entry, failed: Sequence[Entry], either_way: bool) -> State:
     """`failed` lists what marks a failure. Without that, a flag under some headings is unclear."""
     key, marks = _key(cell.text()), {_key(mark.text()) for mark in failed}
