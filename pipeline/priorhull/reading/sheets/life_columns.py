@@ -107,7 +107,7 @@ def stress_heading(heading: str, stresses: Collection[str]) -> tuple[str, str] |
 def layout_of(row: Sequence[str], context: Context) -> Layout:
     """Empty unless this row heads a sheet of lifetimes. A stress has the role "stress:NAME"."""
     names, about = context.names, context.names.about
-    roles = {k: role for k, heading in enumerate(row) if (role := _role(heading))}
+    roles = {k: ranked for k, heading in enumerate(row) if (ranked := _role(heading))}
     for k, heading in enumerate(row):
         if stress := stress_heading(heading, context.stresses):
             roles[k] = f"stress:{stress[0]}", 0

@@ -2,18 +2,16 @@
 
 import itertools
 from array import array
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from priorhull.errors import InputError, shortened, suggestion
 from priorhull.experiment.data import Lifetimes
-from priorhull.experiment.model import Model
-from priorhull.reading.labels import event_named
 from priorhull.reading.sections.nodes import as_input
 from priorhull.reading.sheets.body import Body
-from priorhull.reading.sheets.cells import Lines, SheetFile, readings
+from priorhull.reading.sheets.cells import Lines, SheetCells, SheetFile, readings
 from priorhull.reading.sheets.columns import Columns, holds_tallies, read_columns
 from priorhull.reading.sheets.event_lists import read_event_list
 from priorhull.reading.sheets.headers import (
@@ -25,7 +23,6 @@ from priorhull.reading.sheets.headers import (
 )
 from priorhull.reading.sheets.headings import TIMES, folded, is_plain_unit, is_scale, time_unit
 from priorhull.reading.sheets.left_out import COLUMNS_SHOWN, leave_out
-from priorhull.reading.sheets.life_lists import read_life_list
 from priorhull.reading.sheets.numerals import Numerals
 from priorhull.reading.text.entries import Entry
 from priorhull.reading.text.notes import refuse_unless_tolerant
@@ -44,24 +41,15 @@ class Sheet(NamedTuple):
     lives: Sequence[Lifetimes] = ()  # in place of `rows`, and already in the model's unit
 
 
-def _subject(beside: Mapping[str, Entry], model: Model) -> str | None:
-    if "node" not in beside:
-        return None
-    return event_named(beside["node"].text(), beside["node"], model).choice(model.nodes, "a node")
+def sheet_readings(file: SheetFile, names: ModelNames) -> list[SheetCells]:
+    words = {*names.headings.names, *names.model.groups, *names.any_state.names}
+    return readings(file, words | names.subjects.labelled.keys())
 
 
-def read_sheet(
-    file: SheetFile, beside: Mapping[str, Entry], model: Model, warnings: list[str]
+def read_counts(
+    file: SheetFile, ways: Sequence[SheetCells], names: ModelNames, warnings: list[str]
 ) -> Sheet:
-    """`beside` has the keys that stand beside the file."""
-    names = ModelNames(model, _subject(beside, model))
-    words = {*names.headings.names, *model.groups, *names.any_state.names}
-    ways = readings(file, words | names.subjects.labelled.keys())
-    if (lives := read_life_list(ways, names, beside, warnings)) is not None:
-        return Sheet([], np.arange(len(lives)), lives=lives)
-    for key in beside.keys() & {"failed", "entered", "stress"}:
-        cause = f"this is for a sheet of lifetimes, and {file.name} is not one."
-        raise beside[key].fail(f"{cause} Those need the columns time and status.")
+    """A sheet of records, of tallies or of common-cause events."""
     if not names.about and (events := read_event_list(ways, names, warnings)) is not None:
         return Sheet(events, np.arange(len(events)))
     header = find_header(ways, file.name, names)
@@ -70,7 +58,7 @@ def read_sheet(
     header.cells.check_ignored(header.numbered)
     columns = read_columns(header, warnings)
     if names.about and not columns.tallies:
-        raise beside["node"].fail(f"{file.name} has records, whose headings name their nodes.")
+        raise header.fail("these are records, whose headings name their nodes. Leave `node` out.")
     units = _units(columns, warnings)
     if units:
         next(row for _, row in lines if "".join(row).strip())
@@ -95,13 +83,18 @@ def read_sheet(
     kept = np.array([each is not None for each in entries], dtype=bool)
     indices = np.array(order, dtype=int)
     places_of = {name: k for name, k in columns.positions.items() if name in columns.numeric}
-    stated = (
+    exposure_unit, age_unit = (
         time_unit(units.get(name, "")) or time_unit(header.row[places_of[name]])
         if name in places_of
         else None
         for name in ("exposure", "age")
     )
-    return Sheet(list(filter(None, entries)), (kept.cumsum() - 1)[indices[kept[indices]]], *stated)
+    return Sheet(
+        list(filter(None, entries)),
+        (kept.cumsum() - 1)[indices[kept[indices]]],
+        exposure_unit,
+        age_unit,
+    )
 
 
 def _below_header(header: Header) -> Lines:

@@ -4,10 +4,21 @@ import re
 from collections.abc import Mapping, Sequence
 from functools import cache
 
+import numpy as np
+
 from priorhull.errors import InputError, shortened
 from priorhull.experiment.data import Conditions, Lifetimes
+from priorhull.experiment.model import Model
 from priorhull.experiment.time_units import converted
 from priorhull.reading import limits
+from priorhull.reading.labels import event_named
+from priorhull.reading.sections.life_states import (
+    State,
+    read_state,
+    span_at,
+    span_between,
+    speaks_of_intervals,
+)
 from priorhull.reading.sections.lifetime_data import (
     Span,
     after_entry,
@@ -17,7 +28,7 @@ from priorhull.reading.sections.lifetime_data import (
     stresses_of,
 )
 from priorhull.reading.sections.time_units import read_unit
-from priorhull.reading.sheets.cells import Line, SheetCells
+from priorhull.reading.sheets.cells import Line, SheetCells, SheetFile
 from priorhull.reading.sheets.event_lists import refuse_totals, with_other_columns
 from priorhull.reading.sheets.headers import ModelNames, first_rows
 from priorhull.reading.sheets.headings import folded, is_empty, is_plain_unit, time_unit
@@ -31,15 +42,9 @@ from priorhull.reading.sheets.life_columns import (
     may_flag_either_state,
     stress_heading,
 )
-from priorhull.reading.sheets.life_states import (
-    State,
-    read_state,
-    span_at,
-    span_between,
-    speaks_of_intervals,
-)
 from priorhull.reading.sheets.numerals import Numerals
 from priorhull.reading.sheets.plain_tables import best_header, filled_rows
+from priorhull.reading.sheets.rows import Sheet, read_counts, sheet_readings
 from priorhull.reading.text.entries import Entry, items_at
 from priorhull.reading.text.notes import refuse_unless_tolerant
 from priorhull.reading.text.number_text import TIME_UNITS
@@ -248,7 +253,7 @@ def _heads_records(ways: Sequence[SheetCells], names: ModelNames) -> bool:
     return any(names.nodes.matches(cell) for row in rows for cell in row)
 
 
-def read_life_list(
+def _read_lives(
     ways: Sequence[SheetCells], names: ModelNames, beside: Mapping[str, Entry], warnings: list[str]
 ) -> list[Lifetimes] | None:
     """None for a sheet with another layout."""
@@ -273,3 +278,20 @@ def read_life_list(
     if not (lives := _LifeSheet(cells, header, columns, rows, names, beside).lives()):
         warnings.append(f"{cells.place}: there are no rows of data below the header.")
     return lives
+
+
+def read_sheet(
+    file: SheetFile, beside: Mapping[str, Entry], model: Model, warnings: list[str]
+) -> Sheet:
+    """Of any layout. `beside` has the keys that stand beside the file."""
+    about = None
+    if node := beside.get("node"):
+        about = event_named(node.text(), node, model).choice(model.nodes, "a node")
+    names = ModelNames(model, about)
+    ways = sheet_readings(file, names)
+    if (lives := _read_lives(ways, names, beside, warnings)) is not None:
+        return Sheet([], np.arange(len(lives)), lives=lives)
+    for key in beside.keys() & {"failed", "entered", "stress"}:
+        cause = f"this is for a sheet of lifetimes, and {file.name} is not one."
+        raise beside[key].fail(f"{cause} Those need the columns time and status.")
+    return read_counts(file, ways, names, warnings)
