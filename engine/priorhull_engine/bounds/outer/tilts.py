@@ -127,7 +127,7 @@ class Tilts:
     def log_ratio(self, centre: Floats, hyper: Floats, x: Floats) -> Floats:
         """Of the density of the prior `hyper` to that of `centre`, but for a constant."""
         problem, total = self._plan.problem, np.zeros(len(x))
-        for index in self._free:
+        for index in map(int, self._free):
             block, at = self._block(index), problem.priors.block_spans[index]
             tilt = block.natural(hyper[at]) - block.natural(centre[at])
             total += block.statistics(x[:, problem.columns[index]]).dot(tilt)

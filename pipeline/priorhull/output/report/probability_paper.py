@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import expit, logit, ndtri
 
 from priorhull.errors import InputError
 from priorhull.experiment.data import Conditions, Lifetimes
@@ -73,8 +73,8 @@ class _Part:
         seen = np.concatenate([shares for _, shares in self._points.values()])
         ends = np.array([min(seen.min() / 2, 0.01), max((1 + seen.max()) / 2, 0.6)])
         ends[1] = ends[1] if seen.max() > 0.2 else 3 * seen.max()
-        log_odds = np.linspace(*np.log(ends / (1 - ends)), _SHARES)
-        return list((1 / (1 + np.exp(-log_odds))).tolist())
+        log_odds = np.linspace(logit(ends[0]), logit(ends[1]), _SHARES)
+        return list(expit(log_odds).tolist())
 
     def _levels(self, key: str) -> list[float]:
         stress = self._law.stresses[key]

@@ -28,6 +28,7 @@ _HEADINGS = {
     rf"|(fail(ure)?|survival|event|operating|running|run|service|exit) {_AGE}",
     "status": r"event( type)?|(state )?f (or )?s|(failure|event) (status|indicator)|delta"
     r"|(right )?(cens|censor(ed|ing)?|suspen(ded|sion))( (code|indicator|status|flag|type))?",
+    "count": "frequency",  # as Minitab has it
     "entered": rf"({_AGE} )?(entered|entry|(left )?truncat(ed|ion))( {_AGE})?|{_AGE} in",
     "inspected": _OF_AGE.format("last (inspect(ed|ion)|good|seen working)"),
     "lower": _OF_AGE.format("lower|interval start|start interval"),
@@ -120,6 +121,9 @@ def layout_of(row: Sequence[str], context: Context) -> Layout:
         role, rank = roles[k]
         if rank < _OF_LAST_RESORT or role not in layout or roles[layout[role][0]][1] == rank:
             layout.setdefault(role, []).append(k)
+    plain = {role for role, rank in roles.values() if rank < _OF_LAST_RESORT}
+    if {"node", "time", "status"} <= plain and "count" not in plain:
+        layout.pop("count", None)  # in our own layout it may be a stress, so its cells decide
     tallied = [
         said
         for k, said in enumerate(map(meaning, row))

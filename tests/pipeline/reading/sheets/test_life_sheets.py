@@ -74,6 +74,11 @@ def test_a_flag_that_could_mean_either_must_be_stated(heading):
     assert spans(text, failed=1) == {(12, math.inf): 2, (48, 48): 1}
 
 
+def test_a_frequency_that_rises_is_still_a_count():
+    rows = "".join(f"{k},{k + 1},{k + 1}\n" for k in range(7))
+    assert spans(f"Start,End,Frequency\n{rows}").total() == 28
+
+
 def test_other_codes_of_failure_can_be_listed():
     assert spans("time,status\n12,2\n12,2\n48,1", failed=2) == PLAIN
     assert spans("time,status\n12,seal\n12,shaft\n48,S", failed=["seal", "shaft"]) == PLAIN
