@@ -9,7 +9,7 @@ from typing import Self
 
 from priorhull_engine.expression import Expression, exp, log, mix, normal_hazard, quotient
 from priorhull_engine.laws.law import Life, Turning
-from priorhull_engine.laws.long_lives import stretched
+from priorhull_engine.laws.long_lives import signed_quotient, stretched
 
 _LOG_ROOT_2_PI = 0.5 * math.log(2 * math.pi)
 _LAST_SCORE = 6.5  # beyond z = this + sigma lies under 1e-10 of the mean life
@@ -22,7 +22,7 @@ class LognormalLife(Life):
     sigma: Expression
 
     def _score(self, log_age: Expression) -> Expression:
-        return quotient(log_age - log(self.median), self.sigma)
+        return signed_quotient(log_age - log(self.median), self.sigma)
 
     def hazard(self, age: Expression) -> Expression:
         return age if age.value == 0 else self.hazard_by_log(log(age))

@@ -2,7 +2,7 @@
 
 import math
 
-from priorhull_engine.expression import Expression, capped, cut_exp, exp, log, mix
+from priorhull_engine.expression import Expression, capped, cut_exp, exp, log, mix, quotient
 
 _LOG_REACH = 1024.0  # beyond this either way, exp(x) is no double
 _LOG_MODEST = 300.0  # so large a factor leaves any age a double
@@ -14,6 +14,11 @@ def _clipped(x: Expression, low: float, high: float) -> Expression:
     """It keeps the range of x, since a cut that only suits doubles must not count as a bound."""
     inside = mix(capped((x - low) * (1 / (high - low))), high - low, low, 1.0)
     return Expression(x.tape, inside.node, x.low, x.high, x.trend)
+
+
+def signed_quotient(x: Expression, divisor: Expression) -> Expression:
+    """Where a chance underflows, programs divide by logarithms, which a negative x has not."""
+    return x * quotient(x.lifted(1.0), divisor)
 
 
 def stretched(life: Expression, log_factor: Expression) -> Expression:

@@ -23,7 +23,7 @@ from priorhull_engine.expression import (
 )
 from priorhull_engine.laws.exponential import Exponential
 from priorhull_engine.laws.law import AgeOutOfRangeError, Turning
-from priorhull_engine.laws.long_lives import log_factorial, stretched
+from priorhull_engine.laws.long_lives import log_factorial, signed_quotient, stretched
 
 LOG_VAST = 600.0  # of x^K. A sum of many such is still a double
 _STEEP = 1e100  # x times this, cut at 1, is 0 for x = 0 and 1 for any x that a draw can give
@@ -121,7 +121,7 @@ class Weibull(Exponential):
         if self.shape.value and (standard := self.standardised()):
             return standard[1] * exp(math.log(hazard) / self.shape)
         log_ratio = math.log(hazard) - log_of_rate(self.rate)
-        return stretched(self.scale, quotient(log_ratio, self.shape))
+        return stretched(self.scale, signed_quotient(log_ratio, self.shape))
 
     @property
     def has_light_mean(self) -> bool:

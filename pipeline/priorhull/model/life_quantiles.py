@@ -12,9 +12,8 @@ from priorhull_engine.expression import (
     capped,
     constant,
     exp,
+    log,
     mix,
-    positive_part,
-    quotient,
 )
 from priorhull_engine.priors.tails import LARGEST
 
@@ -41,6 +40,7 @@ def system_quantile(system: SystemLife, share: float) -> Expression:
         is_later = capped(shortfall(low + width) * _STEEP)
         low = mix(is_later, width, low, 1.0)
     before, after = shortfall(low), shortfall(low + width)
-    across = capped(quotient(before, positive_part(before - after)))
+    # A quotient of differences would go wrong where programs work in logarithms.
+    across = capped(before * exp(-log(before - after)))
     root = mix(across, width, low, 1.0)
     return exp(Expression(system.tape, root.node)) * lives_at_all  # the cut must not bound it

@@ -168,6 +168,18 @@ def test_lives_of_parts_and_gates_in_any_unit(unit, shape, sigma):
         assert values[f"mttf({name})"] / unit == pytest.approx(mean, rel=1e-6)
 
 
+def test_values_stay_right_beside_a_chance_that_underflows():
+    nodes = {"A": lognormal_life(lognormal(10), lognormal(1)), "B": {"rate": 0.1}}
+    nodes |= {"C": weibull_life(10, lognormal(2)), "S": gate("or", "A", "B")}
+    nodes["T"] = gate("or", "B", "C")
+    asked = "P(S=failed)@4..5", "B10(C)", "B10(T)", "mttf(C)"
+    _, values = at_points(compiled(experiment(nodes, [], *asked)), np.log([[0.01, 0.1, 1]]))
+    assert values["P(A=failed)@5"] == values["P(S=failed)@4..5"] == pytest.approx(1)
+    assert values["B10(C)"] == pytest.approx(-10 * math.log(0.9))
+    assert values["B10(T)"] == pytest.approx(-5 * math.log(0.9))
+    assert values["mttf(C)"] == pytest.approx(10)
+
+
 def test_the_life_of_a_gate_has_the_right_slope_and_static_parts():
     nodes = {"A": weibull_life(lognormal(10), 2), "P": {"p": 0.2}, "S": gate("or", "A", "P")}
     nodes["Both"] = gate("and", "A", "P")

@@ -1,8 +1,9 @@
 """Chains for a few numbers with a log-density, as a life's parameters and its stresses' effects.
 
-Every proposal comes from one multivariate t, q, that was fitted to a short run of the usual chains.
-It is accepted with the chance min(1, w' / w), where w = posterior / q (Tierney, 1994). That needs no
-gradients. Where w is uneven, as on a curved ridge, the usual chains go on instead.
+Every proposal comes from one multivariate t, q, and is accepted with the chance min(1, w' / w),
+where w = posterior / q (Tierney, 1994). That needs no gradients. q starts as wide as the priors,
+and is fitted again and again to its own draws, weighted by a power of w that keeps enough of them.
+Where w stays uneven, as on a curved ridge, the usual chains take over.
 """
 
 import numpy as np
@@ -17,20 +18,28 @@ from priorhull_engine.sampling.mcmc.resampling import _walk
 
 _FEWEST, _MOST = 3, 8  # numbers. Two are tabulated, and with more a t fits too seldom
 _FREEDOM = 5  # so that q has heavier tails than any posterior here
-_PILOT_SWEEPS, _TRIAL_DRAWS = 250, 4000
-_MOST_WEIGHT = 12.0  # over the mean weight. A chain stays about so many steps at such a point
+_TRIAL_DRAWS, _MOST_ROUNDS = 2000, 60
+_KEPT_SHARE = 0.1  # the ESS of a round's weights, below which their power is halved
+_WIDER = 2.5  # times q's spread, for draws that look for what q misses
+# A chain stays at a point for about its w over the mean w. Beyond this may lie so much probability.
+_MOST_WEIGHT, _MOST_MISSED = 40.0, 2e-4
 _BATCH = 20_000  # proposals at once
 
 
 def can_fit(problem: Problem, part: Part) -> bool:
-    """Does one log-density tie three or more numbers together?"""
+    """Are its numbers those of one life? Several lives could explain shared data in turn."""
     are_numbers = all(isinstance(problem.blocks[index], Scalar | Uniform) for index in part.blocks)
     if not are_numbers or part.conjugate.any() or not _FEWEST <= len(part.blocks) <= _MOST:
         return False
     owners = dict(zip(problem.inputs, problem.owner.tolist(), strict=True))
     densities = part.densities.nodes[part.densities.outputs].tolist()
     tied = ({owners.get(leaf) for leaf in problem.tape.leaves([node])} for node in densities)
-    return any(len(blocks - {None}) >= _FEWEST for blocks in tied)
+    wide = [blocks - {None} for blocks in tied if len(blocks - {None}) >= _FEWEST]
+    return bool(wide and set.intersection(*wide)) and set.union(*wide) == set(part.blocks)
+
+
+def _kept_share(weights: Floats) -> float:
+    return float(weights.mean() ** 2 / np.square(weights).mean())
 
 
 class FittedProposals:
@@ -45,11 +54,10 @@ class FittedProposals:
         spans = problem.priors.block_spans
         self._blocks = [(problem.blocks[index], hyper[spans[index]]) for index in part.blocks]
         self._shapes = problem.posterior(hyper)[0][part.columns]
-        self._chains = Chains(problem, part, hyper, rng)
-        pilot = self._coordinates(self._chains.advance(_PILOT_SWEEPS, 1)[0])
-        self._points = pilot[:, -1:]
-        self._fits = not self._chains.modes and self._fit(pilot.reshape(-1, len(part.blocks)))
-        self.acceptance = self._chains.acceptance
+        self.acceptance = 0.0
+        own_draws = [block.draw(prior, _TRIAL_DRAWS, rng) for block, prior in self._blocks]
+        fits = self._fit(self._coordinates(np.hstack(own_draws))) and self._start()
+        self._chains = None if fits else Chains(problem, part, hyper, rng)
 
     def _coordinates(self, x: Floats) -> Floats:
         ends = np.cumsum([block.width for block, _ in self._blocks])[:-1]
@@ -76,29 +84,47 @@ class FittedProposals:
         logs = self._part.log_likelihood(np.where(self._in_logs, np.exp(x), x), x)
         for (block, prior), columns in zip(self._blocks, by_block, strict=True):
             logs += block.log_density(prior, columns)
-        scores = (points - self._centre) @ np.linalg.inv(self._root).T
+        return np.where(np.isfinite(logs), logs - self._log_proposal(points), -np.inf)
+
+    def _log_proposal(self, points: Floats, spread: float = 1.0) -> Floats:
+        """But for a constant."""
+        scores = (points - self._centre) @ np.linalg.inv(spread * self._root).T
         distances = np.square(scores).sum(axis=1)
-        logs += (_FREEDOM + len(self._centre)) / 2 * np.log1p(distances / _FREEDOM)
-        return np.where(np.isfinite(logs), logs, -np.inf)
+        return np.asarray(-(_FREEDOM + len(self._centre)) / 2 * np.log1p(distances / _FREEDOM))
 
     @np.errstate(all="ignore")
-    def _fit(self, pilot: Floats) -> bool:
-        """To the pilot's moments, and then to weighted proposals'. Are the weights even?"""
-        points, weights = pilot, np.ones(len(pilot))
-        for _ in range(2):
-            if not (np.isfinite(points).all() and np.isfinite(weights).all()):
-                return False
+    def _fit(self, points: Floats) -> bool:
+        """Did it come to weights that need no lower power than 1, twice?"""
+        weights, settled = np.ones(len(points)), 0
+        for _ in range(_MOST_ROUNDS):
             self._centre = np.average(points, axis=0, weights=weights)
             try:
                 self._root = np.linalg.cholesky(np.cov(points.T, aweights=weights))
             except np.linalg.LinAlgError:
                 return False
+            if settled == 2:
+                return True
             points = self._proposed(_TRIAL_DRAWS)
             logs = self._log_weights(points)
-            weights = np.exp(logs - logs.max())
-        # The pilot's own points would show a ridge that no proposal reaches.
-        heaviest = np.exp(np.maximum(self._log_weights(pilot).max() - logs.max(), 0))
-        return bool(heaviest <= _MOST_WEIGHT * weights.mean())
+            if np.isfinite(logs).mean() <= 2 * _KEPT_SHARE:
+                return False
+            power = 1.0
+            while _kept_share(weights := np.exp(power * (logs - logs.max()))) < _KEPT_SHARE:
+                power /= 2
+            settled += power == 1
+        return False
+
+    @np.errstate(all="ignore")
+    def _start(self) -> bool:
+        """At points from the posterior. False if q misses too much of that."""
+        logs = self._log_weights(points := self._proposed(_TRIAL_DRAWS))
+        weights = np.exp(logs - logs.max())
+        self._points = self._rng.choice(points, (CHAINS, 1), p=weights / weights.sum())
+        wider = self._centre + _WIDER * (self._proposed(4 * _TRIAL_DRAWS) - self._centre)
+        far_logs = self._log_weights(wider) - logs.max()
+        shares = np.exp(far_logs + self._log_proposal(wider) - self._log_proposal(wider, _WIDER))
+        missed = shares[np.exp(far_logs) > _MOST_WEIGHT * weights.mean()].sum()
+        return bool(missed <= _MOST_MISSED * shares.sum() < np.inf)
 
     def _steps(self, count: int) -> Floats:
         """The next points, [chain, draw, coordinate]."""
@@ -113,7 +139,7 @@ class FittedProposals:
 
     def advance(self, length: int, thin: int) -> tuple[Floats, Floats]:
         """The next draws and their shapes, each [chain, draw, column]."""
-        if not self._fits:
+        if self._chains:
             advanced = self._chains.advance(length, thin)
             self.acceptance = self._chains.acceptance
             return advanced

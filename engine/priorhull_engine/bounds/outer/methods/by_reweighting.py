@@ -24,7 +24,7 @@ from priorhull_engine.bounds.outer.work import BLOCK_WORK
 _MOST_CORNERS = 16  # of a cell. With more, its parts cost as much as runs of their own
 _MOST_STEPS = 40  # of one bound. The proof then splits the piece itself
 _SMALL_TILT = 0.01  # the variance of d . T, which leaves a slack of about 0.5% of a tail
-_MOST_GROWTH = {True: GROWTH**2, False: GROWTH}  # of a first run, by whether draws are independent
+_MOST_GROWTH = GROWTH**2  # of a first run's draws
 _CORNER_WORK = 25.0  # for each draw
 
 
@@ -32,7 +32,7 @@ class _Run(NamedTuple):
     """At the centre of a cell, by rising y."""
 
     cell: Piece
-    count: int
+    size: int  # the draws that were asked for
     y: Floats
     x: Floats
 
@@ -71,7 +71,7 @@ class _Search:
         corners = tilts.corners(piece, run.x)
         corners -= corners.mean(axis=1, keepdims=True)
         tilts.work += _CORNER_WORK * corners.size
-        draws = Weighted(run.y, weights / weights.mean(), corners, tilts.worth(run.count, run.x))
+        draws = Weighted(run.y, weights / weights.mean(), corners, tilts.worth(run.size, run.x))
         estimate = reweighted_bound(goal, draws) if np.isfinite(run.y).all() else NOTHING
         reach = max(estimate.value, estimate.safe - ERRORS * goal.noise)
         spreads = tilts.spreads(piece, run.x)
@@ -86,8 +86,8 @@ class _Search:
         if sum(part.spreads.values()) > _SMALL_TILT:
             place = max(part.spreads, key=part.spreads.__getitem__)
             pieces, run = part.piece.halves(place), part.run
-        elif part.run.count * GROWTH <= most_draws:
-            pieces, run = [part.piece], self.run(part.run.cell, part.run.count * GROWTH)
+        elif part.run.size * GROWTH <= most_draws:
+            pieces, run = [part.piece], self.run(part.run.cell, part.run.size * GROWTH)
         else:
             return False
         heapq.heappop(self.parts)
@@ -121,7 +121,7 @@ class ReweightedDraws(Method):
         cells = tilts.partition(request.piece, draws)
         for cell in cells:
             search.add(cell, search.run(cell, draws))
-        most_draws = draws * _MOST_GROWTH[self.plan.guide.independent]
+        most_draws = draws * _MOST_GROWTH
         steps = 0
         while cells and steps < _MOST_STEPS and search.refine(most_draws):
             steps += 1
@@ -131,4 +131,6 @@ class ReweightedDraws(Method):
         highest = search.parts[0]
         # Where the search has ended by itself, splitting the piece would take nothing off.
         gains = dict.fromkeys(highest.spreads, 0.0) if steps < _MOST_STEPS else {}
-        return Attempt(estimate, highest.piece.nearest(request.focus), gains.copy, spares_draws=True)
+        return Attempt(
+            estimate, highest.piece.nearest(request.focus), gains.copy, spares_draws=True
+        )
