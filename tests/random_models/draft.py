@@ -29,6 +29,7 @@ class Draft:
         self.named_units = self.happens(0.15)
         # The power of time in the quantities whose names start so. None is not compared.
         self.powers: dict[str, float | None] = {"rate": -1, "frequency": -1, "slope": -1, "mttf": 1}
+        self.powers["life"] = 1
         reach = self.pick(4, 4, 12, WIDEST)
         self.life = self.size(-reach, reach)  # typical of the model's parts
 

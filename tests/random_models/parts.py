@@ -6,7 +6,7 @@ have a law that links two ages.
 
 import math
 
-from tests.random_models import priors
+from tests.random_models import priors, stated_lives
 from tests.random_models.draft import WIDEST, Draft
 
 _TESTED = 0.55  # the share of parts that have data of their own
@@ -228,6 +228,10 @@ def unknown_shape(draft: Draft, name):
     return [name]
 
 
+def stated_life(draft: Draft, name):
+    return stated_lives.stated_life(draft, name, lifetimes)
+
+
 def like(draft: Draft, name):
     first, *others = members = _members(draft, name)
     draft.one_of({exponential: 1, weibull: 1}, first)
@@ -237,6 +241,7 @@ def like(draft: Draft, name):
 
 
 LIVES = {exponential: 4, weibull: 4, known_life: 0.7, unknown_shape: 0.8, like: 1.5}
+LIVES |= {stated_life: 2}
 
 
 def no_assumed_law(draft: Draft, name):

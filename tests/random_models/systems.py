@@ -186,7 +186,8 @@ def lives(draft: Draft):
     if with_mean:
         # That of a gate takes long under chains, so there it is mostly asked of a part.
         of_a_part = draft.happens(0.85 if draft.kinds & SHARED_DATA else 0.1)
-        _ask(draft, "mttf", f"mttf({branches[0] if of_a_part else top})")
+        subject = branches[0] if of_a_part else top
+        _ask(draft, *draft.pick(("mttf", f"mttf({subject})"), ("life", f"life({subject},0.5)")))
     else:
         since = age * draft.pick(0, 0, 0.1, 0.5, 0.999)
         _ask(draft, "given_survival", f"P({top}=failed)@{since!r}..{age!r}")

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from priorhull.experiment.priors import DeviateName, Member, Prior, Uncertain
+from priorhull_engine.laws.accelerated import Stress
 from priorhull_engine.laws.constant import AtEachAge, Constant
 from priorhull_engine.laws.exponential import Exponential
 from priorhull_engine.laws.law import Law, Life
@@ -39,6 +40,7 @@ class StatedLaw:
     mission_time: float | None = None
     time_unit: str | None = None  # of its parameters and its mission time
     deviate: DeviateName | None = None  # that its chance or its rate stands for
+    stresses: Mapping[str, Stress] = field(default_factory=dict)  # each has a parameter too
     stages: tuple[tuple[float, Uncertain], ...] = ()  # with no assumed law: priors from an age on
 
     @classmethod

@@ -44,3 +44,4 @@ class Outputs:
     cut_sets: Quantity | None = None
     tests_needed: str | None = None  # a node
     named: frozenset[str] = frozenset()  # the quantities that are not there by default alone
+    allowed_failures: int = 0  # among the tests that are needed

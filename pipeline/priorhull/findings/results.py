@@ -80,6 +80,7 @@ class Lifetime(Study, total=False):
 class TestsNeeded(TypedDict):
     node: str
     tests: int | None
+    failures: NotRequired[int]  # that are allowed among them
     searched_to: NotRequired[int]  # where none would do
 
 

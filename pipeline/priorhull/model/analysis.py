@@ -16,6 +16,7 @@ from priorhull.model.circuit import Circuit
 from priorhull.model.compiler import Compiler
 from priorhull.model.estimands import estimand
 from priorhull.model.idle import without_idle_priors
+from priorhull.model.life_checks import life_warnings, require_proper_lives
 from priorhull.model.likelihood import Likelihood
 from priorhull.model.parameters import Parameters
 from priorhull.model.pooling import unlike_rows
@@ -101,6 +102,7 @@ def _tail_warning(plan: Plan, question: int) -> str | None:
 def model_warnings(analysis: Analysis) -> list[str]:
     """What shows only when the model is solved."""
     warnings = [*analysis.compiler.plant.overlaps(), *unlike_rows(analysis.experiment)]
+    warnings += life_warnings(analysis.compiler.parameters, analysis.experiment.outputs.quantities)
     for weibull in analysis.weibulls.values():
         warnings += weibull.warnings()
     for name, question in analysis.question.items():
@@ -214,6 +216,7 @@ def analyse(
         problem = Problem(circuit.tape, circuit.unknowns.blocks, weights, likelihood.tallies)
         weibulls = weibull_priors(compiler.parameters, rows)
         if not beside:
+            require_proper_lives(compiler.parameters)
             for weibull in weibulls.values():
                 weibull.require_proper()
         tails = Tails(

@@ -1,6 +1,5 @@
 """Rows of data as weighted likelihood terms on the tape."""
 
-import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -13,10 +12,9 @@ from priorhull.experiment.data import Exposure, GroupCounts, Lifetimes, Row, See
 from priorhull.experiment.model import Model
 from priorhull.experiment.priors import Member
 from priorhull.model.compiler import Compiler
-from priorhull.model.exposures import LikelihoodTerms, exposure_terms
-from priorhull.model.part_lives import part_terms
+from priorhull.model.exposures import exposure_terms
+from priorhull.model.part_lives import part_terms, system_terms
 from priorhull.model.partial_counts import add_partial, set_aside
-from priorhull.model.system_lives import SystemLife
 from priorhull.reading.sections.quantities import seen_text
 from priorhull_engine.arrays import TooLargeError
 from priorhull_engine.compile.tape import ZERO
@@ -41,18 +39,6 @@ def _both_states(model: Model, outcomes: Sequence[Seen]) -> bool:
     return has_two and set(outcomes) == {((node, 0),), ((node, 1),)}
 
 
-def _system_terms(system: SystemLife, row: Lifetimes) -> LikelihoodTerms:
-    for first, last, count in row.spans:
-        if first == last:
-            yield system.density(first), count
-        elif last == math.inf:
-            yield system.chances(first).working, count
-        elif first:
-            yield system.ends_between(first, last), count
-        else:  # with those that failed at once, by a part that does not age
-            yield system.chances(last).failed, count
-
-
 class Likelihood:
     """The product of tape nodes, each to the power of its weight."""
 
@@ -67,6 +53,8 @@ class Likelihood:
         self._tallies: dict[Hashable, dict[int, float]] = defaultdict(dict)
         lives_by_type: dict[str, _Lives] = defaultdict(list)
         for row, repeats in rows:
+            if isinstance(row, Lifetimes):
+                self._parameters.lives.append((row, repeats))
             if isinstance(row, Lifetimes) and not self._model.nodes[row.name].inputs:
                 lives_by_type[self._model.type_of(row.name).name].append((row, repeats))
             else:
@@ -101,9 +89,9 @@ class Likelihood:
             for term, weight in exposure_terms(self._parameters, row.name, failures, time):
                 yield _Term(term.node, weight, f"a failure of {row.name}")
         elif isinstance(row, Lifetimes):
-            terms = list(_system_terms(self._compiler.system(row.name), row))
+            terms = list(system_terms(self._compiler, row))
             if any(term.node == ZERO for term, _ in terms):  # which may only have underflowed
-                terms = list(_system_terms(self._compiler.unfolded.system(row.name), row))
+                terms = list(system_terms(self._compiler.unfolded, row))
             for term, count in terms:
                 yield _Term(term.node, count * repeats, f"such a lifetime of {row.name}")
         elif member := _tested_member(self._model, row):

@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from priorhull.experiment.data import Seen
+from priorhull.experiment.data import Lifetimes, Seen
 from priorhull.experiment.laws import LawParameter, Use
 from priorhull.experiment.model import Group, Input, Model, Node, TableNode
 from priorhull.experiment.priors import (
@@ -65,6 +65,7 @@ class Parameters:
         self.rows: dict[str, dict[tuple[int, ...], Unknown]] = {}  # of tables with unknowns
         self.tables: dict[str, Ints] = {}  # the tape's nodes of each, [input states..., state]
         self.by_age: dict[str, dict[float, Unknown]] = {}  # of nodes with no assumed law
+        self.lives: list[tuple[Lifetimes, int]] = []  # in the likelihood, with their repeats
         self._log_rates = log_rates
         self._deviates: dict[DeviateName, Unknown] = {}
         self._deviate_names: set[str] = set()

@@ -14,7 +14,7 @@ import numpy as np
 from priorhull.experiment.outputs import Quantity
 from priorhull.experiment.priors import Member
 from priorhull.model.compiler import Compiler
-from priorhull.model.life_tails import mean_life_tail
+from priorhull.model.life_tails import life_tail
 from priorhull.model.weibull_priors import WeibullPrior
 from priorhull_engine.compile.orders import heaviness
 from priorhull_engine.priors.scalar import Scalar
@@ -94,8 +94,8 @@ class Tails:
     def of(self, quantity: Quantity, node: int) -> Tail:
         if node in self._tape.values:
             return LIGHT
-        if quantity.kind == "mttf":
-            return mean_life_tail(self._compiler, self._problem, self._weights, quantity.subject)
+        if quantity.kind in ("mttf", "life"):
+            return life_tail(self._compiler, self._problem, self._weights, quantity)
         if len(factors := self._tape.factors(node)) == 1 and factors[0] in self._rates:
             return self._rates[factors[0]]  # of which it is a multiple
         return Tail(self._indices[node])

@@ -193,7 +193,8 @@ def tests_text(found: results.RequirementResult) -> str:
     if tests is None:
         most = needed["searched_to"]
         return f"No number of passed tests of {node} would make it met, up to {most:.0e}."
-    return f"It would be met after {several(tests, 'more test')} of {node}, all passed."
+    outcome = f"with at most {needed['failures']} failed" if "failures" in needed else "all passed"
+    return f"It would be met after {several(tests, 'more test')} of {node}, {outcome}."
 
 
 def requirements_table(result: Findings, warned_above: bool = False) -> TextTable:

@@ -45,6 +45,10 @@ NODES = {
     "A": {"p": 0.1, "states": ["failed", "working"], "initial": "working"},
     "Old": {"logistic": {"intercept": NORMAL, "slope": NORMAL}},
     "Worn": {"rate": RATES[0], "shape": EITHER[1]},
+    "Hot": {
+        "life": {"weibull": {"eta": 3, "beta": EITHER[1]}},
+        "stress": {"heat": {"arrhenius": NORMAL, "at": 20}},
+    },
     "Twin": {"like": "Worn"},
     "Free": {"lifetime": [{"from": 0, "s": 2, "t": [0.1, 0.2]}]},
     "Vote": {"gate": "atleast", "k": 1, "inputs": ["A", {"p": 0.5}]},
@@ -71,6 +75,8 @@ DATA = [
     {"node": "A", "failures": 1, "trials": 2, "age": 1},
     {"node": "rate0", "failures": 1, "exposure": 2, "unit": "years"},
     {"node": "Worn", "lifetimes": [1], "survived": [2], "between": [[1, 2]]},
+    {"node": "Hot", "between": [[2, None]], "entered": 1, "stress": {"heat": 80}},
+    {"node": "Hot", "file": "lives.csv", "failed": 0},
     {"group": "G", "counts": {"1": 3}},
     {"observed": {"Table": "failed"}, "given": {"A": "failed"}, "count": 2},
     {"file": "tests.xlsx", "sheet": "Tests", "ignore": ["cost"]},
@@ -118,6 +124,7 @@ def whole():
     book.create_sheet("Priors").append(["node", "s", "cost"])
     book["Priors"].append(["Z", 2])
     book.save("tests.xlsx")
+    Path("lives.csv").write_text("time,censored\n3,0")
     Path("more.yaml").write_text("nodes: {Z: {p: 0.1}}")
     return copy.deepcopy(WHOLE)
 

@@ -15,6 +15,7 @@ from priorhull_engine.bounds.outer.methods.by_mixture import (
     MixtureMeans,
     MixtureShares,
 )
+from priorhull_engine.bounds.outer.methods.by_reweighting import ReweightedDraws
 from priorhull_engine.bounds.outer.methods.by_stages import Stages
 from priorhull_engine.bounds.outer.methods.by_tilts import TiltedDraws
 from priorhull_engine.bounds.outer.methods.protocol import Attempt, Method, Request, Shared
@@ -33,6 +34,7 @@ METHODS: list[type[Method]] = [
     Cells,
     Stages,
     MixtureDraws,
+    ReweightedDraws,
     TiltedDraws,
     BoxedDraws,
 ]

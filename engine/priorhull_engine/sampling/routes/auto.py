@@ -17,6 +17,7 @@ from priorhull_engine.priors.block import side_by_side
 from priorhull_engine.problem import Part, run_of
 from priorhull_engine.sampling.draws import Diagnostics, Draws
 from priorhull_engine.sampling.mcmc.chains import CHAINS, Chains
+from priorhull_engine.sampling.mcmc.fitted import FittedProposals, can_fit
 from priorhull_engine.sampling.mcmc.modes import ModeFinder, Modes
 from priorhull_engine.sampling.mcmc.resampling import Resampling
 from priorhull_engine.sampling.mixture import Expectation, expand
@@ -66,7 +67,9 @@ class AutoSampler:
         by_part = {part: rejection(self._problem, part) for part in self._chained}
         return {part: way for part, way in by_part.items() if way}
 
-    def _moves(self, part: Part) -> type[Chains | Resampling]:
+    def _moves(self, part: Part) -> type[Chains | Resampling | FittedProposals]:
+        if can_fit(self._problem, part):
+            return FittedProposals
         return Chains if self._problem.has_moves(part) else Resampling
 
     @property

@@ -16,6 +16,7 @@ from priorhull.output.report import plots, words
 from priorhull.output.report.assumptions import assumed, record
 from priorhull.output.report.images import NARROW, WIDE, Image, image
 from priorhull.output.report.posteriors import StoredPosteriors
+from priorhull.output.report.probability_paper import probability_plots
 from priorhull.output.report.sources import Sources
 from priorhull.output.report.survival import curves
 from priorhull.output.report.templates import TEMPLATES
@@ -157,6 +158,7 @@ def report(
             image(draw, f"Survival: {name}", NARROW)
             for name, draw in islice(curves(experiment, result), _MOST_CURVES)
         ],
+        papers=probability_plots(experiment),
         extremes=list(_extreme_priors(result)),
         assumed=assumed(
             experiment, sources, StoredPosteriors(result, None if superseded else store)

@@ -13,12 +13,14 @@ from priorhull.experiment.priors import Uncertain, block_of
 from priorhull.experiment.time_units import converted
 from priorhull.reading import limits
 from priorhull.reading.labels import Labels, event_named
+from priorhull.reading.sections import lifetime_data
 from priorhull.reading.sections.chances import by_state
-from priorhull.reading.sections.lifetime_data import LIFETIME_KEYS, read_lifetimes
+from priorhull.reading.sections.life_sheets import read_sheet
+from priorhull.reading.sections.lifetime_data import CIRCUMSTANCES, LIFETIME_KEYS, read_lifetimes
 from priorhull.reading.sections.model import SHEET_KEYS, in_state, sheet_file
 from priorhull.reading.sections.nodes import read_input, require_states
 from priorhull.reading.sections.time_units import read_unit, unit_key
-from priorhull.reading.sheets.rows import Sheet, read_sheet
+from priorhull.reading.sheets.rows import Sheet
 from priorhull.reading.text.entries import Entry, one_of
 from priorhull.reading.text.files import Files
 from priorhull.reading.text.keys import NAME, NUMBER, Key, by_name, kinds_of
@@ -26,8 +28,11 @@ from priorhull.reading.text.notes import left_out_if_tolerant
 from priorhull_engine.priors.gamma import Gamma
 
 _OF_GROUP = ("failures", "trials", "counts", "exposure", "age", "unit")
+_OF_FILE = ("sheet", "ignore", "unit", "node", "failed", *CIRCUMSTANCES)
+_OF_NODE = (*_OF_GROUP, *LIFETIME_KEYS, *CIRCUMSTANCES, "given", "count")
 ROW_KEYS = {
-    "file": Key(NAME, "A path, relative to this file", ("sheet", "ignore", "unit")),
+    "file": Key(NAME, "A path, relative to this file", _OF_FILE),
+    "failed": lifetime_data.FAILED,
     "sheet": SHEET_KEYS["sheet"],
     "ignore": SHEET_KEYS["ignore"],
     "observed": Key(
@@ -36,12 +41,13 @@ ROW_KEYS = {
     "count": Key(NUMBER, "How many such tests"),
     "given": Key(by_name(NAME), "The states in which the tester held other nodes"),
     "age": Key(NUMBER, "The age at the test"),
-    "node": Key(NAME, "The node that was tested", (*_OF_GROUP, *LIFETIME_KEYS, "given")),
+    "node": Key(NAME, "The node that was tested", _OF_NODE),
     "failures": Key(NUMBER, "How many failed"),
     "trials": Key(NUMBER, "How many were tested"),
     "counts": Key(by_name(NUMBER), "Tests by state, or events by how many members failed"),
     "exposure": Key(NUMBER, "The total time at risk"),
     **LIFETIME_KEYS,
+    **CIRCUMSTANCES,
     "unit": unit_key("The unit of its exposure or its ages"),
     "group": Key(NAME, "The group that was watched", _OF_GROUP),
 }
@@ -58,7 +64,7 @@ def read_data(entry: Entry, model: Model, files: Files, warnings: list[str]) -> 
     for place, each in enumerate(entry.items()):
         found = each.mapping(ROW_KEYS)
         if "file" in found:
-            each.mapping([*SHEET_KEYS, "unit"])
+            each.mapping(["file", *_OF_FILE])
             name = found["file"].text()
             file = sheet_file(found, name, files)
             if (name, file.tab) in sheets:
@@ -66,10 +72,10 @@ def read_data(entry: Entry, model: Model, files: Files, warnings: list[str]) -> 
             sheets.add((name, file.tab))
             # If the first release took a file that is refused, it read none of its rows.
             with left_out_if_tolerant(each.place):
-                sheet = read_sheet(file, model, warnings)
+                sheet = read_sheet(file, found, model, warnings)
                 read = [_read_row(_in_unit(row, found, sheet, model), model) for row in sheet.rows]
                 order.append(sheet.order + len(rows))
-                rows += read
+                rows += [*read, *sheet.lives]
                 if sheet.exposure_unit:
                     exposure_units.setdefault(sheet.exposure_unit, name)
         else:
@@ -112,7 +118,7 @@ def _check_proper(model: Model, rows: list[Row]) -> None:
     ages: dict[str, set[float]] = defaultdict(set)  # at which each type of part has failed
     for row in (row for row in rows if isinstance(row, Lifetimes)):
         owner = model.level_owner(row.name)
-        exposed |= {owner} if any(first for first, _, _ in row.spans) else set()
+        exposed |= {owner} if any(first > row.entered for first, _, _ in row.spans) else set()
         ages[owner] |= {first for first, last, _ in row.spans if first == last}
     for name in (*model.nodes, *model.groups):
         unit = model.unit(name)
@@ -190,6 +196,7 @@ def _read_row(entry: Entry, model: Model) -> Row:
     name = found[form].choice(model.nodes if form == "node" else model.groups, f"a {form}")
     if found.keys() & LIFETIME_KEYS.keys():
         return read_lifetimes(entry, found, name, model)
+    lifetime_data.require_plain_counts(found)
     measure = one_of(entry, found, ("trials", "exposure", "counts"))
     if measure is None or ("failures" in found) == (measure == "counts"):
         raise entry.fail("a row needs 'failures' with 'trials' or 'exposure', or else 'counts'.")
@@ -207,7 +214,7 @@ def _read_row(entry: Entry, model: Model) -> Row:
     else:
         counts = _failures_and_passes(found)
     outcomes = tuple((((Input(name), state),), count) for state, count in enumerate(counts))
-    return _tests(entry, model, outcomes, age)
+    return lifetime_data.under_stress(_tests(entry, model, outcomes, age), found, name, model)
 
 
 def _exposure(entry: Entry, found: Mapping[str, Entry], name: str, model: Model) -> Exposure:

@@ -46,6 +46,10 @@ KINDS = {
     "alpha": Kind("GROUP,2", chance_kinds.read_by_size, chance_kinds.by_size, is_chance=True),
     "q": Kind("GROUP,2", chance_kinds.read_by_size, chance_kinds.by_size, rank=2),
     "mttf": Kind("NODE", law_kinds.read_mttf),
+    "life": Kind("NODE,0.1", law_kinds.read_life),
+    **dict.fromkeys(("B1", "B5", "B10", "B50"), Kind("NODE", law_kinds.read_b_life)),
+    "expected_failures": Kind("NODE,300", law_kinds.read_expected_failures),
+    "effect": Kind("NODE,STRESS", law_kinds.read_effect, law_kinds.effects, rank=3),
     "population": Kind(
         "GROUP,shape", law_kinds.read_of_population, law_kinds.of_populations, rank=2
     ),

@@ -40,7 +40,7 @@ _INPUTS = listed(keys.either(NAME, keys.defined("node")))
 # A node's kind is the first key here that it has.
 NODE_KEYS = {
     "gate": Key({"enum": list(GATES)}, _ABOUT_GATES, ("inputs", "k")),
-    "rate": priors.FAILURE_RATE._replace(takes=("mission_time", "unit", "shape")),
+    "rate": priors.FAILURE_RATE._replace(takes=("mission_time", "unit", "shape", "stress")),
     "life": laws.LIFE,
     "logistic": laws.LOGISTIC,
     "lifetime": laws.LIFETIME,
@@ -54,6 +54,7 @@ NODE_KEYS = {
     ),
     "mission_time": priors.MISSION_TIME,
     "shape": Key(keys.defined("rate"), "Makes a rate that of a Weibull"),
+    "stress": laws.STRESS,
     "unit": priors.UNIT,
     "states": priors.STATES,
     "initial": Key(NAME, "The state at step 0"),

@@ -13,7 +13,7 @@ from priorhull.experiment.outputs import Outputs, Quantity, Requirement
 from priorhull.reading import limits
 from priorhull.reading.labels import Labels
 from priorhull.reading.sections.kinds import default_quantities, kind_named, read_quantity
-from priorhull.reading.sections.lifetime_data import LIFETIME_KEYS
+from priorhull.reading.sections.lifetime_data import LIFETIME_KEYS, read_test_plan, requirement_age
 from priorhull.reading.sections.nodes import require_states
 from priorhull.reading.sections.quantities import (
     at_time,
@@ -36,9 +36,8 @@ def speaks_of_ages(top: Mapping[str, Entry]) -> bool:
     asked = [each for key in ("quantities", "require") for each in outputs[key].items(lone=True)]
     rows = (each.mapping() for each in top["data"].items())
     lives = any(each.keys() & LIFETIME_KEYS.keys() for each in rows)
-    return (
-        lives or bool(outputs["ages"].items(lone=True)) or any("mttf(" in e.text() for e in asked)
-    )
+    of_life = (re.search(r"\b(mttf|life|B\d+|expected_failures)\s*\(", e.text()) for e in asked)
+    return lives or bool(outputs["ages"].items(lone=True)) or any(of_life)
 
 
 def _times(found: dict[str, Entry], model: Model, data: Data) -> list[float]:
@@ -136,6 +135,7 @@ def read_outputs(entry: Entry, model: Model, data: Data, imported: Sequence[Entr
     if len(unique) > limits.QUANTITIES:
         cause = f"{len(unique):,} quantities would be reported. The limit is {limits.QUANTITIES:,}."
         raise entry.fail(cause)
+    tested, allowed_failures = read_test_plan(found["tests_needed"])
     return Outputs(
         found["level"].number(0, 1, strict=True),
         tuple(unique.values()),
@@ -147,7 +147,8 @@ def read_outputs(entry: Entry, model: Model, data: Data, imported: Sequence[Entr
         found["further_tests"].whole(1, _MOST_FURTHER_TESTS),
         explained[0],
         explained[1],
-        _tested(found["tests_needed"], model, requirements),
+        _tested(tested, model, requirements),
+        allowed_failures=allowed_failures,
         named=frozenset(each.name for each in quantities),
     )
 
@@ -160,7 +161,7 @@ def _tested(entry: Entry, model: Model, requirements: Sequence[Requirement]) -> 
     require_states(model, name, entry.place)
     if not requirements:
         raise entry.fail("there is nothing for tests to settle. Give outputs.require too.")
-    if name in model.ageing and any(each.quantities[-1].when is None for each in requirements):
+    if name in model.ageing and None in map(requirement_age, requirements):
         raise entry.fail(f"{name} is tested at each requirement's age, and one of them has none.")
     behind = model.ageing_behind(name)[:-1] if name in model.ageing else []
     if any(each.law.is_free_form for each in behind):

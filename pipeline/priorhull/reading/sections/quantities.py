@@ -43,6 +43,9 @@ def chance(model: Model, seen: Seen, evidence: Seen = (), kind: str = "P") -> Qu
 
 
 def parameter(kind: str, subject: str, size: int = 0) -> Quantity:
+    kind, _, part = kind.partition(":")  # as in the key of a stress's effect
+    if part:
+        return Quantity(f"{kind}({quoted(subject)},{quoted(part)})", kind, subject, part=part)
     return Quantity(f"{kind}({quoted(subject)}{f',{size}' if size else ''})", kind, subject, size)
 
 

@@ -17,6 +17,7 @@ from priorhull_engine.bounds.outer.goals import Basis, Goal
 from priorhull_engine.bounds.outer.methods.by_mixture import tested_mixture
 from priorhull_engine.bounds.outer.methods.protocol import Attempt, Method, Request
 from priorhull_engine.bounds.outer.tails import Estimate
+from priorhull_engine.bounds.outer.tilts import is_smooth
 from priorhull_engine.bounds.outer.work import BLOCK_WORK
 from priorhull_engine.bounds.questions import ABOVE, MEAN, QUANTILE
 
@@ -100,6 +101,8 @@ class Cells(Method):
         blocks = [problem.blocks[index] for index in np.flatnonzero(relevant)]
         numbers = sum(max(block.width - 1, 1) for block in blocks)
         if numbers > _MOST_NUMBERS or questions.asked[self.question].is_integral:
+            return []
+        if is_smooth(problem, relevant):
             return []
         if not (relevant & problem.sampled).any() or tested_mixture(self.shared, self.question):
             return []

@@ -22,14 +22,14 @@ from priorhull_engine.kept import Kept
 _MOST_DRAWS = 4.0  # for a cell, as a multiple of a first enclosure's
 
 
-def _runs(_: Shared) -> Kept[Floats]:
+def kept_runs(_: Shared) -> Kept[Floats]:
     return Kept()
 
 
 class TiltedDraws(Method):
     @cached_property
     def _tilts(self) -> Tilts:
-        return Tilts(self.plan, self.question, self.shared.cache(_runs))
+        return Tilts(self.plan, self.question, self.shared.cache(kept_runs))
 
     def applies(self, kind: str) -> bool:
         return self._tilts.applies
