@@ -74,3 +74,4 @@ class Outputs:
     importance_groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # of events
     significant: Thresholds | None = None
     contributions: Quantity | None = None
+    allowed_failures: int = 0  # among the tests that are needed

@@ -15,7 +15,7 @@ from priorhull.experiment.outputs import Quantity
 from priorhull.experiment.priors import Member
 from priorhull.model.compiler import Compiler
 from priorhull.model.estimands import estimand, expression_of
-from priorhull.model.life_tails import mean_life_tail
+from priorhull.model.life_tails import life_tail
 from priorhull.model.weibull_priors import WeibullPrior
 from priorhull_engine.compile.orders import heaviness
 from priorhull_engine.priors.scalar import Scalar
@@ -110,8 +110,8 @@ class Tails:
         compiler = compiler or self._compiler
         if node in self._tape.values:
             return LIGHT
-        if quantity.kind == "mttf":
-            return mean_life_tail(compiler, self._problem, self._weights, quantity.subject)
+        if quantity.kind in ("mttf", "life"):
+            return life_tail(compiler, self._problem, self._weights, quantity)
         if operands := estimand(compiler.model, quantity).operands(compiler):
             return self._of_composite(operands, node)
         if len(factors := self._tape.factors(node)) == 1 and factors[0] in self._rates:

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from priorhull.errors import InputError, shortened, suggestion
-from priorhull.experiment.model import Model
+from priorhull.experiment.data import Lifetimes
 from priorhull.reading.sections.nodes import as_input
 from priorhull.reading.sheets.body import Body
-from priorhull.reading.sheets.cells import Lines, SheetFile, readings
+from priorhull.reading.sheets.cells import Lines, SheetCells, SheetFile, readings
 from priorhull.reading.sheets.columns import Columns, holds_tallies, read_columns
 from priorhull.reading.sheets.event_lists import read_event_list
 from priorhull.reading.sheets.headers import (
@@ -36,21 +36,29 @@ _Cells = dict[str, str]  # those of one row, by column
 class Sheet(NamedTuple):
     rows: list[Entry]  # each different row once
     order: Ints
-    exposure_unit: str | None  # where the heading or a row of units states it
-    age_unit: str | None
+    exposure_unit: str | None = None  # where the heading or a row of units states it
+    age_unit: str | None = None
+    lives: Sequence[Lifetimes] = ()  # in place of `rows`, and already in the model's unit
 
 
-def read_sheet(file: SheetFile, model: Model, warnings: list[str]) -> Sheet:
-    names = ModelNames(model)
-    words = {*names.headings.names, *model.groups, *names.any_state.names}
-    ways = readings(file, words | names.subjects.labelled.keys())
-    if listed := read_event_list(ways, names, warnings):
-        return Sheet(listed.rows, np.arange(len(listed.rows)), None, listed.unit)
+def sheet_readings(file: SheetFile, names: ModelNames) -> list[SheetCells]:
+    words = {*names.headings.names, *names.model.groups, *names.any_state.names}
+    return readings(file, words | names.subjects.labelled.keys())
+
+
+def read_counts(
+    file: SheetFile, ways: Sequence[SheetCells], names: ModelNames, warnings: list[str]
+) -> Sheet:
+    """A sheet of records, of tallies or of common-cause events."""
+    if not names.about and (events := read_event_list(ways, names, warnings)) is not None:
+        return Sheet(events, np.arange(len(events)))
     header = find_header(ways, file.name, names)
     lines = _below_header(header)
     _check_is_header(header)
     header.cells.check_ignored(header.numbered)
     columns = read_columns(header, warnings)
+    if names.about and not columns.tallies:
+        raise header.fail("these are records, whose headings name their nodes. Leave `node` out.")
     units = _units(columns, warnings)
     if units:
         next(row for _, row in lines if "".join(row).strip())
@@ -75,13 +83,18 @@ def read_sheet(file: SheetFile, model: Model, warnings: list[str]) -> Sheet:
     kept = np.array([each is not None for each in entries], dtype=bool)
     indices = np.array(order, dtype=int)
     places_of = {name: k for name, k in columns.positions.items() if name in columns.numeric}
-    stated = (
+    exposure_unit, age_unit = (
         time_unit(units.get(name, "")) or time_unit(header.row[places_of[name]])
         if name in places_of
         else None
         for name in ("exposure", "age")
     )
-    return Sheet(list(filter(None, entries)), (kept.cumsum() - 1)[indices[kept[indices]]], *stated)
+    return Sheet(
+        list(filter(None, entries)),
+        (kept.cumsum() - 1)[indices[kept[indices]]],
+        exposure_unit,
+        age_unit,
+    )
 
 
 def _below_header(header: Header) -> Lines:
@@ -164,7 +177,7 @@ def _entries(rows: list[_Cells], lines: list[int], columns: Columns) -> Iterator
 
     headings = {name: " ".join(header.row[k].split()) for name, k in columns.positions.items()}
     for row, line in zip(rows, lines, strict=True):
-        found: dict[str, Any] = {}
+        found: dict[str, Any] = {"node": names.about} if names.about else {}
         for column, text in row.items():
             cell = Entry(text, place, line, f"column {headings[column]}")
             if not text:
@@ -178,6 +191,8 @@ def _entries(rows: list[_Cells], lines: list[int], columns: Columns) -> Iterator
                 found[column] = cell.holding(TIME_UNITS.get(folded(text), text))
             elif columns.tallies:
                 name = names.subjects.find(text, cell.place) or text
+                if names.about not in (None, name):
+                    raise cell.fail(f"the file is said to be about {names.about}, and not {name}.")
                 found["group" if name in model.groups else "node"] = cell.holding(name)
             else:
                 node = model.nodes[as_input(column, model.nodes).name]
