@@ -3,19 +3,44 @@
 It is working, failed unnoticed, or under repair. A matrix holds the chances of going from each of
 these states (rows) to each (columns). All are sums of products of positive terms, and so keep their
 relative precision.
+
+With perfect tests, its chance of being down rises with its rate lambda, at every age. Let it work
+just after a test with the chance W. A time s later it works with the chance w = W a + (1 - W) b,
+where a = exp(-lambda s), and b is the mean of exp(-lambda (s - U)) over the repair times U below s.
+With D = -lambda d / d lambda,
+
+    D w = (a - b) D W + W D a + (1 - W) D b.
+
+Suppose that 0 <= D W <= 1 - W, as at the first test. D w is linear in D W, so only the two ends
+need a check. They give 0 <= D w <= 1 - w, because
+
+    0 <= D a <= 1 - a,    0 <= D b <= min(1 - a, 1 - b),    b - D b <= a (1 - exp(-mu s)).
+
+The last follows by an integration by parts. A test leaves w as it is, so this holds for ever.
+There is no such rule for mu, since an earlier repair leaves more time to fail again.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, reduce
 
-from priorhull_engine.expression import Chances, Expression, Number, capped, dot, mix
-from priorhull_engine.laws.law import Law
+from priorhull_engine.compile.tape import ZERO
+from priorhull_engine.expression import Chances, Expression, capped, dot, mix
+from priorhull_engine.laws.maintained import Course, Maintained, paired, share_of
 from priorhull_engine.laws.schedule import Schedule
+from priorhull_engine.trend import Trend
 
 # A repair is followed over a time t / 2^n, and the time is then doubled n times. The relative error
-# is about the highest rate times t / 4^n.
+# is about the highest rate times t / 4^n, and never above 1 / 2^n.
 _DOUBLINGS = 30
-Matrix = Sequence[Sequence[Number]]
+# For an average, all start from one span h, so that t and 2 t share their steps. In that span a
+# repair is taken to end at the middle. That moves an average over an interval T by a share of at
+# most (lambda h)^2 / 24, and by the less of h / T and mu h^2 / (6 T).
+_SPAN_ERROR = 1e-7
+_RESCALED_FROM = 1000  # periods, over which rounding moves the sum of the chances by 1e-13
+States = Sequence[Expression]  # working, failed unnoticed, under repair
+Matrix = Sequence[States]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,54 +59,124 @@ class Imperfections:
         never = Chances(zero, zero.lifted(1.0))
         return cls(zero, 0.0, True, never, never, never)
 
+    @property
+    def mishaps(self) -> list[Expression]:
+        return [self.broken_by_test.failed, self.missed.failed, self.bad_restart.failed]
+
+
+def _noting_pair(states: States) -> States:
+    """After a perfect test only two states are left, whose chances sum to 1."""
+    states[0].tape.pair([chance.node for chance in states if chance.node != ZERO])
+    return states
+
+
+def _moved(states: States, step: Matrix) -> States:
+    columns = zip(*step, strict=True)
+    return _noting_pair([dot(states[0].tape, states, column) for column in columns])
+
+
+def _product(left: Matrix, right: Matrix) -> Matrix:
+    return [_moved(row, right) for row in left]
+
+
+def _rescaled(weights: States) -> States:
+    """So that they sum to 1."""
+    a, b, c = weights
+    return _noting_pair([share_of(a, b + c), share_of(b, a + c), share_of(c, a + b)])
+
+
+def _stationary(p: Matrix) -> States:
+    """The Markov chain tree theorem: a state's weight sums over the trees that lead to it."""
+    weights = []
+    for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+        weights.append(mix(p[j][i], p[k][i] + p[k][j], p[j][k], p[k][i]))
+    return _rescaled(weights)
+
 
 @dataclass(frozen=True, eq=False)
-class PeriodicTest(Law):
+class PeriodicTest(Maintained):
     rate: Expression
     repair: Expression
     schedule: Schedule
     flaws: Imperfections
+    has_run_for_ever: bool = False
+    _repairs: dict[tuple[float, float], Chances] = field(default_factory=dict, init=False)
 
-    def _product(self, left: Matrix, right: Matrix) -> list[list[Expression]]:
-        columns = list(zip(*right, strict=True))
-        return [[dot(self.rate.tape, row, column) for column in columns] for row in left]
+    @classmethod
+    def flawed(
+        cls,
+        rate: Expression,
+        repair_rate: Expression,
+        rate_in_test: Expression,
+        broken_by_test: Chances,
+        found_by_test: Chances,
+        bad_restart: Chances,
+        interval: Expression,
+        first_test: Expression,
+        test_duration: Expression,
+        available_in_test: Expression,
+    ) -> "PeriodicTest":
+        """The last four must be known."""
+        missed = Chances(found_by_test.working, found_by_test.failed)
+        duration, is_available = test_duration.low, bool(available_in_test.low)
+        flaws = Imperfections(
+            rate_in_test, duration, is_available, broken_by_test, missed, bad_restart
+        )
+        return cls(rate, repair_rate, Schedule(interval.low, first_test.low), flaws)
 
-    def _repeated(self, states: Matrix, step: Matrix, count: int) -> Matrix:
-        """states x step^count, by squaring."""
-        while count:
-            if count % 2:
-                states = self._product(states, step)
-            step = self._product(step, step)
-            count //= 2
-        return states
+    @property
+    def failure_rate(self) -> Expression:
+        return self.rate
 
-    def _from_repair(self, time: float) -> list[Number]:
-        """The state, after `time`, of a part that is under repair.
+    @property
+    def repair_rates(self) -> Sequence[Expression]:
+        return (self.repair, self.flaws.rate_in_test)
 
-        W(t) is the chance that the repair has ended and it still works, and F(t) that it has failed
-        again. Their closed forms divide by lambda - mu, and cancel. These recurrences do neither:
+    @property
+    def schedules(self) -> Sequence[Schedule]:
+        ends = self.schedule._replace(first=self.schedule.first + self.flaws.duration)
+        return (self.schedule, ends)
+
+    @property
+    def lacks_intensity(self) -> str:
+        is_harmless = not self.flaws.duration and self.flaws.broken_by_test.failed.node == ZERO
+        return "" if is_harmless else "can be taken down by its own tests"
+
+    def _states(self, *chances: Expression | float) -> States:
+        return _noting_pair([self.rate.lifted(chance) for chance in chances])
+
+    def _since_repair(self, time: float, shortest: float) -> Chances:
+        """That a repair has ended, and that the part has failed again (F) or still works (W).
+
+        Their closed forms divide by lambda - mu, and cancel. These recurrences do neither:
             W(2t) = W(t) (exp(-lambda t) + exp(-mu t))
             F(2t) = F(t) (1 + exp(-mu t)) + W(t) (1 - exp(-lambda t))
         """
-        span = time / 2**_DOUBLINGS
-        repaired = Chances.after(self.repair * span).failed
-        midway = Chances.after(self.rate * (span / 2))
-        working = repaired * midway.working
-        failed = repaired * midway.failed
-        for _ in range(_DOUBLINGS):
-            life = Chances.after(self.rate * span)
-            unrepaired = Chances.after(self.repair * span).working
-            failed = mix(failed, 1.0 + unrepaired, working, life.failed)
-            working *= life.working + unrepaired
-            span *= 2
+        if (time, shortest) not in self._repairs:
+            life = Chances.after(self.rate * (time / 2))
+            if time <= shortest:
+                repaired = Chances.after(self.repair * time).failed
+                chances = Chances(repaired * life.failed, repaired * life.working)
+            else:
+                failed, working = self._since_repair(time / 2, shortest)
+                unrepaired = Chances.after(self.repair * (time / 2)).working
+                failed = mix(failed, 1.0 + unrepaired, working, life.failed)
+                chances = Chances(failed, working * (life.working + unrepaired))
+            self._repairs[time, shortest] = chances
+        return self._repairs[time, shortest]
+
+    def _from_repair(self, time: float, shortest: float | None = None) -> States:
+        """The state, after `time`, of a part that is under repair."""
+        failed, working = self._since_repair(time, shortest or time / 2**_DOUBLINGS)
         repaired, unrepaired = Chances.after(self.repair * time)
         restart = self.flaws.bad_restart
         failed = mix(restart.failed, repaired, restart.working, failed)
-        return [restart.working * working, failed, unrepaired]
+        return self._states(restart.working * working, failed, unrepaired)
 
-    def _service(self, time: float) -> Matrix:
+    def _service(self, time: float, shortest: float | None = None) -> Matrix:
         life = Chances.after(self.rate * time)
-        return [[life.working, life.failed, 0.0], [0.0, 1.0, 0.0], self._from_repair(time)]
+        from_working = self._states(life.working, life.failed, 0.0)
+        return [from_working, self._states(0.0, 1.0, 0.0), self._from_repair(time, shortest)]
 
     def _test(self, time: float, available: bool = True) -> Matrix:
         """One that is under repair is not tested. One that is not `available` counts as failed."""
@@ -91,32 +186,104 @@ class PeriodicTest(Law):
         broken = mix(start.working, life.failed, start.failed, 1.0)
         unnoticed = broken * missed.failed
         noticed = broken * missed.working
-        from_working: list[Number] = [sound, unnoticed, noticed]
+        from_working = self._states(sound, unnoticed, noticed)
         if not available:
-            from_working = [0.0, sound + unnoticed, noticed]
-        from_unnoticed: list[Number] = [0.0, missed.failed, missed.working]
+            from_working = self._states(0.0, sound + unnoticed, noticed)
+        from_unnoticed = self._states(0.0, missed.failed, missed.working)
         return [from_working, from_unnoticed, self._from_repair(time)]
 
+    @cached_property
+    def _between_tests(self) -> Matrix:
+        return self._service(self.schedule.interval - self.flaws.duration)
+
+    @cached_property
+    def _powers(self) -> list[Matrix]:
+        """Over 1, 2, 4, ... periods, from the end of a test. It grows as they are needed."""
+        return [_product(self._between_tests, self._test(self.flaws.duration))]
+
+    def _before_test(self, test: int) -> States:
+        if test or self.has_run_for_ever:
+            return _moved(self._after_test(test - 1), self._between_tests)
+        life = Chances.after(self.rate * self.schedule.first)
+        return self._states(life.working, life.failed, 0.0)
+
+    def _after_test(self, test: int) -> States:
+        """The state after the first test, times the matrix of a period to this power."""
+        powers = self._powers
+        if self.has_run_for_ever:
+            return _stationary(powers[0])
+        while len(powers) < test.bit_length():
+            powers.append(_product(powers[-1], powers[-1]))
+        first = _moved(self._before_test(0), self._test(self.flaws.duration))
+        steps = (power for bit, power in enumerate(powers) if test >> bit & 1)
+        states = reduce(_moved, steps, first)
+        return _rescaled(states) if test >= _RESCALED_FROM else states
+
+    def _at(self, test: int, since: float, is_testing: bool) -> States:
+        """So long after the start of a test."""
+        if is_testing:
+            return _moved(self._before_test(test), self._test(since, self.flaws.available_in_test))
+        return _moved(self._after_test(test), self._service(max(since - self.flaws.duration, 0.0)))
+
+    def _chances_of(self, states: States) -> Chances:
+        working, unnoticed, under_repair = states
+        return paired(Chances(capped(unnoticed + under_repair), capped(working)))
+
     def chances(self, age: Expression) -> Chances:
-        """The state at the first test, times the matrix of each whole period, and of the rest."""
-        time, schedule, duration = age.value, self.schedule, self.flaws.duration
+        time, schedule = age.value, self.schedule
         assert time is not None
         if not schedule.has_begun(time):
-            return Chances.after(self.rate * time)
-        periods, into_period = schedule.whole_periods(time)
-        before = Chances.after(self.rate * schedule.first)
-        test = self._test(duration)
-        period = self._product(test, self._service(schedule.interval - duration))
-        states = self._repeated([[before.working, before.failed, 0.0]], period, periods)
-        if into_period <= duration + schedule.slack(time):
-            last = self._product(states, self._test(into_period, self.flaws.available_in_test))
-        else:
-            last = self._product(self._product(states, test), self._service(into_period - duration))
-        working, unnoticed, under_repair = last[0]
-        failed = unnoticed + under_repair
-        total = failed + working  # 1, but for rounding that grows with the number of periods
-        # An earlier failure may be an earlier repair, so no trend is claimed.
-        return Chances(capped(failed / total).following((total, 0)), capped(working / total))
+            return paired(Chances.after(self.rate * time))
+        schedule.require_reach(time)
+        test, since = schedule.whole_periods(time)
+        is_testing = since <= self.flaws.duration + schedule.slack(time)
+        failed, working = self._chances_of(self._at(test, since, is_testing))
+        trend = self.trend_at_any_age(age)
+        return Chances(Expression(failed.tape, failed.node, 0.0, 1.0, trend), working)
 
-    def density(self, age: Expression) -> Expression:
-        return self.rate * self.chances(age).working
+    @cached_property
+    def _outcomes(self) -> Callable[[float, float], tuple[States, States]]:
+        """From each state: the chances of being down, and of working, after a time in service."""
+
+        @cache
+        def after(time: float, shortest: float) -> tuple[States, States]:
+            rows = self._service(time, shortest)
+            return [row[1] + row[2] for row in rows], [row[0] for row in rows]
+
+        return after
+
+    def _shortest_span(self, fastest: float) -> float:
+        interval = self.schedule.interval
+        for_failures = math.sqrt(24 * _SPAN_ERROR) / max(fastest * interval, 1.0)
+        for_repairs = math.sqrt(6 * _SPAN_ERROR / max(self.repair.high * interval, 1.0))
+        return interval * min(for_failures, max(for_repairs, _SPAN_ERROR))
+
+    def course(self, start: float, fastest: float) -> Course:
+        schedule, tape = self.schedule, self.rate.tape
+        schedule.require_reach(start)
+        test = schedule.tests_made(start) - 1
+        since = schedule.since_test_made(start)
+        if test < 0:
+            return lambda passed: paired(Chances.after(self.rate * (start + passed)))
+        if since < self.flaws.duration - schedule.slack(start):
+            return lambda passed: self._chances_of(self._at(test, since + passed, True))
+        shortest = self._shortest_span(fastest)
+        in_service = self._service(max(since - self.flaws.duration, 0.0), shortest)
+        states = _moved(self._after_test(test), in_service)
+
+        def later(passed: float) -> Chances:
+            down, working = self._outcomes(passed, shortest)
+            return paired(Chances(dot(tape, states, down), dot(tape, states, working)))
+
+        return later
+
+    def in_long_run(self) -> Maintained | None:
+        needed = self.repair, self.flaws.missed.working, self.flaws.bad_restart.working
+        is_mended = all(value.node != ZERO for value in needed)
+        return replace(self, has_run_for_ever=True) if is_mended else None
+
+    def trend_at_any_age(self, age: Expression) -> Trend:
+        flaws = self.flaws
+        is_perfect = not flaws.duration and all(chance.node == ZERO for chance in flaws.mishaps)
+        others = (value.trend for value in (self.repair, flaws.rate_in_test, *flaws.mishaps))
+        return self.rate.trend.times(int(is_perfect)) | reduce(Trend.__or__, others).times(0)

@@ -1,4 +1,4 @@
-"""An alpha-factor group as independent events, one for each set of its members."""
+"""An alpha-factor or a beta-factor group as independent events, one for each set of its members."""
 
 import itertools
 import math
@@ -11,7 +11,10 @@ from priorhull.model.unknowns import Unknown, Unknowns
 from priorhull_engine.expression import Chances, Expression, dot, mix
 from priorhull_engine.laws.constant import Constant
 from priorhull_engine.laws.exponential import Exponential
+from priorhull_engine.laws.in_service import InService, Share
 from priorhull_engine.laws.law import Law
+from priorhull_engine.laws.maintained import Maintained
+from priorhull_engine.laws.split_chance import SplitChance
 from priorhull_engine.priors.alpha_factors import shares
 from priorhull_engine.priors.dirichlet import Dirichlet
 
@@ -23,11 +26,16 @@ class CommonCause:
     | simultaneous | k alpha_k / sum(l alpha_l)   | C(n - 1, k - 1) |
     | staggered    | alpha_k                      | C(n - 1, k - 1) |
     | phi factors  | phi_k                        | 1               |
+    | beta factor  | 1 - beta, 0, ..., 0, beta    | 1               |
     """
 
     def __init__(self, group: Group, unknowns: Unknowns, alpha: Unknown) -> None:
         self._group = group
         tape, count = unknowns.tape, len(group.members)
+        if group.kind == "beta":
+            self.shares = self._taken = self._by_size(Chances(*alpha.values))
+            self._left = self._by_size(Chances(*reversed(alpha.values)))
+            return
         nodes = list(alpha.nodes)
         if not (group.staggered or group.phi):
             features = shares(tape, nodes)
@@ -38,17 +46,26 @@ class CommonCause:
         self.shares = [Expression(tape, node, 0.0, 1.0, trend) for node in nodes]  # w_k
         # For each size: w_k / c_k, and 1 minus that. The w sum to 1, so the second is a sum of
         # positive terms too, and stays right when the first is next to 1.
-        self._taken: list[Expression] = []
-        self._left: list[Expression] = []
+        self._taken = []
+        self._left = []
         for others, share in enumerate(self.shares):
             of_one_set = 1.0 if group.phi else 1 / math.comb(count - 1, others)
             rests = [1 - of_one_set if k == others else 1.0 for k in range(count)]
             self._taken.append(share * of_one_set)
             self._left.append(dot(tape, rests, self.shares))
 
+    def _by_size(self, beta: Share) -> list[Expression]:
+        common, alone = beta
+        return [alone, *[common.lifted(0.0)] * (len(self._group.members) - 2), common]
+
     def _law(self, total: PartLaw, size: int) -> Law:
         """Of the event of one set of so many members."""
         taken, left = self._taken[size - 1], self._left[size - 1]
+        if isinstance(total.law, Maintained) and self._group.splits_chance:
+            return SplitChance(total.law, taken, left)
+        if isinstance(total.law, InService):
+            beta = total.law.detected_beta
+            return total.law.split(taken, self._by_size(beta)[size - 1] if beta else taken)
         if self._group.splits_rate:
             assert isinstance(total.law, Exponential)
             return Exponential(taken * total.law.rate)
@@ -58,13 +75,14 @@ class CommonCause:
     def q(self, total: PartLaw, size: int) -> Expression:
         """A rate in the model's unit, or a chance."""
         law = self._law(total, size)
-        if isinstance(law, Constant):
-            return law.chance.failed
+        if isinstance(law, Constant | SplitChance):
+            return law.chances(total.time_at_risk(0.0)).failed
         return law.density(total.own_age(0.0)) * total.speed
 
     def events(self, total: PartLaw) -> Iterator[tuple[tuple[str, ...], PartLaw]]:
         """Each set of members, with the law of its event."""
-        for size in self._group.sizes:
+        group = self._group
+        for size in (1, len(group.members)) if group.kind == "beta" else group.sizes:
             law = replace(total, law=self._law(total, size))
-            for members in itertools.combinations(self._group.members, size):
+            for members in itertools.combinations(group.members, size):
                 yield members, law

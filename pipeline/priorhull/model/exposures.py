@@ -20,6 +20,8 @@ def exposure_terms(
         return
     if rate.block is None:
         yield rate.value, failures
+        if rate.value.value is None:  # a formula of deviates
+            yield exp(-rate.value), time
         return
     block = unknowns.blocks[rate.block]
     if isinstance(block, LogGamma):

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from priorhull.errors import InputError
 from priorhull.experiment.time_units import converted
 from priorhull_engine.compile.tape import Tape
-from priorhull_engine.expression import Expression, constant
+from priorhull_engine.expression import Chances, Expression, constant
 from priorhull_engine.laws.law import AgeOutOfRangeError, Law, Life
+from priorhull_engine.laws.maintained import Course, Maintained, paired
+from priorhull_engine.laws.schedule import Schedule, TooManyTestsError
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,30 @@ class PartLaw:
             return self.own_age(age)
         return constant(self.tape, self.mission_time)
 
+    @property
+    def schedules(self) -> list[Schedule]:
+        """In the model's unit."""
+        stated = self.law.schedules if isinstance(self.law, Maintained) else ()
+        return [Schedule(interval / self.speed, first / self.speed) for interval, first in stated]
+
+    def require_reach(self, age: float) -> None:
+        with self.naming_its_place():
+            for schedule in self.schedules:
+                schedule.require_reach(age)
+
+    def course(self, start: float, fastest: float = 0.0) -> Course:
+        """As that of a `Maintained` law, for a life too. All is in the model's unit."""
+        if not isinstance(self.law, Maintained):
+            return lambda passed: self._of_life(start + passed)
+        speed = self.speed
+        with self.naming_its_place():
+            course = self.law.course(start * speed, fastest / speed)
+        return lambda passed: course(passed * speed)
+
+    def _of_life(self, age: float) -> Chances:
+        with self.naming_its_place():
+            return paired(Chances.after(self.life.hazard(self.own_age(age))))
+
     @contextmanager
     def naming_its_place(self) -> Iterator[None]:
         try:
@@ -48,3 +74,5 @@ class PartLaw:
         except AgeOutOfRangeError as error:
             way_out = "Give the ages in a unit in which they are nearer to 1."
             raise InputError(f"{self.place}: {error} {way_out}") from None
+        except TooManyTestsError as error:
+            raise InputError(f"{self.place}: {error}") from None

@@ -16,8 +16,11 @@ from priorhull.model.circuit import Circuit
 from priorhull.model.part_laws import PartLaw
 from priorhull_engine.arrays import Floats
 from priorhull_engine.compile.program import Program
+from priorhull_engine.compile.variables import Table
 from priorhull_engine.expression import Chances, Expression, constant, dot
+from priorhull_engine.importance.switches import Switch, switched
 from priorhull_engine.laws.law import Life
+from priorhull_engine.laws.maintained import Maintained
 from priorhull_engine.trend import Trend
 
 Rows = Sequence[Chances]  # one for each event
@@ -32,12 +35,15 @@ class SystemLife:
     def __init__(self, circuit: Circuit, name: str) -> None:
         self._circuit = circuit
         self.tape = circuit.tape
+        self.parameters = circuit.parameters
         self._network = circuit.network
         self._nodes = circuit.model.ageing_behind(name)
         self.laws: dict[str, PartLaw] = {}  # by event
         for node in self._nodes:
             if not node.inputs:
                 self.laws |= circuit.causes_of(node.name)
+        self._open: dict[int, tuple[int, int]] = {}  # the tape's inputs behind each root
+        self._switches: dict[str, Switch] = {}  # by event, if the circuit has any
         self._first = self._open_roots()
         self._top = self._built(self._first)
 
@@ -46,8 +52,20 @@ class SystemLife:
         roots = {}
         for event, part in self.laws.items():
             row = self.tape.input(), self.tape.input()
-            roots[event] = self._circuit.stand_in(row, part.law.trend_at_any_age(part.own_age(0.0)))
+            roots[event] = self._root(event, row, part.law.trend_at_any_age(part.own_age(0.0)))
+            self._open[roots[event]] = row
         return roots
+
+    def _root(self, event: str, row: tuple[int, int], trend: Trend) -> int:
+        """Where the circuit has switches, one holds the event at every age."""
+        circuit = self._circuit
+        if circuit.switches is None:
+            return circuit.stand_in(row, trend)
+        self._switches[event], table = switched(self.tape, Table((), np.array(row)))
+        root = circuit.stand_in(table.rows.tolist(), trend)
+        circuit.events[root] = event
+        circuit.switches[root] = self._switches[event]
+        return root
 
     def _built(self, events: Mapping[str, int]) -> int:
         """The variable of the top node, over these variables for the events."""
@@ -66,8 +84,8 @@ class SystemLife:
 
     def _template(self, outcomes: list[dict[int, int]], *roots: Mapping[str, int]) -> _Template:
         outputs = self._network.chances(outcomes)
-        tables = (self._network.variables[root] for at_age in roots for root in at_age.values())
-        open_inputs = [node for table in tables for node in table.rows.tolist()]  # type: ignore[union-attr]
+        rows = (self._open[root] for at_age in roots for root in at_age.values())
+        open_inputs = [node for row in rows for node in row]
         timeless = sorted({*self.tape.leaves(outputs)} - {*open_inputs})
         return _Template(self.tape.program(outputs, [*open_inputs, *timeless]), timeless)
 
@@ -108,6 +126,17 @@ class SystemLife:
         return self._circuit.trend(self._top)
 
     @property
+    def variable(self) -> int:
+        """Of the network, at an age that is left open."""
+        return self._top
+
+    @property
+    def is_coherent(self) -> bool:
+        """Is it sure that no failure of a part that ages makes it work?"""
+        directions = self._network.directions(self._top)
+        return all(directions.get(root, 1) == 1 for root in self._first.values())
+
+    @property
     def can_last_for_ever(self) -> bool:
         """Can it work when every event that can occur has done so?"""
         zero, one = (constant(self.tape, value) for value in (0, 1))
@@ -133,14 +162,31 @@ class SystemLife:
         rows = np.stack([-np.expm1(-hazards), np.exp(-hazards)], axis=-1).reshape(len(hazards), -1)
         return program(np.pad(rows, ((0, 0), (0, len(timeless))), constant_values=0.5))[:, 1]
 
+    def trial_values(self, rows: Floats, of_density: bool) -> Floats:
+        """The chance of failure, or its density at rates of 1, from chances [age, event, state]."""
+        program, timeless = self._critical if of_density else self._states
+        inputs = np.pad(
+            rows.reshape(len(rows), -1), ((0, 0), (0, len(timeless))), constant_values=0.5
+        )
+        outputs = program(inputs)
+        return np.asarray((outputs * rows[..., 1]).sum(axis=1) if of_density else outputs[:, 0])
+
     def density(self, age: float) -> Expression:
         """Per the model's unit of time."""
-        rows, densities = self.rows(age), []
-        for part, row in zip(self.laws.values(), rows, strict=True):
+        return self.density_given(self.rows(age), age)
+
+    def density_given(self, rows: Rows, age: float) -> Expression:
+        densities = []
+        for (event, part), row in zip(self.laws.items(), rows, strict=True):
             if isinstance(part.law, Life):  # whose row may be kept from underflowing
-                densities.append(part.law.hazard_rate(part.own_age(age)) * part.speed * row.working)
+                density = part.law.hazard_rate(part.own_age(age)) * part.speed * row.working
+            elif isinstance(part.law, Maintained):
+                density = part.law.failure_rate * part.speed * row.working
             else:
-                densities.append(part.law.density(part.own_age(age)) * part.speed)
+                density = part.law.density(part.own_age(age)) * part.speed
+            if switch := self._switches.get(event):  # an event that is held never occurs
+                density *= Expression(self.tape, switch.keep, 0.0, 1.0)
+            densities.append(density)
         return dot(self.tape, densities, self._written(self._critical, rows))
 
     def ends_between(self, first: float, last: float) -> Expression:

@@ -10,6 +10,7 @@ from priorhull.reading import limits
 from priorhull.reading.sections import imported, priors
 from priorhull.reading.sections.chances import read_known
 from priorhull.reading.sections.laws import MissionTime, law_by_chance, law_by_rate
+from priorhull.reading.sections.service import BETA_OUTCOMES, SERVICE_KEYS, SHARE, read_share
 from priorhull.reading.text import keys
 from priorhull.reading.text.entries import Entry, one_of
 from priorhull.reading.text.keys import NAME, Key, defined, listed
@@ -18,11 +19,14 @@ from priorhull_engine.priors.dirichlet import Dirichlet
 
 _TESTING, _SELECTION = ["simultaneous", "staggered"], ["random", "unknown"]  # the default first
 _SPREAD = keys.either(defined("prior"), keys.all_of(p=keys.CHANCES))
-_OF_ALPHA = ("rate", "prior", "p", "testing", "mission_time", "unit")
+_OF_ALPHA = ("rate", "prior", "p", "testing", "mission_time", "unit", *SERVICE_KEYS)
+_OF_BETA = ("beta_detected", *(key for key in _OF_ALPHA if key != "testing"))
 GROUP_KEYS = {
     "members": Key(listed(NAME, minItems=2), "The nodes of the group"),
     "states": priors.STATES,
     "alpha": Key(_SPREAD, "Alpha factors, by the number of members that fail together", _OF_ALPHA),
+    "beta": Key(SHARE, "The share of a member's failures that take all members", _OF_BETA),
+    "beta_detected": Key(SHARE, "The same for detected failures. It is beta by default"),
     "identical": Key(defined("prior"), "Independent members with one shared chance", ()),
     "joint": Key(_SPREAD, "One Dirichlet over all joint states", ("selection",)),
     "rate": priors.FAILURE_RATE,
@@ -31,6 +35,7 @@ GROUP_KEYS = {
     "testing": Key({"enum": _TESTING}, "Which formula gives q"),
     "mission_time": priors.MISSION_TIME,
     "unit": priors.UNIT,
+    **SERVICE_KEYS,
     "selection": Key({"enum": _SELECTION}, "Could the outcome have decided what was tested?"),
 }
 _KINDS = keys.kinds_of(GROUP_KEYS)
@@ -76,7 +81,9 @@ def read_group(name: str, entry: Entry, states: tuple[str, ...], time: MissionTi
     found = entry.mapping(imported.allowed_keys(entry, GROUP_KEYS), ["members"])
     kind = one_of(entry, found, _KINDS)
     if kind is None:
-        raise entry.fail("a group needs one of 'alpha', 'identical', 'joint' and 'population'.")
+        raise entry.fail(
+            "a group needs one of 'alpha', 'beta', 'identical', 'joint' and 'population'."
+        )
     for key in found.keys() - {"members", "states", imported.SPLITS_CHANCE, kind, *_KINDS[kind]}:
         raise found[key].fail(f"{key!r} makes no sense in a group that has {kind!r}.")
     most = limits.NODES if kind == "identical" else limits.GROUP_MEMBERS
@@ -97,7 +104,12 @@ def read_group(name: str, entry: Entry, states: tuple[str, ...], time: MissionTi
             raise selection.fail(cause)
         return Group(*start, outcomes, prior, selection_unknown=unknown)
     if len(states) != 2:
-        raise entry.fail("the members of an alpha-factor group have two states. Give its 'states'.")
+        group = "an alpha-factor group" if kind == "alpha" else "a beta-factor group"
+        raise entry.fail(f"the members of {group} have two states. Give its 'states'.")
+    if kind == "beta":
+        if (total := _total(entry, found, states, time)) is NO_LAW:
+            raise entry.fail("a group with a 'beta' needs a 'rate', a 'prior' or a 'p'.")
+        return Group(*start, BETA_OUTCOMES, read_share(found[kind], BETA_OUTCOMES), total)
     outcomes = tuple(str(size + 1) for size in range(len(members)))
     testing = found.get("testing", entry.holding(_TESTING[0]))
     return Group(
@@ -114,7 +126,7 @@ def read_group(name: str, entry: Entry, states: tuple[str, ...], time: MissionTi
 def _total(
     entry: Entry, given: dict[str, Entry], states: Sequence[str], time: MissionTime
 ) -> StatedLaw:
-    """The law of one member of an alpha group, by all causes together."""
+    """The law of one member of a common-cause group, by all causes together."""
     if (key := one_of(entry, given, ("rate", "prior", "p"))) == "rate":
         return law_by_rate(given, time)
     for timed, what in (("mission_time", "a mission time"), ("unit", "a unit")):

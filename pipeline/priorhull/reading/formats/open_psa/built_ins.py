@@ -1,8 +1,9 @@
 """The arguments of Open-PSA's built-in failure laws: what each is, and what it may be."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from typing import Any, NamedTuple
 
 from priorhull.errors import InputError
 from priorhull.reading.formats.open_psa import units, values
@@ -11,13 +12,13 @@ from priorhull.reading.formats.open_psa.elements import Element
 from priorhull.reading.formats.open_psa.units import Measure
 from priorhull.reading.formats.open_psa.values import RateOverTime, Value, as_chance, as_number
 from priorhull_engine.expression import Chances, Expression
-from priorhull_engine.laws.periodic import Imperfections, PeriodicTest
+from priorhull_engine.laws.in_service import InService
+from priorhull_engine.laws.law import Law
+from priorhull_engine.laws.periodic import PeriodicTest
 from priorhull_engine.laws.repaired import Repaired
-from priorhull_engine.laws.schedule import Schedule
+from priorhull_engine.laws.schedule import MOST_TESTS, Schedule
 from priorhull_engine.laws.weibull import Weibull
 
-# Rounding grows with the number of tests, and would pass 1e-4 of a chance beyond this.
-_MOST_TESTS = 1e12
 _JUST_TESTED = 0.01  # of an interval. Rounding 8760 / 7 to 1251 leaves 0.002 of one
 # By law, and within it by their number. The names are those of the Open-PSA standard.
 LAWS = {
@@ -33,14 +34,43 @@ LAWS = {
 _RATES = ("lambda", "lambda*", "mu")
 _TIMES = ("time", "alpha", "t0", "tau", "theta", "pi")
 _CHANCES = ("gamma", "sigma", "omega")
+# The engine's name for each argument, in the order in which their deviates become unknowns.
+_PARAMETERS = {
+    "lambda": "rate",
+    "mu": "repair_rate",
+    "lambda*": "rate_in_test",
+    "gamma": "broken_by_test",
+    "sigma": "found_by_test",
+    "omega": "bad_restart",
+    "tau": "interval",
+    "theta": "first_test",
+    "pi": "test_duration",
+    "x": "available_in_test",
+}
 
 
-def built_in(element: Element, measures: Sequence[Measure]) -> Value:
+class LawInTime(NamedTuple):
+    """Without `arguments`, it cannot be asked at another time than its own."""
+
+    tag: str
+    arguments: Mapping[str, Argument]  # by the names of the engine's parameters
+    unit: str = "hours"
+    time: float = 0.0
+    is_mission: bool = True
+    build: Callable[..., Law] | None = None
+
+
+def _arguments(element: Element, measures: Sequence[Measure]) -> tuple[dict[str, Value], float]:
+    """By name, and their unit of time in hours."""
     forms = {len(names): names for names in map(str.split, LAWS[element.tag])}
     names = forms[len(element.exactly(*forms))]
     powers = [-1 if name in _RATES else int(name in _TIMES) for name in names]
     arguments, clock = units.for_law(measures, powers, element)
-    given = dict(zip(names, map(values.settled, arguments), strict=True))
+    return dict(zip(names, map(values.settled, arguments), strict=True)), clock
+
+
+def built_in(element: Element, measures: Sequence[Measure]) -> Value:
+    given, clock = _arguments(element, measures)
     _check(element, given)
     try:
         law = _law(element, given)
@@ -78,16 +108,14 @@ def _exponential(rate: Value, time: Value) -> Value:
     return RateOverTime(plain_rate, plain_time)
 
 
+def _argument(name: str, value: Value) -> Argument:
+    return as_chance(value) if name in _CHANCES else as_number(value)
+
+
 def _called(law: Callable[..., Chances], given: dict[str, Value]) -> Value:
     """With the arguments in their order, as chances or as numbers."""
-    arguments: list[Argument] = [
-        as_chance(value) if name in _CHANCES else as_number(value) for name, value in given.items()
-    ]
+    arguments = [_argument(name, value) for name, value in given.items()]
     return values.settled(Call(law, tuple(arguments), is_chance=True))
-
-
-def _repaired(start: Chances, rate: Expression, repair: Expression, time: Expression) -> Chances:
-    return Repaired(rate, repair, start).chances(time)
 
 
 def _weibull(scale: Expression, shape: Expression, start: Expression, time: Expression) -> Chances:
@@ -98,7 +126,7 @@ def _law(element: Element, given: dict[str, Value]) -> Value:
     if element.tag == "exponential":
         return _exponential(given["lambda"], given["time"])
     if element.tag == "GLM":
-        return _called(_repaired, given)
+        return _at_its_time(element, given)
     if element.tag == "Weibull":
         return _called(_weibull, given)
     return _periodic_test(element, given)
@@ -120,27 +148,50 @@ def _periodic_test(element: Element, given: dict[str, Value]) -> Value:
             way_out = "If a whole number of intervals is meant, write tau as a quotient, in <div>."
             element.warn("just tested", f"{cause} {way_out}")
         return _exponential(given["lambda"], Decimal(untested))
-    if time - schedule.first > _MOST_TESTS * schedule.interval:
-        raise element.fail(f"there would be more than {_MOST_TESTS:g} tests.")
+    if time - schedule.first > MOST_TESTS * schedule.interval:
+        raise element.fail(f"there would be more than {MOST_TESTS:g} tests.")
+    if "pi" in given:
+        scheduled("x")
+        if scheduled("pi") > schedule.interval:
+            raise element.fail("a test, pi, cannot last longer than the time between tests, tau.")
+    return _at_its_time(element, given)
 
-    def perfect(rate: Expression, repair: Expression) -> Chances:
-        flaws = Imperfections.none(rate.lifted(0.0))
-        return PeriodicTest(rate, repair, schedule, flaws).chances(rate.lifted(time))
 
-    if "pi" not in given:
-        return _called(perfect, {name: given[name] for name in ("lambda", "mu")})
-    duration = scheduled("pi")
-    is_available = bool(scheduled("x"))
-    if duration > schedule.interval:
-        raise element.fail("a test, pi, cannot last longer than the time between tests, tau.")
+def _builder(element: Element, given: Mapping[str, Value]) -> Callable[..., Law] | None:
+    """None for a law that the keys of an experiment file can state."""
+    if "pi" in given:
+        return PeriodicTest.flawed
+    return Repaired.stated if element.tag == "GLM" else None
 
-    def flawed(
-        rate: Expression, repair: Expression, rate_in_test: Expression, *mishaps: Chances
-    ) -> Chances:
-        broken, detected, bad_restart = mishaps
-        missed = values.opposite(detected)
-        flaws = Imperfections(rate_in_test, duration, is_available, broken, missed, bad_restart)
-        return PeriodicTest(rate, repair, schedule, flaws).chances(rate.lifted(time))
 
-    names = ("lambda", "mu", "lambda*", "gamma", "sigma", "omega")
-    return _called(flawed, {name: given[name] for name in names})
+def _at_its_time(element: Element, given: dict[str, Value]) -> Value:
+    names = [name for name in _PARAMETERS if name in given]
+    if element.tag == "GLM":
+        names = [name for name in given if name != "time"]
+    build = _builder(element, given) or InService.stated
+    parameters = [_parameter(element, name) for name in names]
+
+    def chances(*arguments: Any) -> Chances:
+        *stated, time = arguments
+        return build(**dict(zip(parameters, stated, strict=True))).chances(time)
+
+    return _called(chances, {name: given[name] for name in (*names, "time")})
+
+
+def _parameter(element: Element, name: str) -> str:
+    return "down_at_start" if (element.tag, name) == ("GLM", "gamma") else _PARAMETERS[name]
+
+
+def law_in_time(element: Element, measures: Sequence[Measure], is_mission: bool) -> LawInTime:
+    """Of a law that `built_in` has taken. `is_mission` if its time is the mission time."""
+    given, clock = _arguments(element, measures)
+    time = given.pop("time")
+    if element.tag == "Weibull" or not isinstance(time, Decimal):
+        return LawInTime(element.tag, {})
+    if element.tag == "GLM" and given["gamma"] == 0:
+        del given["gamma"]
+    names = given if element.tag == "GLM" else [name for name in _PARAMETERS if name in given]
+    arguments = {_parameter(element, name): _argument(name, given[name]) for name in names}
+    build = _builder(element, given) if "gamma" in given else None
+    unit = str(units.Unit(1, clock))
+    return LawInTime(element.tag, arguments, unit, float(time), is_mission, build)

@@ -5,7 +5,8 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
-from priorhull.experiment.priors import Formula
+from priorhull.experiment.priors import DeviateName, Formula, Known
+from priorhull.reading.formats.open_psa.built_ins import LawInTime
 from priorhull.reading.formats.open_psa.deviates import Call, Deviate, deviates_in, written
 from priorhull.reading.formats.open_psa.elements import Element
 from priorhull.reading.formats.open_psa.values import (
@@ -16,9 +17,12 @@ from priorhull.reading.formats.open_psa.values import (
     complement,
     settled,
 )
+from priorhull.reading.sections import service_laws
 from priorhull.reading.sections.imported import COMPLEMENT, IMPLIED, Imported
+from priorhull.reading.sections.service_laws import IMPORTED_LAW, ImportedLaw
 from priorhull.reading.text.entries import Entry
-from priorhull_engine.expression import Chances, Expression, rest
+from priorhull_engine.compile.tape import Tape
+from priorhull_engine.expression import Chances, Expression
 
 Spec = dict[str, Any]
 _BETA_FACTOR = "beta factor"
@@ -30,10 +34,6 @@ def known_chance(entry: Entry, chance: Decimal) -> Entry:
     if not 0.5 < float(chance) <= 1:
         return entry.holding(float(chance))
     return Imported(entry.holding([float(chance), float(complement(chance))]), COMPLEMENT)
-
-
-def _as_frequency(number: Expression) -> Chances:
-    return Chances(number, rest(number))
 
 
 class EventChances:
@@ -48,6 +48,7 @@ class EventChances:
         self._first_use: dict[Element, tuple[str, str, float]] = {}  # owner, role and scale
         self._formulas: list[tuple[Spec, Element, str, Call]] = []
         self._frequencies: set[str] = set()
+        self._laws: list[tuple[Spec, Element, str, LawInTime]] = []
 
     def add(self, spec: Spec, value: Value, element: Element, name: str) -> None:
         """Put the keys for `value` into `spec`, at once or at the finish."""
@@ -61,6 +62,11 @@ class EventChances:
         else:
             self._formulas.append((spec, element, name, as_chance(value)))
 
+    def add_law(self, spec: Spec, law: LawInTime | None, element: Element, name: str) -> None:
+        """Beside the chance that `add` has put there."""
+        if law:
+            self._laws.append((spec, element, name, law))
+
     def add_frequency(self, spec: Spec, value: Value, element: Element, name: str) -> None:
         """As `add`, for a number that is not cut at 1."""
         if isinstance(value, Deviate) and (prior := self._own(value, name, "frequency")):
@@ -69,7 +75,7 @@ class EventChances:
             spec["rate"] = number
         else:
             self._frequencies.add(name)
-            self._formulas.append((spec, element, name, Call(_as_frequency, (number,))))
+            self._formulas.append((spec, element, name, Call(service_laws.as_number, (number,))))
 
     def _rate(self, law: RateOverTime, name: str) -> float | Entry | None:
         return self._own(law.rate, name, "rate") if isinstance(law.rate, Deviate) else law.rate
@@ -102,8 +108,36 @@ class EventChances:
     def finish(self) -> None:
         for spec, element, name, chance in self._formulas:
             spec["prior"] = self._formula(element, name, chance)
+        for spec, element, name, law in self._laws:
+            spec[IMPORTED_LAW] = Imported(
+                element.entry(law.tag, name), self._law(spec, element, name, law)
+            )
 
-    def _formula(self, element: Element, name: str, chance: Call) -> Entry:
+    def _law(self, spec: Spec, element: Element, name: str, law: LawInTime) -> ImportedLaw:
+        parameters: dict[str, Known | Formula] = {}
+        deviates: dict[DeviateName, Entry] = {}
+        for key, argument in law.arguments.items():
+            if key == "rate" and "rate" in spec and not isinstance(argument, float):
+                continue  # the event holds that unknown itself
+            if isinstance(argument, float):
+                parameters[key] = Known((argument,))
+                continue
+            call = Call(service_laws.as_number, (argument,))
+            if isinstance(argument, Call) and argument.is_chance:
+                call = argument
+            if not deviates_in(call):
+                parameters[key] = Known(tuple(chance.value for chance in written(call, Tape())))
+                continue
+            entry = self._formula(element, name, call)
+            formula = entry.note
+            assert isinstance(formula, Formula)
+            parameters[key] = formula
+            deviates.update(zip(formula.deviates, entry.items(), strict=True))
+        can_follow_time = bool(law.arguments)
+        timing = law.unit, law.time, law.is_mission
+        return ImportedLaw(law.tag, can_follow_time, parameters, deviates, *timing, law.build)
+
+    def _formula(self, element: Element, name: str, chance: Call) -> Imported:
         held = {used: self._held(used) for used in deviates_in(chance)}
         deviates = list(dict.fromkeys(held.values()))
 

@@ -11,7 +11,7 @@ from functools import reduce
 from priorhull.experiment.priors import DeviateName
 from priorhull.reading import limits
 from priorhull.reading.formats.open_psa import units, values
-from priorhull.reading.formats.open_psa.built_ins import LAWS, built_in
+from priorhull.reading.formats.open_psa.built_ins import LAWS, LawInTime, built_in, law_in_time
 from priorhull.reading.formats.open_psa.definitions import Definition, Definitions
 from priorhull.reading.formats.open_psa.deviates import DEVIATES, Call, Deviate
 from priorhull.reading.formats.open_psa.elements import Element
@@ -30,6 +30,8 @@ class Expressions:
         self._parameters: dict[Definition, Measure | None] = {}
         self._deviates: Counter[str] = Counter()  # how many each definition holds
         self._tests: Mapping[Element, bool] = {}
+        self._arguments: dict[Element, list[Measure]] = {}  # of the laws
+        self._timed: dict[Element, bool] = {}
 
     def value(
         self, element: Element, owner: Definition, tests: Mapping[Element, bool] | None = None
@@ -37,6 +39,34 @@ class Expressions:
         """Of a probability or a factor, which has no unit. `tests` hold on a path of a tree."""
         self._tests = tests or {}
         return units.pure(self._measure(element, owner, 0), element)
+
+    def _behind(self, element: Element, owner: Definition) -> tuple[Element, Definition]:
+        """What a parameter stands for, with its definition. Anything else is itself."""
+        while element.tag == "parameter":
+            owner = self._definitions.required("parameter", element, owner.scope)
+            (element,) = owner.element.exactly(1)
+        return element, owner
+
+    def _uses_mission_time(self, element: Element, owner: Definition) -> bool:
+        element, owner = self._behind(element, owner)
+        if element not in self._timed:
+            below = (self._uses_mission_time(child, owner) for child in element.children)
+            self._timed[element] = element.tag == "system-mission-time" or any(below)
+        return self._timed[element]
+
+    def law(self, element: Element, owner: Definition) -> LawInTime | None:
+        """Behind a `value` that was worked out. None for a chance in which time has no part."""
+        element, owner = self._behind(element, owner)
+        fixed = LawInTime(element.tag, {}) if self._uses_mission_time(element, owner) else None
+        if element.tag not in LAWS:
+            return fixed
+        *others, time = element.children
+        is_mission = self._behind(time, owner)[0].tag == "system-mission-time"
+        rest = others if is_mission else [element]
+        if any(self._uses_mission_time(part, owner) for part in rest):
+            return fixed
+        law = law_in_time(element, self._arguments[element], is_mission)
+        return law if law.arguments else fixed
 
     def _measure(self, element: Element, owner: Definition, depth: int) -> Measure:
         tag = element.tag
@@ -60,6 +90,7 @@ class Expressions:
         operands = _cases(element) if tag == "switch" else element.children
         measures = [self._measure(each, owner, depth + 1) for each in operands]
         if tag in LAWS:
+            self._arguments[element] = measures
             return Measure(built_in(element, measures))
         if tag in DEVIATES:
             return self._deviate(element, measures, owner)
