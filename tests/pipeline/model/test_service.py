@@ -15,6 +15,8 @@ from priorhull.errors import InputError
 from priorhull.model.age_rules import rounds_taken
 from priorhull.model.averages import RULE_ERROR
 from priorhull.model.drivers import drivers
+from priorhull.model.rate_ceilings import RateCeilings
+from priorhull.output.report import saw_tooth
 from priorhull.output.report.page import report
 from priorhull_engine.importance.measures import RAW, ratios
 from tests import scram, simulated_service
@@ -269,6 +271,17 @@ def test_the_chance_of_being_down_rises_with_the_rate():
             assert (np.diff([chances[f"P({name}=failed)@{age}"] for name in nodes]) > 0).all()
 
 
+def test_a_ceiling_holds_for_the_posterior_and_needs_direct_data():
+    def ceiling(*rows):
+        part = YEARLY | {"rate": {"u": [1, 50], "v": [0.01, 2]}}
+        data = [{"node": "A", "failures": 900, "exposure": 10}, *rows]
+        held = compiled(experiment({"A": part}, data=data)).circuit.parameters
+        return RateCeilings(held).of(held.level("A").value)
+
+    assert stats.gamma.isf(1e-13, 902, scale=1 / 11) < ceiling() < 200
+    assert ceiling({"node": "S", "age": 1, "failures": 1, "trials": 1}) == math.inf
+
+
 def test_a_vague_rate_is_followed_however_fast():
     part = {"S": {"rate": {"lognormal": {"mu": 3, "sigma": 2}}, "test": {"interval": 1}}}
     ours = bounds(experiment(part, "intensity(S)"), "sampler.ess=1000")["intensity(S)"]
@@ -288,6 +301,10 @@ def test_the_level_and_its_report():
     assert sil["probability"]["3"] == pytest.approx(expected, abs=0.04)
     assert "SIL 2 holds under every prior" in page
     assert "Over time: unavailability(S)" in page
+    analysis = compiled(model)
+    curve = saw_tooth.band(analysis, result, analysis.experiment.outputs.sil[0].quantities[0])
+    untested = (curve.ages - 1e-3) % 8760
+    assert curve.mean == pytest.approx(np.outer([5e-7, 1e-6], untested), rel=0.08)
 
 
 def test_the_limits_of_an_intensity_are_per_hour():

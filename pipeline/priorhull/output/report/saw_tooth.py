@@ -93,7 +93,8 @@ def band(analysis: Analysis, result: Findings, quantity: Quantity) -> Band:
     means, ends = [], []
     for prior in _attaining(analysis, result, quantity.name):
         draws = analysis.plan.run(prior, PILOT)[0].x
-        curves = program(draws[:: max(len(draws) // _DRAWS, 1)])
+        draws = draws[:: max(len(draws) // _DRAWS, 1)]
+        curves = program(problem.values(draws), draws)
         means.append(curves.mean(axis=0))
         ends += list(np.quantile(curves, [tail, 1 - tail], axis=0))
     mean, interval = (np.array([np.min(x, axis=0), np.max(x, axis=0)]) for x in (means, ends))
