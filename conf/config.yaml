@@ -27,3 +27,4 @@ outputs:
   importance: null
   cut_sets: null
   tests_needed: null
+  sil: null

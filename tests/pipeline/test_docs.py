@@ -19,6 +19,7 @@ MANUAL = (
     "experiment-file",
     "plants",
     "lifetimes",
+    "service",
     "commands",
     "certificate",
     "clusters",

@@ -7,7 +7,7 @@ import itertools
 
 import numpy as np
 
-from tests.random_models import parts, priors
+from tests.random_models import parts, priors, service
 from tests.random_models.draft import Draft, Kinds
 from tests.random_models.templates import Unordered
 
@@ -243,6 +243,7 @@ SYSTEMS = {
     mission: 0.8,
     lives: 5,
     curves: 1.2,
+    service.in_service: 1.5,
     population: 1,
     event_tree: 2.5,
 }

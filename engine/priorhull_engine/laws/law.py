@@ -21,10 +21,6 @@ class Law(ABC):
         """The chance of going from working to failed at this age, per unit of time."""
         raise NotImplementedError
 
-    def breaks(self, until: float) -> list[float]:
-        """The ages at which its chances jump, and so an integral over age must be cut."""
-        return []
-
     @property
     def parameter_nodes(self) -> tuple[int, ...]:
         """Two laws of one class are the same if these are."""

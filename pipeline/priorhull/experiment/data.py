@@ -57,7 +57,18 @@ class Lifetimes:
         return sum(count for _, _, count in self.spans)
 
 
-Row = Tests | Exposure | GroupCounts | Lifetimes
+@dataclass(frozen=True)
+class Repairs:
+    place: str
+    name: str  # of the node or group that states the rate of repair
+    times: tuple[float, ...]  # in its unit
+
+    @property
+    def size(self) -> int:
+        return len(self.times)
+
+
+Row = Tests | Exposure | GroupCounts | Lifetimes | Repairs
 
 
 @dataclass(frozen=True, eq=False)

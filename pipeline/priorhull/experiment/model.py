@@ -55,7 +55,7 @@ class TableNode(Node):
 
 @dataclass(frozen=True)
 class Group:
-    """`kind` is "alpha", "identical" or "joint"."""
+    """`kind` is "alpha", "beta", "identical" or "joint"."""
 
     name: str
     place: str

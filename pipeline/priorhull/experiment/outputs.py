@@ -44,3 +44,4 @@ class Outputs:
     cut_sets: Quantity | None = None
     tests_needed: str | None = None  # a node
     named: frozenset[str] = frozenset()  # the quantities that are not there by default alone
+    sil: tuple[Requirement, ...] = ()  # one for each safety integrity level

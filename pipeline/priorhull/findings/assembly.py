@@ -24,6 +24,7 @@ from priorhull.findings.bounds import (
 from priorhull.findings.cut_sets import cut_sets
 from priorhull.findings.importance import importance
 from priorhull.findings.results import Findings, RequirementResult, Study, finite, without_nan
+from priorhull.findings.sil import sil
 from priorhull.findings.tests_needed import tests_needed
 from priorhull.findings.weak_priors import prior_warnings, weak_prior_warning
 from priorhull.model.analysis import Analysis, model_warnings
@@ -105,6 +106,8 @@ def assemble(
             short.append(f"{stage.replace('_', ' ')}: {texts[0]}")
         return answers
 
+    if outputs.sil:
+        studies["sil"] = sil(analysis, envelope, proof, short)
     if outputs.history:
         points = comparisons.history_points(analysis)
         studies["history"] = study("history", comparisons.after_records, points)

@@ -10,6 +10,7 @@ from priorhull.findings.bounds import Posteriors, shortfalls, side_analysis, sol
 from priorhull.findings.results import MET, Lifetime
 from priorhull.model.analysis import Analysis
 from priorhull.reading.sections.quantities import at_time
+from priorhull.reading.sections.service import has_tests
 
 _HORIZON = 3  # times the greatest age that was tested or asked about
 # The first round tries evenly spaced ages, and each later one divides the step in which the verdict
@@ -19,7 +20,8 @@ _FIRST_AGES, _DIVISIONS, _ROUNDS = 25, 6, 3
 
 def ageing_requirements(analysis: Analysis) -> list[tuple[int]]:
     requirements = enumerate(analysis.experiment.outputs.requirements)
-    ageing = analysis.experiment.model.ageing
+    model = analysis.experiment.model
+    ageing = model.ageing and not has_tests(model)  # a search would step over a saw-tooth's peaks
     return [
         (k,)
         for k, each in requirements

@@ -7,6 +7,7 @@ from priorhull.model.analysis import Analysis
 from priorhull.reading.labels import sequence_key
 from priorhull.reading.sections.kinds import kind_named
 from priorhull.reading.sections.model import is_large, top_nodes
+from priorhull.reading.sections.service_kinds import AVERAGES
 
 _MOST_HEADLINES = 6  # what a reader takes in at a glance
 
@@ -56,7 +57,9 @@ def headline(analysis: Analysis) -> list[str]:
     worst = [q for q in chances if not q.evidence and not q.seen[0][1] and q.name not in hidden]
     worst.sort(key=lambda q: (not model.nodes[q.subject].inputs, -(q.when or 0)))
     common = [q for q in reversed(outputs.quantities) if q.kind in ("q", "alpha") and q.size > 1]
-    chosen = [each.quantities[-1] for each in outputs.requirements]
+    chosen = [each.quantities[-1] for each in (*outputs.sil, *outputs.requirements)]
+    if averages := [q for q in outputs.quantities if q.kind in AVERAGES]:
+        chosen, worst = chosen + averages, [q for q in worst if q.name in outputs.named]
     chosen += (
         _of_plant(analysis) if model.sequences else [q for q in worst if q.when == worst[0].when]
     )

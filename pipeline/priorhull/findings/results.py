@@ -173,7 +173,17 @@ class CutSets(TypedDict):
     largest: list[CutSet]
 
 
+class Sil(TypedDict):
+    quantity: str
+    level: int
+    proved: bool
+    probability: dict[str, list[float]]  # by level, as are the next two
+    limits: dict[str, float]
+    verdicts: dict[str, Verdict]
+
+
 class Studies(TypedDict, total=False):
+    sil: Sil
     history: list[Comparison]
     prior_ranking: PriorRanking
     test_ranking: TestRanking

@@ -137,7 +137,7 @@ def _questions(
     program = problem.tape.program(list(nodes.values()), problem.inputs)
     central = dict(zip(nodes, program.once(problem.own_means(problem.priors.centre)), strict=True))
     limits: dict[int, dict[tuple[str, float], None]] = {node: {} for node in nodes.values()}
-    for requirement in outputs.requirements:
+    for requirement in (*outputs.requirements, *outputs.sil):
         for quantity in requirement.quantities:
             limits[nodes[quantity.name]][_limit(requirement)] = None
     asked: dict[int, Question] = {}

@@ -12,6 +12,7 @@ from priorhull.model.circuit import Circuit
 from priorhull.model.compiler import Compiler
 from priorhull.model.estimands import estimand
 from priorhull.model.plant import Weight
+from priorhull.reading.sections.service_kinds import AVERAGES
 from priorhull_engine.bounds.exact.corners import Corners
 from priorhull_engine.compile.diagram.building import UnfinishedError
 from priorhull_engine.compile.diagram.cut_sets import minimal_sets
@@ -41,7 +42,10 @@ class Drivers:
         node = estimand(circuit.model, target).expression(compiler).node
         if circuit.unsolved.blocks:
             raise UnfinishedError
-        ends = [each.variable for each in compiler.plant.terms(target)]
+        if target.kind in AVERAGES:
+            ends = [compiler.system(target.subject).variable]
+        else:
+            ends = [each.variable for each in compiler.plant.terms(target)]
         causes, switches = ancestry(circuit.network.variables, ends, {}), circuit.switches or {}
         needed = [each for each in folded(causes, ends) if each in switches]
         self.names = [circuit.events[each] for each in needed]
@@ -60,6 +64,8 @@ class Drivers:
     @cached_property
     def enclosure(self) -> tuple[ImportanceEnclosure, list[int]] | None:
         """With each event's variable in it. None unless the target is a tree of two states."""
+        if self._target.kind in AVERAGES:
+            return None
         circuit, terms = self._analysis.circuit, self._analysis.compiler.plant.terms(self._target)
         try:
             logic, diagram = circuit.network.flat_diagram([each.variable for each in terms])

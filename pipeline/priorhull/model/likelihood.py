@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from priorhull.errors import InputError
-from priorhull.experiment.data import Exposure, GroupCounts, Lifetimes, Row, Seen, Tests
+from priorhull.experiment.data import Exposure, GroupCounts, Lifetimes, Repairs, Row, Seen, Tests
 from priorhull.experiment.model import Model
 from priorhull.experiment.priors import Member
 from priorhull.model.compiler import Compiler
@@ -76,6 +76,7 @@ class Likelihood:
         for group in self._model.groups.values():
             if group.selection_unknown:
                 set_aside(self._parameters, group.name, self.weights, self._places)
+        self._parameters.terms = self.weights
 
     @property
     def tallies(self) -> list[dict[int, float]]:
@@ -100,6 +101,10 @@ class Likelihood:
             failures, time = row.failures * repeats, row.time * repeats
             for term, weight in exposure_terms(self._parameters, row.name, failures, time):
                 yield _Term(term.node, weight, f"a failure of {row.name}")
+        elif isinstance(row, Repairs):
+            seen = row.size * repeats, sum(row.times) * repeats
+            for term, weight in exposure_terms(self._parameters, row.name, *seen, "repair_rate"):
+                yield _Term(term.node, weight, f"a repair of {row.name}")
         elif isinstance(row, Lifetimes):
             terms = list(_system_terms(self._compiler.system(row.name), row))
             if any(term.node == ZERO for term, _ in terms):  # which may only have underflowed

@@ -4,7 +4,7 @@ All are made at once, so that the column of each does not depend on what is aske
 """
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 
@@ -36,6 +36,7 @@ from priorhull.reading.sections.quantities import (
     seen_text,
     time_text,
 )
+from priorhull.reading.sections.service import outcomes_of
 from priorhull_engine.arrays import Ints
 from priorhull_engine.compile.tape import Tape
 from priorhull_engine.expression import Chances, Expression, cut_exp, exp, log
@@ -65,6 +66,7 @@ class Parameters:
         self.rows: dict[str, dict[tuple[int, ...], Unknown]] = {}  # of tables with unknowns
         self.tables: dict[str, Ints] = {}  # the tape's nodes of each, [input states..., state]
         self.by_age: dict[str, dict[float, Unknown]] = {}  # of nodes with no assumed law
+        self.terms: Mapping[int, float] | None = None  # the likelihood's weights, once it is built
         self._log_rates = log_rates
         self._deviates: dict[DeviateName, Unknown] = {}
         self._deviate_names: set[str] = set()
@@ -86,9 +88,17 @@ class Parameters:
             if unit.law.deviate:
                 self._deviates[unit.law.deviate] = self.level(unit.name)
         for unit in units:
-            if isinstance(formula := unit.law.chance, Formula):
-                deviates = map(self._deviate, formula.deviates, formula.priors)
-                self.stated[unit.name, "chance"] = Unknown(formula.written(list(deviates)))
+            for key, stated in unit.law.parameters.items():
+                if isinstance(stated.prior, Formula):
+                    self.stated[unit.name, key] = self._of_formula(stated.prior, stated.use)
+
+    def _of_formula(self, formula: Formula, use: Use) -> Unknown:
+        """A rate that is just one deviate is that very unknown, so that exposures update it."""
+        values = formula.written(list(map(self._deviate, formula.deviates, formula.priors)))
+        if use == Use.CHANCE:
+            return Unknown(values)
+        deviate = self._deviates[formula.deviates[0]]
+        return deviate if deviate.nodes == (values.failed.node,) else Unknown(values[:1])
 
     def _new_unknown(self, unit: Node | Group, key: str, stated: LawParameter) -> Unknown:
         name, prior = unit.name, stated.prior
@@ -98,6 +108,9 @@ class Parameters:
             return self._of_group(prior, name, unit.states)
         if key == "chance":
             return self._of_states(prior, name)
+        if stated.use == Use.CHANCE:
+            share, outcomes = parameter(key, name).name, outcomes_of(key)
+            return self.unknowns.chances(prior, f"{name}.{key}", outcomes, (share, f"1 - {share}"))
         if key == "rate" and name in self._log_rates and isinstance(prior, Uncertain):
             assert isinstance(prior.block, Gamma)
             prior = replace(prior, block=LogGamma.of(prior.block))
@@ -119,6 +132,8 @@ class Parameters:
         name = group.name
         if group.kind != "alpha":
             self.spreads[name] = self._of_group(group.prior, name, group.outcomes)
+            if group.kind == "beta":
+                self.causes[name] = CommonCause(group, self.unknowns, self.spreads[name])
             return
         columns = [parameter("alpha", name, k + 1).name for k in range(len(group.members))]
         alpha = self.unknowns.chances(group.prior, f"{name}.alpha", group.outcomes, columns)
@@ -185,6 +200,16 @@ class Parameters:
         """Of a part with two states, or of one member of an alpha group by all causes."""
         return self._law_of_type(self.model.like(name) or self.model.unit(name).name)
 
+    def _in_law_unit(self, name: str, key: str) -> Chances | Expression:
+        """A shared rate keeps its owner's unit, so the other parameters are converted to that."""
+        stated, unknown = self.model.law(name), self.of(name, key)
+        if stated.parameters[key].use == Use.CHANCE:
+            return Chances(*unknown.values)
+        factor = converted(1, stated.time_unit, self.model.law_unit(name))
+        if key == "rate" or factor == 1:
+            return unknown.value
+        return unknown.value * factor ** stated.parameters[key].time_power
+
     def _built_law(self, name: str) -> PartLaw:
         unit, law_unit = self.model.unit(name), self.model.law_unit(name)
         stated = unit.law
@@ -192,11 +217,7 @@ class Parameters:
             law: Law = AtEachAge({a: Chances(*u.values) for a, u in self.by_age[name].items()})
             law_unit = self.model.time_unit
         else:
-            values = {
-                key: Chances(*unknown.values) if key == "chance" else unknown.value
-                for key in stated.parameters
-                for unknown in [self.of(name, key)]
-            }
+            values = {key: self._in_law_unit(name, key) for key in stated.parameters}
             law = (stated.build or stated.form)(**values)
         mission = stated.mission_time and converted(stated.mission_time, stated.time_unit, law_unit)
         return PartLaw(law, self.tape, unit.place, law_unit, self.model.time_unit, mission)

@@ -16,6 +16,7 @@ from priorhull.output.claims import (
     verdict_text,
 )
 from priorhull.output.driver_tables import cut_set_tables, importance_tables
+from priorhull.output.sil import sil_tables
 from priorhull.output.table import TextTable, as_text
 
 _HISTORY_ROWS, _HISTORY_QUANTITIES, _RANKED_ROWS, _DRIVER_ROWS = (
@@ -271,7 +272,7 @@ def test_ranking_table(found: results.TestRanking) -> TextTable:
 
 def further_tables(result: Findings, most: int = _DRIVER_ROWS) -> list[TextTable]:
     """With at `most` so many events, and cut sets."""
-    found = [own_tests_table(result), history_table(result)]
+    found = [*sil_tables(result), own_tests_table(result), history_table(result)]
     if "prior_ranking" in result:
         found.append(prior_ranking_table(result["prior_ranking"]))
     if "test_ranking" in result:

@@ -7,6 +7,7 @@ from priorhull.reading.formats import Named
 from priorhull.reading.sections.event_trees import SEQUENCE_KEYS
 from priorhull.reading.sections.imported import Imported, allowed_keys, note_on
 from priorhull.reading.sections.nodes import TABLE_KEYS
+from priorhull.reading.sections.service_laws import OF_A_RATE
 from priorhull.reading.text.entries import Entry
 
 _LAWS = ("rate", "life", "logistic", "lifetime", "like")
@@ -36,6 +37,7 @@ def amended(old: Entry, new: Entry, allowed: Collection[str]) -> Entry:
             gone |= set() if "table" in changes else {"inputs"}
         if "rate" not in changes:
             gone |= {"shape"} if "life" in changes else {"shape", "mission_time"}
+            gone |= OF_A_RATE
         if "unit" in kept and "mission_time" in kept.keys() - gone - changes.keys():
             time = kept["mission_time"]  # which keeps its length
             kept["mission_time"] = Imported(time, note_on(time) or kept["unit"].text())

@@ -16,6 +16,7 @@ from priorhull.reading.merge import merged_model
 from priorhull.reading.sections.data import read_data
 from priorhull.reading.sections.model import MODEL_KEYS, oddities, read_model
 from priorhull.reading.sections.outputs import read_outputs, speaks_of_ages
+from priorhull.reading.sections.service_laws import asked_in
 from priorhull.reading.sections.settings import read_placement, read_sampling, with_settings
 from priorhull.reading.text.entries import Entry, items_at
 from priorhull.reading.text.files import Files, decode, read_bytes
@@ -71,7 +72,7 @@ def _model(
 ) -> tuple[Parts, Model]:
     parts = merged_model(top["model"], files, warnings, by_label)
     whole = top["model"].holding(parts.as_model())
-    return parts, read_model(whole, parts.labels, parts.inner, speaks_of_ages(top))
+    return parts, read_model(whole, parts.labels, parts.inner, speaks_of_ages(top), asked_in(top))
 
 
 def read_experiment(

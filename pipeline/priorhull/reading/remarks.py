@@ -18,7 +18,8 @@ HEADINGS = {
     "description": Key(NAME, "What the report opens with"),
 }
 SOURCE = {"source": Key(NAME, "Where this comes from, for the report")}
-_PRIORS = ("prior", "rate", "shape", "alpha", "identical", "joint")  # keys that may hold a source
+_SHARES = ("beta", "beta_detected", "detected", "coverage")
+_PRIORS = ("prior", "rate", "shape", "alpha", "identical", "joint", *_SHARES)  # may hold a source
 _NAMED = ("nodes", "groups")
 _Path = tuple[str | int, ...]
 Taken = list[tuple[_Path, Entry]]
@@ -45,6 +46,9 @@ def _of_node(entry: Entry, path: _Path) -> Iterator[tuple[_Path, Entry]]:
     for key in _PRIORS if isinstance(entry.value, dict) else ():
         if _inside(entry, key, dict):
             yield from _take(entry.mapping()[key], "source", (*path, key))
+    for key in ("repair", "test"):
+        if _inside(entry, key, dict):
+            yield from _of_node(entry.mapping()[key], (*path, key))
     for key in ("inputs", "table"):
         for k, each in enumerate(_inside(entry, key, list)):
             yield from _of_node(each, (*path, key, k))

@@ -20,6 +20,8 @@ from priorhull.reading.sections.imported import (
 from priorhull.reading.sections.laws import MissionTime, read_mission_time
 from priorhull.reading.sections.model import WIDEN_KEYS
 from priorhull.reading.sections.priors import is_jeffreys, read_prior, read_rate
+from priorhull.reading.sections.service import SERVICE_KEYS
+from priorhull.reading.sections.service_laws import IMPORTED_LAW, with_widened_rate
 from priorhull.reading.sections.time_units import read_unit
 from priorhull.reading.text.entries import Entry
 from priorhull.reading.wider_priors import around, wider
@@ -136,21 +138,27 @@ class Widening:
         time = read_mission_time(
             found, MissionTime(mission.number(0) if mission else None, read_unit(self._model))
         )
+        in_service = found.keys() & SERVICE_KEYS.keys()
+        if time is None and "test" in found:
+            time = found["test"].mapping().get("interval", found["test"]).number(0)
         if time is None or len(states) != 2:
             self._note(_OTHER)
             return
         rate, value = found["rate"], found["rate"].number(0)
-        if "members" not in found:
+        if "members" not in found and not in_service:
             found["p"] = known_chance(found.pop("rate"), known_value(RateOverTime(value, time)))
             found.pop("mission_time", None)
             found.pop("unit", None)
         elif value and time:
-            # A test is one mission. The constrained prior of a rate is a Gamma with shape 0.5.
-            constrained = min(_CONSTRAINED_SHAPE / value, limits.EXPOSURE)
-            u = [s * time for s in self._s] if self._s else constrained
-            found["rate"] = rate.holding({"u": u, "v": around(value, self._factor)})
+            found["rate"] = rate.holding(self._around_rate(value, time))
         else:
             self._note(_CERTAIN)
+
+    def _around_rate(self, value: float, time: float) -> dict[str, object]:
+        """A test is one mission. The constrained prior of a rate is a Gamma with shape 0.5."""
+        constrained = min(_CONSTRAINED_SHAPE / value, limits.EXPOSURE)
+        u = [s * time for s in self._s] if self._s else constrained
+        return {"u": u, "v": around(value, self._factor)}
 
     def _spreads(self, found: dict[str, Entry], states: Sequence[str]) -> None:
         count = len(found["members"].items())
@@ -172,6 +180,8 @@ class Widening:
         if found.keys() & {"shape", "life", "lifetime", "population"}:
             self._note(_OTHER)
             return entry
+        if IMPORTED_LAW in found:
+            found[IMPORTED_LAW] = with_widened_rate(found[IMPORTED_LAW], self._around_rate)
         if "prior" in found:
             found["prior"] = self._from_prior(found["prior"], states)
         if (

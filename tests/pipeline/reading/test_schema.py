@@ -45,6 +45,7 @@ NODES = {
     "A": {"p": 0.1, "states": ["failed", "working"], "initial": "working"},
     "Old": {"logistic": {"intercept": NORMAL, "slope": NORMAL}},
     "Worn": {"rate": RATES[0], "shape": EITHER[1]},
+    "Kept": {"rate": 1, "repair": {"rate": RATES[0]}, "test": {"interval": 1}, "detected": 0.5},
     "Twin": {"like": "Worn"},
     "Free": {"lifetime": [{"from": 0, "s": 2, "t": [0.1, 0.2]}]},
     "Vote": {"gate": "atleast", "k": 1, "inputs": ["A", {"p": 0.5}]},
@@ -65,12 +66,15 @@ GROUPS = {
     "I": {"members": ["I1", "I2"], "alpha": {"s": 2}, "prior": {"s": 2}},
     "J": {"members": ["J1", "J2"], "joint": {"s": 2}, "selection": "unknown"},
     "K": {"members": ["K1", "K2"], "identical": {"s": 2}, "states": ["down", "up"]},
+    "M": {"members": ["M1", "M2"], "rate": 1, "beta": {"s": 2}, "beta_detected": 0.1}
+    | {"repair": {"mean": 1}, "test": {"interval": 1, "first": 0, "coverage": 0.9}, "detected": 0},
     "L": {"members": ["L1", "L2"], "population": {"lognormal": {"mu": NORMAL, "sigma": 1}}},
 }
 DATA = [
     {"node": "A", "failures": 1, "trials": 2, "age": 1},
     {"node": "rate0", "failures": 1, "exposure": 2, "unit": "years"},
     {"node": "Worn", "lifetimes": [1], "survived": [2], "between": [[1, 2]]},
+    {"node": "Kept", "repairs": [1]},
     {"group": "G", "counts": {"1": 3}},
     {"observed": {"Table": "failed"}, "given": {"A": "failed"}, "count": 2},
     {"file": "tests.xlsx", "sheet": "Tests", "ignore": ["cost"]},

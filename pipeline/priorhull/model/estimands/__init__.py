@@ -2,7 +2,7 @@
 
 from priorhull.experiment.model import Model
 from priorhull.experiment.outputs import Quantity
-from priorhull.model.estimands import chances, lives, parameters, plants  # noqa: F401
+from priorhull.model.estimands import chances, lives, parameters, plants, service  # noqa: F401
 from priorhull.model.estimands.estimand import ESTIMANDS, Estimand
 
 

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 
-from priorhull.experiment.data import Exposure, GroupCounts, Lifetimes, Row, Seen, Tests
+from priorhull.experiment.data import Exposure, GroupCounts, Lifetimes, Repairs, Row, Seen, Tests
 from priorhull.experiment.figures import several
 from priorhull.experiment.model import Model
 from priorhull.experiment.whole import Experiment
@@ -68,7 +68,10 @@ def _said(model: Model, row: Row, repeats: int) -> tuple[str, str]:
     """What was watched, and what was seen."""
     if isinstance(row, Tests):
         return _of_tests(model, row, repeats)
-    if isinstance(row, Exposure):
+    if isinstance(row, Repairs):
+        unit = model.law(row.name).time_unit
+        said = f"Repairs took {', '.join(map(exact, row.times))} {unit or ''}".strip()
+    elif isinstance(row, Exposure):
         unit = model.law_unit(row.name)
         said = f"{exact(row.failures)} failure{'s' * (row.failures != 1)} in "
         said += f"{exact(row.time)} {unit}" if unit else f"an exposure of {exact(row.time)}"
@@ -78,7 +81,7 @@ def _said(model: Model, row: Row, repeats: int) -> tuple[str, str]:
         if group.kind == "alpha" and not row.of_total:
             counts = (f"{exact(n)} with {k}" for k, n in enumerate(row.counts, 1))
             said = f"Failure events, by how many members failed: {', '.join(counts)}"
-        elif group.kind == "joint":
+        elif group.kind == "joint" or (group.kind == "beta" and not row.of_total):
             said = _tally((f"[{each}]" for each in group.outcomes), row.counts)
         else:
             said = f"{_tally(group.states, row.counts)} of single members"

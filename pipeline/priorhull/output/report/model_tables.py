@@ -69,6 +69,7 @@ def group_table(model: Model) -> TextTable:
             "alpha": "common causes, by phi factors"
             if each.phi
             else f"common causes, by alpha factors, with {testing} testing",
+            "beta": "common causes, by a beta factor",
             "identical": "independent members with one shared chance",
             "joint": "dependent members"
             + ", of which an unknown selection was tested" * each.selection_unknown,

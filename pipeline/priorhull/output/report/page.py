@@ -12,13 +12,14 @@ from priorhull.experiment.whole import Experiment
 from priorhull.findings.results import Findings
 from priorhull.model.estimands import estimand
 from priorhull.output import tables
-from priorhull.output.report import plots, words
+from priorhull.output.report import plots, saw_tooth, words
 from priorhull.output.report.assumptions import assumed, record
 from priorhull.output.report.images import NARROW, WIDE, Image, image
 from priorhull.output.report.posteriors import StoredPosteriors
 from priorhull.output.report.sources import Sources
 from priorhull.output.report.survival import curves
 from priorhull.output.report.templates import TEMPLATES
+from priorhull.output.sil import level_sentence
 from priorhull.output.table import TextTable
 from priorhull.reading.experiment import read_experiment
 from priorhull.reading.text.overrides import Override, is_remark
@@ -157,6 +158,11 @@ def report(
             image(draw, f"Survival: {name}", NARROW)
             for name, draw in islice(curves(experiment, result), _MOST_CURVES)
         ],
+        saw_teeth=[
+            image(draw, f"Over time: {name}", WIDE)
+            for name, draw in saw_tooth.curves(experiment, result)
+        ],
+        sil=level_sentence(result) if "sil" in result else "",
         extremes=list(_extreme_priors(result)),
         assumed=assumed(
             experiment, sources, StoredPosteriors(result, None if superseded else store)

@@ -30,7 +30,7 @@ def chances(kind: str, model: Model) -> Iterator[Quantity]:
         named = list({node.name: node for node in (*tops, *members)}.values())
     for node in named:
         group = model.group_of(node.name)
-        if model.has_states(node.name) and not (group and group.kind == "alpha"):
+        if model.has_states(node.name) and not (group and group.kind in ("alpha", "beta")):
             for state in range(len(node.states)):
                 yield chance(model, ((Input(node.name), state),))
 

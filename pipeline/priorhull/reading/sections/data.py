@@ -17,6 +17,7 @@ from priorhull.reading.sections.chances import by_state
 from priorhull.reading.sections.lifetime_data import LIFETIME_KEYS, read_lifetimes
 from priorhull.reading.sections.model import SHEET_KEYS, in_state, sheet_file
 from priorhull.reading.sections.nodes import read_input, require_states
+from priorhull.reading.sections.service import REPAIRS, read_repairs, require_proper_repairs
 from priorhull.reading.sections.time_units import read_unit, unit_key
 from priorhull.reading.sheets.rows import Sheet, read_sheet
 from priorhull.reading.text.entries import Entry, one_of
@@ -25,7 +26,7 @@ from priorhull.reading.text.keys import NAME, NUMBER, Key, by_name, kinds_of
 from priorhull.reading.text.notes import left_out_if_tolerant
 from priorhull_engine.priors.gamma import Gamma
 
-_OF_GROUP = ("failures", "trials", "counts", "exposure", "age", "unit")
+_OF_GROUP = ("failures", "trials", "counts", "exposure", "age", "unit", "repairs")
 ROW_KEYS = {
     "file": Key(NAME, "A path, relative to this file", ("sheet", "ignore", "unit")),
     "sheet": SHEET_KEYS["sheet"],
@@ -42,12 +43,13 @@ ROW_KEYS = {
     "counts": Key(by_name(NUMBER), "Tests by state, or events by how many members failed"),
     "exposure": Key(NUMBER, "The total time at risk"),
     **LIFETIME_KEYS,
+    "repairs": REPAIRS,
     "unit": unit_key("The unit of its exposure or its ages"),
     "group": Key(NAME, "The group that was watched", _OF_GROUP),
 }
 _FORMS = kinds_of(ROW_KEYS)
 _Outcomes = tuple[tuple[Seen, float], ...]
-_TIMED = {"exposure", "age", *LIFETIME_KEYS}
+_TIMED = {"exposure", "age", "repairs", *LIFETIME_KEYS}
 
 
 def read_data(entry: Entry, model: Model, files: Files, warnings: list[str]) -> Data:
@@ -82,6 +84,7 @@ def read_data(entry: Entry, model: Model, files: Files, warnings: list[str]) -> 
         rule = "They are not converted unless the model has a 'unit'."
         warnings.append(f"exposures are in different units: {stated}. {rule}")
     _check_proper(model, rows)
+    require_proper_repairs(model, rows)
     return Data(tuple(rows), np.concatenate(order), tuple(origins))
 
 
@@ -156,7 +159,7 @@ def _of_group(entry: Entry, found: Mapping[str, Entry], group: Group) -> GroupCo
     if len(group.states) != 2 or not (group.law.chance or group.kind == "identical"):
         cause = "pooled demands are for identical parts, or an alpha group with a 'prior' or a 'p'"
         raise found["trials"].fail(f"{cause}, with two states.")
-    return GroupCounts(entry.place, group.name, _failures_and_passes(found), group.kind == "alpha")
+    return GroupCounts(entry.place, group.name, _failures_and_passes(found), bool(group.law.chance))
 
 
 def _counts(entry: Entry, states: tuple[str, ...]) -> tuple[float, ...]:
@@ -188,6 +191,8 @@ def _read_row(entry: Entry, model: Model) -> Row:
     if (name := found[form].text()) in model.populations:
         raise found[form].fail(f"{name} stands for a new member, which has no data. Name a member.")
     name = found[form].choice(model.nodes if form == "node" else model.groups, f"a {form}")
+    if "repairs" in found:
+        return read_repairs(entry, found, name, model)
     if found.keys() & LIFETIME_KEYS.keys():
         return read_lifetimes(entry, found, name, model)
     measure = one_of(entry, found, ("trials", "exposure", "counts"))

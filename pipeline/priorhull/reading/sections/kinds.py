@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from priorhull.errors import shortened, suggestion
 from priorhull.experiment.model import Model
 from priorhull.experiment.outputs import Quantity
-from priorhull.reading.sections import chance_kinds, law_kinds, plant_kinds
+from priorhull.reading.sections import chance_kinds, law_kinds, plant_kinds, service_kinds
 from priorhull.reading.sections.laws import LIVES
 from priorhull.reading.sections.model import is_large
 from priorhull.reading.sections.quantities import at_time, read_states_of, read_time
@@ -31,6 +31,7 @@ class Kind:
 
 _OF_A_LAW = Kind("NODE", law_kinds.read_parameter, law_kinds.unknown_parameters, rank=2)
 _COEFFICIENT = Kind("NODE", law_kinds.read_parameter, law_kinds.unknown_parameters)
+_IN_SERVICE = Kind("NODE", service_kinds.read_parameter, service_kinds.unknown_parameters, rank=2)
 KINDS = {
     "P": Kind(
         "A=failed|B=working", read_states_of, chance_kinds.chances, is_chance=True, timed=True
@@ -49,6 +50,9 @@ KINDS = {
     "population": Kind(
         "GROUP,shape", law_kinds.read_of_population, law_kinds.of_populations, rank=2
     ),
+    "unavailability": Kind("NODE", service_kinds.read_average, is_chance=True),
+    "intensity": Kind("NODE", service_kinds.read_average),
+    **dict.fromkeys(("repair_rate", "coverage", "detected", "beta", "beta_detected"), _IN_SERVICE),
     "intercept": _COEFFICIENT,
     "slope": _COEFFICIENT,
 }
@@ -74,6 +78,8 @@ def read_quantity(text: str, entry: Entry, model: Model) -> Quantity:
     quantity = kinds[name].read(name, inside, entry, model)
     if when is None:
         return quantity
+    if name in service_kinds.AVERAGES:
+        return service_kinds.over_period(quantity, when, entry)
     if not (kinds[name].timed and (model.ageing or model.stepping)):
         raise entry.fail(f"@{when} is for a chance at an age or a step, in a model that has them.")
     if ".." in when:

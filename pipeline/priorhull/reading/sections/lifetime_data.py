@@ -8,6 +8,7 @@ from priorhull.experiment.data import Lifetimes
 from priorhull.experiment.model import GateNode, MemberNode, Model
 from priorhull.experiment.time_units import converted
 from priorhull.reading import limits
+from priorhull.reading.sections.service import refuse_repairs
 from priorhull.reading.sections.time_units import read_unit
 from priorhull.reading.text.entries import Entry, items_at
 from priorhull.reading.text.keys import NUMBER, Key, either, listed
@@ -24,6 +25,7 @@ def require_a_life(model: Model, name: str, place: str, what: str) -> None:
     """It must be a part with a life, or fail for good once enough such parts have."""
     if model.nodes[name].law.is_life:
         return
+    refuse_repairs(model, name, place, what)
     if name not in model.ageing:
         cause = f"{what} needs {name} to have a rate, or to depend on parts that age."
         raise InputError(

@@ -34,6 +34,13 @@ from priorhull.reading.sections.nodes import (
 )
 from priorhull.reading.sections.populations import ALL_GROUP_KEYS, read_population
 from priorhull.reading.sections.priors import MISSION_TIME, STATES
+from priorhull.reading.sections.service import check_shared_parameters
+from priorhull.reading.sections.service_laws import (
+    IMPORTED_LAW,
+    Asked,
+    Service,
+    without_imported_laws,
+)
 from priorhull.reading.sections.time_units import in_common_units, read_unit, unit_key
 from priorhull.reading.sheets.cells import SheetFile
 from priorhull.reading.text import keys
@@ -81,7 +88,7 @@ def sheet_file(given: Mapping[str, Entry], name: str, files: Files) -> SheetFile
 
 
 def read_model(
-    entry: Entry, labels: Mapping[str, str], inner: Container[str], with_ages: bool
+    entry: Entry, labels: Mapping[str, str], inner: Container[str], with_ages: bool, asked: Asked
 ) -> Model:
     """From an entry whose files have been merged in. The `inner` nodes count as nested.
 
@@ -92,24 +99,29 @@ def read_model(
     mission_time = given["mission_time"].number(0) if "mission_time" in given else None
     time = MissionTime(mission_time, read_unit(given))
     named = given["nodes"].mapping() if "nodes" in given else {}
-    written = _unnested(named)
+    written = _unnested(without_imported_laws(named))
     listed = given["groups"].mapping() if "groups" in given else {}
-    groups, populations, nodes = _read_groups(listed, written, usual, time)
+    groups, populations, nodes = _read_groups(without_imported_laws(listed), written, usual, time)
     if not 0 < len(written) + len(nodes) <= limits.NODES:
         cause = f"a model has from 1 to {limits.NODES:,} nodes, under 'nodes' or 'groups'."
         raise entry.fail(cause)
     states = _states(written, {name: node.states for name, node in nodes.items()}, usual)
     for name, node_entry in written.items():
         nodes[name] = read_node(name, node_entry, states, time, name not in named or name in inner)
+    imports = {name: e for name, e in named.items() if IMPORTED_LAW in e.mapping()}
+    nodes, groups = Service(written | imports | listed, asked, time.unit).applied(nodes, groups)
     model = Model(
         with_types(nodes), groups, labels=labels, time_unit=time.unit, populations=populations
     )
-    model = replace(model, ageing=_ageing(model, with_ages), stepping=_stepping(model))
+    model = replace(
+        model, ageing=_ageing(model, with_ages or asked.averages), stepping=_stepping(model)
+    )
     if model.ageing and model.stepping:
         rule = "'logistic' or lifetimes, and previous(), cannot be in one model"
         raise entry.fail(f"{rule}: a time would be both an age and a step.")
     _check_links(model)
-    return with_event_trees(in_common_units(model), given)
+    check_shared_parameters(model := in_common_units(model))
+    return with_event_trees(model, given)
 
 
 def _read_groups(
@@ -212,7 +224,7 @@ def _in_trees(model: Model) -> set[str]:
 
 def _lend_unknowns(model: Model) -> set[str]:
     """The nodes whose unknowns others use: by `same_as`, by `like`, or in an imported formula."""
-    priors = [unit.law.level for unit in model.units.values()]
+    priors = [p.prior for unit in model.units.values() for p in unit.law.parameters.values()]
     in_formulas = {
         name for prior in priors if isinstance(prior, Formula) for name in prior.deviates
     }

@@ -15,6 +15,7 @@ from priorhull.reading.remarks import SOURCE
 from priorhull.reading.sections import laws, priors
 from priorhull.reading.sections.imported import WholeTable, chance_or_formula
 from priorhull.reading.sections.laws import MissionTime
+from priorhull.reading.sections.service import SERVICE_KEYS
 from priorhull.reading.text import keys
 from priorhull.reading.text.entries import Entry, one_of
 from priorhull.reading.text.keys import NAME, Key, listed
@@ -40,7 +41,7 @@ _INPUTS = listed(keys.either(NAME, keys.defined("node")))
 # A node's kind is the first key here that it has.
 NODE_KEYS = {
     "gate": Key({"enum": list(GATES)}, _ABOUT_GATES, ("inputs", "k")),
-    "rate": priors.FAILURE_RATE._replace(takes=("mission_time", "unit", "shape")),
+    "rate": priors.FAILURE_RATE._replace(takes=("mission_time", "unit", "shape", *SERVICE_KEYS)),
     "life": laws.LIFE,
     "logistic": laws.LOGISTIC,
     "lifetime": laws.LIFETIME,
@@ -54,12 +55,14 @@ NODE_KEYS = {
     ),
     "mission_time": priors.MISSION_TIME,
     "shape": Key(keys.defined("rate"), "Makes a rate that of a Weibull"),
+    **SERVICE_KEYS,
     "unit": priors.UNIT,
     "states": priors.STATES,
     "initial": Key(NAME, "The state at step 0"),
 }
 _KINDS = keys.kinds_of(NODE_KEYS)
 _NEEDS = {"table": "inputs", "k": "gate", "mission_time": "rate", "unit": "rate", "shape": "rate"}
+_NEEDS |= dict.fromkeys(SERVICE_KEYS, "rate")
 States = Mapping[str, tuple[str, ...]]
 
 

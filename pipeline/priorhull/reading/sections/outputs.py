@@ -22,6 +22,8 @@ from priorhull.reading.sections.quantities import (
     parameter,
     read_time,
 )
+from priorhull.reading.sections.service import typical_age
+from priorhull.reading.sections.service_kinds import AVERAGES, read_sil
 from priorhull.reading.text.entries import Entry
 from priorhull.reading.text.notes import left_out_if_tolerant
 
@@ -61,7 +63,7 @@ def _times(found: dict[str, Entry], model: Model, data: Data) -> list[float]:
     if oldest := max(filter(math.isfinite, ends), default=0):
         ages = [float(f"{age:.2g}") for age in np.linspace(0, oldest, _LIFE_AGES + 1)[1:]]
     spread = np.linspace(0, len(ages) - 1, min(len(ages), _MOST_DEFAULT_AGES)).round()
-    return [ages[int(place)] for place in spread] or [0]
+    return [ages[int(place)] for place in spread] or [typical_age(model)]
 
 
 def _at_times(quantity: Quantity, model: Model, times: Sequence[float]) -> list[Quantity]:
@@ -101,6 +103,8 @@ def _target(entry: Entry, model: Model, times: Sequence[float]) -> Quantity | No
         name = entry.holding(text).choice([*model.nodes, *model.end_states], "a node")
         text = chance(model, ((Input(name), 0),)).name
     quantity = _at_times(read_quantity(text, entry, model), model, times)[-1]
+    if quantity.kind in AVERAGES and entry.path.endswith("importance"):
+        return quantity
     if (
         quantity.evidence
         or quantity.since is not None
@@ -127,7 +131,8 @@ def read_outputs(entry: Entry, model: Model, data: Data, imported: Sequence[Entr
     for required in found["require"].items(lone=True):
         with left_out_if_tolerant(required.place):
             requirements.append(_requirement(required, model, times))
-    quantities += [one for each in requirements for one in each.quantities]
+    sil = read_sil(found["sil"], model, read_quantity)
+    quantities += [one for each in (*requirements, *sil) for one in each.quantities]
     targets = found["rank_priors"], found["rank_tests"]
     ranked = [None if each.null else asked(each)[-1] for each in targets]
     explained = [_target(found[key], model, times) for key in ("importance", "cut_sets")]
@@ -149,6 +154,7 @@ def read_outputs(entry: Entry, model: Model, data: Data, imported: Sequence[Entr
         explained[1],
         _tested(found["tests_needed"], model, requirements),
         named=frozenset(each.name for each in quantities),
+        sil=sil,
     )
 
 

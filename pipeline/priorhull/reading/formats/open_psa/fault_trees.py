@@ -71,6 +71,7 @@ class _Reader:
 
     def _add_chance(self, spec: Spec, expression: Element, owner: Definition) -> None:
         self.chances.add(spec, self._expressions.value(expression, owner), expression, owner.name)
+        self.chances.add_law(spec, self._expressions.law(expression, owner), expression, owner.name)
 
     def value(self, element: Element, owner: Definition, tests: Mapping[Element, bool]) -> Value:
         return self._expressions.value(element, owner, tests)
