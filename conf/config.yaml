@@ -31,3 +31,4 @@ outputs:
   cut_sets: null
   formulas: null
   tests_needed: null
+  sil: null

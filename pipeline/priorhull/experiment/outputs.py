@@ -75,3 +75,4 @@ class Outputs:
     significant: Thresholds | None = None
     contributions: Quantity | None = None
     allowed_failures: int = 0  # among the tests that are needed
+    sil: tuple[Requirement, ...] = ()  # one for each safety integrity level

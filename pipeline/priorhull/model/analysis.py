@@ -174,7 +174,7 @@ def _questions(
     central = dict(zip(nodes, program.once(problem.own_means(problem.priors.centre)), strict=True))
     limits: dict[int, dict[tuple[str, float], None]] = {node: {} for node in nodes.values()}
     mean_limits: dict[int, list[float]] = {node: [] for node in nodes.values()}
-    for requirement in outputs.requirements:
+    for requirement in (*outputs.requirements, *outputs.sil):
         for quantity in requirement.quantities:
             if requirement.of_mean:
                 mean_limits[nodes[quantity.name]].append(requirement.limit)

@@ -16,6 +16,7 @@ from priorhull.model.compiler import Compiler
 from priorhull.model.estimands import estimand
 from priorhull.model.plant import Weight
 from priorhull.reading.sections.quantities import age_and_step
+from priorhull.reading.sections.service_kinds import AVERAGES
 from priorhull_engine.bounds.exact.corners import Corners
 from priorhull_engine.bounds.questions import Question, Questions
 from priorhull_engine.compile.diagram.building import UnfinishedError
@@ -53,7 +54,10 @@ class Drivers:
         node = estimand(circuit.model, target).expression(compiler).node
         if circuit.unsolved.blocks:
             raise UnfinishedError
-        ends = [each.variable for each in compiler.plant.terms(target)]
+        if target.kind in AVERAGES:
+            ends = [compiler.system(target.subject).variable]
+        else:
+            ends = [each.variable for each in compiler.plant.terms(target)]
         causes, switches = ancestry(circuit.network.variables, ends, {}), circuit.switches or {}
         needed = [each for each in folded(causes, ends) if each in switches]
         self.names = [circuit.events[each] for each in needed]
@@ -140,6 +144,8 @@ class Drivers:
 
         None unless the target is a tree of two states.
         """
+        if self._target.kind in AVERAGES:
+            return None
         circuit, plant = self._analysis.circuit, self._analysis.compiler.plant
         terms = plant.terms(self._target)
         try:

@@ -18,6 +18,7 @@ from priorhull.output.claims import (
     verdict_text,
 )
 from priorhull.output.driver_tables import contribution_tables, cut_set_tables, importance_tables
+from priorhull.output.sil import sil_tables
 from priorhull.output.table import TextTable, as_text
 
 _HISTORY_ROWS, _HISTORY_QUANTITIES, _RANKED_ROWS, _DRIVER_ROWS = (
@@ -289,7 +290,7 @@ def further_tables(
     result: Findings, most: int = _DRIVER_ROWS, passing: bool = False
 ) -> list[TextTable]:
     """With at `most` so many events and cut sets, and with `passing` all significant events too."""
-    found = [own_tests_table(result), history_table(result)]
+    found = [*sil_tables(result), own_tests_table(result), history_table(result)]
     if "prior_ranking" in result:
         found.append(prior_ranking_table(result["prior_ranking"]))
     if "test_ranking" in result:

@@ -1,6 +1,6 @@
 """model.cases: each is the whole model read again, with its amendments."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from priorhull.errors import InputError, suggestion
@@ -13,7 +13,7 @@ from priorhull.reading.labels import Labels
 from priorhull.reading.patterns import fitting
 from priorhull.reading.sections.data import read_seen
 from priorhull.reading.sections.groups import checked_name
-from priorhull.reading.sections.model import CASE_KEYS, read_model
+from priorhull.reading.sections.model import CASE_KEYS
 from priorhull.reading.sections.nodes import NODE_KEYS
 from priorhull.reading.sections.populations import ALL_GROUP_KEYS
 from priorhull.reading.text.entries import Entry, items_at
@@ -115,7 +115,9 @@ def _with_held(model: Model, states: Mapping[str, int]) -> Model:
     return replace(model, ageing=downstream(model, parts))
 
 
-def _read_case(name: str, entry: Entry, parts: Parts, base: Model, with_ages: bool) -> Case:
+def _read_case(
+    name: str, entry: Entry, parts: Parts, base: Model, read: Callable[..., Model]
+) -> Case:
     given = entry.mapping(CASE_KEYS)
     nodes, groups = (_amendments(given, key, base) for key in ("nodes", "groups"))
     model = base
@@ -128,7 +130,7 @@ def _read_case(name: str, entry: Entry, parts: Parts, base: Model, with_ages: bo
             if key not in stale and isinstance(node, PartNode) and not node.like
         }
         whole = entry.holding(changed.as_model())
-        model = read_model(whole, parts.labels, parts.inner, with_ages, kept)
+        model = read(whole, already_read=kept)
         model = replace(model, types=base.types)
         _require_use(nodes, model, base)
         if model.stepping != base.stepping or (model.ageing and not base.ageing):
@@ -146,10 +148,10 @@ def _read_case(name: str, entry: Entry, parts: Parts, base: Model, with_ages: bo
     return Case(name, entry.place, model, frozenset(amended_names), factors, states, observed)
 
 
-def with_cases(entry: Entry | None, parts: Parts, base: Model, with_ages: bool) -> Model:
+def with_cases(entry: Entry | None, parts: Parts, base: Model, read: Callable[..., Model]) -> Model:
     stated = entry.mapping() if entry else {}
     cases = {
-        checked_name(name, case): _read_case(name, case, parts, base, with_ages)
+        checked_name(name, case): _read_case(name, case, parts, base, read)
         for name, case in stated.items()
     }
     return replace(base, cases=cases)

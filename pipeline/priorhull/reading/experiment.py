@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from priorhull.reading.merge import merged_model
 from priorhull.reading.sections.data import read_data
 from priorhull.reading.sections.model import MODEL_KEYS, oddities, read_model
 from priorhull.reading.sections.outputs import read_outputs, speaks_of_ages
+from priorhull.reading.sections.service_laws import asked_in
 from priorhull.reading.sections.settings import read_placement, read_sampling, with_settings
 from priorhull.reading.text.entries import Entry, items_at
 from priorhull.reading.text.files import Files, decode, read_bytes
@@ -73,9 +75,16 @@ def _model(
 ) -> tuple[Parts, Model]:
     parts = merged_model(top["model"], files, warnings, by_label)
     whole = top["model"].holding(parts.as_model())
-    with_ages = speaks_of_ages(top)
-    model = replace(read_model(whole, parts.labels, parts.inner, with_ages), types=parts.types)
-    return parts, with_cases(top["model"].mapping(MODEL_KEYS).get("cases"), parts, model, with_ages)
+    asked = asked_in(top)
+    read = partial(
+        read_model,
+        labels=parts.labels,
+        inner=parts.inner,
+        with_ages=speaks_of_ages(top),
+        asked=asked,
+    )
+    model = replace(read(whole), types=parts.types)
+    return parts, with_cases(top["model"].mapping(MODEL_KEYS).get("cases"), parts, model, read)
 
 
 def read_experiment(

@@ -49,6 +49,7 @@ NODES = {
         "life": {"weibull": {"eta": 3, "beta": EITHER[1]}},
         "stress": {"heat": {"arrhenius": NORMAL, "at": 20}},
     },
+    "Kept": {"rate": 1, "repair": {"rate": RATES[0]}, "test": {"interval": 1}, "detected": 0.5},
     "Twin": {"like": "Worn"},
     "Free": {"lifetime": [{"from": 0, "s": 2, "t": [0.1, 0.2]}]},
     "Vote": {"gate": "atleast", "k": 1, "inputs": ["A", {"p": 0.5}]},
@@ -69,6 +70,8 @@ GROUPS = {
     "I": {"members": ["I1", "I2"], "alpha": {"s": 2}, "prior": {"s": 2}},
     "J": {"members": ["J1", "J2"], "joint": {"s": 2}, "selection": "unknown"},
     "K": {"members": ["K1", "K2"], "identical": {"s": 2}, "states": ["down", "up"]},
+    "M": {"members": ["M1", "M2"], "rate": 1, "beta": {"s": 2}, "beta_detected": 0.1}
+    | {"repair": {"mean": 1}, "test": {"interval": 1, "first": 0, "coverage": 0.9}, "detected": 0},
     "L": {"members": ["L1", "L2"], "population": {"lognormal": {"mu": NORMAL, "sigma": 1}}},
 }
 DATA = [
@@ -77,6 +80,7 @@ DATA = [
     {"node": "Worn", "lifetimes": [1], "survived": [2], "between": [[1, 2]]},
     {"node": "Hot", "between": [[2, None]], "entered": 1, "stress": {"heat": 80}},
     {"node": "Hot", "file": "lives.csv", "failed": 0},
+    {"node": "Kept", "repairs": [1]},
     {"group": "G", "counts": {"1": 3}},
     {"observed": {"Table": "failed"}, "given": {"A": "failed"}, "count": 2},
     {"file": "tests.xlsx", "sheet": "Tests", "ignore": ["cost"]},

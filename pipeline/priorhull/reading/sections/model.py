@@ -35,6 +35,13 @@ from priorhull.reading.sections.nodes import (
 )
 from priorhull.reading.sections.populations import ALL_GROUP_KEYS, read_population
 from priorhull.reading.sections.priors import MISSION_TIME, STATES
+from priorhull.reading.sections.service import check_shared_parameters
+from priorhull.reading.sections.service_laws import (
+    IMPORTED_LAW,
+    Asked,
+    Service,
+    without_imported_laws,
+)
 from priorhull.reading.sections.time_units import in_common_units, read_unit, unit_key
 from priorhull.reading.sheets.cells import SheetFile
 from priorhull.reading.text import keys
@@ -109,6 +116,7 @@ def read_model(
     labels: Mapping[str, str],
     inner: Container[str],
     with_ages: bool,
+    asked: Asked,
     already_read: Mapping[str, Node] | None = None,
 ) -> Model:
     """From an entry whose files have been merged in. The `inner` nodes count as nested.
@@ -121,9 +129,9 @@ def read_model(
     mission_time = given["mission_time"].number(0) if "mission_time" in given else None
     time = MissionTime(mission_time, read_unit(given))
     named = given["nodes"].mapping() if "nodes" in given else {}
-    written = _unnested(named)
+    written = _unnested(without_imported_laws(named))
     listed = given["groups"].mapping() if "groups" in given else {}
-    groups, populations, nodes = _read_groups(listed, written, usual, time)
+    groups, populations, nodes = _read_groups(without_imported_laws(listed), written, usual, time)
     if not 0 < len(written) + len(nodes) <= limits.NODES:
         cause = f"a model has from 1 to {limits.NODES:,} nodes, under 'nodes' or 'groups'."
         raise entry.fail(cause)
@@ -133,16 +141,21 @@ def read_model(
         if not node or node.states != states[name]:
             node = read_node(name, node_entry, states, time, name not in named or name in inner)
         nodes[name] = node
+    imports = {name: e for name, e in named.items() if IMPORTED_LAW in e.mapping()}
+    nodes, groups = Service(written | imports | listed, asked, time.unit).applied(nodes, groups)
     model = Model(
         with_types(nodes), groups, labels=labels, time_unit=time.unit, populations=populations
     )
-    model = replace(model, ageing=_ageing(model, with_ages), stepping=_stepping(model))
+    model = replace(
+        model, ageing=_ageing(model, with_ages or asked.averages), stepping=_stepping(model)
+    )
     if model.ageing and model.stepping:
         rule = "'logistic' or lifetimes, and previous(), cannot be in one model"
         raise entry.fail(f"{rule}: a time would be both an age and a step.")
     _check_links(model)
+    check_shared_parameters(model := in_common_units(model))
     exclusions = tuple(_exclusion(listed, model) for listed in items_at(given, "exclusive"))
-    return with_event_trees(replace(in_common_units(model), exclusions=exclusions), given)
+    return with_event_trees(replace(model, exclusions=exclusions), given)
 
 
 def _exclusion(entry: Entry, model: Model) -> tuple[str, ...]:
@@ -258,7 +271,7 @@ def _in_trees(model: Model) -> set[str]:
 
 def _lend_unknowns(model: Model) -> set[str]:
     """The nodes whose unknowns others use: by `same_as`, by `like`, or in an imported formula."""
-    priors = [unit.law.level for unit in model.units.values()]
+    priors = [p.prior for unit in model.units.values() for p in unit.law.parameters.values()]
     in_formulas = {
         name for prior in priors if isinstance(prior, Formula) for name in prior.deviates
     }
