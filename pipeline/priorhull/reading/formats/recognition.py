@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from priorhull.errors import InputError
 from priorhull.reading.formats import ModelFile, Parts
 from priorhull.reading.formats.bif import read_bif
+from priorhull.reading.formats.galileo import read_galileo
 from priorhull.reading.formats.open_psa.fault_trees import read_open_psa
 from priorhull.reading.formats.open_psa.includes import read_with_includes
 from priorhull.reading.formats.yaml_model import read_yaml_model
@@ -28,11 +29,11 @@ YAML = Format((".yaml", ".yml"), read_yaml_model)  # the one that experiments ar
 FORMATS = [
     Format((".xml", ".opsa", ".mef"), read_with_includes, read_open_psa, ".xml (Open-PSA)"),
     Format((".bif", ".bif.gz"), read_bif),
+    Format((".dft",), read_galileo, shown=".dft (Galileo)"),
     YAML,
 ]
 
 _AS_BIF = "Save the network as plain BIF (.bif), for example with pyAgrum or pgmpy."
-_AS_OPEN_PSA = "A static tree can be given in Open-PSA (.xml) or in YAML."
 _AS_DATA = "A sheet holds data. Name it in an experiment file, as in data: [{file: tests.csv}]."
 
 
@@ -43,7 +44,6 @@ class _Unread(NamedTuple):
 
 
 _NOT_READ = (
-    _Unread((".dft",), "a Galileo fault tree (.dft)", _AS_OPEN_PSA),
     _Unread((".net", ".oobn", ".hkb"), "a Hugin network (.net)", _AS_BIF),
     _Unread((".xdsl",), "a GeNIe network (.xdsl)", _AS_BIF),
     _Unread((".dsl",), "a GeNIe network (.dsl)", _AS_BIF),

@@ -1,0 +1,1 @@
+"""Dynamic fault trees as Markov chains without cycles."""
