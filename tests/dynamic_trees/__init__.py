@@ -1,0 +1,1 @@
+"""Random dynamic fault trees, and references for them that share no code with the product."""
