@@ -21,7 +21,7 @@ import stormpy.dft
 def chance(tree, job):
     """With Storm's own modules and symmetries, as it runs by default."""
     environment = stormpy.dft.DftEnvironment()
-    environment.analysis_environment.use_modularisation = job.get("modules", True)
+    environment.analysis_environment.use_modularisation = True
     environment.model_builder_environment.use_symmetry_reduction = job["symmetry"]
     formula = stormpy.parse_properties(f'Pmin=? [F<={job["time"]} "failed"]')
     prepared = stormpy.dft.prepare_for_analysis(tree)

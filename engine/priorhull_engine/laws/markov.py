@@ -38,12 +38,13 @@ _SMALL_CHANCE = 1e-4  # below it, three terms of the series of -log(1 - F) are r
 _LAST_HAZARD = 22.0  # by which the rule for a mean life takes one stay to have ended
 _NO_HAZARD_LEFT = 1e3  # added where the chance of working has underflowed, so that it stays 0
 _UNDERFLOW = 1e-300
+_NEAR_TAIL, _FAR_TAIL = 0.01, 1e-12  # no run has so many draws that one would lie in the second
 _HEADROOM = 1.001  # so that rounding cannot put a known rate beyond the fastest
 
 
 class ChainSymbol(NamedTuple):
     rate: Expression
-    far: Callable[[], float]  # gives a value that it hardly ever passes, which may be infinite
+    high: Callable[[float], float]  # gives a value that it passes with this chance, or infinity
 
 
 class MarkovLife(Life):
@@ -103,9 +104,11 @@ class MarkovLife(Life):
 
     @cached_property
     def _fastest(self) -> float:
-        """A rate at which no state is left, unless some unknown lies far out."""
+        """A rate at which no state is left, unless one unknown lies far out and all are high."""
         pairs = zip(self._fastest_weights, self._symbols, strict=True)
-        return _HEADROOM * sum(weight * symbol.far() for weight, symbol in pairs if weight)
+        ends = [(w * s.high(_NEAR_TAIL), w * s.high(_FAR_TAIL)) for w, s in pairs if w]
+        near, far = np.reshape(ends, (-1, 2)).T
+        return _HEADROOM * float(min(far.sum(), near.sum() + far.max(initial=0.0)))
 
     @cached_property
     def _uniformisation(self) -> Uniformisation:

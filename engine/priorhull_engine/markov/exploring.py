@@ -17,7 +17,7 @@ from priorhull_engine.markov.tree import DynamicTree
 
 # With these, a refusal takes a few seconds and under a gigabyte.
 MOST_STATES = 300_000
-_BYTES_PER_STATE = 800  # of all arrivals, for each state that is allowed
+_BYTES_PER_STATE = 400  # of all arrivals, for each state that is allowed
 _LEAST_ROWS = 50  # an arrival's bookkeeping costs about as much as this many rows
 _BATCH = 30_000  # states that take a step together, and so stay in the processor's cache
 ENDED, NEVER = 0, 1  # the arrivals at which the top event has happened, and never can
@@ -147,13 +147,15 @@ class _Explorer:
         hurried, at_once = self._triggered(states)
         has_time = np.ones(states.shape[1], dtype=bool)
         has_time[hurried] = False
-        sources, weights = [], []
-        for index in self._layout.parts:
-            part = self._tree.elements[index]
-            weight = np.where(self._layout.is_asleep(states, index), part.dormancy, 1) * part.weight
-            sources.append(np.flatnonzero(has_time & (states[index] == WORKING) & (weight > 0)))
-            weights.append(weight[sources[-1]])
-        parts = np.repeat(self._layout.parts, list(map(len, sources)))
+        sources, failing, weights = [], [], []
+        for twins in self._tree.twins:
+            part, working = self._tree.elements[twins[0]], (states[twins] == WORKING).sum(axis=0)
+            share = np.where(self._layout.is_asleep(states, twins[0]), part.dormancy, 1)
+            moving = np.flatnonzero(has_time & (working * share * part.weight > 0))
+            sources.append(moving)
+            failing.append(np.array(twins)[working[moving] - 1])
+            weights.append(working[moving] * share[moving] * part.weight)
+        parts = np.concatenate(failing)
         allowed, arrivals = self._step(states, np.concatenate(sources), parts)
         symbols = np.array([element.symbol for element in self._tree.elements])[parts[allowed]]
         return Moves(

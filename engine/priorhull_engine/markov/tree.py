@@ -130,6 +130,25 @@ class DynamicTree:
         has_other_effects = sleeping & {self.top, *triggers} or len(fed) > len(set(fed))
         return not has_other_effects and len(headed) == len(set(headed))
 
+    @cached_property
+    def twins(self) -> list[list[int]]:
+        """All parts, in groups. Those of one are alike, and only count towards the same votes.
+
+        Which of them fails makes no difference, so they may as well fail in turn.
+        """
+        votes: dict[int, list[int]] = defaultdict(list)
+        singled_out = {self.top, *self.coins}
+        for index, element in enumerate(self.elements):
+            singled_out |= {*element.triggered_by, *([index] if element.triggered_by else [])}
+            singled_out.update(() if element.kind == VOTE else element.inputs)
+            for source in element.inputs:
+                votes[source].append(index)
+        groups = defaultdict(list)
+        for part in self.of_kind(PART):
+            likeness = part if part in singled_out else (self.elements[part], *votes[part])
+            groups[likeness].append(part)
+        return list(groups.values())
+
     def _heeds_order(self, index: int) -> bool:
         """A lone spare gate does if its inputs are gates: one that fails first is never woken."""
         element = self.elements[index]

@@ -31,7 +31,6 @@ from priorhull_engine.priors.gamma import Gamma
 from priorhull_engine.priors.scalar import Scalar
 from priorhull_engine.priors.space import PriorSet
 
-_FAR_TAIL = 1e-12  # no run has so many draws that one would lie this far out
 # A static gate over modules is tried as one chain up to these sizes, which takes under a second.
 _MOST_WHOLE_STATES, _MOST_WHOLE_NODES = 20_000, 150
 
@@ -58,8 +57,8 @@ class ModuleLaws:
                 self._failures[block] += row.failures * repeats  # type: ignore[assignment]
                 self._exposures[block] += row.time * repeats  # type: ignore[assignment]
 
-    def _far(self, name: str, rate: Expression) -> float:
-        """The rate where its unknown is as far out as any prior, with its exposures, lets it be."""
+    def _high(self, name: str, rate: Expression, tail: float) -> float:
+        """A value that no prior, with its exposures, lets the rate pass with more than this chance."""
         index, tape = self._parameters.level(name).block, rate.tape
         block = None if index is None else self._parameters.unknowns.blocks[index].without_data()
         if not (isinstance(block, Scalar) and {*tape.leaves([rate.node])} <= {*block.nodes}):
@@ -68,10 +67,10 @@ class ModuleLaws:
         corners = grid.points(np.arange(grid.size))
         if isinstance(block, Gamma):
             shapes, times = block.natural(corners).T
-            standard = gammainccinv(shapes + self._failures[index], _FAR_TAIL)
+            standard = gammainccinv(shapes + self._failures[index], tail)
             far = np.maximum(standard, 1.0) / (times + self._exposures[index])
         else:
-            far = block.quantile(corners, np.array(1 - _FAR_TAIL))
+            far = block.quantile(corners, np.array(1 - tail))
         return float(tape.program([rate.node], block.nodes).once(np.array([far.max()]))[0])
 
     def _in_order(self, starts: Sequence[str]) -> list[str]:
@@ -131,8 +130,8 @@ class ModuleLaws:
         tree = DynamicTree(tuple(elements), place.get(name, len(elements) - 1))
         key = tree, *rates, *(coin.nodes for coin in coins)
         if key not in self._lives:
-            symbols = [ChainSymbol(constant(self._parameters.tape, 1.0), lambda: 1.0)]
-            symbols += [ChainSymbol(r, partial(self._far, part, r)) for part, r in rates.values()]
+            symbols = [ChainSymbol(constant(self._parameters.tape, 1.0), lambda _: 1.0)]
+            symbols += [ChainSymbol(r, partial(self._high, part, r)) for part, r in rates.values()]
             life = self._lives[key] = MarkovLife(tree, chain_of(tree, most_states), symbols, coins)
             self.parts_of[life] = [part for part, _ in rates.values()]
         return self._lives[key]

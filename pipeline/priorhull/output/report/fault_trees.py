@@ -1,7 +1,8 @@
 """Fault trees on sheets that fit a page, joined by transfer symbols.
 
 A gate is drawn with its inputs once. Elsewhere it is a triangle that names that sheet. Where a row
-of events would be too wide, the events under a gate are stacked in columns.
+of events would be too wide, the events under a gate are stacked in columns. A node that triggers
+parts gets an FDEP gate on a sheet of its own.
 """
 
 import re
@@ -19,6 +20,8 @@ _COLUMN, _ROW, _LEVEL = 122, 74, 96  # pixels: a column, a stacked event, a gate
 # With these, a sheet fills a page of A4, and its letters are over 6 points high.
 _MOST_COLUMNS, _MOST_ROWS, _MOST_HEIGHT = 7, 12, 1080
 _LETTERS = 16  # in a line of a name
+_ORDERED = ("spare", "pand", "por", "seq", "fdep")
+_LETTERED = ("spare", "seq", "mutex", "fdep")  # symbols that carry their names
 MOST_BOXES = 12_000  # keeps the file to a few megabytes
 
 
@@ -51,17 +54,31 @@ class TreePage:
 class _Branch:
     node: Input
     inputs: list["_Branch"] = field(default_factory=list)
+    is_ordered: bool = False  # its inputs must be drawn as they are listed
 
     def parts(self, rows: int) -> list[list["_Branch"]]:
         """From left to right: each gate below, and each stack of events."""
         leaves = [each for each in self.inputs if not each.inputs]
         if rows == 1:
             return [[each] for each in self.inputs]
+        if self.is_ordered:
+            return self._parts_in_order(rows)
         count = -(-len(leaves) // rows)
         stacks = [
             leaves[k * len(leaves) // count : (k + 1) * len(leaves) // count] for k in range(count)
         ]
         return [[each] for each in self.inputs if each.inputs] + stacks
+
+    def _parts_in_order(self, rows: int) -> list[list["_Branch"]]:
+        """Only neighbours are stacked, and only if they do not fit a row. A stack reads downwards."""
+        parts: list[list[_Branch]] = []
+        most = rows if len(self.inputs) > _MOST_COLUMNS else 1
+        for branch in self.inputs:
+            if parts and len(parts[-1]) < most and not (branch.inputs or parts[-1][0].inputs):
+                parts[-1].append(branch)
+            else:
+                parts.append([branch])
+        return parts
 
     def size(self, rows: int) -> tuple[int, int]:
         """In columns, and in pixels."""
@@ -87,23 +104,39 @@ def wrapped(name: str, letters: int, most: int = 2) -> list[str]:
     return lines if len(lines) <= most else [*lines[: most - 1], "…" + name[1 - letters :]]
 
 
+def _dependencies(model: Model) -> Iterator[GateNode]:
+    """Each has its trigger as its first input."""
+    for trigger, parts in model.dynamics.triggers.items():
+        name, node = f"{trigger} triggers", model.nodes[trigger]
+        while name in model.nodes:
+            name += "'"
+        inputs = tuple(map(Input, [trigger, *parts]))
+        yield GateNode(name=name, place=node.place, states=node.states, inputs=inputs, gate="fdep")
+
+
 class _Drawing:
     def __init__(self, experiment: Experiment) -> None:
         self.model, self.tested = experiment.model, tests_of(experiment)
+        self.nodes = {**self.model.nodes, **{gate.name: gate for gate in _dependencies(self.model)}}
         self.sheets: list[TreePage] = []
         self.home: dict[str, int] = {}  # the sheet on which a gate has its inputs
 
     def _is_gate(self, node: Input) -> bool:
-        return not node.previous and bool(self.model.nodes[node.name].inputs)
+        return not node.previous and bool(self.nodes[node.name].inputs)
+
+    def _branch(self, node: Input) -> _Branch:
+        gate = self.nodes[node.name]
+        return _Branch(node, is_ordered=isinstance(gate, GateNode) and gate.gate in _ORDERED)
 
     def _grown(self, name: str, inputs: Sequence[Input], number: int) -> _Branch:
         """Level by level, for as long as it fits."""
-        root = _Branch(Input(name), list(map(_Branch, inputs)))
+        root = self._branch(Input(name))
+        root.inputs = list(map(self._branch, inputs))
         waiting = deque(root.inputs)
         while waiting:
             each = waiting.popleft()
             if self._is_gate(each.node) and each.node.name not in self.home:
-                each.inputs = list(map(_Branch, self.model.nodes[each.node.name].inputs))
+                each.inputs = list(map(self._branch, self.nodes[each.node.name].inputs))
                 if root.fitting_rows():
                     self.home[each.node.name] = number
                     waiting += each.inputs
@@ -112,7 +145,7 @@ class _Drawing:
         return root
 
     def _box(self, branch: _Branch, x: float, y: float) -> DrawnNode:
-        node, tests = self.model.nodes[branch.node.name], self.tested[branch.node.name]
+        node, tests = self.nodes[branch.node.name], self.tested[branch.node.name]
         certain = isinstance(node.law.chance, Known) and max(node.law.chance.values) == 1
         symbol, note = "house" if certain else "basic", kind_of(self.model, node)
         if branch.inputs:
@@ -122,7 +155,7 @@ class _Drawing:
         elif branch.node.previous:
             symbol, note = "basic", "one step earlier"
         note = f"{tests:,} test{'s' * (tests != 1)}" if tests else note
-        mark = ""
+        mark = symbol.upper() if symbol in _LETTERED else ""
         if isinstance(node, GateNode) and symbol == "atleast":
             mark = f"{node.k}/{len(node.inputs)}"
         lines = wrapped(node.name, _LETTERS)
@@ -155,7 +188,7 @@ class _Drawing:
 
     def add(self, name: str) -> Iterator[str]:
         """Draws a gate, and yields the gates that it leaves for other sheets."""
-        inputs, most = self.model.nodes[name].inputs, _MOST_COLUMNS * _MOST_ROWS
+        inputs, most = self.nodes[name].inputs, _MOST_COLUMNS * _MOST_ROWS
         self.home[name] = len(self.sheets) + 1
         for first in range(0, len(inputs), most):
             sheet = TreePage(len(self.sheets) + 1, name, continued=bool(first))
@@ -180,7 +213,11 @@ def fault_trees(
 ) -> tuple[list[TreePage], dict[str, int]]:
     """The sheets, and that of each gate which was drawn."""
     drawing, boxes = _Drawing(experiment), 0
-    for top in _tops(experiment.model, first):
+    nodes = experiment.model.nodes
+    for top in (
+        *_tops(experiment.model, first),
+        *(name for name in drawing.nodes if name not in nodes),
+    ):
         waiting = deque([top])
         while waiting and boxes < MOST_BOXES:
             if (name := waiting.popleft()) not in drawing.home:
@@ -194,4 +231,4 @@ def fault_trees(
             if box.target and box.target != sheet.number:
                 feeds = drawing.sheets[box.target - 1].feeds
                 feeds += [sheet.number] * (sheet.number not in feeds)
-    return drawing.sheets, drawing.home
+    return drawing.sheets, {name: sheet for name, sheet in drawing.home.items() if name in nodes}

@@ -174,8 +174,10 @@ class _GalileoTree:
     def parts(self) -> Parts:
         if not (top := self._top):
             raise InputError(f"{self._file}:1: no statement 'toplevel' names the top event.")
+        # Events come first, since one that lacks its semicolon swallows the next definition.
+        events = {name: _event(words) for name, words in self._defined.items() if _is_event(words)}
         nodes = {
-            name: _event(statement) if _is_event(statement) else self._gate(statement)
+            name: events.get(name) or self._gate(statement)
             for name, statement in self._defined.items()
             if not _is_dependency(statement)
         }

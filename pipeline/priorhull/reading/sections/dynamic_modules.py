@@ -87,7 +87,7 @@ class _ModuleFinder:
 
     def _check(self, node: Node, members: frozenset[str], is_static: bool) -> None:
         model = self._model
-        role = f"{node.name} depends on it"
+        role = f"is in the Markov chain of {node.name}"
         if is_static:
             role = f"{node.name} joins it to nodes that share a spare, a trigger or a part of those"
         for name in sorted(members):
