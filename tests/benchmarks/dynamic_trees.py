@@ -65,7 +65,7 @@ def seconds_for_each_set(job):
     problem = plan.problem
     program = problem.tape.program([plan.questions.asked[question].node], problem.inputs)
     means = problem.own_means(problem.priors.centre)
-    rates = means * np.random.default_rng(0).lognormal(0, 0.5, (256, len(means)))
+    rates = means * np.random.default_rng(0).lognormal(0, 0.5, (128, len(means)))
     assert np.isfinite(program(rates[:1])).all()
     start, sets = time.process_time(), 0
     while (seconds := time.process_time() - start) < SECONDS:
@@ -91,7 +91,10 @@ def main(folder):
         each_set = seconds_for_each_set(job)
         ratios.append(storm_many["seconds"] / each_set if each_set else 0.0)
         slowest.append((seconds, storm["seconds"]))
-        speeds = f"{1 / each_set:,.0f}" if each_set else "refused", f"{1 / storm_many['seconds']:,.1f}"
+        speeds = (
+            f"{1 / each_set:,.0f}" if each_set else "refused",
+            f"{1 / storm_many['seconds']:,.1f}",
+        )
         rows.append([Path(job["file"]).stem, f"{seconds:.2f}", f"{storm['seconds']:.3f}", *speeds])
     ours, theirs = np.max(slowest, axis=0)
     headings = ["Tree", "Seconds", "Storm", "Sets of rates a second", "Storm"]

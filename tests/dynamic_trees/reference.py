@@ -124,7 +124,8 @@ class History:
 def _starts(nodes, backwards=False):
     coins = {name: node["p"] for name, node in nodes.items() if "p" in node}
     for down in itertools.product((False, True), repeat=len(coins)):
-        chance = math.prod(p if is_down else 1 - p for p, is_down in zip(coins.values(), down))
+        sides = zip(coins.values(), down, strict=True)
+        chance = math.prod(p if is_down else 1 - p for p, is_down in sides)
         yield chance, History(nodes, itertools.compress(coins, down), backwards).triggered()
 
 

@@ -19,8 +19,9 @@ def chances_of(nodes):
     try:
         values = known_values({"model": {"nodes": nodes}, "outputs": {"ages": [AGE]}})
     except InputError as error:
-        assert "leaves open" in str(error) or "at one instant" in str(error)
-        return None
+        if "at one instant" in str(error):
+            return None
+        raise
     return {name: values[f"P({name}=failed)@{AGE}"] for name in nodes if name != "Rule"}
 
 
@@ -38,7 +39,7 @@ def check_against_every_history(seeds):
             assert chances == pytest.approx(expected, rel=1e-8, abs=1e-14), seed
         asked = {"model": {"nodes": nodes}, "outputs": {"quantities": ["mttf(Top)"]}}
         if (mean := reference.mean_life("Top")) == math.inf:
-            with pytest.raises(InputError, match="Top (may never fail|can outlive)|needs Top"):
+            with pytest.raises(InputError, match=r"Top (may never fail|can outlive)|needs Top"):
                 known_values(asked)
         elif any("rate" in node for node in nodes.values()):
             assert known_values(asked)["mttf(Top)"] == pytest.approx(mean, rel=1e-6), seed

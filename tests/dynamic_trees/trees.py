@@ -17,12 +17,16 @@ def random_tree(rng, most_parts=6):
     unused, primaries = list(parts), []
     for name in [*(f"G{k}" for k in range(rng.integers(1, 5))), "Top"]:
         inputs = some(unused, 3 if name == "Top" else int(rng.integers(1, 3)))
-        inputs += some([n for n in nodes if n not in inputs], int(not inputs[1:] or rng.random() < 0.3))
+        inputs += some(
+            [n for n in nodes if n not in inputs], int(not inputs[1:] or rng.random() < 0.3)
+        )
         gate = str(rng.choice(_GATES))
         if gate == "spare" and inputs[0] in primaries:
             gate = "and"
         if gate == "spare":
-            spares = [n for g in nodes.values() if g.get("gate") == "spare" for n in g["inputs"][1:]]
+            spares = [
+                n for g in nodes.values() if g.get("gate") == "spare" for n in g["inputs"][1:]
+            ]
             inputs += some([n for n in spares if n not in inputs], int(rng.integers(2)))
             primaries.append(inputs[0])
         nodes[name] = {"gate": gate, "inputs": inputs} | ({"k": 2} if gate == "atleast" else {})
@@ -44,7 +48,9 @@ def as_galileo(nodes, top="Top"):
     statements = [["toplevel", f'"{top}"']]
     for name, node in nodes.items():
         if "gate" in node:
-            kind = {"atleast": f"vot{node.get('k')}", "spare": "wsp"}.get(node["gate"], node["gate"])
+            kind = {"atleast": f"vot{node.get('k')}", "spare": "wsp"}.get(
+                node["gate"], node["gate"]
+            )
             statements.append([f'"{name}"', kind, *(f'"{source}"' for source in node["inputs"])])
         elif "p" in node:
             statements.append([f'"{name}"', f"prob={node['p']}"])

@@ -158,6 +158,8 @@ class MarkovLife(Life):
 
     def _at(self, age: Expression) -> Transient:
         if age.node not in self._transients:
+            for symbol in self._symbols:  # a prior's limit u -> 0 reads its times off such steps
+                mix(symbol.rate, age.value or 0.0)
             failed, working, density = self._solved(age)
             trend, tape = self.trend | age.trend, age.tape
             self._transients[age.node] = Transient(

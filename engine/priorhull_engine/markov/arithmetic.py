@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from priorhull_engine.arrays import Floats, Ints
-from priorhull_engine.compile.instructions import RATIO, REST
+from priorhull_engine.compile.instructions import CAPPED, RATIO, REST
 from priorhull_engine.compile.tape import ONE, ZERO, Tape
 from priorhull_engine.expression import Expression, constant
 
@@ -33,6 +33,9 @@ class VectorArithmetic(Protocol):
 
     def rest(self, a: Vector) -> Vector:
         """1 - a, cut at 0."""
+
+    def capped(self, a: Vector) -> Vector:
+        """a, cut at 1. That changes no chance, but it narrows a chance's interval."""
 
 
 class InNumbers:
@@ -59,6 +62,9 @@ class InNumbers:
 
     def rest(self, a: Vector) -> Vector:
         return np.asarray(np.maximum(1 - a, 0.0))
+
+    def capped(self, a: Vector) -> Vector:
+        return a
 
 
 class OnTape:
@@ -112,3 +118,6 @@ class OnTape:
 
     def rest(self, a: Vector) -> Vector:
         return np.array([self._tape.apply(REST, node) for node in a.tolist()], dtype=np.int64)
+
+    def capped(self, a: Vector) -> Vector:
+        return np.array([self._tape.apply(CAPPED, node) for node in a.tolist()], dtype=np.int64)

@@ -123,7 +123,7 @@ class _Explorer:
         return np.concatenate(are_allowed), np.hstack(arrivals)
 
     def _triggered(self, states: StateRows) -> tuple[Ints, Ints]:
-        """The sources and arrivals of the moves that take no time. One class of parts goes first."""
+        """The sources and arrivals of moves that take no time. One class of parts goes first."""
         classes = self._tree.trigger_classes
         is_taken = np.zeros(states.shape[1], dtype=bool)
         sources = [np.zeros(0, dtype=np.int64)]

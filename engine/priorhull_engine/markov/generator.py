@@ -48,7 +48,7 @@ class ChainRates:
         return self.arithmetic.sums(groups, values, self.ones(len(values)), count)
 
     def summary(self, chances: Vector, rates: Vector) -> Vector:
-        """The fields of a `Transient`, from the chances of the states and the rates of the edges."""
+        """The fields of a `Transient`, from the states' chances and the edges' rates."""
         ending = np.flatnonzero(self.targets == ENDED)
         fields = np.concatenate([np.arange(len(chances)) != ENDED, np.full(len(ending), 2)])
         left = np.concatenate([chances, chances[self.sources[ending]]])

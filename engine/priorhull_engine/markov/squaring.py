@@ -24,6 +24,7 @@ _HAZARD = 5.0
 # A chance of staying is 1 minus that of leaving, until this many squarings remain. By then it is
 # still near 1 unless it will underflow, and squaring it multiplies its rounding by only 2^12.
 _LAST_SQUARINGS = 12
+_BETWEEN_CAPS = 6  # squarings, over which the upper end of an interval cannot overflow
 _NO_TIME = 1e-270  # added to the age, so that the number of ticks in a unit of time is finite
 _MOST_STATES = 3_000  # whose pairs are listed. More would never be cheap
 
@@ -83,6 +84,8 @@ class Squaring:
             matrix = np.concatenate([moves, staying])
             left, right = matrix[self._left], matrix[self._right]
             moves = arithmetic.sums(self._products, left, right, self._pairs)
+            if remaining % _BETWEEN_CAPS == 0:
+                moves = arithmetic.capped(moves)
             if remaining < _LAST_SQUARINGS:
                 staying = arithmetic.mix(staying, staying)
             else:
@@ -98,7 +101,8 @@ class Squaring:
         divisors = arithmetic.mix(generator.exits, 1, ticks, 1)
         in_a_tick = arithmetic.ratio(generator.rates, divisors[generator.sources])
         moves = generator.totals(self._edge_pairs, in_a_tick, self._pairs)
-        matrix = self._squared(moves, arithmetic.ratio(generator.exits, divisors))
+        leaving = arithmetic.ratio(generator.exits, divisors)
+        matrix = self._squared(arithmetic.capped(moves), arithmetic.capped(leaving))
         chances = arithmetic.sums(self._lasts, generator.start[self._firsts], matrix, size)
         summary = generator.summary(chances, arithmetic.mix(in_a_tick, ticks))
         return Transient(*arithmetic.expressions(summary))

@@ -161,7 +161,7 @@ class DynamicTree:
     @cached_property
     def trigger_classes(self) -> dict[int, int]:
         """A number for each triggered part. Parts of different classes may fail in either order."""
-        effects = defaultdict(set)
+        effects: dict[int, set[int]] = defaultdict(set)
         for index, element in enumerate(self.elements):
             effects[index] |= self.rivals(index)
             for cause in (*element.inputs, *element.triggered_by):

@@ -10,7 +10,7 @@ CONSTANT_RATES = "Parts under a dynamic gate must have constant rates and no rep
 
 @dataclass(frozen=True)
 class Dynamics:
-    """A *module* is a node whose chances come from a Markov chain. Static gates see it as a part."""
+    """A *module* is a node that a Markov chain solves. To static gates it is a part."""
 
     dormancy: Mapping[str, float] = field(default_factory=dict)  # of parts, where it is not 1
     triggered_by: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
@@ -20,8 +20,9 @@ class Dynamics:
     # For each node: all others that act on it directly, its inputs included.
     causes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     modules: Mapping[str, frozenset[str]] = field(default_factory=dict)  # with their chains' nodes
-    # Modules that are no node of the model, but some inputs of an and or an or: its kind, and those.
+    # Modules that are no nodes, but some inputs of an and or an or: its kind, and those inputs.
     bundles: Mapping[str, tuple[str, tuple[str, ...]]] = field(default_factory=dict)
+    ageing_bundles: frozenset[str] = frozenset()
 
     @property
     def triggers(self) -> dict[str, list[str]]:

@@ -7,8 +7,8 @@ bounded, or grows like a power of the rates, and so leave that tail no heavier.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
-from functools import cache
 
 import numpy as np
 
@@ -45,7 +45,6 @@ class _Indices:
         self._parameters = compiler.parameters
         self._modules = compiler.circuit.modules
         self._weights = weights
-        self.of_node = cache(self._of_node)
 
     def _of_rate(self, part: str) -> float:
         rate = self._parameters.level(part)
@@ -66,17 +65,18 @@ class _Indices:
         by_state = np.bincount(pairs // len(firsts), indices[pairs % len(firsts)], chain.size)
         return float(by_state[NEVER + 1 :].min(initial=math.inf))
 
-    def _of_node(self, name: str) -> float:
+    def of_node(self, name: str) -> float:
         """A gate that needs k failures lasts no longer than the longest of any k of its inputs."""
-        model, node = self._model, self._model.outlined(name)
-        if name not in model.ageing:
-            return 0.0
-        if name in model.dynamics.modules:
-            life = self._modules.whole(name)
-            return self.of_chain(life) if life else 0.0
-        if isinstance(node, GateNode):
-            return sorted(map(self.of_node, sources_of(node)))[-node.k]
-        return 0.0 if unfit_for_a_chain(model, name) else self._of_rate(name)
+        indices: dict[str, float] = defaultdict(float)  # what does not age may never fail
+        for node in self._model.ageing_behind(name):
+            if isinstance(node, GateNode):
+                indices[node.name] = sorted(indices[source] for source in sources_of(node))[-node.k]
+            elif node.name in self._model.dynamics.modules:
+                life = self._modules.whole(node.name)
+                indices[node.name] = self.of_chain(life) if life else 0.0
+            elif not unfit_for_a_chain(self._model, node.name):
+                indices[node.name] = self._of_rate(node.name)
+        return indices[name]
 
 
 def dynamic_life_tail(compiler: Compiler, weights: Mapping[int, float], name: str) -> Tail:

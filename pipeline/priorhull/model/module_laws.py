@@ -1,17 +1,12 @@
 """The modules of a dynamic tree as laws, and a network that takes no two of them as independent."""
 
-import math
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, partial
 
-import numpy as np
-from scipy.special import gammainccinv
-
 from priorhull.errors import InputError
-from priorhull.experiment.data import Exposure, Row
 from priorhull.experiment.dynamics import CONSTANT_RATES
 from priorhull.experiment.model import GateNode, Model, closure
+from priorhull.model.high_rates import HighRates
 from priorhull.model.parameters import Parameters
 from priorhull.model.part_laws import PartLaw
 from priorhull.reading.sections.dynamic_modules import missions, sources_of, unfit_for_a_chain
@@ -27,9 +22,6 @@ from priorhull_engine.laws.markov import ChainSymbol, MarkovLife
 from priorhull_engine.markov.chain import chain_of
 from priorhull_engine.markov.exploring import MOST_STATES, OpenOrderError
 from priorhull_engine.markov.tree import AWAKE, KNOWN, PART, VOTE, DynamicTree, TreeElement
-from priorhull_engine.priors.gamma import Gamma
-from priorhull_engine.priors.scalar import Scalar
-from priorhull_engine.priors.space import PriorSet
 
 # A static gate over modules is tried as one chain up to these sizes, which takes under a second.
 _MOST_WHOLE_STATES, _MOST_WHOLE_NODES = 20_000, 150
@@ -42,36 +34,11 @@ class ModuleLaws:
         self._parameters = parameters
         self._model = parameters.model
         self._dynamics = parameters.model.dynamics
-        self._failures: Counter[int | None] = Counter()  # by block, in the exposures
-        self._exposures: Counter[int | None] = Counter()
+        self.high_rates = HighRates(parameters)
         self._lives: dict[tuple[object, ...], MarkovLife] = {}  # so that like modules are one
         self.parts_of: dict[MarkovLife, list[str]] = {}  # one for each symbol after the first
         self.law = cache(self._law)
         self.whole = cache(self._whole)
-
-    def note_exposures(self, rows: Iterable[tuple[Row, int]]) -> None:
-        """They tell how large a rate may be, and so how many terms a large chain needs."""
-        for row, repeats in rows if self._dynamics.modules else ():
-            if isinstance(row, Exposure):
-                block = self._parameters.level(row.name).block
-                self._failures[block] += row.failures * repeats  # type: ignore[assignment]
-                self._exposures[block] += row.time * repeats  # type: ignore[assignment]
-
-    def _high(self, name: str, rate: Expression, tail: float) -> float:
-        """A value that no prior, with its exposures, lets the rate pass with more than this chance."""
-        index, tape = self._parameters.level(name).block, rate.tape
-        block = None if index is None else self._parameters.unknowns.blocks[index].without_data()
-        if not (isinstance(block, Scalar) and {*tape.leaves([rate.node])} <= {*block.nodes}):
-            return math.inf
-        grid = PriorSet([block]).grid(2)
-        corners = grid.points(np.arange(grid.size))
-        if isinstance(block, Gamma):
-            shapes, times = block.natural(corners).T
-            standard = gammainccinv(shapes + self._failures[index], tail)
-            far = np.maximum(standard, 1.0) / (times + self._exposures[index])
-        else:
-            far = block.quantile(corners, np.array(1 - tail))
-        return float(tape.program([rate.node], block.nodes).once(np.array([far.max()]))[0])
 
     def _in_order(self, starts: Sequence[str]) -> list[str]:
         """All that acts on these nodes, each after its inputs. Like modules get like orders."""
@@ -131,7 +98,9 @@ class ModuleLaws:
         key = tree, *rates, *(coin.nodes for coin in coins)
         if key not in self._lives:
             symbols = [ChainSymbol(constant(self._parameters.tape, 1.0), lambda _: 1.0)]
-            symbols += [ChainSymbol(r, partial(self._high, part, r)) for part, r in rates.values()]
+            symbols += [
+                ChainSymbol(r, partial(self.high_rates.of, part, r)) for part, r in rates.values()
+            ]
             life = self._lives[key] = MarkovLife(tree, chain_of(tree, most_states), symbols, coins)
             self.parts_of[life] = [part for part, _ in rates.values()]
         return self._lives[key]

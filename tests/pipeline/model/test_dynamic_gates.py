@@ -12,6 +12,7 @@ import priorhull
 from priorhull.errors import InputError
 from priorhull.output.report.fault_trees import fault_trees
 from priorhull.reading.experiment import read_experiment
+from priorhull_engine.compile.intervals import IntervalProgram
 from tests.conftest import command
 from tests.dynamic_trees.reference import Enumerated
 from tests.models import assert_within, bounds, compiled, known_values, tally
@@ -97,6 +98,30 @@ def test_the_integral_over_a_module_follows_unknown_rates():
     assert values == pytest.approx(means, rel=1e-6)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("kind", "has_mean"), [("or", True), ("and", False)])
+def test_beside_another_law_a_mean_life_is_finite_if_a_module_ends_it(kind, has_mean):
+    nodes = standby({"u": 3, "v": 1}, 0.5) | {"W": {"rate": {"u": 1, "v": 0.1}, "shape": 2}}
+    analysis = compiled(asking(nodes | {"T": gate(kind, "S", "W")}, "mttf(T)"))
+    assert analysis.plan.questions.asked[analysis.question["mttf(T)"]].tail.has_mean == has_mean
+
+
+@pytest.mark.parametrize("kind", ["pand", "por", "spare"])
+def test_intervals_on_the_tape_hold_every_value_between_their_ends(kind):
+    nodes = standby({"u": 1, "v": 1}, {"u": 1, "v": 1}, 0.3) | {"S": gate(kind, "A", "B")}
+    analysis = compiled(asking(nodes))
+    problem, asked = analysis.plan.problem, analysis.plan.questions.asked
+    program = problem.tape.program([question.node for question in asked], problem.inputs)
+    ends = np.sort(np.random.default_rng(0).lognormal(0, 6, (2, 2, 200)), axis=0)
+    ends[0, 0, :20], ends[1, 1, 10:30] = 0, np.inf
+    low, high = IntervalProgram(problem.tape, program, np.zeros(2, bool))(*ends)
+    for share in (0, 0.001, 0.5, 1):
+        values = program((ends[0] + share * (np.minimum(ends[1], 1e20) - ends[0])).T).T
+        assert (low <= values * (1 + 1e-9)).all()
+        assert (values <= high * (1 + 1e-9)).all()
+    assert (high - low < 0.5).any()
+
+
 def test_survival_from_age_0_leaves_out_what_failed_at_the_start():
     nodes = standby() | {"A": {"p": 0.4, "at_start": True}, "B": {"p": 0.5, "at_start": True}}
     nodes["C"] = {"rate": 0.3, "triggers": ["A", "B"]}
@@ -179,6 +204,19 @@ def test_a_large_chain_gives_no_value_beyond_the_rates_that_it_allows_for():
     values = at_rates(asking(many_parts(8, rate)), "P(S=failed)@2", [[0.9], [50]])
     assert values[0] == pytest.approx(expected, rel=1e-9)
     assert np.isnan(values[1])
+    tested = asking(many_parts(8, rate), data=[tally("S", 500, 500, age=0.1)])
+    assert np.isfinite(at_rates(tested, "P(S=failed)@2", [[50]]))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "prior", [{"lognormal": {"mu": [-1, 0], "sigma": 0.2}}, {"uniform": [0, 2]}]
+)
+def test_a_large_chain_takes_other_priors(prior):
+    expected = known_values(asking(many_parts(8, lambda k: 1.5 - 0.1 * k)))["P(S=failed)@2"]
+    nodes = many_parts(8, lambda k: 1.5 - 0.1 * k if k else prior)
+    draw = [math.log(1.5)] if "lognormal" in prior else [0.75, 0.25]
+    assert at_rates(asking(nodes), "P(S=failed)@2", [draw]) == pytest.approx(expected, rel=1e-8)
 
 
 def test_many_like_parts_take_few_states():
@@ -252,6 +290,11 @@ def test_a_spare_that_never_waits_gets_a_warning():
     )
 
 
+def test_a_dormancy_with_no_spare_gate_gets_a_warning():
+    (warning,) = read_experiment(asking(standby() | {"S": gate("and", "A", "B")})).warnings
+    assert "no gate is a 'spare'" in warning
+
+
 def test_the_drawing_keeps_the_order_of_inputs_and_shows_triggers():
     nodes = trains() | {f"X{k}": {"rate": 1} for k in range(9)}
     nodes["X8"]["triggers"] = ["L"]
@@ -263,6 +306,7 @@ def test_the_drawing_keeps_the_order_of_inputs_and_shows_triggers():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.usefixtures("brief_proofs")
 def test_the_example_runs_and_is_reported_but_not_certified(tmp_path):
     studies = "outputs.importance=Cooling", "outputs.cut_sets=Cooling"
@@ -278,6 +322,7 @@ def test_the_example_runs_and_is_reported_but_not_certified(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_public_trees_give_storms_answers(shared):
     folder = shared / "public" / "dft"
     with open(folder / "expected.csv") as file:

@@ -70,7 +70,7 @@ class _Branch:
         return [[each] for each in self.inputs if each.inputs] + stacks
 
     def _parts_in_order(self, rows: int) -> list[list["_Branch"]]:
-        """Only neighbours are stacked, and only if they do not fit a row. A stack reads downwards."""
+        """Only neighbours are stacked, where a row is too short. A stack reads downwards."""
         parts: list[list[_Branch]] = []
         most = rows if len(self.inputs) > _MOST_COLUMNS else 1
         for branch in self.inputs:

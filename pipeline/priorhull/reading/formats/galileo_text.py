@@ -36,9 +36,9 @@ def statements(text: str, file: str) -> Iterator[list[GalileoWord]]:
     place, line = 0, 1
     while place < len(text):
         if not (piece := _PIECE.match(text, place)):
-            cause = {"/": "this comment is never closed.", "=": "this = has no name before it."}
+            causes = {"/": "this comment is never closed.", "=": "this = has no name before it."}
             unclosed = "this quotation mark is not closed on its line."
-            raise InputError(f"{file}:{line}: {cause.get(text[place], unclosed)}")
+            raise InputError(f"{file}:{line}: {causes.get(text[place], unclosed)}")
         if piece["quoted"] is not None:
             words.append(GalileoWord(piece["quoted"], file, line, True))
         elif piece["bare"]:

@@ -189,8 +189,9 @@ def with_modules(model: Model) -> Model:
     for name in graphlib.TopologicalSorter(inputs).static_order():
         finder.add(model.nodes[name])
     aged = {name for name, members in finder.modules.items() if members & model.ageing}
-    ageing = model.ageing | aged | downstream(model, aged & model.nodes.keys())
+    ageing = model.ageing | downstream(model, aged & model.nodes.keys())
     dynamics = replace(model.dynamics, modules=finder.modules, bundles=finder.bundles)
+    dynamics = replace(dynamics, ageing_bundles=frozenset(aged - model.nodes.keys()))
     return replace(model, dynamics=dynamics, outline=finder.outline, ageing=ageing)
 
 

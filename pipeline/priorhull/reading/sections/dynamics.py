@@ -41,6 +41,11 @@ def _dormancies(model: Model, written: _Written) -> dict[str, float]:
             stated[name] = given["dormancy"].number(0, 1)
         elif "dormancy" in given and not isinstance(given["dormancy"], Imported):
             raise given["dormancy"].fail("'dormancy' is for a part. Give it to each part below.")
+    if not any(gate_of(node) == "spare" for node in model.nodes.values()):
+        for entry in (written[name]["dormancy"] for name in stated):
+            if not isinstance(entry, Imported):
+                text = "a dormancy has no effect, since no gate is a 'spare'."
+                note("dormancies with no effect", text, entry.place)
     shares = {}
     for name in written:
         like = name
@@ -96,9 +101,10 @@ def _linked(model: Model) -> dict[str, str]:
 
 
 def _standby(model: Model, spare_gates: list[Node]) -> dict[str, str]:
-    """A unit sleeps at first, unless a gate that is awake starts with it or it holds its own gate."""
+    """A unit sleeps at first, unless it holds its own gate or one that is awake starts with it."""
     unit_of = _linked(model)
-    listed, primaries = defaultdict(list), defaultdict(list)  # by the gates of each unit
+    listed: dict[str, list[str]] = defaultdict(list)  # by the gates of each unit
+    primaries: dict[str, list[str]] = defaultdict(list)
     for gate in spare_gates:
         listed[unit_of[gate.name]] += [unit_of[source] for source in sources_of(gate)]
         primaries[unit_of[gate.name]].append(unit_of[gate.inputs[0].name])
@@ -114,7 +120,7 @@ def _parts_below(model: Model, names: Iterable[str]) -> list[str]:
 
 
 def _causes(model: Model, stated: Dynamics, spare_gates: list[Node]) -> dict[str, tuple[str, ...]]:
-    """Inputs, triggers, rivals for a spare, restrictions above a part, and gates that may wake it."""
+    """Inputs, triggers, rivals for a spare, restrictions above a part, and its wakers."""
     causes = {name: sources_of(node) for name, node in model.nodes.items()}
     users, wakers = defaultdict(list), defaultdict(list)
     for gate in spare_gates:

@@ -56,7 +56,8 @@ def test_a_damaged_file_is_read_or_refused_at_a_line(start, length, inserted):
     try:
         read_experiment(saved(text[:start] + inserted + text[start + length :]))
     except InputError as error:
-        assert re.match(r"m\.dft(:\d+: |: this is not a text file)", str(error))
+        if not re.match(r"m\.dft(:\d+: |: this is not a text file)", str(error)):
+            raise
 
 
 @pytest.mark.parametrize(
