@@ -39,6 +39,7 @@ _LAST_HAZARD = 22.0  # by which the rule for a mean life takes one stay to have 
 _NO_HAZARD_LEFT = 1e3  # added where the chance of working has underflowed, so that it stays 0
 _UNDERFLOW = 1e-300
 _NEAR_TAIL, _FAR_TAIL = 0.01, 1e-12  # no run has so many draws that one would lie in the second
+_LEAST_RATE, _GREATEST_RATE = 2e-280, 1e270  # between which no divisor comes near underflow
 _HEADROOM = 1.001  # so that rounding cannot put a known rate beyond the fastest
 
 
@@ -75,7 +76,12 @@ class MarkovLife(Life):
 
     @cached_property
     def _on_tape(self) -> ChainRates:
-        return self._generator_in(OnTape(self._one.tape))
+        """An infinite rate, as at the end of a prior's range, becomes a vast one."""
+        rates = [
+            rate if rate.value is not None else 1 / (1 / (rate + _LEAST_RATE) + 1 / _GREATEST_RATE)
+            for rate, _ in self._symbols
+        ]
+        return ChainRates(self.chain, OnTape(self._one.tape), rates, self._coins)
 
     @cached_property
     def _generator(self) -> ChainRates:
@@ -162,6 +168,8 @@ class MarkovLife(Life):
                 mix(symbol.rate, age.value or 0.0)
             failed, working, density = self._solved(age)
             trend, tape = self.trend | age.trend, age.tape
+            if age.value and self.chain.depth and self._prefers_uniformisation(age.value):
+                trend = trend.times(0)  # a proof by a trend would need its values at all rates
             self._transients[age.node] = Transient(
                 Expression(tape, failed.node, trend=trend).within(0, 1),
                 Expression(tape, working.node, trend=trend.times(-1)).within(0, 1),
@@ -215,7 +223,8 @@ class MarkovLife(Life):
     def mean(self) -> Expression | None:
         if self.chain.may_last:
             return None
-        mean = self._generator.mean_time()
+        arithmetic = InNumbers if self._is_known else OnTape
+        mean = self._generator_in(arithmetic(self._one.tape)).mean_time()
         return Expression(mean.tape, mean.node, 0.0, trend=self.trend.times(-1))
 
     def _slowest_and_fastest(self) -> list[tuple[Expression, float, float]]:

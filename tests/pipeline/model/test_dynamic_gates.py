@@ -53,7 +53,7 @@ def at_rates(experiment, name, rates):
 def test_a_cold_standby_keeps_its_digits_at_any_rates():
     """With one rate, the life is a Gamma of shape 2."""
     nodes = standby({"u": 1, "v": 1}, {"same_as": "A"})
-    rates = np.array([1e-120, 1e-9, 0.3, 10, 1e9, 1e200])
+    rates = np.array([1e-120, 1e-9, 0.3, 10, 1e9, 1e200, np.inf])
     failed = at_rates(asking(nodes), "P(S=failed)@2", rates[:, None])
     assert failed == pytest.approx(stats.gamma.cdf(2 * rates, 2), rel=1e-8, abs=0)
     working = at_rates(asking(nodes), "P(S=working)@2", rates[:, None])
