@@ -19,6 +19,7 @@ MANUAL = (
     "experiment-file",
     "plants",
     "lifetimes",
+    "dynamic",
     "commands",
     "certificate",
     "clusters",

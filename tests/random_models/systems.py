@@ -7,7 +7,7 @@ import itertools
 
 import numpy as np
 
-from tests.random_models import parts, priors
+from tests.random_models import dynamic, parts, priors
 from tests.random_models.draft import Draft, Kinds
 from tests.random_models.templates import Unordered
 
@@ -245,6 +245,7 @@ SYSTEMS = {
     curves: 1.2,
     population: 1,
     event_tree: 2.5,
+    dynamic.dynamic_tree: 2,
 }
 
 

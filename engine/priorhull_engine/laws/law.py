@@ -92,6 +92,11 @@ class Life(Law):
     def never_ends(self) -> bool:
         return False
 
+    @property
+    def may_last(self) -> bool:
+        """Is there any chance that it never ends?"""
+        return self.never_ends
+
     def mean(self) -> Expression | None:
         """The mean life, if it has a closed form."""
         return None

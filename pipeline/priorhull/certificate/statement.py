@@ -68,6 +68,8 @@ def _node_entry(model: Model, node: Node) -> dict[str, Any]:
         raise NotCoveredError(f"{name} has more than two states")
     if isinstance(node, MemberNode):
         raise NotCoveredError(f"{name} is in the group {node.group}")
+    if name in model.outline:
+        raise NotCoveredError(f"{name} depends on a dynamic gate or a trigger")
     if name in model.ageing or name in model.stepping or node.law.is_timed:
         raise NotCoveredError(f"{name} has a rate, or depends on time")
     entry: dict[str, Any] = {} if node.states == _USUAL_STATES else {"states": list(node.states)}

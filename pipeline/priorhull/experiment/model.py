@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from priorhull.experiment.dynamics import Dynamics
 from priorhull.experiment.laws import NO_LAW, StatedLaw
 from priorhull.experiment.priors import Formula, Known, Member, Prior, SameAs, Uncertain
 
@@ -130,6 +131,20 @@ class Model:
     labels: Mapping[str, str] = field(default_factory=dict)  # by name
     time_unit: str | None = None  # of every result
     populations: Mapping[str, PopulationGroup] = field(default_factory=dict)
+    dynamics: Dynamics = field(default_factory=Dynamics)
+    outline: Mapping[str, Node] = field(default_factory=dict)  # see `outlined`
+
+    def outlined(self, name: str) -> Node:
+        """As the static tree sees it, in which a dynamic module is a leaf with no stated law."""
+        return self.outline.get(name) or self.nodes[name]
+
+    def is_ageing(self, name: str) -> bool:
+        """Of any name in the outline."""
+        return name in self.ageing or name in self.dynamics.ageing_bundles
+
+    def is_system(self, name: str) -> bool:
+        """Does its life depend on other nodes?"""
+        return bool(self.nodes[name].inputs) or name in self.dynamics.modules
 
     @property
     def units(self) -> dict[str, Node | Group]:
@@ -189,6 +204,8 @@ class Model:
     def has_states(self, name: str) -> bool:
         """A rate with no mission time and no ages has none, and nor has a group with no total."""
         unit = self.unit(name)
+        if name in self.dynamics.restrictions:
+            return False
         if unit.law.follows_age:
             return name in self.ageing
         if isinstance(unit.law.chance, Formula):
@@ -200,8 +217,8 @@ class Model:
         ordered: dict[str, Node] = {}
         waiting = [name]
         while waiting:
-            node = self.nodes[waiting[-1]]
-            sources = (source.name for source in node.inputs if source.name in self.ageing)
+            node = self.outlined(waiting[-1])
+            sources = (source.name for source in node.inputs if self.is_ageing(source.name))
             missing = [source for source in sources if source not in ordered]
             waiting += missing
             if not missing:

@@ -140,6 +140,7 @@ def _questions(
     for requirement in outputs.requirements:
         for quantity in requirement.quantities:
             limits[nodes[quantity.name]][_limit(requirement)] = None
+    has_chains = bool(compiler.model.dynamics.modules)  # which intervals cannot enclose well
     asked: dict[int, Question] = {}
     first_state: dict[tuple[object, ...], int] = {}
     for quantity in outputs.quantities:
@@ -159,7 +160,7 @@ def _questions(
             mirror=complement is not None and not limits[node] and is_common,
             is_chance=meant.is_chance,
             tail=LIGHT if meant.is_chance else tails.of(quantity, node),
-            is_integral=meant.is_integral,
+            is_integral=meant.is_integral or (has_chains and values[quantity.name].low >= 0),
             rule_error=meant.rule_error(compiler),
         )
     places = {node: place for place, node in enumerate(asked)}

@@ -8,16 +8,17 @@ import numpy as np
 
 from priorhull.experiment.data import Seen
 from priorhull.experiment.model import GateNode, Group, Input, Node, TableNode
+from priorhull.model.module_laws import ModularNetwork, ModuleLaws
 from priorhull.model.parameters import Parameters
 from priorhull.model.part_laws import PartLaw
 from priorhull.model.unsolved import Unsolved
 from priorhull_engine.arrays import Ints
-from priorhull_engine.compile.network import Network
 from priorhull_engine.compile.tape import ONE, ZERO
 from priorhull_engine.compile.variables import Gate, Table, ancestry, certain, certain_state
 from priorhull_engine.expression import Chances, Expression
 from priorhull_engine.importance.switches import Switch, switched
 from priorhull_engine.laws.law import Life
+from priorhull_engine.laws.markov import MarkovLife
 from priorhull_engine.trend import FLAT, Trend
 
 
@@ -43,7 +44,8 @@ class Circuit:
         self.model = parameters.model
         self.tape = parameters.tape
         self.unknowns = parameters.unknowns
-        self.network = Network(self.tape)
+        self.network = ModularNetwork(self.tape, self.model)
+        self.modules = ModuleLaws(parameters)
         self.unsolved = Unsolved(self.network, self.unknowns)
         self.events: dict[int, str] = {}  # the name of each variable that is a basic event
         self.switches: dict[int, Switch] | None = {} if switches else None  # by variable
@@ -74,7 +76,9 @@ class Circuit:
         `with_means`, a block that knows their means notes them.
         """
         with part.naming_its_place():
-            if not isinstance(part.law, Life):
+            if isinstance(part.law, MarkovLife) and since:
+                return part.law.chances_between(part.own_age(since), age)
+            if isinstance(part.law, MarkovLife) or not isinstance(part.law, Life):
                 return part.law.chances(age)
             hazard = part.law.hazard_between(part.own_age(since), age)
             if with_means and hazard.value is None:
@@ -83,7 +87,7 @@ class Circuit:
         return Chances.after(Expression(self.tape, apart, hazard.low, hazard.high, hazard.trend))
 
     def _instance(self, node: Input, age: float, step: int) -> _Instance:
-        age = age if node.name in self.model.ageing else 0.0
+        age = age if self.model.is_ageing(node.name) else 0.0
         return _Instance(node.name, age, step - node.previous)
 
     def variable(self, node: Input, age: float = 0.0, step: int = 1) -> int:
@@ -93,13 +97,14 @@ class Circuit:
             instance = waiting.pop()
             if instance in self._variables:
                 continue
-            sources = self.model.nodes[instance.name].inputs if instance.step else ()
+            sources = self.model.outlined(instance.name).inputs if instance.step else ()
             inputs = [self._instance(source, instance.age, instance.step) for source in sources]
             if missing := [source for source in inputs if source not in self._variables]:
                 waiting += [instance, *reversed(missing)]
             else:
                 made = tuple(self._variables[source] for source in inputs)
                 self._variables[instance] = self._new_variable(instance, made)
+                self.network.nodes[self._variables[instance]] = instance.name
         return self._variables[wanted]
 
     def _event(self, name: str, step: int, table: Table) -> int:
@@ -138,11 +143,14 @@ class Circuit:
 
     def _new_variable(self, instance: _Instance, inputs: tuple[int, ...]) -> int:
         name, age, step = instance
-        node = self.model.nodes[name]
+        node = self.model.outlined(name)
         if step == 0:
             return self.network.add(certain(node.initial or 0, len(node.states)))
         if inputs:
             return self.junction(node, inputs)
+        if name in self.model.dynamics.modules:
+            law = self.modules.law(name)
+            return self._root(name, step, self.part_chances(law, law.time_at_risk(age)))
         if group := self.model.group_of(name):
             return self._member(instance, group)
         if node.law.chance:
@@ -160,6 +168,8 @@ class Circuit:
 
     def causes_of(self, name: str) -> Mapping[str, PartLaw]:
         """The independent events of which any makes a part, or an alpha group's member, fail."""
+        if name in self.model.dynamics.modules:
+            return {name: self.modules.law(name)}
         if group := self.model.group_of(name):
             return self._common_causes(group.name)[name]
         return {name: self.parameters.law(name)}

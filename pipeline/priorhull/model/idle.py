@@ -48,7 +48,7 @@ def without_idle_priors(experiment: Experiment) -> Model:
         if isinstance(node.law.level, Uncertain)
         and not (node.law.deviate or node.name in model.ageing)
     ]
-    if not (model.sequences and is_large(model) and unknown):
+    if not (model.sequences and is_large(model) and unknown) or model.dynamics.modules:
         return model
     circuit = Circuit(Parameters(model))
     ends = Plant(circuit).variables()

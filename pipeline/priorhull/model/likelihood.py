@@ -32,7 +32,8 @@ class _Term(NamedTuple):
 
 def _tested_member(model: Model, row: Tests) -> Member | None:
     (node, _), *others = row.outcomes[0][0]
-    return None if others or model.law(node.name).rate else model.member_behind(node.name)
+    is_indirect = others or model.law(node.name).rate or model.is_system(node.name)
+    return None if is_indirect else model.member_behind(node.name)
 
 
 def _both_states(model: Model, outcomes: Sequence[Seen]) -> bool:
@@ -66,8 +67,9 @@ class Likelihood:
         # Counts by outcome's node, for each set of nodes seen, the inputs held and the age.
         self._tallies: dict[Hashable, dict[int, float]] = defaultdict(dict)
         lives_by_type: dict[str, _Lives] = defaultdict(list)
+        compiler.circuit.modules.high_rates.note(rows := list(rows))
         for row, repeats in rows:
-            if isinstance(row, Lifetimes) and not self._model.nodes[row.name].inputs:
+            if isinstance(row, Lifetimes) and self._model.nodes[row.name].law.is_timed:
                 lives_by_type[self._model.type_of(row.name).name].append((row, repeats))
             else:
                 self._add(row.place, self._terms(row, repeats))

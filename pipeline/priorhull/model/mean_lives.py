@@ -36,6 +36,7 @@ from priorhull_engine.expression import (
     positive_part,
 )
 from priorhull_engine.laws.law import Turning
+from priorhull_engine.laws.markov import MarkovLife
 from priorhull_engine.priors.tails import LARGEST
 
 INTEGRAL_ERROR = 1e-6  # the share of its value by which the sum may be off
@@ -194,6 +195,8 @@ def _integrated(system: SystemLife, types: Sequence[LifeType]) -> Expression:
     tape = system.tape
     places, weights = gauss_rule(_points_needed(system, types))
     turnings = [of_type.turning for of_type in types]
+    chains = (t.part.law for t in types if isinstance(t.part.law, MarkovLife))
+    turnings += [turning for chain in chains for turning in chain.turnings()[1:]]
     edges, is_complete = _Panels(tape, turnings, len(system.laws)).edges()
     roots = [exp(edge * (1 / _ROOT)) for edge in edges]
     widths, means = [], []

@@ -18,6 +18,7 @@ from priorhull_engine.arrays import Floats
 from priorhull_engine.compile.program import Program
 from priorhull_engine.expression import Chances, Expression, constant, dot
 from priorhull_engine.laws.law import Life
+from priorhull_engine.laws.markov import MarkovLife
 from priorhull_engine.trend import Trend
 
 Rows = Sequence[Chances]  # one for each event
@@ -112,7 +113,7 @@ class SystemLife:
         """Can it work when every event that can occur has done so?"""
         zero, one = (constant(self.tape, value) for value in (0, 1))
         lives = (part.life for part in self.laws.values())
-        rows = [Chances(zero, one) if life.never_ends else Chances(one, zero) for life in lives]
+        rows = [Chances(zero, one) if life.may_last else Chances(one, zero) for life in lives]
         return self.chances_given(rows).working.value != 0
 
     def rows(self, age: float, since: float = 0.0) -> list[Chances]:
@@ -145,4 +146,8 @@ class SystemLife:
 
     def ends_between(self, first: float, last: float) -> Expression:
         """The chance that it works at the first age, and not at the last."""
-        return self._written(self._ending, [*self.rows(first), *self.rows(last, first)])[0]
+        later = self.rows(last, first)
+        for place, part in enumerate(self.laws.values()):
+            if isinstance(part.law, MarkovLife):  # which may have failed at age 0
+                later[place] = part.law.chances_between(part.own_age(first), part.own_age(last))
+        return self._written(self._ending, [*self.rows(first), *later])[0]

@@ -14,8 +14,10 @@ import numpy as np
 from priorhull.experiment.outputs import Quantity
 from priorhull.experiment.priors import Member
 from priorhull.model.compiler import Compiler
+from priorhull.model.dynamic_lives import dynamic_life_tail
 from priorhull.model.life_tails import mean_life_tail
 from priorhull.model.weibull_priors import WeibullPrior
+from priorhull.reading.sections.dynamic_modules import modules_behind
 from priorhull_engine.compile.orders import heaviness
 from priorhull_engine.priors.scalar import Scalar
 from priorhull_engine.priors.tails import LARGEST, LIGHT, Tail
@@ -95,6 +97,8 @@ class Tails:
         if node in self._tape.values:
             return LIGHT
         if quantity.kind == "mttf":
+            if modules_behind(self._compiler.model, quantity.subject):
+                return dynamic_life_tail(self._compiler, self._weights, quantity.subject)
             return mean_life_tail(self._compiler, self._problem, self._weights, quantity.subject)
         if len(factors := self._tape.factors(node)) == 1 and factors[0] in self._rates:
             return self._rates[factors[0]]  # of which it is a multiple

@@ -71,7 +71,9 @@ def _model(
 ) -> tuple[Parts, Model]:
     parts = merged_model(top["model"], files, warnings, by_label)
     whole = top["model"].holding(parts.as_model())
-    return parts, read_model(whole, parts.labels, parts.inner, speaks_of_ages(top))
+    return parts, read_model(
+        whole, parts.labels, parts.inner, speaks_of_ages(top, parts.quantities)
+    )
 
 
 def read_experiment(

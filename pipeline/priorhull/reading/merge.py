@@ -13,6 +13,7 @@ from priorhull.reading.formats import ModelFile, Named, Parts
 from priorhull.reading.formats.recognition import Format, endings_in_words, model_format
 from priorhull.reading.labels import Labels
 from priorhull.reading.plant_parts import add_prior_sheet, drop_unreached, names_in
+from priorhull.reading.sections.dynamics import has_dynamics
 from priorhull.reading.sections.imported import IMPLIED, note_on
 from priorhull.reading.sections.model import MODEL_KEYS, SHEET_KEYS, sheet_file
 from priorhull.reading.sections.nodes import NODE_KEYS
@@ -90,6 +91,8 @@ def _with_imports(
     if widening:
         widening.refuse_too_many(imported.nodes.values())
     own = {key: dict(found[key].mapping()) if key in found else {} for key in _SECTIONS}
+    if widening and has_dynamics([*imported.nodes.values(), *own["nodes"].values()]):
+        widening.keeps_rates = True
     if imported.labels and by_label:
         own = _without_labels(own, imported)
     for name, tree in own.pop("event_trees").items():

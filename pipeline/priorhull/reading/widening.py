@@ -11,6 +11,7 @@ from priorhull.reading.formats.open_psa.chances import known_chance
 from priorhull.reading.formats.open_psa.values import RateOverTime, known_value
 from priorhull.reading.sections.chances import read_known
 from priorhull.reading.sections.imported import (
+    LASTING,
     TWO_STATES,
     Imported,
     WholeTable,
@@ -44,6 +45,7 @@ class Widening:
         self._factor = found["factor"].number(1)
         self._deviates = "deviates" in found and found["deviates"].flag()
         self._model, self._place = model, entry.place
+        self.keeps_rates = False  # as dynamic gates need them
         self._events: list[str] = []  # those of the unit at hand
         self._noted: dict[str, dict[str, None]] = {}  # events, by what is to be said of them
 
@@ -136,11 +138,13 @@ class Widening:
         time = read_mission_time(
             found, MissionTime(mission.number(0) if mission else None, read_unit(self._model))
         )
+        stays_a_rate = self.keeps_rates or note_on(found["rate"]) == LASTING
+        time = 1.0 if time is None and stays_a_rate else time
         if time is None or len(states) != 2:
             self._note(_OTHER)
             return
         rate, value = found["rate"], found["rate"].number(0)
-        if "members" not in found:
+        if "members" not in found and not stays_a_rate:
             found["p"] = known_chance(found.pop("rate"), known_value(RateOverTime(value, time)))
             found.pop("mission_time", None)
             found.pop("unit", None)

@@ -276,8 +276,8 @@ def test_an_ambiguous_name_goes_in_quotes():
 @pytest.mark.parametrize(
     ("gate", "said"),
     [
-        ("standby", "order of failures"),
-        ("pand", "order of failures"),
+        ("standby", "Use 'spare'"),
+        ("fdep", "triggers"),
         ("nand", "Put a gate 'not' above"),
         ("2oo3", "Use 'atleast'"),
         ("AND", "Did you mean 'and'"),

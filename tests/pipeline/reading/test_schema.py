@@ -46,6 +46,9 @@ NODES = {
     "Old": {"logistic": {"intercept": NORMAL, "slope": NORMAL}},
     "Worn": {"rate": RATES[0], "shape": EITHER[1]},
     "Twin": {"like": "Worn"},
+    "Waiting": {"rate": 0.1, "dormancy": 0.5},
+    "Surge": {"p": 0.1, "at_start": True, "triggers": ["Waiting"]},
+    "Pair": {"gate": "spare", "inputs": [{"rate": 0.2}, "Waiting"]},
     "Free": {"lifetime": [{"from": 0, "s": 2, "t": [0.1, 0.2]}]},
     "Vote": {"gate": "atleast", "k": 1, "inputs": ["A", {"p": 0.5}]},
     "Table": {

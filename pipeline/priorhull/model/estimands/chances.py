@@ -40,7 +40,7 @@ class Chance(Estimand, kinds=["P"]):
         quantity, unknowns = self.quantity, compiler.parameters.unknowns
         if row := table_row(self.model, quantity):
             return int(compiler.parameters.tables[self.subject][row][quantity.seen[0][1]])
-        if quantity.since is not None and self.model.nodes[self.subject].inputs:
+        if quantity.since is not None and self.model.is_system(self.subject):
             # One part's chance of surviving may underflow, and leave no trace.
             joint, evidence = self._joint_and_evidence(compiler.unfolded)
             return given_evidence(unknowns, joint, evidence, quantity.name)
@@ -62,7 +62,7 @@ class Chance(Estimand, kinds=["P"]):
     def _with_survival(self, compiler: Compiler, since: float, age: float) -> tuple[int, int]:
         """The chances of the state together with the earlier survival, and of that survival."""
         state = self.quantity.seen[0][1]
-        if not self.model.nodes[self.subject].inputs:
+        if not self.model.is_system(self.subject):
             part = compiler.parameters.law(self.subject)
             return compiler.circuit.part_chances(part, part.own_age(age), since).nodes[state], ONE
         system = compiler.system(self.subject)

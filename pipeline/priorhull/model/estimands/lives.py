@@ -2,8 +2,10 @@
 
 from priorhull.errors import InputError
 from priorhull.model.compiler import Compiler
+from priorhull.model.dynamic_lives import dynamic_mean_life
 from priorhull.model.estimands.estimand import Estimand
 from priorhull.model.mean_lives import INTEGRAL_ERROR, mean_life
+from priorhull.reading.sections.dynamic_modules import modules_behind
 from priorhull_engine.expression import Expression
 
 
@@ -15,13 +17,15 @@ class MeanLife(Estimand, kinds=["mttf"]):
         return 1
 
     def _closed_form(self, compiler: Compiler) -> Expression | None:
-        if self.model.nodes[self.subject].inputs:
+        if self.model.is_system(self.subject):
             return None
         part = compiler.parameters.law(self.subject)
         mean = part.life.mean()
         return mean and mean * (1 / part.speed)
 
     def expression(self, compiler: Compiler) -> Expression:
+        if modules_behind(self.model, self.subject):
+            return dynamic_mean_life(compiler, self.subject)
         system = compiler.system(self.subject)
         if system.can_last_for_ever:
             cause = "can outlive all of its parts that age, so it has no mean time to failure."

@@ -49,6 +49,7 @@ def node_table(model: Model, sources: Sources) -> TextTable:
         [
             name,
             kind_of(model, node)
+            + model.dynamics.remark(name)
             + ("" if node.initial is None else f", at first {node.states[node.initial]}"),
             ", ".join(map(str, node.inputs)),
             ", ".join(node.states) * (node.states != TWO_STATES),

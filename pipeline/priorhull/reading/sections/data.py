@@ -267,4 +267,4 @@ def _informs_directly(model: Model, node: Node, given: Seen) -> bool:
         return group.kind == "identical"
     if isinstance(node, TableNode):
         return all(source.previous or source in dict(given) for source in node.inputs)
-    return not node.inputs
+    return not model.is_system(node.name)

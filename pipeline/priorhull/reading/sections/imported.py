@@ -23,6 +23,7 @@ class Imported(Entry):
     | SPLITS_CHANCE | none          | The group's factors split its chance, and not its rate  |
     | mission_time  | a unit        | It is in that unit, whatever its node's is              |
     | unit          | IMPLIED       | It counts only in a model that states a unit            |
+    | rate          | LASTING       | Widening keeps it a rate, with or without a mission     |
     | when          | ImportedTerms | They are the terms of a sequence                        |
     """
 
@@ -62,7 +63,7 @@ class WholeTable(Entry):
 
 
 COMPLEMENT, PHI, SPLITS_CHANCE = "complement", "phi", "splits_chance"
-IMPLIED = "implied"
+IMPLIED, LASTING = "implied", "lasting"
 
 
 class ImportedBranch(NamedTuple):

@@ -30,6 +30,8 @@ def require_a_life(model: Model, name: str, place: str, what: str) -> None:
             f"{place}: {cause} A rate ages if it has no mission time, with outputs.ages."
         )
     for node in model.ageing_behind(name):
+        if node.name in model.dynamics.modules:
+            continue
         if isinstance(node, MemberNode):
             raise InputError(
                 f"{place}: {what} cannot be had of {name}, because {node.name} is in the "

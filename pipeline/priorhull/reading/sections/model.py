@@ -19,6 +19,7 @@ from priorhull.experiment.priors import Formula, SameAs
 from priorhull.reading import limits
 from priorhull.reading.limits import NAMES_SHOWN
 from priorhull.reading.remarks import SOURCE
+from priorhull.reading.sections.dynamics import with_dynamics
 from priorhull.reading.sections.event_trees import END_STATES, EVENT_TREES, with_event_trees
 from priorhull.reading.sections.groups import checked_name, read_group, read_states
 from priorhull.reading.sections.imported import TWO_STATES, allowed_keys
@@ -109,7 +110,7 @@ def read_model(
         rule = "'logistic' or lifetimes, and previous(), cannot be in one model"
         raise entry.fail(f"{rule}: a time would be both an age and a step.")
     _check_links(model)
-    return with_event_trees(in_common_units(model), given)
+    return with_event_trees(with_dynamics(in_common_units(model), written), given)
 
 
 def _read_groups(
@@ -229,7 +230,7 @@ def _some(names: list[str]) -> str:
 def oddities(model: Model) -> Iterator[str]:
     """What is allowed, but is often a slip that changes the answer."""
     fed = {each.name for node in model.nodes.values() for each in node.inputs} | _in_trees(model)
-    used = fed | _lend_unknowns(model)
+    used = fed | _lend_unknowns(model) | model.dynamics.triggers.keys()
     roots = (
         name
         for name, node in model.nodes.items()

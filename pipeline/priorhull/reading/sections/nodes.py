@@ -13,19 +13,19 @@ from priorhull.experiment.priors import KnownRows, Prior, SameAs
 from priorhull.reading import limits
 from priorhull.reading.remarks import SOURCE
 from priorhull.reading.sections import laws, priors
+from priorhull.reading.sections.dynamics import DYNAMIC_GATES, DYNAMIC_KEYS
 from priorhull.reading.sections.imported import WholeTable, chance_or_formula
 from priorhull.reading.sections.laws import MissionTime
 from priorhull.reading.text import keys
 from priorhull.reading.text.entries import Entry, one_of
 from priorhull.reading.text.keys import NAME, Key, listed
 
-GATES = ("or", "and", "atleast", "not", "xor")
+GATES = ("or", "and", "atleast", "not", "xor", *DYNAMIC_GATES)
 _ABOUT_GATES = "or: the worst input. and: the best. atleast: the k-th worst"
 _OTHER_GATES = {
-    r".*(standby|spare).*|[cwh]sp|p(riority)?(and|or)|seq(uence)?|[fp]dep": (
-        " Gates that depend on the order of failures are not supported. 'and' is for parts that "
-        "all run from the start."
-    ),
+    r".*(standby|spare).+|.+spare|standby|[cwh]sp": " Use 'spare', and the key 'dormancy'.",
+    r"priority(and|or)|sequence": " Use 'pand', 'por' or 'seq'.",
+    r"[fp]dep": " Give the node that fails first the key 'triggers'.",
     r"n(and|or)|xnor": " Put a gate 'not' above the plain one.",
     r"vot(e|ing|er)?\d*|(k|m|\d+)(oo|of|outof)?(n|\d+)": " Use 'atleast'. Its k counts failures.",
     "series": " For parts in series, use 'or'.",
@@ -57,6 +57,7 @@ NODE_KEYS = {
     "unit": priors.UNIT,
     "states": priors.STATES,
     "initial": Key(NAME, "The state at step 0"),
+    **DYNAMIC_KEYS,
 }
 _KINDS = keys.kinds_of(NODE_KEYS)
 _NEEDS = {"table": "inputs", "k": "gate", "mission_time": "rate", "unit": "rate", "shape": "rate"}
@@ -83,6 +84,8 @@ def read_state(entry: Entry, name: str, states: tuple[str, ...]) -> int:
 def require_states(model: Model, name: str, place: str) -> None:
     """Refuse a node that has no chance of failure."""
     unit = model.unit(name)
+    if name in model.dynamics.restrictions:
+        raise InputError(f"{place}: {name} only forbids failures, and has no state of its own.")
     if not model.has_states(name):
         timeless = "has a rate, and needs model.mission_time or outputs.ages"
         lack = timeless if unit.law.rate else "needs a 'rate', 'prior' or 'p'"
@@ -110,7 +113,7 @@ def _kind_of_node(entry: Entry, given: Mapping[str, Entry]) -> str:
     if kind is None:
         kinds = "p, prior, rate, life, gate, logistic, lifetime, like, or inputs and table"
         raise entry.fail(f"a node needs one of: {kinds}.")
-    for key in given.keys() - {kind, "states", "initial", *_KINDS[kind]}:
+    for key in given.keys() - {kind, "states", "initial", *DYNAMIC_KEYS, *_KINDS[kind]}:
         if key in _NEEDS and _NEEDS[key] not in given:
             raise given[key].fail(f"{key!r} needs {_NEEDS[key]!r}.")
         raise given[key].fail(f"{key!r} cannot be combined with {kind!r}.")

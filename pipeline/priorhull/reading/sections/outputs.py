@@ -12,6 +12,7 @@ from priorhull.experiment.model import Input, Model
 from priorhull.experiment.outputs import Outputs, Quantity, Requirement
 from priorhull.reading import limits
 from priorhull.reading.labels import Labels
+from priorhull.reading.sections.imported_means import without_doubtful_means
 from priorhull.reading.sections.kinds import default_quantities, kind_named, read_quantity
 from priorhull.reading.sections.lifetime_data import LIFETIME_KEYS
 from priorhull.reading.sections.nodes import require_states
@@ -30,10 +31,11 @@ _MOST_DEFAULT_AGES = 25  # enough for a smooth curve. Each age is a further set 
 _LIFE_AGES = 5  # up to the oldest lifetime
 
 
-def speaks_of_ages(top: Mapping[str, Entry]) -> bool:
+def speaks_of_ages(top: Mapping[str, Entry], imported: Sequence[Entry] = ()) -> bool:
     """Does the experiment ask about an age or a mean life, or give lifetimes of anything?"""
     outputs = top["outputs"].mapping()
     asked = [each for key in ("quantities", "require") for each in outputs[key].items(lone=True)]
+    asked += imported
     rows = (each.mapping() for each in top["data"].items())
     lives = any(each.keys() & LIFETIME_KEYS.keys() for each in rows)
     return (
@@ -41,7 +43,7 @@ def speaks_of_ages(top: Mapping[str, Entry]) -> bool:
     )
 
 
-def _times(found: dict[str, Entry], model: Model, data: Data) -> list[float]:
+def _times(found: dict[str, Entry], model: Model, data: Data, usual_age: float) -> list[float]:
     needs = {
         "ages": (model.ageing, "logistic, lifetime or rate"),
         "steps": (model.stepping, "previous()"),
@@ -61,7 +63,7 @@ def _times(found: dict[str, Entry], model: Model, data: Data) -> list[float]:
     if oldest := max(filter(math.isfinite, ends), default=0):
         ages = [float(f"{age:.2g}") for age in np.linspace(0, oldest, _LIFE_AGES + 1)[1:]]
     spread = np.linspace(0, len(ages) - 1, min(len(ages), _MOST_DEFAULT_AGES)).round()
-    return [ages[int(place)] for place in spread] or [0]
+    return [ages[int(place)] for place in spread] or [usual_age]
 
 
 def _at_times(quantity: Quantity, model: Model, times: Sequence[float]) -> list[Quantity]:
@@ -114,7 +116,9 @@ def _target(entry: Entry, model: Model, times: Sequence[float]) -> Quantity | No
 def read_outputs(entry: Entry, model: Model, data: Data, imported: Sequence[Entry]) -> Outputs:
     """`imported` are the quantities that the model's files ask for."""
     found = entry.mapping()
-    times = _times(found, model, data)
+    # A file that asks for a mean life names no age. Its tools then take one unit of time.
+    times = _times(found, model, data, float(any("mttf(" in entry.text() for entry in imported)))
+    imported = without_doubtful_means(imported, model)
 
     def asked(each: Entry) -> list[Quantity]:
         return _at_times(read_quantity(each.text(), each, model), model, times)

@@ -205,7 +205,6 @@ def test_a_packed_file(monkeypatch):
 @pytest.mark.parametrize(
     ("name", "text", "what"),
     [
-        ("m.dft", '"A" lambda=0.5;', "Galileo"),
         ("m.NET", "node A { }", "Hugin"),
         ("m.xdsl", "", "GeNIe"),
         ("m.bifxml", "", "XMLBIF"),
