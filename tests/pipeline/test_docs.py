@@ -20,6 +20,7 @@ MANUAL = (
     "plants",
     "lifetimes",
     "service",
+    "dynamic",
     "commands",
     "certificate",
     "clusters",

@@ -7,7 +7,7 @@ import itertools
 
 import numpy as np
 
-from tests.random_models import parts, priors, service
+from tests.random_models import dynamic, parts, priors, service
 from tests.random_models.draft import Draft, Kinds
 from tests.random_models.templates import Unordered
 
@@ -247,6 +247,7 @@ SYSTEMS = {
     service.in_service: 1.5,
     population: 1,
     event_tree: 2.5,
+    dynamic.dynamic_tree: 2,
 }
 
 

@@ -180,6 +180,7 @@ def _questions(
                 mean_limits[nodes[quantity.name]].append(requirement.limit)
             else:
                 limits[nodes[quantity.name]][_limit(requirement)] = None
+    has_chains = bool(compiler.model.dynamics.modules)  # which intervals cannot enclose well
     asked: dict[int, Question] = {}
     first_state: dict[tuple[object, ...], int] = {}
     for quantity in outputs.quantities:
@@ -202,7 +203,7 @@ def _questions(
             and is_common,
             is_chance=meant.is_chance,
             tail=LIGHT if meant.is_chance else tails.of(quantity, node),
-            is_integral=meant.is_integral,
+            is_integral=meant.is_integral or (has_chains and values[quantity.name].low >= 0),
             rule_error=meant.rule_error(compiler),
             rule_margin=_rule_margin(compiler, problem, quantity, node),
             mean_limits=tuple(mean_limits[node]),

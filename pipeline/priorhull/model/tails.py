@@ -14,9 +14,11 @@ import numpy as np
 from priorhull.experiment.outputs import Quantity
 from priorhull.experiment.priors import Member
 from priorhull.model.compiler import Compiler
+from priorhull.model.dynamic_lives import dynamic_life_tail
 from priorhull.model.estimands import estimand, expression_of
 from priorhull.model.life_tails import life_tail
 from priorhull.model.weibull_priors import WeibullPrior
+from priorhull.reading.sections.dynamic_modules import modules_behind
 from priorhull_engine.compile.orders import heaviness
 from priorhull_engine.priors.scalar import Scalar
 from priorhull_engine.priors.tails import LARGEST, LIGHT, Tail
@@ -111,6 +113,8 @@ class Tails:
         if node in self._tape.values:
             return LIGHT
         if quantity.kind in ("mttf", "life"):
+            if modules_behind(compiler.model, quantity.subject):
+                return dynamic_life_tail(compiler, self._weights, quantity.subject)
             return life_tail(compiler, self._problem, self._weights, quantity)
         if operands := estimand(compiler.model, quantity).operands(compiler):
             return self._of_composite(operands, node)

@@ -80,7 +80,7 @@ def _model(
         read_model,
         labels=parts.labels,
         inner=parts.inner,
-        with_ages=speaks_of_ages(top),
+        with_ages=speaks_of_ages(top, parts.quantities),
         asked=asked,
     )
     model = replace(read(whole), types=parts.types)

@@ -15,6 +15,7 @@ from priorhull.reading.patterns import fitting
 from priorhull.reading.plant_parts import members_of
 from priorhull.reading.sections.chances import read_known
 from priorhull.reading.sections.imported import (
+    LASTING,
     TWO_STATES,
     Imported,
     WholeTable,
@@ -65,6 +66,7 @@ class Widening:
             )
         self._deviates = "deviates" in found and found["deviates"].flag()
         self._model, self._place = model, entry.place
+        self.keeps_rates = False  # as dynamic gates need them
         self._events: list[str] = []  # those of the unit at hand
         self._noted: dict[str, dict[str, None]] = {}  # events, by what is to be said of them
 
@@ -164,11 +166,13 @@ class Widening:
         in_service = found.keys() & SERVICE_KEYS.keys()
         if time is None and "test" in found:
             time = found["test"].mapping().get("interval", found["test"]).number(0)
+        stays_a_rate = self.keeps_rates or note_on(found["rate"]) == LASTING
+        time = 1.0 if time is None and stays_a_rate else time
         if time is None or len(states) != 2:
             self._note(_OTHER)
             return
         rate, value = found["rate"], found["rate"].number(0)
-        if "members" not in found and not in_service:
+        if "members" not in found and not in_service and not stays_a_rate:
             found["p"] = known_chance(found.pop("rate"), known_value(RateOverTime(value, time)))
             found.pop("mission_time", None)
             found.pop("unit", None)

@@ -51,6 +51,9 @@ NODES = {
     },
     "Kept": {"rate": 1, "repair": {"rate": RATES[0]}, "test": {"interval": 1}, "detected": 0.5},
     "Twin": {"like": "Worn"},
+    "Waiting": {"rate": 0.1, "dormancy": 0.5},
+    "Surge": {"p": 0.1, "at_start": True, "triggers": ["Waiting"]},
+    "Pair": {"gate": "spare", "inputs": [{"rate": 0.2}, "Waiting"]},
     "Free": {"lifetime": [{"from": 0, "s": 2, "t": [0.1, 0.2]}]},
     "Vote": {"gate": "atleast", "k": 1, "inputs": ["A", {"p": 0.5}]},
     "Table": {

@@ -11,11 +11,13 @@ from priorhull.experiment.data import Conditions, effect_key
 from priorhull.experiment.figures import percent
 from priorhull.experiment.outputs import Quantity
 from priorhull.model.compiler import Compiler
+from priorhull.model.dynamic_lives import dynamic_mean_life
 from priorhull.model.estimands.estimand import Estimand
 from priorhull.model.life_quantiles import QUANTILE_ERROR, system_quantile
 from priorhull.model.mean_lives import INTEGRAL_ERROR, mean_life
 from priorhull.model.stresses import part_under, system_under
 from priorhull.model.system_lives import SystemLife
+from priorhull.reading.sections.dynamic_modules import modules_behind
 from priorhull_engine.expression import Chances, Expression, constant, dot, quotient
 from priorhull_engine.laws.accelerated import Relation
 from priorhull_engine.laws.thinning import thinned_ages
@@ -36,13 +38,15 @@ class MeanLife(Estimand, kinds=["mttf"]):
         return 1
 
     def _closed_form(self, compiler: Compiler) -> Expression | None:
-        if self.model.nodes[self.subject].inputs:
+        if self.model.is_system(self.subject):
             return None
         part = compiler.parameters.law(self.subject)
         mean = part.life.mean()
         return mean and mean * (1 / part.speed)
 
     def expression(self, compiler: Compiler) -> Expression:
+        if modules_behind(self.model, self.subject):
+            return dynamic_mean_life(compiler, self.subject)
         system = compiler.system(self.subject)
         if system.can_last_for_ever:
             cause = "can outlive all of its parts that age, so it has no mean time to failure."

@@ -20,6 +20,7 @@ from priorhull.reading import limits
 from priorhull.reading.labels import event_named
 from priorhull.reading.limits import NAMES_SHOWN
 from priorhull.reading.remarks import SOURCE
+from priorhull.reading.sections.dynamics import with_dynamics
 from priorhull.reading.sections.event_trees import END_STATES, EVENT_TREES, with_event_trees
 from priorhull.reading.sections.groups import checked_name, read_group, read_states
 from priorhull.reading.sections.imported import TWO_STATES, allowed_keys
@@ -154,6 +155,7 @@ def read_model(
         raise entry.fail(f"{rule}: a time would be both an age and a step.")
     _check_links(model)
     check_shared_parameters(model := in_common_units(model))
+    model = with_dynamics(model, written)
     exclusions = tuple(_exclusion(listed, model) for listed in items_at(given, "exclusive"))
     return with_event_trees(replace(model, exclusions=exclusions), given)
 
@@ -288,7 +290,7 @@ def _some(names: list[str]) -> str:
 def oddities(model: Model) -> Iterator[str]:
     """What is allowed, but is often a slip that changes the answer."""
     fed = {each.name for node in model.nodes.values() for each in node.inputs} | _in_trees(model)
-    used = fed | _lend_unknowns(model) | model.types.keys()
+    used = fed | _lend_unknowns(model) | model.types.keys() | model.dynamics.triggers.keys()
     used.update(name for exclusion in model.exclusions for name in exclusion)
     for case in model.cases.values():
         used.update(source.name for node in case.model.nodes.values() for source in node.inputs)
