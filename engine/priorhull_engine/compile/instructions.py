@@ -155,17 +155,23 @@ def slopes(
 
 
 @compiled
-def in_logs(code: Ints, blank: Floats, outputs: Ints, inputs: Floats, logs: Floats) -> Floats:
-    """The logarithms of the outputs, right even where the outputs underflow.
+def in_logs(
+    code: Ints, blank: Floats, outputs: Ints, inputs: Floats, logs: Floats
+) -> tuple[Floats, Floats]:
+    """The logarithms of the outputs' sizes, and their signs, right even where they underflow.
 
     A logarithm near -1e30 would swallow all others. So each is held as `vast` + `w`, with few
     enough bits in `vast` that its sums are exact, and cancel in a ratio.
     """
-    v, w, vast = blank.copy(), np.log(blank), np.zeros(len(blank))
+    v, w, vast = blank.copy(), np.log(np.abs(blank)), np.zeros(len(blank))
+    sign = np.where(blank < 0, -1.0, 1.0)
     base, result = len(v) - len(code), np.empty((len(inputs), len(outputs)))
+    signs = np.empty_like(result)
     for row in range(len(inputs)):
         for j in range(inputs.shape[1]):
-            v[j], w[j], vast[j] = inputs[row, j], logs[row, j], 0.0
+            v[j], w[j], vast[j], sign[j] = inputs[row, j], logs[row, j], 0.0, 1.0
+            if v[j] < 0:
+                w[j], sign[j] = math.log(-v[j]), -1.0
             if _VAST < abs(w[j]) < np.inf:
                 unit = 2.0 ** (math.floor(math.log2(abs(w[j]))) - _VAST_BITS)
                 vast[j], w[j] = np.rint(w[j] / unit) * unit, 0.0
@@ -174,27 +180,34 @@ def in_logs(code: Ints, blank: Floats, outputs: Ints, inputs: Floats, logs: Floa
             at = base + i
             if operation == MIX:
                 v[at] = v[a] * v[b] + v[c] * v[d]
+                alike = sign[a] * sign[b] * sign[c] * sign[d]  # -1 where the terms cancel
                 lead = (vast[a] + vast[b]) - (vast[c] + vast[d]) + (w[a] + w[b]) - (w[c] + w[d])
                 if lead < 0:
                     a, b = c, d
-                vast[at], w[at] = vast[a] + vast[b], w[a] + w[b]
-                if abs(lead) < _LOG_ROUNDING:
-                    w[at] += math.log1p(math.exp(-abs(lead)))
+                vast[at], w[at], sign[at] = vast[a] + vast[b], w[a] + w[b], sign[a] * sign[b]
+                if alike < 0 and abs(lead) < 1 and _LINEAR < abs(v[a] * v[b]) < np.inf:
+                    # The plain difference keeps more digits.
+                    vast[at], w[at] = 0.0, np.log(abs(v[at]))
+                    sign[at] = -1.0 if v[at] < 0 else 1.0
+                elif abs(lead) < _LOG_ROUNDING:
+                    w[at] += np.log1p(alike * math.exp(-abs(lead)))
                 continue
-            v[at], vast[at] = apply(operation, v[a], v[b]), 0.0
+            v[at], vast[at], sign[at] = apply(operation, v[a], v[b]), 0.0, 1.0
             if operation == RATIO:
-                vast[at], w[at] = vast[a] - vast[b], w[a] - w[b]
-                v[at] = math.exp(vast[at] + w[at])
+                vast[at], w[at], sign[at] = vast[a] - vast[b], w[a] - w[b], sign[a] * sign[b]
+                v[at] = sign[at] * math.exp(vast[at] + w[at])
             elif operation == SURVIVE:
                 w[at] = -max(v[a], 0.0)
-            elif operation in (FAIL, CAPPED) and 0.0 <= v[a] < _LINEAR:
+            elif operation in (FAIL, CAPPED) and sign[a] > 0 and 0.0 <= v[a] < _LINEAR:
                 vast[at], w[at] = vast[a], w[a]
             elif operation == LOGISTIC:
                 w[at] = -np.logaddexp(0.0, -v[a])
             elif operation == EXP:
                 w[at] = v[a]
             else:
-                w[at] = np.log(v[at])
+                w[at] = np.log(abs(v[at]))
+                sign[at] = -1.0 if v[at] < 0 else 1.0
         for j in range(len(outputs)):
             result[row, j] = vast[outputs[j]] + w[outputs[j]]
-    return result
+            signs[row, j] = sign[outputs[j]]
+    return result, signs

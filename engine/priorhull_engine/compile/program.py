@@ -42,7 +42,7 @@ class Program:
             lost |= divisors < _NEAR_UNDERFLOW
         return result[:, :count], lost
 
-    def _logs(self, inputs: Floats, logs: Floats | None, rows: Flags) -> Floats:
+    def _logs(self, inputs: Floats, logs: Floats | None, rows: Flags) -> tuple[Floats, Floats]:
         with np.errstate(all="ignore"):
             chosen = np.log(inputs[rows]) if logs is None else logs[rows]
         return in_logs(self.code, self.blank, self.outputs, inputs[rows], chosen)
@@ -51,8 +51,8 @@ class Program:
         """Outputs for each row of inputs. Their `logs` keep a ratio of vanishing terms right."""
         result, lost = self._run(inputs)
         if lost.any():
-            exact = np.exp(self._logs(inputs, logs, lost))
-            result[lost] = np.where(result[lost] < 0, result[lost], exact)
+            sizes, signs = self._logs(inputs, logs, lost)
+            result[lost] = signs * np.exp(sizes)
         return result
 
     def logarithms(self, inputs: Floats, logs: Floats) -> Floats:
@@ -61,7 +61,8 @@ class Program:
         with np.errstate(all="ignore"):
             result = np.log(result)
         if lost.any():
-            result[lost] = self._logs(inputs, logs, lost)
+            sizes, signs = self._logs(inputs, logs, lost)
+            result[lost] = np.where((signs > 0) | (sizes == -np.inf), sizes, np.nan)
         return result
 
     def powers(self, groups: Floats) -> Floats:

@@ -138,7 +138,10 @@ class Case:
         """The nodes that differ from those of the unchanged model."""
         changed = self.amended | self.factors.keys() | self.given.keys()
         nodes = (name for name in self.model.nodes if {name, self.model.unit(name).name} & changed)
-        return downstream(self.model, nodes)
+        # A trigger or a rival for a spare acts without being an input, so no chain is shared.
+        modules = self.model.dynamics.modules
+        in_chains = (name for members in modules.values() for name in members)
+        return downstream(self.model, [*nodes, *in_chains]).union(modules)
 
 
 @dataclass(frozen=True)

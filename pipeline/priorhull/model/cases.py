@@ -71,6 +71,7 @@ class CaseCircuit(Circuit):
         self.base = base
         self.case = parameters.case
         self.network = base.network
+        self.modules.high_rates.noted = base.modules.high_rates
         self.unsolved = base.unsolved
         self._trends = base._trends
         self._table_trends = base._table_trends

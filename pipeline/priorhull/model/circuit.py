@@ -171,7 +171,7 @@ class Circuit:
             return self.junction(node, inputs)
         if name in self.model.dynamics.modules:
             law = self.modules.law(name)
-            return self._root(name, step, self.part_chances(law, law.time_at_risk(age)))
+            return self._root(instance, self.part_chances(law, law.time_at_risk(age)))
         if group := self.model.group_of(name):
             return self._member(instance, group)
         if node.law.chance:

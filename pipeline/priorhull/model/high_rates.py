@@ -26,6 +26,7 @@ class HighRates:
         self._failures: dict[int | None, float] = defaultdict(float)  # by block
         self._exposures: dict[int | None, float] = defaultdict(float)
         self._has_tested_modules = False
+        self.noted = self  # which knows the data. A case takes those of the unchanged model
 
     def note(self, rows: Iterable[tuple[Row, int]]) -> None:
         """Before any chain is written. `rows` come with how often each occurs."""
@@ -58,8 +59,8 @@ class HighRates:
         corners = grid.points(np.arange(grid.size))
         if isinstance(block, Gamma):
             shapes, times = block.natural(corners).T
-            standard = gammainccinv(shapes + self._failures[index], tail)
-            high = np.maximum(standard, 1.0) / (times + self._exposures[index])
+            standard = gammainccinv(shapes + self.noted._failures[index], tail)
+            high = np.maximum(standard, 1.0) / (times + self.noted._exposures[index])
         else:
-            high = block.quantile(corners, np.array(1.0 if self._has_tested_modules else 1 - tail))
+            high = block.quantile(corners, np.array(1.0 if self.noted._has_tested_modules else 1 - tail))
         return float(tape.program([rate.node], block.nodes).once(np.array([high.max()]))[0])

@@ -257,7 +257,7 @@ def life_tail(
     share = float(quantity.part) if quantity.kind == "life" else None
     if share and _is_light(compiler, problem, name, share):
         return LIGHT
-    is_part = not compiler.model.nodes[name].inputs
+    is_part = not compiler.model.is_system(name)
     if is_part and (block := _spread_block(compiler, problem, name)):
         life = compiler.parameters.law(name).life
         if not life.has_light_mean:

@@ -142,6 +142,9 @@ def _read_case(
     for node, _ in (*held, *observed):
         if node.previous or node in dict(held).keys() & dict(observed).keys():
             raise InputError(f"{entry.place}: {node} cannot be held or observed in this way.")
+        if any(node.name in members for members in model.dynamics.modules.values()):
+            cause = f"{node} is part of a dynamic module, so it cannot be held or observed."
+            raise InputError(f"{entry.place}: {cause} Amend its gate under 'nodes'.")
     factors = _factors(given.get("times", empty), model, base)
     states = {node.name: state for node, state in held}
     model = _with_held(model, states)

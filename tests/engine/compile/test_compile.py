@@ -102,7 +102,7 @@ def test_slopes_and_logarithms_of_each_operation(name):
     at, step = np.array([[0.3, 0.6]]), 1e-6 * np.eye(2)
     expected = (program(at + step) - program(at - step))[:, 0] / 2e-6
     assert program.gradient(0, at)[0] == pytest.approx(expected, rel=1e-6)
-    logs = instructions.in_logs(program.code, program.blank, program.outputs, at, np.log(at))
+    logs, _ = instructions.in_logs(program.code, program.blank, program.outputs, at, np.log(at))
     assert logs == pytest.approx(np.log(program(at)))
 
 
@@ -112,3 +112,14 @@ def test_a_ratio_of_vanishing_terms_is_taken_in_logarithms():
     program = tape.program([tape.ratio(a, tape.mix(a, 1, b, 1))], [a, b])
     logs = np.array([[-2000.0, -2000 + math.log(3)]])
     assert program(np.exp(logs), logs)[0, 0] == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize("weights", [(3.0, -1.0), (1.0, -3.0), (-2.0, -2.0), (1.0, -1.0)])
+def test_a_quotient_of_a_difference_keeps_its_sign_and_size_where_chances_underflow(weights):
+    """(a x + b y) / x, with y = x / 2 = exp(-2000) / 2."""
+    tape = Tape()
+    x, y = tape.input(), tape.input()
+    first, second = map(tape.constant, weights)
+    program = tape.program([tape.ratio(tape.mix(first, x, second, y), x)], [x, y])
+    logs = np.array([[-2000.0, -2000.0 - np.log(2)]])
+    assert program(np.exp(logs), logs)[0, 0] == pytest.approx(weights[0] + weights[1] / 2)

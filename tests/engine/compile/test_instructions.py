@@ -23,7 +23,7 @@ def test_each_instruction_has_the_slope_and_the_logarithm_of_its_value(operation
         slope = (program(at + step) - program(at - step))[:, 0] / 2e-6
         assert program.gradient(0, at)[:, k] == pytest.approx(slope, rel=1e-6)
     if operation != op.LOG:  # whose value is negative here
-        logs = op.in_logs(program.code, program.blank, program.outputs, at, np.log(at))
+        logs, _ = op.in_logs(program.code, program.blank, program.outputs, at, np.log(at))
         assert logs == pytest.approx(np.log(program(at)))
 
 

@@ -103,10 +103,11 @@ class Tilts:
         self._program = problem.tape.program([plan.questions.asked[question].node], problem.inputs)
         self._most = _MOST_CELLS if plan.guide.independent else _MOST_CHAINED_CELLS
         self.work = 0.0
-        self.is_smooth = is_smooth(problem, self._relevant)
+        is_integral = plan.questions.asked[question].is_integral
+        self.is_smooth = is_integral or is_smooth(problem, self._relevant)
         # Boxes serve better where they can follow the posterior.
         whole = (not problem.blocks[b].is_variate for b in np.flatnonzero(self._relevant))
-        needed = any(whole) or self.is_smooth or plan.questions.asked[question].is_integral
+        needed = any(whole) or self.is_smooth
         tiltable = all(isinstance(problem.blocks[b], Tiltable) for b in self._free)
         self.applies = (
             needed and tiltable and len(problem.priors.free_axes(self._relevant)) <= _MOST_AXES
@@ -253,5 +254,7 @@ class Tilts:
             return np.array(
                 [[np.inf] if x is None else x, *np.ones((2, 1 if x is None else len(x)))]
             )
-        x = np.max([each.y for each in whole], axis=0) if x is None else x
+        if x is None:
+            fewest = min(len(cell.y) for cell in whole)  # chains can give more draws than asked
+            x = np.max([cell.y[-fewest:] for cell in whole], axis=0)
         return np.vstack([x, np.max([each.tails(x) for each in whole], axis=0)])

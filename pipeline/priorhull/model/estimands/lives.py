@@ -67,7 +67,7 @@ class LifeQuantile(Estimand, kinds=["life"]):
     @property
     def is_integral(self) -> bool:  # type: ignore[override]
         """A gate's has no closed form."""
-        return bool(self.model.nodes[self.subject].inputs)
+        return self.model.is_system(self.subject)
 
     @property
     def time_power(self) -> int:
@@ -82,14 +82,14 @@ class LifeQuantile(Estimand, kinds=["life"]):
         return self.quantity.conditions if isinstance(self.quantity, UnderStress) else ()
 
     def _closed_form(self, compiler: Compiler) -> Expression | None:
-        if self.model.nodes[self.subject].inputs:
+        if self.model.is_system(self.subject):
             return None
         part = part_under(compiler.parameters, self.subject, self._conditions)
         quantile = part.life.quantile(self.share)
         return quantile and quantile * (1 / part.speed)
 
     def _require_reached(self, system: SystemLife) -> None:
-        ended = (constant(system.tape, not part.life.never_ends) for part in system.laws.values())
+        ended = (constant(system.tape, not part.life.may_last) for part in system.laws.values())
         failed, working = system.chances_given(list(map(Chances.of, ended)))
         if working.value != 0 and not (failed.value or 0) > self.share:
             cause = "can outlive all of its parts that age, so that share may never fail."
@@ -130,7 +130,7 @@ class ExpectedFailures(Estimand, kinds=["expected_failures"]):
 
     def _chance(self, compiler: Compiler, conditions: Conditions, age: float) -> Expression:
         later = age + float(self.quantity.part)
-        if not self.model.nodes[self.subject].inputs:
+        if not self.model.is_system(self.subject):
             part = part_under(compiler.parameters, self.subject, conditions)
             return compiler.circuit.part_chances(part, part.own_age(later), age).failed
         system = system_under(compiler.parameters, compiler.system(self.subject), conditions)
@@ -141,7 +141,7 @@ class ExpectedFailures(Estimand, kinds=["expected_failures"]):
         weights: list[float] = []
         for conditions, counts in self._survivors(compiler).items():
             by_age: dict[float, float] = dict(counts)
-            if not self.model.nodes[self.subject].inputs:
+            if not self.model.is_system(self.subject):
                 new = {0.0: by_age.pop(0.0)} if 0 in by_age else {}
                 ages, shares = thinned_ages(np.array([*by_age]), np.array([*by_age.values()]))
                 by_age = new | dict(zip(ages.tolist(), shares.tolist(), strict=True))

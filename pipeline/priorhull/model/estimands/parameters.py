@@ -1,5 +1,8 @@
 """The parameters of laws, of groups and of populations."""
 
+import math
+
+from priorhull.experiment.time_units import converted
 from priorhull.model.compiler import Compiler
 from priorhull.model.estimands.estimand import ANY_PARAMETER, Estimand
 from priorhull.reading.sections.quantities import table_row
@@ -80,7 +83,17 @@ class JointFailure(Estimand, kinds=["q"]):
 
 class PopulationParameter(Estimand, kinds=["population"]):
     def expression(self, compiler: Compiler) -> Expression:
-        return compiler.parameters.populations.parameter(self.subject, self.quantity.part)
+        """The population is stated in its own unit of time, and the result in the model's."""
+        value = compiler.parameters.populations.parameter(self.subject, self.quantity.part)
+        speed = converted(1, self.model.time_unit, self.model.law_unit(self.subject))
+        if speed == 1:
+            return value
+        return value + math.log(speed) if self.quantity.part == "mu" else value * speed**-self.time_power
+
+    @property
+    def time_power(self) -> int:
+        """The rates' mean is per time, and so their Gamma's rate is a time."""
+        return {"mean": -1, "rate": 1}.get(self.quantity.part, 0)
 
     def words(self) -> str:
         return f"The parameter {self.quantity.part} of the population {self.subject}"

@@ -148,7 +148,8 @@ def is_in_service(law: StatedLaw) -> bool:
 def laws_behind(model: Model, name: str) -> Iterator[tuple[str, StatedLaw]]:
     """Of the parts whose age matters to this node."""
     parts = (node for node in model.ageing_behind(name) if not node.inputs)
-    return ((node.name, model.law(node.name)) for node in parts)
+    modules = model.dynamics.modules
+    return ((node.name, model.law(node.name)) for node in parts if node.name not in modules)
 
 
 def refuse_repairs(model: Model, name: str, place: str, what: str) -> None:

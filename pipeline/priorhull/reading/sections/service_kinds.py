@@ -39,6 +39,8 @@ def read_average(kind: str, inside: str, entry: Entry, model: Model) -> Quantity
         if not (law.is_life or is_in_service(law)):
             raise entry.fail(f"{start} {part} has neither a rate nor a life.")
     for node in model.ageing_behind(name):
+        if node.name in model.dynamics.modules:
+            raise entry.fail(f"{start} it has dynamic gates behind it. Ask for a chance at an age.")
         is_monotone = isinstance(node, GateNode) and node.gate in ("and", "or", "atleast")
         if kind == "intensity" and node.inputs and not is_monotone:
             cause = f"a repair or a test could make {node.name} fail."
