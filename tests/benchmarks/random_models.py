@@ -16,14 +16,14 @@ import yaml
 
 from tests.benchmarks import measure
 from tests.random_models.checks import Kind
-from tests.random_models.trial import Model, Trial, solve
+from tests.random_models.trial import EVERY_KIND_FROM, Model, Trial, solve
 
 
 def _arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     log = "a file with a line for each finished seed. Those are not run again"
     parser.add_argument("log", type=Path, nargs="?", help=log)
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--first", type=int, default=EVERY_KIND_FROM, help="the first seed")
     parser.add_argument("--count", type=int, default=1000, help="how many models")
     parser.add_argument("--seeds", type=int, nargs="+", help="these seeds, in place of a range")
     parser.add_argument("--kinds", nargs="+", default=[], help="only models with all of these")

@@ -142,7 +142,19 @@ def _probability(requirement: dict, side: int, prefix: str = "") -> Estimate:
     return _estimate(requirement[f"{prefix}probability"][side], requirement[f"{prefix}error"][side])
 
 
+def _requirement_on_a_mean(name: str, bounds: dict, values: dict) -> Iterator[Fault]:
+    """It is an upper limit. The outer mean is the quantity's, and is checked there."""
+    side = {"not met": 0, "met": 1}.get(bounds["verdict"])
+    if bounds["proved"] and side is not None:
+        value = _estimate(values["mean"][side], values["error"][side])
+        if value.exceeds(Estimate(bounds["limit"], 0), SIDES[side][1]):
+            yield Fault(Kind.FALSE_PROOF, f"{name} is {bounds['verdict']}, proved, but has {value}")
+
+
 def _requirement(name: str, bounds: dict, values: dict, level: float) -> Iterator[Fault]:
+    if "mean" in bounds:
+        yield from _requirement_on_a_mean(name, bounds, values)
+        return
     for side, (word, sign) in enumerate(SIDES):
         value, bound = _probability(values, side), _probability(bounds, side, "outer_")
         if value.exceeds(bound, sign, PROBABILITY_ROUNDING):
@@ -177,6 +189,12 @@ def _importance(bounds: dict, values: dict) -> Iterator[Fault]:
                 yield Fault(Kind.PASSED, f"{measure}({event}): {value} passes the {word} {bound}")
 
 
+def _of_groups(importance: dict) -> dict:
+    """Under the keys that the events have."""
+    keys = {"groups": "events", "outer_groups": "outer", "error_groups": "error"}
+    return {new: importance[old] for old, new in keys.items() if old in importance}
+
+
 def _cut_sets(bounds: dict, values: dict) -> Iterator[Fault]:
     exact = (cut for cut in bounds.get("largest", ()) if cut["extremes"] == "exact")
     ranges = {frozenset(cut["events"]): cut for cut in exact}
@@ -198,6 +216,9 @@ def passed(whole: dict, single: dict, ess: dict[str, int]) -> Iterator[Fault]:
     for name, values in single["requirements"].items():
         yield from _requirement(name, whole["requirements"][name], values, whole["level"])
     yield from _importance(whole.get("importance", {}), single.get("importance", {}))
+    yield from _importance(
+        *(_of_groups(result.get("importance", {})) for result in (whole, single))
+    )
     yield from _cut_sets(whole.get("cut_sets", {}), single.get("cut_sets", {}))
 
 
@@ -225,7 +246,7 @@ def changed(first: dict, second: dict, scale: Callable[[str], float | None]) -> 
     # A verdict follows from its probabilities, so it may differ only within their errors.
     pairs = zip(first["requirements"].items(), second["requirements"].values(), strict=True)
     for (name, one), other in pairs:
-        for side, (word, _) in enumerate(SIDES):
+        for side, (word, _) in enumerate(SIDES if "probability" in one else ()):
             ends = _probability(one, side), _probability(other, side)
             yield from compared(f"{name}, {word} probability", *ends, 1, PROBABILITY_ROUNDING)
         if one["proved"] and other["proved"] and one["verdict"] != other["verdict"]:

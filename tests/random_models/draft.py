@@ -14,12 +14,15 @@ Kinds = Mapping[Callable, float]  # how often each function is chosen, beside th
 
 
 class Draft:
-    def __init__(self, rng: np.random.Generator):
+    def __init__(self, rng: np.random.Generator, every_kind: bool = True):
+        """Without `every_kind` it has only those of the second release, for seeds that are kept."""
         self.rng = rng
+        self.every_kind = every_kind
         self.kinds: set[str] = set()
         self.nodes: dict = {}
         self.groups: dict = {}
         self.event_trees: dict = {}
+        self.sections: dict = {}  # the other keys of the model
         self.data: list = []
         self.outputs: dict = {"quantities": []}
         self.ranges = 0

@@ -241,7 +241,10 @@ def like(draft: Draft, name):
 
 
 LIVES = {exponential: 4, weibull: 4, known_life: 0.7, unknown_shape: 0.8, like: 1.5}
-LIVES |= {stated_life: 2}
+
+
+def lives(draft: Draft):
+    return LIVES | {stated_life: 2} if draft.every_kind else LIVES
 
 
 def no_assumed_law(draft: Draft, name):

@@ -7,7 +7,7 @@ import itertools
 
 import numpy as np
 
-from tests.random_models import dynamic, parts, priors, service
+from tests.random_models import decisions, dynamic, parts, priors, service
 from tests.random_models.draft import Draft, Kinds
 from tests.random_models.templates import Unordered
 
@@ -170,7 +170,7 @@ def lives(draft: Draft):
     with_mean = draft.happens(0.5)
     if with_mean and (with_static or len(names) > 1):
         draft.keep_small()
-    branches = [_branch(draft, name, parts.LIVES) for name in names]
+    branches = [_branch(draft, name, parts.lives(draft)) for name in names]
     top = _gate(draft, "Ageing", branches, ("or", "and"))
     if with_static:
         static = {parts.known_chance: 1, parts.unknown_chance: 1, parts.same_rate: 4}
@@ -187,7 +187,10 @@ def lives(draft: Draft):
         # That of a gate takes long under chains, so there it is mostly asked of a part.
         of_a_part = draft.happens(0.85 if draft.kinds & SHARED_DATA else 0.1)
         subject = branches[0] if of_a_part else top
-        _ask(draft, *draft.pick(("mttf", f"mttf({subject})"), ("life", f"life({subject},0.5)")))
+        if draft.every_kind and draft.happens(0.5):
+            _ask(draft, "life", f"life({subject},0.5)")
+        else:
+            _ask(draft, "mttf", f"mttf({subject})")
     else:
         since = age * draft.pick(0, 0, 0.1, 0.5, 0.999)
         _ask(draft, "given_survival", f"P({top}=failed)@{since!r}..{age!r}")
@@ -199,7 +202,7 @@ def lives(draft: Draft):
 def curves(draft: Draft):
     branches = [_branch(draft, "A", parts.CURVES)]
     if draft.happens(0.5):
-        branches.append(_branch(draft, "B", draft.pick(parts.STATIC, parts.LIVES), 0.2))
+        branches.append(_branch(draft, "B", draft.pick(parts.STATIC, parts.lives(draft)), 0.2))
     top = _gate(draft, "Top", branches, ("or", "and", "xor"))
     _one_age(draft)
     if "logistic" in draft.kinds and draft.happens(0.3):
@@ -244,17 +247,19 @@ SYSTEMS = {
     mission: 0.8,
     lives: 5,
     curves: 1.2,
-    service.in_service: 1.5,
     population: 1,
     event_tree: 2.5,
-    dynamic.dynamic_tree: 2,
 }
+LATER_SYSTEMS = {service.in_service: 3, dynamic.dynamic_tree: 3}
+_DECIDED = 0.35  # the share of models that get a case
 
 
-def drawn(rng: np.random.Generator) -> tuple[Draft, str]:
+def drawn(rng: np.random.Generator, every_kind: bool = True) -> tuple[Draft, str]:
     """A model that has a set of priors, and its top node."""
     while True:
-        draft = Draft(rng)
-        top = draft.one_of(SYSTEMS)
+        draft = Draft(rng, every_kind)
+        top = draft.one_of(SYSTEMS | LATER_SYSTEMS if every_kind else SYSTEMS)
+        if every_kind and draft.happens(_DECIDED):
+            decisions.add_decision(draft, top)
         if draft.ranges:
             return draft, top

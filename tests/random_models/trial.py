@@ -14,6 +14,7 @@ from tests.random_models import checks, systems
 from tests.random_models.checks import Fault, Kind
 from tests.random_models.templates import OnePrior, written
 
+EVERY_KIND_FROM = 1_000_000  # lower seeds draw only the kinds of the second release
 ESS = 1000
 # A single prior that seems to pass a bound runs again, with another seed and so many more draws.
 # That one counts. So the noise of the many single priors raises no false alarm.
@@ -24,6 +25,7 @@ _SLOW_TO_SEARCH = systems.SHARED_DATA | {"logistic", "hyperprior"}
 _SEARCHED = 0.15
 _EFFORTS = {0: 0.6, 0.01: 0.3, 0.05: 0.07, 0.2: 0.03}  # and how often. Above 0, pieces are split
 _AT_AN_AGE = 0.06  # the share of models that may have such a requirement. Its `met_until` is slow
+_ON_A_MEAN = 0.3  # the share that have a requirement on a mean
 _HOURS_IN = {"hours": 1, "days": 24, "years": 8760}
 _TIMED_KEYS = {"rate", "mission_time", "logistic", "lifetime", "exposure", "age", "survived"}
 _AGE = re.compile(r"(?:(?<=@)|(?<=\.\.))\d+(?:\.\d+)?(?:e[-+]?\d+)?")
@@ -34,7 +36,7 @@ class Model:
 
     def __init__(self, seed: int):
         self.seed, rng = seed, np.random.default_rng(seed)
-        self.draft, self.top = draft, _ = systems.drawn(rng)
+        self.draft, self.top = draft, _ = systems.drawn(rng, seed >= EVERY_KIND_FROM)
         self.level = draft.pick(0.9, 0.9, 0.9, 0.6, 0.95)
         self.effort = float(rng.choice(list(_EFFORTS), p=list(_EFFORTS.values())))
         self.refine = draft.happens(_SEARCHED) or not draft.kinds & _SLOW_TO_SEARCH
@@ -63,10 +65,12 @@ class Model:
         outputs = written(self.draft.outputs, factor) | {"level": self.level}
         outputs["quantities"] = list(map(renamed, outputs["quantities"]))
         outputs |= {key: renamed(outputs[key]) for key in {"importance", "cut_sets"} & {*outputs}}
-        outputs["require"] = [
-            f"{renamed(name)} {relation} {limit * (self.scale(name) if converted else 1)!r}"
-            for name, relation, limit in self.requirements
-        ]
+        if formulas := outputs.get("formulas"):
+            outputs["formulas"] = {name: renamed(text) for name, text in formulas.items()}
+        outputs["require"] = []
+        for name, relation, limit in self.requirements:
+            scale = self.scale(name.removeprefix("mean(")) if converted else 1
+            outputs["require"].append(f"{renamed(name)} {relation} {limit * scale!r}")
         return outputs
 
     def experiment(self, prior: int | None = None, converted: bool = False) -> dict:
@@ -75,6 +79,7 @@ class Model:
         chooser = None if prior is None else OnePrior(self.seed, prior)
         factor = self.factor if converted and not self.units else 1.0
         sections = {"nodes": draft.nodes, "groups": draft.groups, "event_trees": draft.event_trees}
+        sections |= draft.sections
         model = written({key: value for key, value in sections.items() if value}, factor, chooser)
         data = written(draft.data, factor, chooser)
         if self.units:
@@ -113,6 +118,13 @@ class Model:
                 limit = np.interp(level, cdf["upper"], cdf["x"]) * math.exp(rng.normal(0, 0.15))
                 if checks.UNDERFLOW**0.5 < limit < (1 if name.startswith("P(") else 1e100):
                     self.requirements.append((name, relation, float(f"{limit:.4g}")))
+        if self.draft.every_kind and names and rng.random() < _ON_A_MEAN:
+            name = names[rng.integers(len(names))]
+            if mean := quantities[name]["mean"][1]:
+                limit = float(f"{mean * math.exp(rng.normal(0, 0.15)):.4g}")
+                if checks.UNDERFLOW**0.5 < abs(limit) < (1 if name.startswith("P(") else 1e100):
+                    self.draft.kinds.add("requirement_on_a_mean")
+                    self.requirements.append((f"mean({name})", "<", limit))
 
 
 def solve(experiment: dict) -> dict:
