@@ -41,14 +41,14 @@ def costs(trees, _, folder):
 
     Each turn has its own seed, which decides how many full runs the search asks for.
     """
-    work = {"`cooling_system`": (5, "cooling_system")}
+    work = {"`cooling_system`": ("cooling_system",)}
     for name in ("baobab1", "edf9201"):
         tested = written(folder, name, widened_with_tests(trees / f"{name}.xml"))
-        work[f"{name}, widened and tested"] = 8, tested
+        work[f"{name}, widened and tested"] = (tested,)
     ranked = written(folder, "pairs", pairs(10)), "outputs.rank_priors=P(Top=failed)"
-    work["`outputs.rank_priors` on an OR of ten AND pairs, with 40 tests"] = 10, *ranked
+    work["`outputs.rank_priors` on an OR of ten AND pairs, with 40 tests"] = ranked
     rows = []
-    for name, (aim, *command) in work.items():
+    for name, command in work.items():
         turns = [
             (
                 measure.peer_seconds(BEST_EMCEE, MIDDLE, repeats=1),
@@ -58,8 +58,8 @@ def costs(trees, _, folder):
         ]
         (script, ours), each = np.median(turns, axis=0), [b / a for a, b in turns]
         spread = f"{min(each):.1f} to {max(each):.1f}"
-        rows.append([name, f"{ours:.1f}", f"**{ours / script:.1f}**", spread, aim])
-    headings = ["With `proof.effort=0`", "CPU s", "emcee runs", "In single turns", "The aim"]
+        rows.append([name, f"{ours:.1f}", f"**{ours / script:.1f}**", spread])
+    headings = ["With `proof.effort=0`", "CPU s", "emcee runs", "In single turns"]
     return measure.table(headings, rows)
 
 

@@ -87,13 +87,30 @@ def table(headings, rows):
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def publish(section, *parts):
-    """Replace one marked section of docs/benchmarks.md."""
+def _replace(section, edit):
+    marks = f"<!-- {section} -->\n", f"<!-- end of {section} -->"
+    before, _, rest = PAGE.read_text().partition(marks[0])
+    old, _, after = rest.partition(marks[1])
+    PAGE.write_text(f"{before}{marks[0]}{edit(old)}\n{marks[1]}{after}")
+
+
+def _with_this_machine(section, listed):
+    """Each machine stands once, with the sections that were measured on it."""
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     machine = f"{os.cpu_count()} cores of {model[1] if model else platform.machine()}"
-    text = "\n\n".join([*parts, f"Measured on {machine}, with Python {platform.python_version()}."])
+    machine += f", with Python {platform.python_version()}"
+    sections = {
+        name: [other for other in names.split(", ") if other != section]
+        for name, names in re.findall(r"(?m)^- (.*): (.*)$", listed)
+    }
+    sections.setdefault(machine, []).append(section)
+    return "\n".join(f"- {name}: {', '.join(names)}" for name, names in sections.items() if names)
+
+
+def publish(section, *parts):
+    """Replace one marked section of docs/benchmarks.md."""
+    text = "\n\n".join(parts)
     print(text)
-    marks = f"<!-- {section} -->\n", f"<!-- end of {section} -->"
-    before, _, rest = PAGE.read_text().partition(marks[0])
-    PAGE.write_text(f"{before}{marks[0]}{text}\n{marks[1]}{rest.partition(marks[1])[2]}")
+    _replace(section, lambda _: text)
+    _replace("machines", lambda listed: _with_this_machine(section, listed))

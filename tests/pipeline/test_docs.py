@@ -18,6 +18,7 @@ MANUAL = (
     "output",
     "experiment-file",
     "plants",
+    "decisions",
     "lifetimes",
     "service",
     "dynamic",

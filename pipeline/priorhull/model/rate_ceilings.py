@@ -55,7 +55,9 @@ class RateCeilings:
         parameters = self._parameters
         highest: dict[int, float] = {}
         for (name, key), unknown in parameters.stated.items():
-            is_share = parameters.model.law(name).parameters[key].use == Use.CHANCE
+            if not (stated := parameters.model.law(name).parameters.get(key)):
+                continue  # a case has given the part another law
+            is_share = stated.use == Use.CHANCE
             highest |= dict.fromkeys(unknown.nodes, 1.0 if is_share else self._of_unknown(unknown))
         for cause in parameters.causes.values():
             highest |= {share.node: 1.0 for share in cause.shares}
@@ -68,7 +70,6 @@ class RateCeilings:
         given = list(self._highest)
         if rate.value is not None or self._tape.leaves([rate.node], given):
             return rate.high
-        ceiling = self._tape.program([rate.node], given).once(np.array([*self._highest.values()]))[
-            0
-        ]
+        highest = np.array([*self._highest.values()])
+        (ceiling,) = self._tape.program([rate.node], given).once(highest)
         return rate.high if math.isnan(ceiling) else min(float(ceiling), rate.high)
