@@ -131,15 +131,15 @@ def whole_commands():
     script = measure.peer_seconds(measure.BEST_EMCEE, measure.MIDDLE)
     shapes = {"lognormal": lognormal([1.5, 3], 2), "uniform": {"uniform": [0.5, 6]}}
     rows = []
-    for stressed, aim in ((False, 10), (True, 20)):
+    for stressed in (False, True):
         ours = seconds(60, shapes["lognormal"], stressed)
         what = "60 lifetimes" + " under one stress" * stressed
-        rows.append([what, f"{ours:.1f}", f"**{ours / script:.1f}** emcee runs", aim])
+        rows.append([what, f"{ours:.1f}", f"**{ours / script:.1f}** emcee runs"])
     for name, shape in shapes.items():
         few, many = seconds(1000, shape), seconds(100_000, shape)
         what = f"1,000 and 100,000 lifetimes, {name} shape"
-        rows.append([what, f"{few:.1f}, {many:.1f}", f"**{many / few:.1f}** times", 5])
-    return measure.table(["A Weibull with a set of priors", "CPU s", "Ratio", "The aim"], rows)
+        rows.append([what, f"{few:.1f}, {many:.1f}", f"**{many / few:.1f}** times"])
+    return measure.table(["A Weibull with a set of priors", "CPU s", "Ratio"], rows)
 
 
 if __name__ == "__main__":

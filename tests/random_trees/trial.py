@@ -7,7 +7,7 @@ import numpy as np
 from priorhull_engine.bounds import computed
 from priorhull_engine.bounds.outer.goals import Goal
 from priorhull_engine.bounds.outer.methods.by_stages import Stages
-from priorhull_engine.bounds.outer.methods.protocol import Request, Shared
+from priorhull_engine.bounds.outer.protocol import Request, Shared
 from priorhull_engine.bounds.outer.work import Work
 from priorhull_engine.bounds.questions import ABOVE, MEAN, QUANTILE, Statistic
 from tests.models import compiled

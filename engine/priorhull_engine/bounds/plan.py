@@ -7,14 +7,14 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from priorhull_engine.arrays import Flags, Floats
+from priorhull_engine.bounds.anchors import Anchors, choose_anchors
 from priorhull_engine.bounds.computed import computed
 from priorhull_engine.bounds.envelope import Convergence, Envelope
 from priorhull_engine.bounds.exact.algebra import Algebra
 from priorhull_engine.bounds.exact.closed_forms import ClosedForm, closed_form
-from priorhull_engine.bounds.outer.monotone import outer_bounds, proven_extremes
-from priorhull_engine.bounds.outer.ranges import whole_range
+from priorhull_engine.bounds.exact.monotone import outer_bounds, proven_extremes
+from priorhull_engine.bounds.exact.ranges import whole_range
 from priorhull_engine.bounds.questions import Question, Questions
-from priorhull_engine.bounds.scan.anchors import Anchors, choose_anchors
 from priorhull_engine.bounds.summary import summarise
 from priorhull_engine.priors.space import Grid
 from priorhull_engine.problem import Problem

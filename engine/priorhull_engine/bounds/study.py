@@ -8,11 +8,11 @@ import numpy as np
 
 from priorhull_engine.arrays import Flags, Floats
 from priorhull_engine.bounds import computed
+from priorhull_engine.bounds.anchors import MOST_ANCHORS
 from priorhull_engine.bounds.envelope import Envelope
 from priorhull_engine.bounds.exact.closed_forms import closed_envelope
 from priorhull_engine.bounds.outer.prover import Prover
 from priorhull_engine.bounds.plan import ANCHOR, BOUND, Plan
-from priorhull_engine.bounds.scan.anchors import MOST_ANCHORS
 from priorhull_engine.bounds.scan.scanner import Scanner, pieces
 from priorhull_engine.bounds.search.searcher import Searcher
 from priorhull_engine.sampling.draws import Draws

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from priorhull_engine.arrays import Floats, Ints
-from priorhull_engine.bounds.outer.ranges import Ranges
+from priorhull_engine.bounds.exact.ranges import Ranges
 from priorhull_engine.priors.gamma import Gamma
 from priorhull_engine.problem import Problem
 

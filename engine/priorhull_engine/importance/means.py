@@ -7,7 +7,7 @@ import numpy as np
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.envelope import SIGNS
 from priorhull_engine.bounds.exact.corners import Corners, inputs_of, small_grid
-from priorhull_engine.bounds.outer.ranges import Ranges
+from priorhull_engine.bounds.exact.ranges import Ranges
 from priorhull_engine.bounds.plan import Plan
 from priorhull_engine.bounds.questions import MEAN, Question, Questions, Statistic
 from priorhull_engine.bounds.study import shared_priors

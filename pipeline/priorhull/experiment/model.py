@@ -1,7 +1,8 @@
 """Nodes, groups and sequences. States are numbered from the worst, 0."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -119,6 +120,12 @@ class EventSequence:
     place: str
     terms: tuple[Paths, ...]
     factors: tuple[tuple[str, ...], ...]  # of each term: the nodes that hold them
+
+
+def as_input(text: str, names: Collection[str]) -> Input:
+    """`previous(X)` is X at the step before, unless a node has that very name."""
+    match = re.fullmatch(r"previous\(\s*(.+?)\s*\)", text)
+    return Input(match[1], previous=True) if match and text not in names else Input(text)
 
 
 @dataclass(frozen=True, eq=False)

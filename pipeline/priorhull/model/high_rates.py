@@ -62,5 +62,7 @@ class HighRates:
             standard = gammainccinv(shapes + self.noted._failures[index], tail)
             high = np.maximum(standard, 1.0) / (times + self.noted._exposures[index])
         else:
-            high = block.quantile(corners, np.array(1.0 if self.noted._has_tested_modules else 1 - tail))
+            high = block.quantile(
+                corners, np.array(1.0 if self.noted._has_tested_modules else 1 - tail)
+            )
         return float(tape.program([rate.node], block.nodes).once(np.array([high.max()]))[0])

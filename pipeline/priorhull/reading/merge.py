@@ -176,7 +176,7 @@ def _read_files(found: Named, files: Files, warnings: list[str], chain: _Chain) 
         time = settings.get("mission_time")
         hours = converted(time.number(0), read_unit(settings), "hours") if time else None
         assert form.join
-        whole = _joined(whole, form.join(pieces, hours, warnings))
+        whole = _joined(whole, form.join(pieces, hours))
     return whole
 
 

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 from priorhull.findings.bounds import numbers, solved
+from priorhull_engine.bounds import anchors
 from priorhull_engine.bounds.envelope import Envelope
-from priorhull_engine.bounds.outer.monotone import outer_bounds
+from priorhull_engine.bounds.exact.monotone import outer_bounds
 from priorhull_engine.bounds.plan import ANCHOR
-from priorhull_engine.bounds.scan import anchors
 from priorhull_engine.bounds.scan.scanner import FEWEST_ESS, Scanner
 from priorhull_engine.bounds.study import InMemory, find_bounds
 from tests import oracle

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from priorhull_engine.bounds.outer.monotone import outer_bounds
+from priorhull_engine.bounds.exact.monotone import outer_bounds
 from tests.models import assert_within, bounds, compiled, pair, tally
 
 S = 2

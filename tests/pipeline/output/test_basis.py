@@ -8,7 +8,7 @@ from priorhull.output import claims, spreadsheet, tables
 from priorhull.output.table import as_text
 from priorhull_engine.bounds.outer import prover
 from priorhull_engine.bounds.outer.goals import Basis
-from priorhull_engine.bounds.outer.methods.protocol import Attempt, Method
+from priorhull_engine.bounds.outer.protocol import Attempt, Method
 from priorhull_engine.bounds.outer.tails import NOTHING
 from tests.differential.comparison import solve
 from tests.models import pair, tally

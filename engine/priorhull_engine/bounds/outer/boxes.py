@@ -21,6 +21,7 @@ import numpy as np
 from scipy.special import xlog1py, xlogy
 
 from priorhull_engine.arrays import Floats
+from priorhull_engine.bounds.exact.ranges import Ranges, normal_scores
 from priorhull_engine.bounds.outer.dinkelbach import Trial, least_bound
 from priorhull_engine.bounds.outer.far_scores import (
     log_chance_beyond,
@@ -29,7 +30,6 @@ from priorhull_engine.bounds.outer.far_scores import (
     widened,
 )
 from priorhull_engine.bounds.outer.pieces import Piece
-from priorhull_engine.bounds.outer.ranges import Ranges, normal_scores
 from priorhull_engine.bounds.outer.tails import (
     ERRORS,
     NOTHING,

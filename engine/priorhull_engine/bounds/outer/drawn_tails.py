@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from priorhull_engine.arrays import Floats, Ints
+from priorhull_engine.bounds.exact.ranges import Ranges, normal_scores
 from priorhull_engine.bounds.outer.components import DOUBT, Components, Proposal
 from priorhull_engine.bounds.outer.goals import Goal
-from priorhull_engine.bounds.outer.methods.protocol import Attempt
 from priorhull_engine.bounds.outer.mixtures import Weighted
 from priorhull_engine.bounds.outer.pieces import Piece
-from priorhull_engine.bounds.outer.ranges import Ranges, normal_scores
+from priorhull_engine.bounds.outer.protocol import Attempt
 from priorhull_engine.bounds.outer.splitting import by_axis
 from priorhull_engine.bounds.outer.tails import ERRORS, NOTHING, Estimate
 from priorhull_engine.bounds.outer.work import BLOCK_WORK, Work

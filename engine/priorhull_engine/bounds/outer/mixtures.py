@@ -29,8 +29,8 @@ from priorhull_engine.bounds.outer.controls import (
 from priorhull_engine.bounds.outer.dinkelbach import Trial, least_bound
 from priorhull_engine.bounds.outer.expansion import Homogeneous
 from priorhull_engine.bounds.outer.goals import Goal
-from priorhull_engine.bounds.outer.methods.protocol import Attempt
 from priorhull_engine.bounds.outer.pieces import Piece
+from priorhull_engine.bounds.outer.protocol import Attempt
 from priorhull_engine.bounds.outer.splitting import by_axis
 from priorhull_engine.bounds.outer.tails import Estimate
 from priorhull_engine.compile.polynomials import polynomials

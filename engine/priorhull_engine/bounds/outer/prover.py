@@ -18,8 +18,8 @@ from priorhull_engine.bounds.outer.methods.by_mixture import (
 from priorhull_engine.bounds.outer.methods.by_reweighting import ReweightedDraws
 from priorhull_engine.bounds.outer.methods.by_stages import Stages
 from priorhull_engine.bounds.outer.methods.by_tilts import TiltedDraws
-from priorhull_engine.bounds.outer.methods.protocol import Attempt, Method, Request, Shared
 from priorhull_engine.bounds.outer.pieces import Piece
+from priorhull_engine.bounds.outer.protocol import Attempt, Method, Request, Shared
 from priorhull_engine.bounds.outer.splitting import Splitter
 from priorhull_engine.bounds.outer.tails import NOTHING, Estimate
 from priorhull_engine.bounds.outer.work import Work

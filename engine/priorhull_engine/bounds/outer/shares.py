@@ -15,8 +15,8 @@ import numpy as np
 from priorhull_engine.arrays import Floats, Ints
 from priorhull_engine.bounds.exact.closed_forms import ScaledShare
 from priorhull_engine.bounds.outer.goals import Goal
-from priorhull_engine.bounds.outer.methods.protocol import Attempt
 from priorhull_engine.bounds.outer.mixtures import MOST_STEPS, STEP, SUMS_ROUNDING, Weighted
+from priorhull_engine.bounds.outer.protocol import Attempt
 from priorhull_engine.bounds.outer.splitting import by_axis
 from priorhull_engine.bounds.outer.tails import NOTHING, Estimate
 from priorhull_engine.bounds.questions import QUANTILE

@@ -7,8 +7,8 @@ import numpy as np
 
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.outer.goals import GROWTH, Goal, Refinement
-from priorhull_engine.bounds.outer.methods.protocol import Attempt
 from priorhull_engine.bounds.outer.pieces import Piece
+from priorhull_engine.bounds.outer.protocol import Attempt
 from priorhull_engine.bounds.outer.tails import ERRORS
 from priorhull_engine.bounds.questions import Questions
 

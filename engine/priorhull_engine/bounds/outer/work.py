@@ -6,8 +6,8 @@ So a proof stops at the same place on every machine. A unit takes about a nanose
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from priorhull_engine.bounds.exact.ranges import Ranges
 from priorhull_engine.bounds.outer.pieces import Piece
-from priorhull_engine.bounds.outer.ranges import Ranges
 
 BLOCK_WORK = 4e5  # the NumPy calls that any look at a block in a piece takes
 # For a table of quantiles, for a column of a draw, and for a step of the tape in a draw.

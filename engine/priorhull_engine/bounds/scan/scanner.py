@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from priorhull_engine.arrays import Floats, Ints
+from priorhull_engine.bounds.anchors import SERVED, divergence, spread
 from priorhull_engine.bounds.envelope import Envelope
 from priorhull_engine.bounds.plan import PILOT, Plan
 from priorhull_engine.bounds.questions import ABOVE, MEAN, QUANTILE
-from priorhull_engine.bounds.scan.anchors import SERVED, divergence, spread
 from priorhull_engine.bounds.scan.reweighting import PooledDraws, inner_blocks
 from priorhull_engine.sampling.draws import Draws
 from priorhull_engine.tolerances import SMALLEST

@@ -86,9 +86,9 @@ class PopulationParameter(Estimand, kinds=["population"]):
         """The population is stated in its own unit of time, and the result in the model's."""
         value = compiler.parameters.populations.parameter(self.subject, self.quantity.part)
         speed = converted(1, self.model.time_unit, self.model.law_unit(self.subject))
-        if speed == 1:
-            return value
-        return value + math.log(speed) if self.quantity.part == "mu" else value * speed**-self.time_power
+        if self.quantity.part == "mu":
+            return value + math.log(speed) if speed != 1 else value
+        return value * speed**-self.time_power
 
     @property
     def time_power(self) -> int:

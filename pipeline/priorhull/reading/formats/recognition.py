@@ -19,9 +19,8 @@ from priorhull.reading.formats.yaml_model import read_yaml_model
 class Format:
     endings: tuple[str, ...]
     read: Callable[[ModelFile], Any]  # gives Parts, or else something for `join`
-    # For files that refer to one another: from all that `read` gave, the model's mission time and
-    # the list of warnings.
-    join: Callable[[list[Any], float | None, list[str]], Parts] | None = None
+    # For files that refer to one another: from all that `read` gave, and the model's mission time.
+    join: Callable[[list[Any], float | None], Parts] | None = None
     shown: str = ""  # in messages, in place of the endings
 
 

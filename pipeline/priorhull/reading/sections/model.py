@@ -13,6 +13,7 @@ from priorhull.experiment.model import (
     Node,
     PartNode,
     PopulationGroup,
+    as_input,
     downstream,
 )
 from priorhull.experiment.priors import Formula, SameAs
@@ -27,7 +28,6 @@ from priorhull.reading.sections.imported import TWO_STATES, allowed_keys
 from priorhull.reading.sections.laws import MissionTime
 from priorhull.reading.sections.nodes import (
     NODE_KEYS,
-    as_input,
     check_ranks,
     read_node,
     read_state,

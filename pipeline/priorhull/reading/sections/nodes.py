@@ -8,7 +8,16 @@ from dataclasses import replace
 
 from priorhull.errors import InputError, near_name, shortened, suggestion
 from priorhull.experiment.laws import StatedLaw
-from priorhull.experiment.model import GateNode, Group, Input, Model, Node, PartNode, TableNode
+from priorhull.experiment.model import (
+    GateNode,
+    Group,
+    Input,
+    Model,
+    Node,
+    PartNode,
+    TableNode,
+    as_input,
+)
 from priorhull.experiment.priors import KnownRows, Prior, SameAs
 from priorhull.reading import limits
 from priorhull.reading.remarks import SOURCE
@@ -68,11 +77,6 @@ _KINDS = keys.kinds_of(NODE_KEYS)
 _NEEDS = {"table": "inputs", "k": "gate", "mission_time": "rate", "unit": "rate", "shape": "rate"}
 _NEEDS |= dict.fromkeys(SERVICE_KEYS, "rate")
 States = Mapping[str, tuple[str, ...]]
-
-
-def as_input(text: str, names: Collection[str]) -> Input:
-    match = re.fullmatch(r"previous\(\s*(.+?)\s*\)", text)
-    return Input(match[1], previous=True) if match and text not in names else Input(text)
 
 
 def read_input(text: str, entry: Entry, names: Collection[str]) -> Input:

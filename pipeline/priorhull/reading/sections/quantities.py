@@ -5,12 +5,11 @@ from dataclasses import replace
 
 from priorhull.errors import shortened
 from priorhull.experiment.data import Seen
-from priorhull.experiment.model import EventSequence, Group, Model, TableNode
+from priorhull.experiment.model import EventSequence, Group, Model, TableNode, as_input
 from priorhull.experiment.outputs import Quantity
 from priorhull.reading import limits
 from priorhull.reading.labels import event_named
 from priorhull.reading.sections.model import in_state
-from priorhull.reading.sections.nodes import as_input
 from priorhull.reading.text.entries import Entry
 
 _QUOTED = r'\s*"(?:[^"]|"")*"\s*'

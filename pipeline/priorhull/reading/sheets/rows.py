@@ -9,7 +9,7 @@ import numpy as np
 
 from priorhull.errors import InputError, shortened, suggestion
 from priorhull.experiment.data import Lifetimes
-from priorhull.reading.sections.nodes import as_input
+from priorhull.experiment.model import as_input
 from priorhull.reading.sheets.body import Body
 from priorhull.reading.sheets.cells import Lines, SheetCells, SheetFile, readings
 from priorhull.reading.sheets.columns import Columns, holds_tallies, read_columns

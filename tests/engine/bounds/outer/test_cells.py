@@ -10,7 +10,7 @@ from priorhull_engine.bounds.outer.cells.coordinates import LogOddsOfBeta, LogOf
 from priorhull_engine.bounds.outer.cells.prior_grids import masses
 from priorhull_engine.bounds.outer.goals import Goal
 from priorhull_engine.bounds.outer.methods.by_cells import Cells
-from priorhull_engine.bounds.outer.methods.protocol import Request, Shared
+from priorhull_engine.bounds.outer.protocol import Request, Shared
 from priorhull_engine.bounds.outer.work import Work
 from tests.differential.comparison import solve
 from tests.models import compiled, pair, tally

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from priorhull_engine.bounds.exact.ranges import Ranges, normal_scores
 from priorhull_engine.bounds.outer.controls import recipes, tightest_controls
 from priorhull_engine.bounds.outer.far_scores import widened
 from priorhull_engine.bounds.outer.goals import Goal, Leaf, is_open
 from priorhull_engine.bounds.outer.pieces import Piece
-from priorhull_engine.bounds.outer.ranges import Ranges, normal_scores
 from priorhull_engine.bounds.outer.tails import tail_bounds
 from priorhull_engine.bounds.outer.tightening import tighten
 from priorhull_engine.compile.tape import Tape

@@ -7,7 +7,7 @@ from scipy import optimize, special
 from priorhull_engine.bounds.outer import prover
 from priorhull_engine.bounds.outer.goals import Basis
 from priorhull_engine.bounds.outer.methods.by_boxes import BoxedDraws
-from priorhull_engine.bounds.outer.methods.protocol import Attempt, Method
+from priorhull_engine.bounds.outer.protocol import Attempt, Method
 from priorhull_engine.bounds.outer.tails import Estimate
 from priorhull_engine.bounds.questions import MEAN
 from tests.differential.comparison import solve

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from priorhull_engine.arrays import Floats
+from priorhull_engine.bounds.exact.ranges import Ranges
 from priorhull_engine.bounds.outer.boxes import BinomialTests
-from priorhull_engine.bounds.outer.ranges import Ranges
 from priorhull_engine.bounds.questions import Questions
 from priorhull_engine.priors.enclosures import Enclosure
 from priorhull_engine.priors.scalar import Scalar

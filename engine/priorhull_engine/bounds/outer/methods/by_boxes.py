@@ -8,14 +8,14 @@ import numpy as np
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.outer.boxes import BoxDraws, BoxEnclosure
 from priorhull_engine.bounds.outer.goals import Basis, Goal
-from priorhull_engine.bounds.outer.methods.protocol import (
+from priorhull_engine.bounds.outer.pieces import Piece
+from priorhull_engine.bounds.outer.protocol import (
     BAND_SIGNS,
     Attempt,
     Method,
     Request,
     Shared,
 )
-from priorhull_engine.bounds.outer.pieces import Piece
 from priorhull_engine.bounds.outer.splitting import Splitter
 from priorhull_engine.bounds.outer.tails import NOTHING, Estimate, quantile_bound
 from priorhull_engine.bounds.plan import PROOF

@@ -15,7 +15,7 @@ from priorhull_engine.bounds.outer.cells.refining import refined
 from priorhull_engine.bounds.outer.cells.unknowns import GriddedUnknown, Knots, as_unknown
 from priorhull_engine.bounds.outer.goals import Basis, Goal
 from priorhull_engine.bounds.outer.methods.by_mixture import tested_mixture
-from priorhull_engine.bounds.outer.methods.protocol import Attempt, Method, Request
+from priorhull_engine.bounds.outer.protocol import Attempt, Method, Request
 from priorhull_engine.bounds.outer.tails import Estimate
 from priorhull_engine.bounds.outer.tilts import is_smooth
 from priorhull_engine.bounds.outer.work import BLOCK_WORK

@@ -10,15 +10,15 @@ from priorhull_engine.bounds.exact.closed_forms import ScaledShare, scaled_share
 from priorhull_engine.bounds.outer import mixtures
 from priorhull_engine.bounds.outer.drawn_tails import FIRST_PASS, PASSES, DrawnTails
 from priorhull_engine.bounds.outer.goals import Basis, Goal
-from priorhull_engine.bounds.outer.methods.protocol import (
+from priorhull_engine.bounds.outer.mixtures import Mixture, Weighted
+from priorhull_engine.bounds.outer.pieces import Piece
+from priorhull_engine.bounds.outer.protocol import (
     BAND_SIGNS,
     Attempt,
     Method,
     Request,
     Shared,
 )
-from priorhull_engine.bounds.outer.mixtures import Mixture, Weighted
-from priorhull_engine.bounds.outer.pieces import Piece
 from priorhull_engine.bounds.outer.shares import ShareTails
 from priorhull_engine.bounds.outer.work import BLOCK_WORK
 from priorhull_engine.bounds.plan import PROOF

@@ -14,8 +14,8 @@ import numpy as np
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.outer.goals import GROWTH, Basis, Goal
 from priorhull_engine.bounds.outer.methods.by_tilts import kept_runs
-from priorhull_engine.bounds.outer.methods.protocol import Attempt, Method, Request
 from priorhull_engine.bounds.outer.pieces import Piece
+from priorhull_engine.bounds.outer.protocol import Attempt, Method, Request
 from priorhull_engine.bounds.outer.reweighted import Weighted, reweighted_bound
 from priorhull_engine.bounds.outer.tails import ERRORS, NOTHING, Estimate
 from priorhull_engine.bounds.outer.tilts import Tilts

@@ -6,7 +6,7 @@ import numpy as np
 
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.outer.goals import Basis, Goal
-from priorhull_engine.bounds.outer.methods.protocol import (
+from priorhull_engine.bounds.outer.protocol import (
     BAND_SIGNS,
     Attempt,
     Method,

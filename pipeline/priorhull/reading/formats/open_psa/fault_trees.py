@@ -28,7 +28,7 @@ def _iff(element: Element, inputs: list[Entry]) -> Spec:
     return odd_number_true if len(inputs) % 2 else _not(odd_number_true)
 
 
-def read_open_psa(roots: list[Element], mission_time: float | None, warnings: list[str]) -> Parts:
+def read_open_psa(roots: list[Element], mission_time: float | None) -> Parts:
     definitions = Definitions(roots)
     reconcile(definitions)
     reader = _Reader(definitions, mission_time)
