@@ -176,24 +176,28 @@ def _tighten(plan: Plan, runner: Runner, goals: list[Progress], budget: float) -
 
 
 def search_pieces(prover: Prover, place: Place, attained: Sequence[float], starts: Any) -> Any:
-    found = prover.searcher.beyond(*place, np.array(attained), np.array(starts))
-    return [] if found is None else [found.tolist()]
+    better = prover.searcher.beyond(*place, np.array(attained), np.array(starts))
+    return [] if better is None else [better.tolist()]
 
 
 def _search(plan: Plan, runner: Runner, goals: list[Progress]) -> list[list[float]]:
     """Priors that pass the attained ones, from the pieces that may hold such."""
     calls = []
-    for each in goals:
-        goal, highest = each.goal, sorted(each.leaves, key=lambda leaf: -leaf.value)
+    for progress in goals:
+        goal, highest = progress.goal, sorted(progress.leaves, key=lambda leaf: -leaf.value)
         beyond = (e.prior for e in highest if e.prior and e.value > goal.attained + goal.noise)
         starts = [list(e) for e in dict.fromkeys(map(tuple, beyond)) if list(e) != goal.prior]
-        if starts and plan.settings.refine and (each.rounds or each.rank != _OTHER):
+        if starts and plan.settings.refine and (progress.rounds or progress.rank != _OTHER):
             calls.append(
-                (each.place, goal.prior, starts[: _CANDIDATES if each.rank != _OTHER else 1])
+                (
+                    progress.place,
+                    goal.prior,
+                    starts[: _CANDIDATES if progress.rank != _OTHER else 1],
+                )
             )
     work = 1e9 * cost.search_seconds(plan) / 3
     return [
-        hyper for found in runner.prove("pieces", search_pieces, calls, work) for hyper in found
+        hyper for answer in runner.prove("pieces", search_pieces, calls, work) for hyper in answer
     ]
 
 
@@ -251,17 +255,24 @@ def prove(
             )
             rank = _REQUIRED if is_required else _HEADLINE if k in first else _OTHER
             goals.append(Progress(place, goal, rank))
-    groups = [own for k in unproved if (own := [each for each in goals if each.goal.question == k])]
-    calls, work = [([e.goal for e in own],) for own in groups], 1e9 * cost.enclosure_seconds(plan)
-    for own, leaves in zip(
+    groups = [
+        of_question
+        for k in unproved
+        if (of_question := [each for each in goals if each.goal.question == k])
+    ]
+    calls, work = (
+        [([e.goal for e in of_question],) for of_question in groups],
+        1e9 * cost.enclosure_seconds(plan),
+    )
+    for of_question, leaves in zip(
         groups, runner.prove("enclosure", tightening.enclose, calls, work), strict=True
     ):
-        for each, leaf in zip(own, leaves, strict=True):
+        for each, leaf in zip(of_question, leaves, strict=True):
             each.leaves = [Leaf(*leaf)]
     if effort.budget:
         _tighten(plan, runner, goals, effort.budget)
-        if found := _search(plan, runner, goals):
-            further = runner.sample_found(np.unique(found, axis=0))
+        if better := _search(plan, runner, goals):
+            further = runner.sample_found(np.unique(better, axis=0))
             envelope = envelope.merge(_with_far_tails(plan, further, runner))
     limits = {progress.place: _limit(plan, progress) for progress in goals}
     return envelope, Proof(limits, _bands(plan, envelope, runner, goals))

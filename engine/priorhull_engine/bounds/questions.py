@@ -75,14 +75,14 @@ class Questions:
         self.levels = np.union1d(_BAND_LEVELS, [self.tail, 1 - self.tail, *one_sided])
 
         direct = [b for b in range(blocks) if not problem.sampled[b]]
-        self.features = [(b, each) for b in direct for each in problem.blocks[b].features]
-        inputs = [*problem.inputs, *(each.node for _, each in self.features)]
+        self.features = [(b, feature) for b in direct for feature in problem.blocks[b].features]
+        inputs = [*problem.inputs, *(feature.node for _, feature in self.features)]
         self._feature_values = problem.tape.program(inputs[len(problem.inputs) :], problem.inputs)
         self.feature_owner = np.array([*problem.owner, *(b for b, _ in self.features)], dtype=int)
         self.by_features = problem.tape.program(nodes, inputs)
         curved = self.by_features.dependence(self.feature_owner, blocks)[1]
         known = ~problem.sampled & np.array(
-            [each.is_variate for each in problem.blocks], dtype=bool
+            [block.is_variate for block in problem.blocks], dtype=bool
         )
         for part in problem.parts:
             known[list(part.blocks)] = part.conjugate
@@ -104,15 +104,15 @@ class Questions:
 
     def watch(self, x: Floats) -> Floats:
         """The quantities whose draws must reach the ESS."""
-        mirrors = np.array([each.mirror for each in self.asked], dtype=bool)
+        mirrors = np.array([question.mirror for question in self.asked], dtype=bool)
         return self.values(x)[:, self.used.any(axis=1) & ~mirrors]
 
     def own_means(self, hyper: Floats) -> Floats:
         """The means of the inputs of `by_features`, under the own posteriors."""
         problem, axes = self.problem, self.problem.priors.block_spans
-        own = np.where(problem.vanished(hyper), 0.0, problem.own_means(hyper))
+        block_means = np.where(problem.vanished(hyper), 0.0, problem.own_means(hyper))
         means = [e.mean(problem.blocks[k], hyper[:, axes[k]]) for k, e in self.features if e.mean]
-        return np.column_stack([own, *means])
+        return np.column_stack([block_means, *means])
 
     def exact_means(self, hyper: Floats) -> Floats:
         """For each prior and question; right only where `exact_mean`."""

@@ -78,7 +78,7 @@ class QuantityBounds:
 
     @property
     def estimated(self) -> bool:
-        return not any(math.isnan(each.value + each.error) for each in self.ends)
+        return not any(math.isnan(end.value + end.error) for end in self.ends)
 
     @property
     def _gaps(self) -> list[float]:
@@ -211,11 +211,11 @@ def _limits(plan: Plan, envelope: Envelope, proof: Proof, question: int) -> list
     if not plan.questions.asked[question].mirror:
         return [proof.limits.get(place) for place in plan.questions.ends(question)]
     other = quantity_bounds(plan, envelope, plan.questions.complement[question], proof)
-    ends = (each.outer for each in (*other.mean[::-1], *other.interval[::-1]))
+    ends = (end.outer for end in (*other.mean[::-1], *other.interval[::-1]))
     # Subtracting from 1 keeps no relative precision, so each moves outwards by its rounding.
     return [
-        each._replace(value=float(np.clip(1 - each.value + SIGNS[k % 2] * ROUNDING, 0, 1)))
-        for k, each in enumerate(ends)
+        end._replace(value=float(np.clip(1 - end.value + SIGNS[k % 2] * ROUNDING, 0, 1)))
+        for k, end in enumerate(ends)
     ]
 
 
@@ -273,7 +273,7 @@ def _heavy_tailed(low: Bound, high: Bound, curves: Floats) -> bool:
     reaches = -curves[LOWEST, 0], curves[HIGHEST, -1]  # the outermost quantiles
     distances = (high, high.value - reaches[0]), (low, reaches[1] - low.value)
     noisy = (e for e in distances if abs(e[1]) > AGREEMENT * abs(e[0].value) and e[0].error)
-    return any(each.error * math.sqrt(_FEWEST_IN_A_TAIL) > far for each, far in noisy)
+    return any(end.error * math.sqrt(_FEWEST_IN_A_TAIL) > far for end, far in noisy)
 
 
 def quantity_bounds(
@@ -319,7 +319,7 @@ def median_bounds(plan: Plan, envelope: Envelope, question: int) -> Ends:
         _within_range(plan, question, _bound(plan, envelope, statistic, e))
         for e in (LOWEST, HIGHEST)
     )
-    low, high = (_with_search_error(each, is_chance) for each in ends)
+    low, high = (_with_search_error(end, is_chance) for end in ends)
     return low, high
 
 
@@ -375,12 +375,12 @@ def outer_band(
     if bounds.contradicted:
         return np.array([np.zeros(len(x)), np.ones(len(x))])
     if mirror:  # P(1 - f <= x) = 1 - P(f < 1 - x)
-        before, after = (np.searchsorted(known, 1 - x + each) for each in (-ROUNDING, ROUNDING))
+        before, after = (np.searchsorted(known, 1 - x + nudge) for nudge in (-ROUNDING, ROUNDING))
         lower, upper = 1 - np.append(upper, 1.0)[after], 1 - np.append(0.0, lower)[before]
     elif not len(known):
         lower, upper = np.zeros(len(x)), np.ones(len(x))
     # A bound on a quantile is one on the CDF too, and is often tighter than the first enclosure.
-    (first, last), tail = (each.outer for each in bounds.interval), plan.questions.tail
+    (first, last), tail = (end.outer for end in bounds.interval), plan.questions.tail
     upper = np.where(x < first.value - ERRORS * first.error, np.minimum(upper, tail), upper)
     lower = np.where(x >= last.value + ERRORS * last.error, np.maximum(lower, 1 - tail), lower)
     return np.array([np.minimum(lower, attained[LOWEST]), np.maximum(upper, attained[HIGHEST])])

@@ -77,7 +77,7 @@ class Network:
             if index in held and index not in copies:
                 copies[index] = self.add(certain(held[index], variable.states))
             elif index not in copies:
-                inputs = tuple(copies[each] for each in variable.inputs)
+                inputs = tuple(copies[source] for source in variable.inputs)
                 changed = inputs != variable.inputs
                 copies[index] = self.add(replace(variable, inputs=inputs)) if changed else index
         return copies[end]
@@ -97,7 +97,7 @@ class Network:
 
     def _known(self, graph: Graph, seen: Event) -> list[KnownFactor] | None:
         """Its factors, if it has nothing but tables of known chances, and some with inputs."""
-        found = []
+        factors = []
         for index, variable in graph.items():
             if isinstance(variable, Gate) or len(set(variable.inputs)) < len(variable.inputs):
                 return None
@@ -105,8 +105,8 @@ class Network:
                 kept = self._numbers[index] = variable, self.tape.numbers(variable.rows)
             if kept[1] is None:
                 return None
-            found.append(given(KnownFactor((*variable.inputs, index), kept[1]), seen))
-        return found if len(found) > 1 else None
+            factors.append(given(KnownFactor((*variable.inputs, index), kept[1]), seen))
+        return factors if len(factors) > 1 else None
 
     def solve_known(self, ends: Collection[int]) -> None:
         """The marginals of many variables at once, where all behind them is known."""
@@ -119,7 +119,7 @@ class Network:
     def _by_tables(self, graph: Graph, event: Event, held: Event) -> int | None:
         """By summing out one variable after another. None where a diagram may do better."""
         seen = {**{i: state for i, state in held.items() if i in graph}, **event}
-        tables = [each for each in graph.values() if isinstance(each, Table)]
+        tables = [entry for entry in graph.values() if isinstance(entry, Table)]
         if factors := self._known(graph, seen):
             if len(event) == 1 and not held:
                 self.solve_known(event.keys())  # for its other states, and its causes
@@ -136,7 +136,7 @@ class Network:
             need = f"over {limit:,} steps for one chance, since some of its tables are unknown"
         if (
             len(tables) == len(graph)
-            and sum(each.rows.size for each in tables) > _MOST_IN_A_DIAGRAM
+            and sum(entry.rows.size for entry in tables) > _MOST_IN_A_DIAGRAM
         ):
             raise TooLargeError(f"it needs {need}")
         return None
@@ -175,7 +175,7 @@ class Network:
     ) -> Graph:
         """With each independent module solved and made a root. If `brief`, large ones stay."""
         graph = rewritten(folded(graph, ends), ends)
-        for index in [each for each in find_modules(graph, ends) if graph[each].inputs]:
+        for index in [module for module in find_modules(graph, ends) if graph[module].inputs]:
             if index not in solved or index < 0:
                 states = graph[index].states
                 events = [{index: state} for state in range(states if states > 2 else 1)]
@@ -233,8 +233,8 @@ class Network:
             with suppress(UnfinishedError):
                 logic, diagram = self.flat_diagram([end], brief=True)
                 if len(diagram) < _MOST_FOR_TRENDS and not any(logic.tied):
-                    shown = {logic.choices[x].owner: each for x, each in trends(diagram).items()}
-                    found = {index: each or shown.get(index, 1) for index, each in found.items()}
+                    shown = {logic.choices[x].owner: sign for x, sign in trends(diagram).items()}
+                    found = {index: sign or shown.get(index, 1) for index, sign in found.items()}
         return found
 
     def _direction(self, variable: Variable, place: int) -> int:

@@ -57,7 +57,7 @@ class Drivers:
         if target.kind in AVERAGES:
             ends = [compiler.system(target.subject).variable]
         else:
-            ends = [each.variable for each in compiler.plant.terms(target)]
+            ends = [term.variable for term in compiler.plant.terms(target)]
         causes, switches = ancestry(circuit.network.variables, ends, {}), circuit.switches or {}
         needed = [each for each in folded(causes, ends) if each in switches]
         self.names = [circuit.events[each] for each in needed]
@@ -180,14 +180,16 @@ def _minimal_sets(analysis: Analysis, target: Quantity) -> MinimalSets:
     circuit, terms = analysis.circuit, analysis.compiler.plant.terms(target)
     network, weights = circuit.network, list(dict.fromkeys(e.weight for e in terms))
     ends = [network.gate([e.variable for e in terms if e.weight == w], 1) for w in weights]
-    members = {each for each in circuit.events if network.variables[each].inputs}  # of joint groups
-    cut = {each: Table((), network.variables[each].rows[0]) for each in members}  # type: ignore[union-attr]
-    for each in ancestry(network.variables, ends, cut).values():
-        if each.states != 2 or (isinstance(each, Table) and each.inputs):
+    members = {
+        index for index in circuit.events if network.variables[index].inputs
+    }  # of joint groups
+    cut = {index: Table((), network.variables[index].rows[0]) for index in members}  # type: ignore[union-attr]
+    for variable in ancestry(network.variables, ends, cut).values():
+        if variable.states != 2 or (isinstance(variable, Table) and variable.inputs):
             cause = f"{target.name} depends on a table, or on a node with more than two states."
             raise InputError(f"outputs.cut_sets: {cause} Cut sets are for gates and their events.")
     logic, diagram = network.flat_diagram(ends, members)
-    return MinimalSets(minimal_sets(diagram), weights, [each.owner for each in logic.choices])
+    return MinimalSets(minimal_sets(diagram), weights, [choice.owner for choice in logic.choices])
 
 
 @lru_cache(1)

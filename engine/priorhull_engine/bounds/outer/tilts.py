@@ -53,18 +53,18 @@ class _Cell(NamedTuple):
     def tails(self, x: Floats) -> tuple[Floats, Floats]:
         """Bounds on P(y > x), as in `tail_bounds`."""
         misses, count = np.searchsorted(self.y, x, side="right"), len(self.y)
-        found = []
+        by_corner = []
         for tilt in self.tilts:
             scale = np.exp(-from_the_bottom(tilt)[misses] / np.maximum(misses, 1))
             hits, squares = (scale**k * from_the_top(np.exp(k * tilt))[misses] for k in (1, 2))
             squares += hits**2 * tilt.var() / np.maximum(misses, 1)  # the noise of T0
             size = np.full(len(x), count * self.worth)
-            found.append(tail_bounds(hits, misses * 1.0, squares / self.worth, size))
-        values, safes = np.max(found, axis=0)
+            by_corner.append(tail_bounds(hits, misses * 1.0, squares / self.worth, size))
+        values, safes = np.max(by_corner, axis=0)
         return values, safes
 
     def mean(self) -> Estimate:
-        y, count, found = self.y, len(self.y), []
+        y, count, by_corner = self.y, len(self.y), []
         below = np.arange(count) * y - from_the_bottom(y)[:-1]  # the sum of (mu - y)+, at each y
         for tilt in self.tilts:
             weights = np.exp(tilt)
@@ -79,8 +79,8 @@ class _Cell(NamedTuple):
             gains = terms[y > y[k]]
             enough = gains.sum() ** 2 >= FEWEST_HITS * (gains @ gains) > 0
             error = terms.std() / math.sqrt(count * self.worth) if enough else np.inf
-            found.append((y[k], y[k] + ERRORS * error))
-        return Estimate(*np.max(found, axis=0).tolist())
+            by_corner.append((y[k], y[k] + ERRORS * error))
+        return Estimate(*np.max(by_corner, axis=0).tolist())
 
 
 def is_smooth(problem: Problem, relevant: Flags) -> bool:
@@ -160,16 +160,16 @@ class Tilts:
 
     def _tilts(self, cell: Piece) -> tuple[Floats, list[tuple[int, Floats]]]:
         """The central prior, and for each free block the tilts [corner, statistic]."""
-        hyper, found = self._plan.problem.priors.centre.copy(), []
+        hyper, steps = self._plan.problem.priors.centre.copy(), []
         for index in map(int, self._free):
             block = cell.block(index)
             assert isinstance(block, Tiltable)
-            own = hyper[self._plan.problem.priors.block_spans[index]]
-            own[:], grid = (space := PriorSet([block])).centre, space.grid(2)
-            found.append(
-                (index, block.natural(grid.points(np.arange(grid.size))) - block.natural(own))
+            of_block = hyper[self._plan.problem.priors.block_spans[index]]
+            of_block[:], grid = (space := PriorSet([block])).centre, space.grid(2)
+            steps.append(
+                (index, block.natural(grid.points(np.arange(grid.size))) - block.natural(of_block))
             )
-        return hyper, found
+        return hyper, steps
 
     def _is_light(self, cell: Piece) -> bool:
         hyper, tilts = self._tilts(cell)
@@ -188,8 +188,8 @@ class Tilts:
         self.work += _TABLE_WORK * len(plan.guide.tables)
 
         def run() -> Floats:
-            draws, found = plan.guide.run(hyper, count, (plan.settings.seed, PROOF))
-            return draws.x if converged(found, count / 2) else np.full(draws.x.shape, np.nan)
+            draws, diagnostics = plan.guide.run(hyper, count, (plan.settings.seed, PROOF))
+            return draws.x if converged(diagnostics, count / 2) else np.full(draws.x.shape, np.nan)
 
         return self._runs.get((hyper.tobytes(), count), run)
 
@@ -242,14 +242,14 @@ class Tilts:
 
     @np.errstate(all="ignore")
     def mean(self, piece: Piece, sign: float, count: int) -> Estimate:
-        found = [each.mean() if each else NOTHING for each in self.cells(piece, sign, count)]
-        return Estimate(*np.max(found, axis=0).tolist())
+        by_cell = [cell.mean() if cell else NOTHING for cell in self.cells(piece, sign, count)]
+        return Estimate(*np.max(by_cell, axis=0).tolist())
 
     @np.errstate(all="ignore")
     def tails(self, piece: Piece, sign: float, count: int, x: Floats | None) -> Floats:
         """[the values x, bounds on P(y > x), their safe values]. With no `x`, at upper draws."""
         cells = self.cells(piece, sign, count)
-        whole = [each for each in cells if each]
+        whole = [part for part in cells if part]
         if len(whole) < len(cells):
             return np.array(
                 [[np.inf] if x is None else x, *np.ones((2, 1 if x is None else len(x)))]
@@ -257,4 +257,4 @@ class Tilts:
         if x is None:
             fewest = min(len(cell.y) for cell in whole)  # chains can give more draws than asked
             x = np.max([cell.y[-fewest:] for cell in whole], axis=0)
-        return np.vstack([x, np.max([each.tails(x) for each in whole], axis=0)])
+        return np.vstack([x, np.max([part.tails(x) for part in whole], axis=0)])
