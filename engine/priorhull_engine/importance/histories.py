@@ -50,7 +50,7 @@ def _predictive(
     others: int,
     is_lowest: bool,
 ) -> Floats | None:
-    """For each event of a type, after so many failures, if all `others` of the events passed."""
+    """For each event of a type, after so many failures, and with up to so many `others` passed."""
     block = problem.blocks[index]
     if isinstance(block, Gamma):
         exposure = block.exposure + ((failures + others) * missions[index] if is_lowest else 0.0)
@@ -68,9 +68,10 @@ def histories(
     missions: Mapping[int, float],
     most: float,
 ) -> Histories | None:
-    """At `most` about so many.
+    """Predictive ranges, for no more than about `most` histories. None if a type has no range.
 
-    `ends` are the ranges of the own means, [side, (fails, works) of each variable].
+    `ends` are the ranges of the means given each block's own data, [side, (fails, works) of each
+    variable].
     `types` has for each shared block its variables from the top down, with their chances' nodes.
     `missions` has the longest time over which each shared rate is taken.
     """
@@ -91,6 +92,7 @@ def histories(
         ]
         failed += [min(place + 1, count - 1) for place in range(len(typed), count)]
         known = [history.count(index) for history in typed]
+        # The fewest and the most failures of this type that each history allows.
         spans = [*zip(known, known, strict=True), *((0, total) for total in totals)]
         for above, variable in enumerate(events):
             after[variable] = failed

@@ -6,7 +6,7 @@ relative precision.
 
 With perfect tests, its chance of being down rises with its rate lambda, at every age. Let it work
 just after a test with the chance W. A time s later it works with the chance w = W a + (1 - W) b,
-where a = exp(-lambda s), and b is the mean of exp(-lambda (s - U)) over the repair times U below s.
+where a = exp(-lambda s), and b = E[exp(-lambda (s - U)); U < s] for an exponential repair time U.
 With D = -lambda d / d lambda,
 
     D w = (a - b) D W + W D a + (1 - W) D b.
@@ -65,7 +65,7 @@ class Imperfections:
 
 
 def _noting_pair(states: States) -> States:
-    """After a perfect test only two states are left, whose chances sum to 1."""
+    """Where only two chances are not 0, as after a perfect test, tell the tape they sum to 1."""
     states[0].tape.pair([chance.node for chance in states if chance.node != ZERO])
     return states
 
@@ -130,6 +130,7 @@ class PeriodicTest(Maintained):
 
     @property
     def repair_rates(self) -> Sequence[Expression]:
+        """The rate of failure in a test is among them, since it too makes the curve steep."""
         return (self.repair, self.flaws.rate_in_test)
 
     @property
@@ -286,4 +287,5 @@ class PeriodicTest(Maintained):
         flaws = self.flaws
         is_perfect = not flaws.duration and all(chance.node == ZERO for chance in flaws.mishaps)
         others = (value.trend for value in (self.repair, flaws.rate_in_test, *flaws.mishaps))
+        # It is shown to rise with the rate only if tests are perfect. times(0) leaves a trend open.
         return self.rate.trend.times(int(is_perfect)) | reduce(Trend.__or__, others).times(0)

@@ -39,7 +39,7 @@ class Uniformisation:
         self._lasts = np.concatenate([generator.targets, states])
 
     def _terms(self, age: float) -> float:
-        """With known rates, no more than it takes until every state but the last two is empty."""
+        """With known rates, no more than it takes until only the two absorbing states are left."""
         generator = self._generator
         terms = generator.chain.depth + _beyond(self._fastest * age)
         if not isinstance(generator.arithmetic, InNumbers):
@@ -71,6 +71,7 @@ class Uniformisation:
         weights = np.exp(xlogy(counts, mean) - mean - gammaln(counts + 1))
         weights[-1] = pdtrc(terms - 2, mean)
         summaries = np.concatenate(self._summaries[:terms])
-        factors = np.repeat(arithmetic.constants(weights / weights.sum()), 3)
-        totals = arithmetic.sums(np.tile(np.arange(3), terms), summaries, factors, 3)
+        fields = len(Transient._fields)
+        factors = np.repeat(arithmetic.constants(weights / weights.sum()), fields)
+        totals = arithmetic.sums(np.tile(np.arange(fields), terms), summaries, factors, fields)
         return Transient(*arithmetic.expressions(totals))

@@ -47,10 +47,13 @@ class Preposterior:
         return outcomes, counts / _OUTCOMES
 
     def expected_width(self, events: Sequence[int], tests: int) -> float:
-        """`events` are the tape nodes of a test's possible results."""
+        """E[highest upper end - lowest lower end] over the runs' priors, with no new search.
+
+        The results are drawn from the central predictive. `events` are their nodes on the tape.
+        """
         problem = self._plan.problem
         program = problem.tape.program(events, problem.inputs)
-        if not (program.dependence(problem.owner, len(problem.blocks))[0] & self._used).any():
+        if not (program.dependence(problem.owner, len(problem.blocks)) & self._used).any():
             return self.width
         outcomes, chances = self._outcomes(program(problem.values(self._centre)), tests)
         ends = np.empty((len(outcomes), len(self._runs), 2))

@@ -84,13 +84,15 @@ def _mean(draws: Weighted) -> Estimate:
     trials = _trial_values(y)
     groups = _Groups(y, trials)
     losses = trials * groups.below(weights) - groups.below(weights * y)
-    bounds = []
+    all_hold, bounds = np.ones(len(trials), dtype=bool), []
     for tilt in tilts:
         tilted = weights * np.exp(tilt)
         moment = weights * tilt
         centres = (trials * groups.below(moment) - groups.below(moment * y)) / losses
         gains = groups.above(tilted * y) - trials * groups.above(tilted)
-        if not (holds := (gains * np.exp(-centres) <= losses) & (losses > 0)).any():
+        holds = (gains * np.exp(-centres) <= losses) & (losses > 0)
+        all_hold &= holds
+        if not all_hold.any():
             return NOTHING
         first = int(holds.argmax())
         mu, centre = trials[first], centres[first]
@@ -100,7 +102,9 @@ def _mean(draws: Weighted) -> Estimate:
         is_enough = upper.sum() ** 2 >= FEWEST_HITS * (upper @ upper) > 0
         error = math.sqrt((lower @ lower + upper @ upper) / worth) / len(y)
         bounds.append((mu, mu + ERRORS * error if is_enough else np.inf))
-    return Estimate(*np.max(bounds, axis=0).tolist())
+    highest, limit = np.max(bounds, axis=0).tolist()
+    common = float(trials[all_hold.argmax()])  # convexity needs one mu for all corners
+    return Estimate(common, limit + common - highest)
 
 
 @np.errstate(all="ignore")

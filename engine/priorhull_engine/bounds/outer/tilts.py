@@ -1,12 +1,12 @@
 """Outer bounds from draws at the centres of small cells of a piece, for any smooth posterior.
 
 Within a cell, each prior is the central one tilted by exp(d . T), where T are the sufficient
-statistics and d lies in the hull of the corners' tilts. Split g - mu into its positive and negative
+statistics and d lies in the hull of the corners' tilts. Split y - mu into its positive and negative
 parts. By Jensen's inequality, with T0 the mean of T under the negative part,
 
-    E[(g - mu)- exp(d . (T - T0))] >= E[(g - mu)-].
+    E[(y - mu)- exp(d . (T - T0))] >= E[(y - mu)-].
 
-So no prior's mean of g exceeds mu if  E[(g - mu)+ exp(d . (T - T0))] <= E[(g - mu)-].  The left
+So no prior's mean of y exceeds mu if  E[(y - mu)+ exp(d . (T - T0))] <= E[(y - mu)-].  The left
 side is convex in d, so the corners settle that. The slack falls with the square of a cell's size.
 """
 
@@ -48,39 +48,50 @@ class _Cell(NamedTuple):
 
     y: Floats
     tilts: Floats
-    worth: float  # the ESS of each draw
+    ess_per_draw: float
 
     def tails(self, x: Floats) -> tuple[Floats, Floats]:
-        """Bounds on P(y > x), as in `tail_bounds`."""
+        """Bounds A / (A + m) on P(y > x), and their upper limits as in `tail_bounds`.
+
+        m counts the draws with y <= x, and A sums exp(d . (T - T0)) over the others.
+        """
         misses, count = np.searchsorted(self.y, x, side="right"), len(self.y)
         by_corner = []
         for tilt in self.tilts:
             scale = np.exp(-from_the_bottom(tilt)[misses] / np.maximum(misses, 1))
             hits, squares = (scale**k * from_the_top(np.exp(k * tilt))[misses] for k in (1, 2))
-            squares += hits**2 * tilt.var() / np.maximum(misses, 1)  # the noise of T0
-            size = np.full(len(x), count * self.worth)
-            by_corner.append(tail_bounds(hits, misses * 1.0, squares / self.worth, size))
+            squares += hits**2 * tilt.var() / np.maximum(misses, 1)  # T0's noise, roughly
+            size = np.full(len(x), count * self.ess_per_draw)
+            by_corner.append(tail_bounds(hits, misses * 1.0, squares / self.ess_per_draw, size))
         values, safes = np.max(by_corner, axis=0)
         return values, safes
 
     def mean(self) -> Estimate:
-        y, count, by_corner = self.y, len(self.y), []
+        """The least draw mu at which all corners meet the module's inequality, and its limit."""
+        y, count = self.y, len(self.y)
+        if y[0] == y[-1]:
+            return Estimate(float(y[0]), float(y[0]))
         below = np.arange(count) * y - from_the_bottom(y)[:-1]  # the sum of (mu - y)+, at each y
+        all_hold, by_corner = np.ones(count, dtype=bool), []
         for tilt in self.tilts:
             weights = np.exp(tilt)
-            centre = (y * from_the_bottom(tilt)[:-1] - from_the_bottom(y * tilt)[:-1]) / below
+            at_t0 = (y * from_the_bottom(tilt)[:-1] - from_the_bottom(y * tilt)[:-1]) / below
             above = from_the_top(y * weights)[:-1] - y * from_the_top(weights)[:-1]
-            if not (holds := (above * np.exp(-centre) <= below) & (below > 0)).any():
-                return Estimate(float(y[0]), float(y[0])) if y[0] == y[-1] else NOTHING
+            holds = (above * np.exp(-at_t0) <= below) & (below > 0)
+            all_hold &= holds
+            if not all_hold.any():
+                return NOTHING
             k = int(holds.argmax())
-            terms = (y - y[k]) * np.where(
-                y > y[k], weights * np.exp(-centre[k]), tilt - centre[k] + 1
-            )
+            # Each draw's influence on above - below. Below mu, it also moves T0.
+            factors = np.where(y > y[k], weights * np.exp(-at_t0[k]), tilt - at_t0[k] + 1)
+            terms = (y - y[k]) * factors
             gains = terms[y > y[k]]
             enough = gains.sum() ** 2 >= FEWEST_HITS * (gains @ gains) > 0
-            error = terms.std() / math.sqrt(count * self.worth) if enough else np.inf
+            error = terms.std() / math.sqrt(count * self.ess_per_draw) if enough else np.inf
             by_corner.append((y[k], y[k] + ERRORS * error))
-        return Estimate(*np.max(by_corner, axis=0).tolist())
+        highest, limit = np.max(by_corner, axis=0).tolist()
+        common = float(y[all_hold.argmax()])  # convexity needs one mu for all corners
+        return Estimate(common, limit + common - highest)
 
 
 def is_smooth(problem: Problem, relevant: Flags) -> bool:
