@@ -104,7 +104,11 @@ def trial(seed, level=0, spoil=0.0):
             if passes(goal, bound, reference, values):
                 result.faults.append(f"{name}: {goal.kind} {goal.sign:+g} passes {bound}")
         mean, error = reference.mean(values)
-        own = statistic_at(site, Statistic(question, MEAN), hyper)
-        if abs(own - mean) > ERRORS * error + 0.02 * min(mean, 1 - mean) + 1e-4 * goal.near:
+        if not site.study.can_climb:
+            continue  # its stages have a wider set of priors, and give only outer bounds
+        reported = computed.computed(plan.questions, question, site, hyper)
+        place = plan.questions.statistics.index(Statistic(question, MEAN))
+        own = reported.values[place]  # NaN where the mesh knows that draws must serve
+        if abs(own - mean) > ERRORS * np.hypot(error, reported.errors[place]) + 1e-4 * goal.near:
             result.faults.append(f"{name}: the mean on the mesh is {own}, and not {mean}")
     return result

@@ -15,7 +15,7 @@ from priorhull_engine.stages.study import Marginal, Objective, Site
 # stated error is half of it, and no less than this share, since the change may be 0 by chance.
 _ERROR_SHARE, _LEAST_ERROR = 0.5, 1e-4
 _RESOLVED = 0.02  # a value with a larger relative error is left to the draws
-_FIRST_CELLS = 6  # of a mesh. They are so wide that a quantile among them says little
+_FIRST_CELLS = 4  # of the coarse mesh. They are so wide that a quantile among them says little
 
 
 class Computed(NamedTuple):
@@ -60,7 +60,7 @@ def computed(questions: Questions, question: int, site: Site, hyper: Floats) -> 
     """
     study = site.study
     statistics = questions.statistics
-    coarse, fine = (study.marginal(mesh, hyper, site.branch) for mesh in (study.coarse, study.fine))
+    coarse, fine = (study.marginal(mesh, hyper, site.branch) for mesh in (study.halved, study.fine))
 
     def with_errors(rough: Floats, values: Floats, places: Floats) -> tuple[Floats, Floats]:
         """`places` are the chances that the mesh must resolve for them."""

@@ -171,7 +171,11 @@ class TreePart:
         return lru_cache(_MESHES_KEPT)(lambda chances: self._last_values(np.frombuffer(chances)))
 
     def _last_values(self, chances: Floats) -> Floats:
-        """The last values of the unknown that give at most these chances."""
+        """The last values of the unknown that give at most these chances, and less than 1.
+
+        A chance that is capped stays at 1 from there on, and the last cell's steps must end there.
+        """
+        chances = np.minimum(chances, np.nextafter(1.0, 0.0))
         chance = self.chance
         assert chance
         low, high = (np.full(len(chances), end) for end in self.family.support)
@@ -202,7 +206,8 @@ class TreePart:
         low, high = (
             tails.reshape(len(a), -1, steps) * heights for tails in (above[:, 1:], above[:, :-1])
         )
-        low[:, mesh[1:] >= most, -1] = 0.0
+        # A bound does not trust a chance that rounds to its greatest value. An estimate may.
+        low[:, mesh[1:] > most if steps == _TRAPEZOID_STEPS else mesh[1:] >= most, -1] = 0.0
         return low.sum(axis=2), high.sum(axis=2)
 
     def about_its_ramps(self, shapes: Floats, mesh: Floats) -> Floats:

@@ -207,3 +207,12 @@ class Meshes:
         return GateGrid(
             branch.formula or branch.fails, [self.of(k) for k in branch.inputs], self.of(index)
         )
+
+
+class HalvedMeshes(Meshes):
+    """Every other point, in the tails too, so that no cell's error hides from the comparison."""
+
+    def _mesh(self, index: int) -> Floats:
+        mesh = super()._mesh(index)
+        branch = self.tree[index]
+        return np.append(mesh[:-2:2], 1.0) if branch.inputs or branch.part else mesh

@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from priorhull_engine.arrays import Floats
-from priorhull_engine.stages.meshes import Guesses, Meshes
+from priorhull_engine.stages.meshes import Guesses, HalvedMeshes, Meshes
 from priorhull_engine.stages.posterior import Climb, TreePosteriors, above, quantiles
 from priorhull_engine.stages.prior_grid import PriorGrid
 from priorhull_engine.stages.spine import spine
 from priorhull_engine.stages.tree import Tree
 
-# Points of a mesh, and of a vote's grid. The search only ranks priors. The difference between the
-# other two is about three times the error of the finer.
+# Points of a mesh, and of a vote's grid. The search only ranks priors.
 _FOR_THE_SEARCH = (28, 4e4)
 _COARSE = (80, 1e5)
 _FINE = (160, 8e5)
@@ -83,6 +82,11 @@ class TreeStudy:
     @cached_property
     def coarse(self) -> TreePosteriors:
         return TreePosteriors(Meshes(self.guesses, *_COARSE))
+
+    @cached_property
+    def halved(self) -> TreePosteriors:
+        """Its difference from the fine one is about three times the error of that."""
+        return TreePosteriors(HalvedMeshes(self.guesses, *_FINE))
 
     @cached_property
     def fine(self) -> TreePosteriors:
