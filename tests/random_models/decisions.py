@@ -79,4 +79,4 @@ def add_decision(draft: Draft, top: str) -> None:
         draft.outputs["formulas"] = {"Net": f"3 * case(Change,{quantity}) - 2 * {quantity}"}
         name = "formula(Net)"
     draft.outputs["quantities"].append(name)
-    draft.powers[name.partition("@")[0]] = -1 if draft.event_trees and kind != "ratio" else 0
+    draft.powers["formula"] = -1 if draft.event_trees else 0

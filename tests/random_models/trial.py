@@ -51,6 +51,7 @@ class Model:
 
     def scale(self, name: str) -> float | None:
         """What a change of the unit multiplies a quantity by."""
+        name = re.sub(r"^(mean\()?((case|delta)\(Change,)?", "", name)
         starts = [start for start in self.draft.powers if name.startswith(start)]
         power = self.draft.powers[max(starts, key=len)] if starts else 0
         return None if power is None else self.factor**power
@@ -69,7 +70,7 @@ class Model:
             outputs["formulas"] = {name: renamed(text) for name, text in formulas.items()}
         outputs["require"] = []
         for name, relation, limit in self.requirements:
-            scale = self.scale(name.removeprefix("mean(")) if converted else 1
+            scale = self.scale(name) if converted else 1
             outputs["require"].append(f"{renamed(name)} {relation} {limit * scale!r}")
         return outputs
 

@@ -80,7 +80,7 @@ def _tails(draws: Weighted, x: Floats) -> tuple[Floats, Floats]:
 def _mean(draws: Weighted) -> Estimate:
     y, weights, tilts, worth = draws
     if y[0] == y[-1]:
-        return Estimate(float(y[0]), float(y[0]))
+        return NOTHING  # equal draws say nothing of the rare values that they missed
     trials = _trial_values(y)
     groups = _Groups(y, trials)
     losses = trials * groups.below(weights) - groups.below(weights * y)

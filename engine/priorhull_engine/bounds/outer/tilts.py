@@ -70,7 +70,7 @@ class _Cell(NamedTuple):
         """The least draw mu at which all corners meet the module's inequality, and its limit."""
         y, count = self.y, len(self.y)
         if y[0] == y[-1]:
-            return Estimate(float(y[0]), float(y[0]))
+            return NOTHING  # equal draws say nothing of the rare values that they missed
         below = np.arange(count) * y - from_the_bottom(y)[:-1]  # the sum of (mu - y)+, at each y
         all_hold, by_corner = np.ones(count, dtype=bool), []
         for tilt in self.tilts:
