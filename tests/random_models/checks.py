@@ -70,7 +70,9 @@ def converged(result: dict) -> bool:
 
 
 def _mean_is_doubted(result: dict, name: str) -> bool:
-    """The status is 3 where a mean rests on rare draws. A warning names at most five of those."""
+    """Its row is marked where a mean rests on rare draws. A warning names at most five of those."""
+    if result["quantities"][name].get("rare_mean"):
+        return True
     if result["accurate"] or result["quantities"][name]["route"] == "closed form":
         return False
     rare = [text for text in result["warnings"] if "so rare" in text]
