@@ -151,6 +151,8 @@ class Trial:
         try:
             result = solve(experiment)
         except Exception as error:
+            if not isinstance(error.__cause__ or error, Exception):
+                raise error.__cause__ from None  # an interruption, which numba has wrapped
             refused = type(error).__name__ == "InputError"
             text = str(error) if refused else "".join(traceback.format_exception(error)[-3:])
             self._note(run, [Fault(Kind.REFUSED if refused else Kind.CRASH, text)])
