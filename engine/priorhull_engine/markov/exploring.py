@@ -28,7 +28,7 @@ class OpenOrderError(ValueError):
     """What comes next depends on the order of failures, or of claims, at one instant."""
 
 
-class Moves(NamedTuple):
+class Transitions(NamedTuple):
     """Out of the states of one layer. Each field is [move], and `arrivals` is [order, move]."""
 
     sources: Ints
@@ -41,7 +41,7 @@ class Layer(NamedTuple):
     size: int
     arrivals: Ints  # those that lie in it
     states: Ints  # of each of those
-    moves: Moves
+    moves: Transitions
 
 
 class StateSpace(NamedTuple):
@@ -142,7 +142,7 @@ class _Explorer:
         moving = np.concatenate(sources)
         return moving, self._step(states, moving, np.concatenate(parts))[1]
 
-    def _moves(self, states: StateRows) -> Moves:
+    def _moves(self, states: StateRows) -> Transitions:
         """A state in which a triggered part is due has no other moves."""
         hurried, at_once = self._triggered(states)
         has_time = np.ones(states.shape[1], dtype=bool)
@@ -158,7 +158,7 @@ class _Explorer:
         parts = np.concatenate(failing)
         allowed, arrivals = self._step(states, np.concatenate(sources), parts)
         symbols = np.array([element.symbol for element in self._tree.elements])[parts[allowed]]
-        return Moves(
+        return Transitions(
             np.concatenate([hurried, np.concatenate(sources)[allowed]]),
             np.concatenate([np.full(len(hurried), INSTANT), symbols]),
             np.concatenate([np.zeros(len(hurried)), np.concatenate(weights)[allowed]]),

@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import priorhull
-from priorhull.findings.bounds import verdict
+from priorhull.findings.verdicts import verdict
 from priorhull.reading.shipped import examples
 from priorhull_engine.bounds.plan import BOUND
 from tests import oracle

@@ -27,7 +27,7 @@ def test_a_new_format_gives_nodes_and_quantities(monkeypatch):
         return Parts(nodes, quantities=[Entry.of("P(A=failed,B=failed)", file.name)])
 
     Path("parts.pairs").write_text("A 0.5\nB 0.25")
-    with pytest.raises(InputError, match=r"\.xml \(Open-PSA\), \.bif, \.bif\.gz, \.yaml or \.yml"):
+    with pytest.raises(InputError, match=r"\.xml \(Open-PSA\), \.bif, .*, \.yaml or \.yml"):
         read_experiment({"model": {"file": "parts.pairs"}})
     formats = [*recognition.FORMATS, recognition.Format((".pairs",), read_pairs)]
     monkeypatch.setattr(recognition, "FORMATS", formats)

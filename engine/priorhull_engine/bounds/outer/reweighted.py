@@ -30,7 +30,7 @@ from priorhull_engine.tolerances import FEWEST_HITS
 _GROUPS = 2500  # each then holds far less probability than the draws can resolve
 
 
-class Weighted(NamedTuple):
+class WeightedRun(NamedTuple):
     """Draws by rising y. The weights have the mean 1, and each row of tilts the mean 0."""
 
     y: Floats
@@ -58,7 +58,7 @@ def _trial_values(y: Floats) -> Floats:
     return y[np.linspace(0, len(y) - 1, _GROUPS).astype(int)]
 
 
-def _tails(draws: Weighted, x: Floats) -> tuple[Floats, Floats]:
+def _tails(draws: WeightedRun, x: Floats) -> tuple[Floats, Floats]:
     """Bounds on P(y > x), as in `tail_bounds`."""
     y, weights, tilts, worth = draws
     groups = _Groups(y, x)
@@ -77,7 +77,7 @@ def _tails(draws: Weighted, x: Floats) -> tuple[Floats, Floats]:
     return values, safes
 
 
-def _mean(draws: Weighted) -> Estimate:
+def _mean(draws: WeightedRun) -> Estimate:
     y, weights, tilts, worth = draws
     if y[0] == y[-1]:
         return NOTHING  # equal draws say nothing of the rare values that they missed
@@ -108,7 +108,7 @@ def _mean(draws: Weighted) -> Estimate:
 
 
 @np.errstate(all="ignore")
-def reweighted_bound(goal: Goal, draws: Weighted) -> Estimate:
+def reweighted_bound(goal: Goal, draws: WeightedRun) -> Estimate:
     if goal.kind == MEAN:
         # In units of a typical value, no square leaves the doubles.
         unit = float(np.abs(draws.y).mean()) or 1.0

@@ -13,7 +13,7 @@ from priorhull.experiment.time_units import converted
 from priorhull.reading import limits
 from priorhull.reading.labels import event_named
 from priorhull.reading.sections.life_states import (
-    State,
+    UnitState,
     read_state,
     span_at,
     span_between,
@@ -141,7 +141,7 @@ class _LifeSheet:
         cell = self._as_number(role, text)
         return cell.whole() if role == "count" else cell.number(0, limits.AGE)
 
-    def _read_state(self, text: str) -> State:
+    def _read_state(self, text: str) -> UnitState:
         either_way = may_flag_either_state(self._headings["status"])
         failed = items_at(self._beside, "failed", lone=True)
         return read_state(self._cell("status", text), failed, either_way)
@@ -196,8 +196,8 @@ class _LifeSheet:
     def _span(self, texts: Mapping[str, str], row: Entry) -> Span:
         state = self._state(texts["status"]) if "status" in texts else None
         if not self._start:
-            return span_at(self._number("time", texts["time"]), state or State.FAILED, row)
-        if self._start == "inspected" and state == State.SURVIVED:
+            return span_at(self._number("time", texts["time"]), state or UnitState.FAILED, row)
+        if self._start == "inspected" and state == UnitState.SURVIVED:
             return span_at(self._number("time", texts["time"]), state, row)
         read_start = self._number if self._start == "inspected" and state else self._end
         lower = read_start(self._start, texts[self._start])

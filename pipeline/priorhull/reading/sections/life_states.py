@@ -11,7 +11,7 @@ from priorhull.reading.text.entries import Entry
 from priorhull.reading.text.number_text import as_number
 
 
-class State(StrEnum):
+class UnitState(StrEnum):
     FAILED = "failed"
     SURVIVED = "survived"
     LEFT = "left"  # it had failed by its age
@@ -19,15 +19,15 @@ class State(StrEnum):
 
 
 _WORDS = {
-    State.FAILED: "f, failed, failure, fail, event, dead, exact, uncensored",
-    State.SURVIVED: "s, survived, suspended, suspension, censored, c, right censored, running, "
+    UnitState.FAILED: "f, failed, failure, fail, event, dead, exact, uncensored",
+    UnitState.SURVIVED: "s, survived, suspended, suspension, censored, c, right censored, running, "
     "working, operating, alive, right, survivor, unfailed",
-    State.LEFT: "left, left censored",
-    State.INTERVAL: "interval, interval censored",
+    UnitState.LEFT: "left, left censored",
+    UnitState.INTERVAL: "interval, interval censored",
 }
 _STATES = {word: state for state, words in _WORDS.items() for word in words.split(", ")}
-_FLAGS = dict.fromkeys(("1", "true", "yes", "y"), State.FAILED)
-_FLAGS |= dict.fromkeys(("0", "false", "no", "n"), State.SURVIVED)
+_FLAGS = dict.fromkeys(("1", "true", "yes", "y"), UnitState.FAILED)
+_FLAGS |= dict.fromkeys(("0", "false", "no", "n"), UnitState.SURVIVED)
 _USUAL = "failed or survived, F or S, 1 or 0, or TRUE or FALSE"
 
 
@@ -37,17 +37,17 @@ def _key(text: str) -> str:
 
 
 def speaks_of_intervals(status: str) -> bool:
-    return _STATES.get(_key(status)) in (State.LEFT, State.INTERVAL)
+    return _STATES.get(_key(status)) in (UnitState.LEFT, UnitState.INTERVAL)
 
 
-def read_state(cell: Entry, failed: Sequence[Entry], either_way: bool) -> State:
+def read_state(cell: Entry, failed: Sequence[Entry], either_way: bool) -> UnitState:
     """`failed` lists what marks a failure. Without that, a flag under some headings is unclear."""
     key, marks = _key(cell.text()), {_key(mark.text()) for mark in failed}
     if key in marks:
-        return State.FAILED
+        return UnitState.FAILED
     if key in _FLAGS and marks:
         flagged = {_FLAGS[mark] for mark in marks & _FLAGS.keys()}
-        return State.FAILED if _FLAGS[key] in flagged else State.SURVIVED
+        return UnitState.FAILED if _FLAGS[key] in flagged else UnitState.SURVIVED
     if key in _STATES:
         return _STATES[key]
     shown = shortened(cell.text())
@@ -62,34 +62,36 @@ def read_state(cell: Entry, failed: Sequence[Entry], either_way: bool) -> State:
     return _FLAGS[key]
 
 
-def span_at(age: float, state: State, row: Entry) -> Span:
+def span_at(age: float, state: UnitState, row: Entry) -> Span:
     """From one column of ages."""
-    if state == State.INTERVAL:
+    if state == UnitState.INTERVAL:
         raise row.fail("a failure in an interval needs two columns of ages: 'lower' and 'upper'.")
-    if state == State.SURVIVED:
+    if state == UnitState.SURVIVED:
         return age, math.inf
     if not age:
         raise no_lifetime(row)
-    return (0.0 if state == State.LEFT else age), age
+    return (0.0 if state == UnitState.LEFT else age), age
 
 
-def span_between(lower: float | None, upper: float | None, state: State | None, row: Entry) -> Span:
+def span_between(
+    lower: float | None, upper: float | None, state: UnitState | None, row: Entry
+) -> Span:
     """From the two ends of an interval, of which one may be open."""
     if lower is None and upper is None:
         raise row.fail("both ends of the interval are missing.")
     if lower is not None and upper is not None and lower > upper:
         raise row.fail(f"the interval from {lower:g} to {upper:g} runs backwards.")
     if state is None:
-        state = State.SURVIVED if upper is None else State.FAILED
-    if lower is None and state != State.SURVIVED:
+        state = UnitState.SURVIVED if upper is None else UnitState.FAILED
+    if lower is None and state != UnitState.SURVIVED:
         lower = 0.0
-    if state == State.FAILED and upper is None:
+    if state == UnitState.FAILED and upper is None:
         raise row.fail("a failure needs an upper end. For a known age, give it in both columns.")
     if lower is None or upper is None or lower == upper:
-        if state == State.INTERVAL:
+        if state == UnitState.INTERVAL:
             raise row.fail("a failure in an interval needs two different ends.")
         return span_at(upper or lower or 0.0, state, row)
-    if state == State.SURVIVED or (state == State.LEFT and lower):
+    if state == UnitState.SURVIVED or (state == UnitState.LEFT and lower):
         cause = f"this status goes with one age, and the row has both {lower:g} and {upper:g}."
         raise row.fail(f"{cause} If the first is the age at entry, head its column 'entered'.")
     return lower, upper

@@ -16,7 +16,7 @@ from priorhull_engine.bounds.outer.goals import GROWTH, Basis, Goal
 from priorhull_engine.bounds.outer.methods.by_tilts import kept_runs
 from priorhull_engine.bounds.outer.pieces import Piece
 from priorhull_engine.bounds.outer.protocol import Attempt, Method, Request
-from priorhull_engine.bounds.outer.reweighted import Weighted, reweighted_bound
+from priorhull_engine.bounds.outer.reweighted import WeightedRun, reweighted_bound
 from priorhull_engine.bounds.outer.tails import ERRORS, NOTHING, Estimate
 from priorhull_engine.bounds.outer.tilts import Tilts
 from priorhull_engine.bounds.outer.work import BLOCK_WORK
@@ -71,7 +71,7 @@ class _Search:
         corners = tilts.corners(piece, run.x)
         corners -= corners.mean(axis=1, keepdims=True)
         tilts.work += _CORNER_WORK * corners.size
-        draws = Weighted(run.y, weights / weights.mean(), corners, tilts.worth(run.size, run.x))
+        draws = WeightedRun(run.y, weights / weights.mean(), corners, tilts.worth(run.size, run.x))
         estimate = reweighted_bound(goal, draws) if np.isfinite(run.y).all() else NOTHING
         reach = max(estimate.value, estimate.safe - ERRORS * goal.noise)
         spreads = tilts.spreads(piece, run.x)

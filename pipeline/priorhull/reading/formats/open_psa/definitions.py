@@ -47,6 +47,7 @@ _ATTRIBUTES = {
     "system-mission-time": ("unit",),
 }
 _OF_XML = ("xmlns", "schemaLocation", "noNamespaceSchemaLocation")
+_SUBSTITUTIONS = {"type": ("delete-terms", "recovery-rule", "exchange-event")}
 _VALUES = {"role": ("public", "private"), "type": EVENTS, "unit": tuple(UNITS)}
 
 
@@ -203,6 +204,7 @@ class Definitions:
                 if name not in allowed:
                     hint = suggestion(name, allowed) or " This element takes none."
                     element.refuse(f"unknown attribute {shortened(name)}.{hint}")
-                elif name in _VALUES and value.strip() not in _VALUES[name]:
-                    hint = suggestion(value, _VALUES[name])
+                values = _SUBSTITUTIONS if element.tag == "define-substitution" else _VALUES
+                if name in values and value.strip() not in values[name]:
+                    hint = suggestion(value, values[name])
                     element.refuse(f"{shortened(value)} is not a {name} of Open-PSA.{hint}")
