@@ -139,7 +139,8 @@ class Workers(AbstractContextManager["Workers"]):
             return self.name == "inline"
         # Many short rounds, as in a proof, add up: workers start once they would have paid.
         saving = seconds * tasks * self._saved_share(tasks)
-        return saving <= 0 or saving + self._forgone < _START_SECONDS
+        forgone = self._forgone if saving > 0 else 0.0
+        return saving + forgone < _START_SECONDS
 
     def _saved_share(self, tasks: int) -> float:
         """Of the time that so many equal tasks take in this process."""
