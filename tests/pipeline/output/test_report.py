@@ -88,6 +88,7 @@ CASES = {
         ["Failed between 10 and 15. Still working at 12 (1 unit), 20 (3 units).", "Survival"],
     ),
 }
+PAGES_OF_A_PLANT = 400  # a report prints whole, with every sheet of its trees
 A4_WIDTH = 688  # pixels, between the margins
 # Whatever reaches beyond the page, and any text that reaches beyond its picture or its box.
 CUT_OFF = """() => [...document.querySelectorAll('td, th, p, pre, img, svg, text')]
@@ -99,7 +100,7 @@ CUT_OFF = """() => [...document.querySelectorAll('td, th, p, pre, img, svg, text
 }).map(each => each.textContent.slice(0, 80))"""
 
 
-def opened(file):
+def opened(file, most_pages=20):
     """The text of a page that loads cleanly and fits A4, with every section open."""
     with chromium() as page:
         requests, faults = [], []
@@ -113,7 +114,7 @@ def opened(file):
         assert all(widths)
         assert not page.query_selector_all("script, b, i, u, img[src=x], a[href=x]")
         assert page.evaluate("document.documentElement.scrollWidth") <= 1000
-        assert 2 <= page.pdf(prefer_css_page_size=True).count(b"/Type /Page\n") <= 20
+        assert 2 <= page.pdf(prefer_css_page_size=True).count(b"/Type /Page\n") <= most_pages
         targets = "[...document.links].filter(each => !document.querySelector(each.hash)).length"
         assert page.evaluate(targets) == 0
         page.emulate_media(media="print")
@@ -132,7 +133,7 @@ def opened(file):
 def test_the_report_shows_offline_and_prints(name):
     experiment, overrides, expected = CASES[name]
     assert command("report", priorhull.run(experiment, overrides).store, "-o", "r.html").status == 0
-    text = opened("r.html")
+    text = opened("r.html", PAGES_OF_A_PLANT if name == "large" else 20)
     assert [each for each in expected if each not in text] == []
     assert Path("r.html").stat().st_size < 2_000_000
 
@@ -143,7 +144,7 @@ def test_the_report_on_a_plant(shared):
     priorhull.run(file, ["sampler.ess=500", "proof.effort=0", "outputs.importance=CD"]).report(
         "r.html"
     )
-    text = opened("r.html")
+    text = opened("r.html", PAGES_OF_A_PLANT)
     assert ("Event trees" in text, "Index of gates" in text, "not drawn" in text) == (
         True,
         True,
