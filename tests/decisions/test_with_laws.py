@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+import priorhull
 from priorhull.errors import InputError
 from tests.models import compiled, known_values
 
@@ -90,6 +91,13 @@ def test_a_train_that_is_taken_out_leaves_the_average_of_the_other():
     nodes["Top"] = {"gate": "and", "inputs": ["A", "B"]}
     out = value(nodes, {"Out": {"given": {"A": "failed"}}}, "case(Out,unavailability(Top))")
     assert out == pytest.approx(average_down(0.01, 10), rel=1e-5)
+
+
+def test_a_ratio_at_an_age_is_judged_though_it_has_no_value_at_the_age_0():
+    model = {"nodes": {"A": {"rate": 0.1}}, "cases": DOUBLED}
+    outputs = {"ages": [1], "require": ["ratio(Worse,P(A=failed)@1) < 2"]}
+    result = priorhull.run({"model": model, "outputs": outputs}, ["cluster=inline"]).to_dict()
+    assert [judged["verdict"] for judged in result["requirements"].values()] == ["met"]
 
 
 def test_a_case_changes_a_life():

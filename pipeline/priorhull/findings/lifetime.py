@@ -13,6 +13,7 @@ from priorhull.model.analysis import Analysis
 from priorhull.reading.sections.quantities import at_time
 from priorhull.reading.sections.service import has_tests
 
+_MAY_DIVIDE = ("ratio", "formula")  # by a chance that is 0 at the age 0, where a search begins
 _HORIZON = 3  # times the greatest age that was tested or asked about
 # The first round tries evenly spaced ages, and each later one divides the step in which the verdict
 # changed. Together they resolve 1 / (24 * 6 * 6) of the horizon.
@@ -25,8 +26,10 @@ def ageing_requirements(analysis: Analysis) -> list[tuple[int]]:
     ageing = model.ageing and not has_tests(model)  # a search would step over a saw-tooth's peaks
     return [
         (k,)
-        for k, each in requirements
-        if ageing and each.quantities[0].when is not None and each.quantities[0].since is None
+        for k, requirement in requirements
+        for quantity in requirement.quantities[:1]
+        if ageing and quantity.when is not None and quantity.since is None
+        if quantity.kind not in _MAY_DIVIDE
     ]
 
 
