@@ -31,7 +31,8 @@ def changes(case: Case) -> str:
         said.append(f"amends {_some([name for name in case.model.units if name in case.amended])}")
     for factor in dict.fromkeys(case.factors.values()):
         multiplied = [name for name, its_factor in case.factors.items() if its_factor == factor]
-        said.append(f"multiplies {_some(multiplied)} by {factor:g}")
+        labelled = [case.model.labels.get(name, name) for name in multiplied]
+        said.append(f"multiplies {_some(labelled)} by {factor:g}")
     said += [f"holds {name} {nodes[name].states[state]}" for name, state in case.given.items()]
     said += [f"has seen {node} {nodes[node.name].states[state]}" for node, state in case.observed]
     return "; ".join(said) or "changes nothing"
