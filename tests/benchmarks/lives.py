@@ -143,4 +143,5 @@ def whole_commands():
 
 
 if __name__ == "__main__":
-    measure.publish("lives", beside_the_peers(), scaling(), whole_commands())
+    measure.publish("lives", beside_the_peers(), scaling())
+    measure.publish("life commands", whole_commands())
