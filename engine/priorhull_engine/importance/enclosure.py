@@ -37,25 +37,25 @@ _Hold = tuple[Sequence[int], int] | None  # variables, and the side of their nod
 
 @compiled
 def _greatest(rows: Ints, ranges: Floats, after: Ints, leaves: Floats, ratio: float) -> Floats:
-    """N and D [node, history, 2] where N - ratio D is greatest.
+    """N, D and N - ratio D [node, history, 3] where the last is greatest.
 
+    That has a sum of its own, since N and D may round away what tells two choices apart.
     The last two variables mark the `leaves` [leaf, 2]. `ranges` and `after` are of `Histories`.
     """
     of_f, histories = after.shape
-    sums = np.empty((len(rows), histories, 2))
+    sums = np.empty((len(rows), histories, 3))
     for n in range(len(rows)):
         x, low, high = rows[n, VARIABLE], rows[n, LOW], rows[n, HIGH]
         if n <= TRUE or x >= of_f:
             leaf = 0 if n <= TRUE else 2 if x > of_f else 1 if low == FALSE else 3
             sums[n, :, 0] = leaves[leaf, 0]
             sums[n, :, 1] = leaves[leaf, 1]
+            sums[n, :, 2] = leaves[leaf, 0] - ratio * leaves[leaf, 1]
             continue
         for h in range(histories):
             failed = after[x, h]
-            rise_of_n = sums[high, failed, 0] - sums[low, h, 0]
-            rise_of_d = sums[high, failed, 1] - sums[low, h, 1]
-            end = int(rise_of_n > ratio * rise_of_d)
-            for k in range(2):
+            end = int(sums[high, failed, 2] > sums[low, h, 2])
+            for k in range(3):
                 sums[n, h, k] = (
                     ranges[x, h, end, 0] * sums[high, failed, k]
                     + ranges[x, h, end, 1] * sums[low, h, k]
@@ -97,8 +97,8 @@ class ImportanceEnclosure:
     def _sums(self, pair: Diagram, above: Floats, below: Floats, ratio: float) -> Floats:
         leaves = np.column_stack([above, below])
         root_sums = _greatest(pair.rows, *self.histories, leaves, ratio)[pair.roots, 0]
-        gains = root_sums[:, 0] > ratio * root_sums[:, 1]
-        return np.where(gains, self.weights[:, 1], self.weights[:, 0]) @ root_sums
+        gains = root_sums[:, 2] > 0
+        return np.where(gains, self.weights[:, 1], self.weights[:, 0]) @ root_sums[:, :2]
 
     def _highest(self, pair: Diagram | None, above: Floats, below: Floats, start: float) -> float:
         """A value that N / D never passes, from the attained one. NaN if that is out of reach."""
