@@ -18,6 +18,7 @@ LONG += range(1_000_000, 1_000_012)  # with the later kinds too
 LONG += [200_655, 200_668]  # cells with unequal runs; a population in another unit
 LONG += [200_866]  # all its draws of a chance round to 1, though its mean does not
 LONG += [1_000_035]  # a requirement on a ratio at an age
+LONG += [1_000_235]  # types, and the importance of a group
 LONG += [100_566]  # its CDF must stop short of the largest double
 
 
