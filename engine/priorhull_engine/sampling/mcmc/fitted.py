@@ -14,6 +14,7 @@ from priorhull_engine.priors.scalar import Scalar
 from priorhull_engine.priors.uniform import Uniform
 from priorhull_engine.problem import Part, Problem
 from priorhull_engine.sampling.mcmc.chains import CHAINS, Chains
+from priorhull_engine.sampling.mcmc.proposing import ProposingSampler
 from priorhull_engine.sampling.mcmc.resampling import _walk
 
 _FEWEST, _MOST = 3, 8  # numbers. Two are tabulated, and with more a t fits too seldom
@@ -42,21 +43,14 @@ def _kept_share(weights: Floats) -> float:
     return float(weights.mean() ** 2 / np.square(weights).mean())
 
 
-class FittedProposals:
+class FittedProposals(ProposingSampler):
     """Its coordinates are the blocks' columns, but for a uniform's, which is its log odds."""
 
     def __init__(
         self, problem: Problem, part: Part, hyper: Floats, rng: np.random.Generator
     ) -> None:
-        self._part = part
-        self._rng = rng
-        self._in_logs = problem.in_logs[part.columns]
-        spans = problem.priors.block_spans
-        self._blocks = [(problem.blocks[index], hyper[spans[index]]) for index in part.blocks]
-        self._shapes = problem.posterior(hyper)[0][part.columns]
-        self.acceptance = 0.0
-        own_draws = [block.draw(prior, _TRIAL_DRAWS, rng) for block, prior in self._blocks]
-        fits = self._fit(self._coordinates(np.hstack(own_draws))) and self._start()
+        super().__init__(problem, part, hyper, rng)
+        fits = self._fit(self._coordinates(self._block_draws(_TRIAL_DRAWS))) and self._start()
         self._chains = None if fits else Chains(problem, part, hyper, rng)
 
     def _coordinates(self, x: Floats) -> Floats:
@@ -81,7 +75,7 @@ class FittedProposals:
         """log w, but for a constant."""
         by_block = self._columns(points)
         x = np.hstack(by_block)
-        logs = self._part.log_likelihood(np.where(self._in_logs, np.exp(x), x), x)
+        logs = self._log_likelihood(x)
         for (block, prior), columns in zip(self._blocks, by_block, strict=True):
             logs += block.log_density(prior, columns)
         return np.where(np.isfinite(logs), logs - self._log_proposal(points), -np.inf)

@@ -11,6 +11,7 @@ from priorhull_engine.arrays import Floats, Ints
 from priorhull_engine.compile.jit import compiled
 from priorhull_engine.problem import Part, Problem
 from priorhull_engine.sampling.mcmc.chains import CHAINS
+from priorhull_engine.sampling.mcmc.proposing import ProposingSampler
 
 _CELLS = 8_000_000  # proposals times columns, held at once
 _WARM_UP = 200  # proposals for each chain
@@ -26,18 +27,11 @@ def _walk(logs: Floats, slack: Floats) -> Ints:
     return held
 
 
-class Resampling:
+class Resampling(ProposingSampler):
     def __init__(
         self, problem: Problem, part: Part, hyper: Floats, rng: np.random.Generator
     ) -> None:
-        self._part = part
-        self._rng = rng
-        self._in_logs = problem.in_logs[part.columns]
-        self._blocks = [
-            (problem.blocks[b], hyper[problem.priors.block_spans[b]]) for b in part.blocks
-        ]
-        self._shapes = problem.posterior(hyper)[0][part.columns]
-        self.acceptance = 0.0
+        super().__init__(problem, part, hyper, rng)
         self._x = np.zeros((CHAINS, 1, len(part.columns)))
         self._logs = np.full((CHAINS, 1), -np.inf)
         self._steps(_WARM_UP)
@@ -45,13 +39,8 @@ class Resampling:
     @np.errstate(all="ignore")
     def _steps(self, count: int) -> Floats:
         """The next draws [chain, draw, column]. A proposal is taken if log L' - log U > log L."""
-        new = np.hstack(
-            [
-                block.draw(block_hyper, CHAINS * count, self._rng)
-                for block, block_hyper in self._blocks
-            ]
-        )
-        logs = self._part.log_likelihood(np.where(self._in_logs, np.exp(new), new), new)
+        new = self._block_draws(CHAINS * count)
+        logs = self._log_likelihood(new)
         x = np.hstack([self._x, new.reshape(CHAINS, count, -1)])
         logs = np.hstack([self._logs, logs.reshape(CHAINS, count)])
         held = np.array(list(map(_walk, logs, self._rng.standard_exponential(logs.shape))))
