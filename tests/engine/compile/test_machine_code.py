@@ -63,11 +63,14 @@ def test_a_scratch_folder_that_others_can_write_to_is_not_used(monkeypatch, tmp_
     assert (scratch in read, written) == (False, None)
 
 
+def test_the_list_for_the_build_names_compiled_functions():
+    assert [ahead.line(*row) for row in ahead.listed()] == ahead.LIST.read_text().splitlines()
+    assert all(hasattr(function, "compile") for function, _ in ahead.listed())
+
+
 @pytest.mark.long
 def test_the_list_for_the_build_has_all_that_the_main_job_calls(main_numbers):
     lines = ahead.LIST.read_text().splitlines()
-    assert [ahead.line(*each) for each in ahead.listed()] == lines
-    assert all(hasattr(function, "compile") for function, _ in ahead.listed())
     script = (
         "from tests.signatures import *\n"
         f"command('run', 'multistate_idm', *BRIEF, 'store={Path.cwd()}/s')\n"
