@@ -19,6 +19,7 @@ LONG += [200_655, 200_668]  # cells with unequal runs; a population in another u
 LONG += [200_866]  # all its draws of a chance round to 1, though its mean does not
 LONG += [1_000_035]  # a requirement on a ratio at an age
 LONG += [1_000_235]  # types, and the importance of a group
+LONG += [200_172, 200_559]  # heavy tails hide the extreme prior from the search
 LONG += [100_566]  # its CDF must stop short of the largest double
 
 

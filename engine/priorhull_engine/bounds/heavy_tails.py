@@ -3,11 +3,14 @@
 A mean can rest on values so rare that a run sees none of them, and its standard error does not show
 that. At one prior, boxes are points: an importance sample that does reach such values. Where those
 carry more of the mean than the error of a run without them, that sample's estimate is used instead.
+The search was then as blind as the run, so the corners of the set get such a look too.
 """
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -26,8 +29,11 @@ from priorhull_engine.tolerances import FEWEST_HITS
 _UNSEEN_DRAWS = 3  # a run misses values of which it expects so many draws once in 20 times
 _LEAST_ESS = 100  # of an importance sample that is believed
 _MORE_DRAWS = 8  # times those of the first look, for a mean that is estimated again
+_MOST_RIVALS = 16  # corners that are looked at. Each costs about as much as a run
 
 Place = tuple[int, int]  # a question and a side
+Prior = tuple[float, ...]
+Again = tuple[Prior, float, float | None]  # a prior, and its mean with the error of that
 
 
 def doubtful_means(plan: Plan, envelope: Envelope) -> list[Place]:
@@ -71,16 +77,8 @@ def _sample(prover: Prover, question: int, prior: Floats, count: int) -> Floats 
     return sample if believed else None
 
 
-@np.errstate(all="ignore")
-def mean_again(prover: Prover, question: int, prior: Sequence[float]) -> list[float | None]:
-    """Nothing if a run's mean may stand. Else a better one, and its error.
-
-    That error is None if even these draws are too few.
-    """
-    hyper = np.array(prior)
-    ess = prover.plan.settings.ess
-    if (sample := _sample(prover, question, hyper, prover.shared.first_draws)) is None:
-        return []
+def _misses_rare_values(sample: Floats, ess: int) -> bool:
+    """Do the values that a run would not see carry more of the mean than that run's error?"""
     values, ranges, weights = sample
     distances = np.abs(values - values @ weights)
     order = np.argsort(-distances)
@@ -88,33 +86,83 @@ def mean_again(prover: Prover, question: int, prior: Sequence[float]) -> list[fl
     seen = order[len(unseen) :]
     unit = distances[seen[0]] or 1.0  # squares of the values themselves may overflow
     plain_error = unit * math.sqrt((distances[seen] / unit) ** 2 @ weights[seen] / ess)
-    if distances[unseen] @ weights[unseen] <= max(plain_error, ranges @ weights):
-        return []
-    more = _sample(prover, question, hyper, _MORE_DRAWS * prover.shared.first_draws)
-    if more is not None:
-        values, ranges, weights = more
+    return not distances[unseen] @ weights[unseen] <= max(plain_error, ranges @ weights)
+
+
+def _mean(sample: Floats) -> tuple[float, float | None]:
+    """With its error, which is None if even these draws are too few."""
+    values, ranges, weights = sample
     mean = float(values @ weights)
     terms = (values - mean) * weights
     unit = np.abs(terms).max()
     terms /= unit
     gains = terms[terms > 0]
     if gains.sum() ** 2 < FEWEST_HITS * (gains @ gains):
-        return [mean, None]
-    return [mean, float(unit * np.sqrt(terms @ terms) + ranges @ weights)]
+        return mean, None
+    return mean, float(unit * np.sqrt(terms @ terms) + ranges @ weights)
+
+
+def _corners(plan: Plan, question: int) -> list[Prior]:
+    """Of the priors that matter to a question. None, if they are many or were not to be tried."""
+    priors = plan.problem.priors
+    if question in plan.proven or not (plan.settings.refine or plan.grid.size > 1):
+        return []
+    axes = priors.free_axes(plan.questions.relevant[question])
+    if 2 ** len(axes) > _MOST_RIVALS:
+        return []
+    corners = []
+    for ends in itertools.product(*(axis.grid(2) for axis, _ in axes)):
+        corner = priors.centre.copy()
+        for (_, at), end in zip(axes, ends, strict=True):
+            corner[at] = end
+        corners.append(tuple(corner.tolist()))
+    return corners if len(corners) <= _MOST_RIVALS else []
+
+
+def _furthest(
+    priors: Sequence[Prior], sign: float, look: Callable[[Prior], Floats | None]
+) -> Prior:
+    """The first of the priors whose signed mean is highest, of those that have an estimate."""
+
+    def signed_mean(prior: Prior) -> float:
+        sample = look(prior)
+        mean, error = (0.0, None) if sample is None else _mean(sample)
+        return -math.inf if error is None and prior != priors[0] else sign * mean
+
+    return max(priors, key=signed_mean)
+
+
+@np.errstate(all="ignore")
+def means_again(
+    prover: Prover, question: int, ends: Sequence[tuple[int, Sequence[float]]]
+) -> list[Again | None]:
+    """For each side with its prior: None if the run's mean may stand, and else a better one."""
+    first_draws = prover.shared.first_draws
+    look = cache(lambda prior, count=first_draws: _sample(prover, question, np.array(prior), count))
+
+    def again(side: int, held: Prior) -> Again | None:
+        sample = look(held)
+        if sample is None or not _misses_rare_values(sample, prover.plan.settings.ess):
+            return None
+        prior = _furthest([held, *_corners(prover.plan, question)], SIGNS[side], look)
+        more = look(prior, _MORE_DRAWS * first_draws)
+        return prior, *_mean(look(prior) if more is None else more)
+
+    return [again(side, tuple(prior)) for side, prior in ends]
 
 
 def with_means(
-    plan: Plan, envelope: Envelope, places: Sequence[Place], means: Sequence[Sequence[float | None]]
+    plan: Plan, envelope: Envelope, places: Sequence[Place], means: Sequence[Again | None]
 ) -> Envelope:
-    """With the answers of `mean_again`."""
+    """With the answers of `means_again`."""
     values = envelope.values.copy()
     errors = envelope.errors.copy()
+    priors = envelope.priors.copy()
     rare = envelope.rare.copy()
     for (question, side), answer in zip(places, means, strict=True):
         if not answer:
             continue
-        mean, error = answer
-        assert mean is not None
+        prior, mean, error = answer
         changes = [(question, side, mean)]
         twin = plan.questions.complement.get(question)
         if twin is not None and plan.questions.asked[twin].mirror:
@@ -127,4 +175,5 @@ def with_means(
             values[statistic, end] = -np.inf
             values[statistic, end, 0] = SIGNS[end] * value
             errors[statistic, end, 0] = error
-    return replace(envelope, values=values, errors=errors, rare=rare)
+            priors[statistic, end] = prior
+    return replace(envelope, values=values, errors=errors, priors=priors, rare=rare)

@@ -1,8 +1,10 @@
 """The course of a proof: enclose the whole set, tighten by splitting, and search what is left."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, Protocol
 
 import numpy as np
@@ -231,14 +233,14 @@ def _bands(
 
 def _with_far_tails(plan: Plan, envelope: Envelope, runner: Runner) -> Envelope:
     places = heavy_tails.doubtful_means(plan, envelope)
-    calls = [
-        (k, tuple(envelope.priors[plan.questions.first[k], side].tolist())) for k, side in places
-    ]
-    distinct = list(dict.fromkeys(calls))
-    work = 1e9 * cost.enclosure_seconds(plan) / 2
-    answers = runner.prove("far_tails", heavy_tails.mean_again, distinct, work)
-    means = dict(zip(distinct, answers, strict=True))
-    return heavy_tails.with_means(plan, envelope, places, [means[call] for call in calls])
+    ends = defaultdict(list)
+    for question, side in places:
+        ends[question].append(
+            (side, envelope.priors[plan.questions.first[question], side].tolist())
+        )
+    work = 1e9 * cost.enclosure_seconds(plan)
+    answers = runner.prove("far_tails", heavy_tails.means_again, list(ends.items()), work)
+    return heavy_tails.with_means(plan, envelope, places, list(chain.from_iterable(answers)))
 
 
 def prove(

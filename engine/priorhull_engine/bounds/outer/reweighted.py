@@ -97,11 +97,15 @@ def _mean(draws: WeightedRun) -> Estimate:
         first = int(holds.argmax())
         mu, centre = trials[first], centres[first]
         split = np.searchsorted(y, mu, side="right")
-        lower = (y[:split] - mu) * (moment[:split] + (1 - centre) * weights[:split])
-        upper = (y[split:] - mu) * tilted[split:] * math.exp(-centre)
-        is_enough = upper.sum() ** 2 >= FEWEST_HITS * (upper @ upper) > 0
-        error = math.sqrt((lower @ lower + upper @ upper) / worth) / len(y)
-        bounds.append((mu, mu + ERRORS * error if is_enough else np.inf))
+        # Each draw's influence on gains - losses. Below mu, it also moves t0.
+        factors = tilted * math.exp(-centre)
+        factors[:split] = moment[:split] + (1 - centre) * weights[:split]
+        terms = (y - mu) * factors
+        upper = terms[split:]
+        slope = min(float(factors.mean()), 1.0)  # of gains - losses in mu. More earns no credit
+        is_enough = upper.sum() ** 2 >= FEWEST_HITS * (upper @ upper) > 0 and slope > 0
+        error = math.sqrt(terms @ terms / worth) / len(y) / slope if is_enough else np.inf
+        bounds.append((mu, mu + ERRORS * error))
     highest, limit = np.max(bounds, axis=0).tolist()
     common = float(trials[all_hold.argmax()])  # convexity needs one mu for all corners
     return Estimate(common, limit + common - highest)

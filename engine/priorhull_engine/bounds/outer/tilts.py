@@ -87,7 +87,9 @@ class _Cell(NamedTuple):
             terms = (y - y[k]) * factors
             gains = terms[y > y[k]]
             enough = gains.sum() ** 2 >= FEWEST_HITS * (gains @ gains) > 0
-            error = terms.std() / math.sqrt(count * self.ess_per_draw) if enough else np.inf
+            slope = min(float(factors.mean()), 1.0)  # of above - below in mu. More earns no credit
+            error = terms.std() / slope / math.sqrt(count * self.ess_per_draw)
+            error = error if enough and slope > 0 else np.inf
             by_corner.append((y[k], y[k] + ERRORS * error))
         highest, limit = np.max(by_corner, axis=0).tolist()
         common = float(y[all_hold.argmax()])  # convexity needs one mu for all corners
