@@ -20,6 +20,8 @@ LONG += [200_866]  # all its draws of a chance round to 1, though its mean does 
 LONG += [1_000_035]  # a requirement on a ratio at an age
 LONG += [1_000_235]  # types, and the importance of a group
 LONG += [200_172, 200_559]  # heavy tails hide the extreme prior from the search
+LONG += [200_354]  # chains move a normal whose mean is vast
+LONG += [2_000_034]  # a ratio with a finite range has a finite mean
 LONG += [100_566]  # its CDF must stop short of the largest double
 
 

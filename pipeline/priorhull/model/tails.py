@@ -19,9 +19,10 @@ from priorhull.model.estimands import estimand, expression_of
 from priorhull.model.life_tails import life_tail
 from priorhull.model.weibull_priors import WeibullPrior
 from priorhull.reading.sections.dynamic_modules import modules_behind
+from priorhull_engine.bounds.exact.ranges import Ranges
 from priorhull_engine.compile.orders import heaviness
 from priorhull_engine.priors.scalar import Scalar
-from priorhull_engine.priors.tails import LARGEST, LIGHT, Tail
+from priorhull_engine.priors.tails import LARGEST, LIGHT, NEAR_LARGEST, Tail
 from priorhull_engine.problem import Problem
 
 
@@ -105,7 +106,12 @@ class Tails:
             inner = expression_of(compiler, operand).node
             is_chance = estimand(compiler.model, operand).is_chance
             known[inner] = LIGHT if is_chance else self.of(operand, inner, compiler)
-        return known.get(node) or Tail(self._followed([node], self._rates | known)[node])
+        tail = known.get(node) or Tail(self._followed([node], self._rates | known)[node])
+        return LIGHT if tail == LIGHT or self._is_bounded(node) else tail
+
+    def _is_bounded(self, node: int) -> bool:
+        """For all values of the unknowns, as a ratio is whose divisor stays away from 0."""
+        return bool((np.abs(Ranges(self._problem, [node]).whole()) < NEAR_LARGEST).all())
 
     def of(self, quantity: Quantity, node: int, compiler: Compiler | None = None) -> Tail:
         """`compiler` is that of a case, if the quantity is asked in one."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from priorhull_engine.arrays import Floats, Ints
 from priorhull_engine.compile.jit import kernel
-from priorhull_engine.priors.block import DIRICHLET, NORMAL
+from priorhull_engine.priors.block import DIRICHLET
 from priorhull_engine.problem import Part, Problem
 from priorhull_engine.sampling.mcmc.gibbs import gibbs_step
 from priorhull_engine.sampling.mcmc.hamiltonian import FAR_TAIL, hamiltonian_step
@@ -114,7 +114,7 @@ class Chains:
         self._target = target = target_of(problem, part, hyper)
         means = problem.own_means(hyper)[part.columns]
         owner = owners(target)
-        self._normal = target.variates[owner] == NORMAL
+        self._normal = ~target.shaped
         self.modes = ModeFinder(problem, part, hyper, rng).modes()
         self._states = [self._start(part, means, chain) for chain in range(CHAINS)]
         is_sparse = ~self._normal & (self._states[0].a < SPARSE_SHAPE)

@@ -183,7 +183,7 @@ def hamiltonian_step(
     step *= 1 - _JITTER + 2 * _JITTER * rng.random()
     for k in range(len(state.x)):
         stays = state.a[k] >= RIGID_SHAPE or (state.a[k] < SPARSE_SHAPE and y[k] < FAR_TAIL)
-        stride[k] = 0.0 if stays else step * scales[k]
+        stride[k] = 0.0 if stays and target.shaped[k] else step * scales[k]
         momentum[k] = rng.standard_normal() if stride[k] else 0.0
     steps = 1 + int(rng.random() * min(_LONGEST_PATH / step, _MOST_STEPS))
     refinement = 1
@@ -193,7 +193,7 @@ def hamiltonian_step(
         gain = leapfrog(target, state, ROW.start, steps, refinement)
     in_tail = False
     for k in range(len(state.x)):
-        moved_sparse = stride[k] > 0 and state.a[k] < SPARSE_SHAPE
+        moved_sparse = stride[k] > 0 and target.shaped[k] and state.a[k] < SPARSE_SHAPE
         in_tail |= moved_sparse and state.work[ROW.position, k] < FAR_TAIL
     chance = 0.0 if np.isnan(gain) else math.exp(min(gain, 0.0))
     taken = not in_tail and rng.random() < chance

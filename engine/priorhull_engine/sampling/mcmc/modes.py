@@ -90,7 +90,8 @@ def _ascend(target: Target, state: State, loose: Flags, rng: np.random.Generator
             elif gradient[k] and not target.degenerate[k]:
                 sign = 1.0 if gradient[k] > 0 else -1.0
                 turned = sign * signs[k] < 0
-                depth = max(_TAIL_START - y[k], 0.0) * (state.a[k] < SPARSE_SHAPE)
+                is_sparse = target.shaped[k] and state.a[k] < SPARSE_SHAPE
+                depth = max(_TAIL_START - y[k], 0.0) * is_sparse
                 growth = 0.5 if turned else _GROWTH if signs[k] else 1.0
                 steps[k] = min(steps[k] * growth, _LONGEST_STEP + _TAIL_PACE * depth)
                 last_finite[k] = y[k]
@@ -122,8 +123,7 @@ def log_rates(target: Target) -> Floats:
 
 def rigid_blocks(target: Target, state: State) -> Flags:
     """Those with a shape so vast that their log density is mostly rounding."""
-    shaped = target.variates[owners(target)] != NORMAL
-    return np.logical_or.reduceat(shaped & (state.a >= RIGID_SHAPE), target.starts)
+    return np.logical_or.reduceat(target.shaped & (state.a >= RIGID_SHAPE), target.starts)
 
 
 _Variates = tuple[Floats, Floats]  # parameters by column, like `Target.a` and `Target.b`
@@ -191,7 +191,7 @@ class ModeFinder:
     def _flattened(self, blocks: Flags) -> float:
         """Climb from the means with these blocks' priors flat. Returns the log likelihood."""
         a, b = self._own
-        normal = self._variates == NORMAL
+        normal = ~self._target.shaped
         flat = blocks[self._owner] & self._chances & ~self._target.degenerate
         loose = flat & normal
         flat = flat & ~normal
@@ -227,7 +227,7 @@ class ModeFinder:
         but keep at least half of their own posterior's precision.
         """
         a, b = self._own
-        normal = self._variates == NORMAL
+        normal = ~self._target.shaped
         simplex = self._variates == DIRICHLET
         lone = np.flatnonzero(~simplex)
         rows = np.tile(v, (1 + len(lone), 1))

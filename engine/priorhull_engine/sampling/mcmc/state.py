@@ -57,6 +57,7 @@ class Target(NamedTuple):
     table_of: Ints  # by block, or -1
     a: Floats  # by column: the shapes, or the means, of the own posteriors' variates
     b: Floats  # their rates, or their standard deviations
+    shaped: Flags  # by column: is `a` a shape? A normal's mean has a unit, so meets no threshold
     rare: Ints  # the slots of the tests that most need an explanation
     degenerate: Flags  # `Problem.degenerate`
     gathered: Ints  # the chances of the conjugate blocks, which are drawn together
@@ -185,6 +186,7 @@ def target_of(problem: Problem, part: Part, hyper: Floats) -> Target:
         *(part.densities.outputs, part.density_weights),
         *(starts, starts + sizes, variates, part.conjugate, b[starts] * nested),
         *(np.reshape(tables, (-1, len(SCORES))), table_of, a, b),
+        np.repeat(variates != NORMAL, widths),
         _rare_tests(part, problem.own_means(hyper)[part.columns]),
         problem.degenerate(hyper)[part.columns],
         *(
@@ -208,14 +210,13 @@ def as_draws(target: Target, x: Floats) -> Floats:
 
 def state_at(target: Target, part: Part, means: Floats, rng: np.random.Generator) -> State:
     width = len(means)
-    normal = target.variates[owners(target)] == NORMAL
     v = part.terms.blank.copy()
     a = target.a.copy()
     v[:width] = means
     for block in np.flatnonzero(target.strength):
         start, stop = target.starts[block], target.stops[block]
         a[start:stop] += target.strength[block] * means[stop : 2 * stop - start]
-    x = np.where(normal, a, np.log(np.where(means > 0, means, 1)))
+    x = np.where(target.shaped, np.log(np.where(means > 0, means, 1)), a)
     paths = np.zeros((max(len(part.terms.outputs), _RARE_TESTS), width), dtype=np.int64)
     tally = np.zeros(len(v), dtype=np.int64)
     work = np.zeros((ROW.gathered + 3, len(v)))
