@@ -1,7 +1,7 @@
 """A program run on a batch of draws at once. Values are [slot, lane], with a draw in each lane.
 
 A step is then a few vector instructions. They do the same arithmetic as `forward` and `backward`,
-in the same order, so the results are the same to the last bit.
+in the same order. So the results are the same to the last bit, but for the exponentials of `rows`.
 """
 
 from typing import Any
@@ -14,6 +14,7 @@ from numba.extending import intrinsic
 from priorhull_engine.arrays import Floats, Ints
 from priorhull_engine.compile.instructions import MIX, RATIO, apply, derivatives
 from priorhull_engine.compile.jit import compiled, kernel
+from priorhull_engine.compile.rows import apply_to_row
 
 WIDE = 32  # lanes, where slots are used again and so are few
 NARROW = 8  # where every slot is kept. Each is then one line of the processor's cache
@@ -84,8 +85,7 @@ def in_lanes(packed: Ints, fixed: Floats, slots: int, outputs: Ints, inputs: Flo
                 for lane in range(WIDE):
                     v[at, lane] = v[a, lane] / v[b, lane]
             else:
-                for lane in range(used):
-                    v[at, lane] = apply(packed[i, 0], v[a, lane], v[b, lane])
+                apply_to_row(packed[i, 0], v[a, :used], v[at, :used])
         batch_result = result[first:]
         for j in range(len(outputs)):
             row = v[outputs[j]]

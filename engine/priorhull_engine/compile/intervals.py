@@ -14,8 +14,9 @@ import numpy as np
 
 from priorhull_engine.arrays import Flags, Floats, Ints
 from priorhull_engine.compile.instructions import MIX, RATIO, apply
-from priorhull_engine.compile.jit import compiled
+from priorhull_engine.compile.jit import compiled, inlined
 from priorhull_engine.compile.program import Program, reuse_slots
+from priorhull_engine.compile.rows import apply_to_row
 from priorhull_engine.compile.tape import ZERO, Tape
 from priorhull_engine.tolerances import ROUNDING
 
@@ -70,32 +71,31 @@ def _mark_signed(code: Ints, bounded: Flags) -> None:
             bounded[base + i] = 0 <= least <= 1 and 0 <= most <= 1
 
 
-@compiled
+@inlined
+def _times(a: float, b: float) -> float:
+    """0 even beside an infinite end, which no value reaches."""
+    return 0.0 if (a == 0) | (b == 0) else a * b
+
+
+@inlined
 def _product(a_low: float, a_high: float, b_low: float, b_high: float) -> tuple[float, float]:
-    least, most = math.inf, -math.inf
-    for a in (a_low, a_high):
-        for b in (b_low, b_high):
-            value = 0.0 if a == 0 or b == 0 else a * b
-            least, most = min(least, value), max(most, value)
-    return least, most
+    first, second = _times(a_low, b_low), _times(a_low, b_high)
+    third, fourth = _times(a_high, b_low), _times(a_high, b_high)
+    return min(first, second, third, fourth), max(first, second, third, fourth)
 
 
-@compiled
-def _step(operation: int, low: Floats, high: Floats) -> tuple[float, float]:
-    """On the ranges of its four operands. Every operation on one operand is monotone."""
-    if operation == _SIGNED:
-        first = _product(low[0], high[0], low[1], high[1])
-        second = _product(low[2], high[2], low[3], high[3])
-        least, most = first[0] + second[0], first[1] + second[1]
-    elif operation == RATIO and low[1] >= 0:
-        least = low[0] / (high[1] if low[0] >= 0 else low[1])
-        most = high[0] / (low[1] if high[0] >= 0 else high[1])
-        least = 0.0 if low[0] == 0 else least
-    elif operation == RATIO:
-        least, most = -math.inf, math.inf
-    else:
-        ends = apply(operation, low[0], 0.0), apply(operation, high[0], 0.0)
-        least, most = min(ends), max(ends)
+@inlined
+def _quotient(a_low: float, a_high: float, b_low: float, b_high: float) -> tuple[float, float]:
+    if not b_low >= 0:
+        return -math.inf, math.inf
+    least = a_low / (b_high if a_low >= 0 else b_low)
+    most = a_high / (b_low if a_high >= 0 else b_high)
+    return 0.0 if a_low == 0 else least, most
+
+
+@inlined
+def _defined(least: float, most: float) -> tuple[float, float]:
+    """An end with no value, such as infinity less infinity, bounds nothing."""
     return -math.inf if math.isnan(least) else least, math.inf if math.isnan(most) else most
 
 
@@ -108,8 +108,7 @@ def _run(
     low = np.zeros((slots, _LANES))
     high = np.zeros((slots, _LANES))
     result = np.empty((2, len(outputs), draws))
-    operand_low = np.empty(4)
-    operand_high = np.empty(4)
+    least, most = np.empty(_LANES), np.empty(_LANES)  # apart from the operands, for vector steps
     for j in range(len(fixed)):
         for k in range(_LANES):
             low[j, k] = high[j, k] = fixed[j]
@@ -135,12 +134,23 @@ def _run(
                     one = high[a, k] * high[b, k] + max(low[c, k], _UNDER - high[a, k]) * high[d, k]
                     other = max(low[a, k], _UNDER - high[c, k]) * high[b, k]
                     high[at, k] = max(one, other + high[c, k] * high[d, k])
-            else:
+            elif packed[i, 0] == _SIGNED:
+                for k in range(_LANES):
+                    left = _product(low[a, k], high[a, k], low[b, k], high[b, k])
+                    right = _product(low[c, k], high[c, k], low[d, k], high[d, k])
+                    least[k], most[k] = _defined(left[0] + right[0], left[1] + right[1])
+                for k in range(_LANES):
+                    low[at, k], high[at, k] = least[k], most[k]
+            elif packed[i, 0] == RATIO:
                 for k in range(used):
-                    for j in range(4):
-                        operand_low[j] = low[packed[i, j + 1], k]
-                        operand_high[j] = high[packed[i, j + 1], k]
-                    low[at, k], high[at, k] = _step(packed[i, 0], operand_low, operand_high)
+                    ends = _quotient(low[a, k], high[a, k], low[b, k], high[b, k])
+                    low[at, k], high[at, k] = _defined(*ends)
+            else:  # every operation on one operand is monotone
+                apply_to_row(packed[i, 0], low[a, :used], least[:used])
+                apply_to_row(packed[i, 0], high[a, :used], most[:used])
+                for k in range(used):
+                    one, other = least[k], most[k]
+                    low[at, k], high[at, k] = _defined(min(one, other), max(one, other))
         for j in range(len(outputs)):
             for k in range(used):
                 result[0, j, first + k] = low[outputs[j], k]

@@ -45,7 +45,7 @@ _as_double = _reinterpreted(types.uint64, types.float64)
 
 
 @fused
-def _series(x: float, c: Any) -> float:
+def series(x: float, c: Any) -> float:
     """Horner's rule in x^2, twice over, which halves the chain of dependent steps."""
     square = x * x
     first = c[0]
@@ -64,7 +64,7 @@ def log(x: float) -> float:
     k = _as_double((bits >> _U(52)) | _TWO_52_BITS) - (2.0**52 + 1023)
     m = _as_double((bits & _FRACTION_BITS) + _ROOT_HALF_BITS)
     s = (m - 1) / (m + 1)
-    return k * _LOG_2_HIGH + (s * _series(s * s, _ATANH) + k * _LOG_2_LOW)
+    return k * _LOG_2_HIGH + (s * series(s * s, _ATANH) + k * _LOG_2_LOW)
 
 
 @fused
@@ -73,7 +73,7 @@ def exp(x: float) -> float:
     rounded = x * (1 / math.log(2)) + _ROUNDER
     k = rounded - _ROUNDER
     power = _as_double((_as_bits(rounded) + _U(1023)) << _U(52))
-    return power * _series(x - k * _LOG_2_HIGH - k * _LOG_2_LOW, _EXP)
+    return power * series(x - k * _LOG_2_HIGH - k * _LOG_2_LOW, _EXP)
 
 
 @fused
@@ -86,8 +86,8 @@ def vanishing_exp(x: float) -> float:
 def on_circle(u: float) -> tuple[float, float]:
     """The cosine and sine of 2 pi (u - 1/2), by doubling a quarter of that angle twice."""
     angle = (u - 0.5) * (math.pi / 2)
-    c = _series(angle * angle, _COSINE)
-    s = angle * _series(angle * angle, _SINE)
+    c = series(angle * angle, _COSINE)
+    s = angle * series(angle * angle, _SINE)
     c, s = (c - s) * (c + s), 2 * c * s
     return (c - s) * (c + s), 2 * c * s
 

@@ -43,13 +43,15 @@ def tail_bounds(
 
 
 def from_the_top(values: Floats) -> Floats:
-    """Sums of `values[k:]`, for k up to their number."""
-    return np.append(values[::-1].cumsum()[::-1], 0.0)
+    """Sums of `values[..., k:]`, for k up to their number."""
+    return from_the_bottom(values[..., ::-1])[..., ::-1]
 
 
 def from_the_bottom(values: Floats) -> Floats:
-    """Sums of `values[:k]`."""
-    return np.append(0.0, values.cumsum())
+    """Sums of `values[..., :k]`."""
+    sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values, axis=-1, out=sums[..., 1:])
+    return sums
 
 
 def quantile_bound(points: Floats, tails: tuple[Floats, Floats], tail: float) -> Estimate:

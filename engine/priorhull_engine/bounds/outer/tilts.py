@@ -11,28 +11,24 @@ side is convex in d, so the corners settle that. The slack falls with the square
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Hashable
+from itertools import starmap
+from typing import Any, TypeVar
 
 import numpy as np
+from cachetools import LRUCache
 
 from priorhull_engine.arrays import Flags, Floats
 from priorhull_engine.bounds import cost
 from priorhull_engine.bounds.outer.pieces import Piece
-from priorhull_engine.bounds.outer.tails import (
-    ERRORS,
-    NOTHING,
-    Estimate,
-    from_the_bottom,
-    from_the_top,
-    tail_bounds,
-)
-from priorhull_engine.bounds.plan import BOUND, PROOF, Plan
+from priorhull_engine.bounds.outer.protocol import Shared
+from priorhull_engine.bounds.outer.reweighted import WeightedRun
+from priorhull_engine.bounds.plan import BOUND, PROOF
 from priorhull_engine.kept import MOST_BYTES, Kept
 from priorhull_engine.priors.block import Tiltable
 from priorhull_engine.priors.space import PriorSet
 from priorhull_engine.problem import Problem
 from priorhull_engine.sampling.runs import converged
-from priorhull_engine.tolerances import FEWEST_HITS
 
 _MOST_AXES, _MOST_CELLS, _MOST_CHAINED_CELLS = 6, 128, 16
 _WIDEST_TILT = 1.0  # the variance of d . T. Beyond it, weights are too uneven to trust
@@ -41,59 +37,24 @@ _TIE = 0.1  # so that an axis far from 0 gets its turn
 _CELL_WORK = 150.0  # for each draw and corner
 _TABLE_WORK = 3e7  # of tabulating a posterior, however few draws are made
 _SPREAD_DRAWS = 500  # enough to choose an axis
+_MOST_FACTS = 10_000  # about cells, each a few numbers
+
+Fact = TypeVar("Fact")
 
 
-class _Cell(NamedTuple):
-    """Draws by rising y, with d . T for each corner [corner, draw], less its mean."""
+class _Memory:
+    """What the questions and the goals of a plan would each work out again."""
 
-    y: Floats
-    tilts: Floats
-    ess_per_draw: float
+    def __init__(self, _: Shared) -> None:
+        self.runs = Kept[Floats]()
+        self.facts = LRUCache[Hashable, Any](_MOST_FACTS)
+        self.last_sorted = LRUCache[Hashable, Any](1)
 
-    def tails(self, x: Floats) -> tuple[Floats, Floats]:
-        """Bounds A / (A + m) on P(y > x), and their upper limits as in `tail_bounds`.
 
-        m counts the draws with y <= x, and A sums exp(d . (T - T0)) over the others.
-        """
-        misses, count = np.searchsorted(self.y, x, side="right"), len(self.y)
-        by_corner = []
-        for tilt in self.tilts:
-            scale = np.exp(-from_the_bottom(tilt)[misses] / np.maximum(misses, 1))
-            hits, squares = (scale**k * from_the_top(np.exp(k * tilt))[misses] for k in (1, 2))
-            squares += hits**2 * tilt.var() / np.maximum(misses, 1)  # T0's noise, roughly
-            size = np.full(len(x), count * self.ess_per_draw)
-            by_corner.append(tail_bounds(hits, misses * 1.0, squares / self.ess_per_draw, size))
-        values, safes = np.max(by_corner, axis=0)
-        return values, safes
-
-    def mean(self) -> Estimate:
-        """The least draw mu at which all corners meet the module's inequality, and its limit."""
-        y, count = self.y, len(self.y)
-        if y[0] == y[-1]:
-            return NOTHING  # equal draws say nothing of the rare values that they missed
-        below = np.arange(count) * y - from_the_bottom(y)[:-1]  # the sum of (mu - y)+, at each y
-        all_hold, by_corner = np.ones(count, dtype=bool), []
-        for tilt in self.tilts:
-            weights = np.exp(tilt)
-            at_t0 = (y * from_the_bottom(tilt)[:-1] - from_the_bottom(y * tilt)[:-1]) / below
-            above = from_the_top(y * weights)[:-1] - y * from_the_top(weights)[:-1]
-            holds = (above * np.exp(-at_t0) <= below) & (below > 0)
-            all_hold &= holds
-            if not all_hold.any():
-                return NOTHING
-            k = int(holds.argmax())
-            # Each draw's influence on above - below. Below mu, it also moves T0.
-            factors = np.where(y > y[k], weights * np.exp(-at_t0[k]), tilt - at_t0[k] + 1)
-            terms = (y - y[k]) * factors
-            gains = terms[y > y[k]]
-            enough = gains.sum() ** 2 >= FEWEST_HITS * (gains @ gains) > 0
-            slope = min(float(factors.mean()), 1.0)  # of above - below in mu. More earns no credit
-            error = terms.std() / slope / math.sqrt(count * self.ess_per_draw)
-            error = error if enough and slope > 0 else np.inf
-            by_corner.append((y[k], y[k] + ERRORS * error))
-        highest, limit = np.max(by_corner, axis=0).tolist()
-        common = float(y[all_hold.argmax()])  # convexity needs one mu for all corners
-        return Estimate(common, limit + common - highest)
+def _remembered(memory: LRUCache[Hashable, Any], key: Hashable, make: Callable[[], Fact]) -> Fact:
+    if key not in memory:
+        memory[key] = make()
+    return memory[key]
 
 
 def is_smooth(problem: Problem, relevant: Flags) -> bool:
@@ -107,10 +68,13 @@ def is_smooth(problem: Problem, relevant: Flags) -> bool:
 
 
 class Tilts:
-    """For one question. Runs are kept in `runs`, for the other questions."""
+    """For one question. Its count of `work` is as if nothing were remembered."""
 
-    def __init__(self, plan: Plan, question: int, runs: Kept[Floats]) -> None:
-        self._plan, self._question, self._runs, problem = plan, question, runs, plan.problem
+    def __init__(self, shared: Shared, question: int) -> None:
+        self._plan = plan = shared.plan
+        self._question = question
+        self._memory = shared.cache(_Memory)
+        problem = plan.problem
         self._relevant = plan.questions.relevant[question]
         self._free = [b for b in np.flatnonzero(self._relevant) if problem.blocks[b].free]
         self._program = problem.tape.program([plan.questions.asked[question].node], problem.inputs)
@@ -171,8 +135,14 @@ class Tilts:
         """The ESS of each draw of a run."""
         return 1.0 if self._plan.guide.independent else count / 2 / len(x)
 
+    def _key(self, cell: Piece, *more: Hashable) -> Hashable:
+        return self._relevant.tobytes(), cell.low.tobytes(), cell.high.tobytes(), *more
+
     def _tilts(self, cell: Piece) -> tuple[Floats, list[tuple[int, Floats]]]:
         """The central prior, and for each free block the tilts [corner, statistic]."""
+        return _remembered(self._memory.facts, self._key(cell), lambda: self._new_tilts(cell))
+
+    def _new_tilts(self, cell: Piece) -> tuple[Floats, list[tuple[int, Floats]]]:
         hyper, steps = self._plan.problem.priors.centre.copy(), []
         for index in map(int, self._free):
             block = cell.block(index)
@@ -185,14 +155,17 @@ class Tilts:
         return hyper, steps
 
     def _is_light(self, cell: Piece) -> bool:
+        """Have the weights that lead to its corners enough moments?"""
         hyper, tilts = self._tilts(cell)
-        for index, tilt in tilts:
+
+        def is_proper(index: int, tilt: Floats) -> bool:
             block = cell.block(index)
             assert isinstance(block, Tiltable)
             natural = block.natural(hyper[self._plan.problem.priors.block_spans[index]])
-            if not block.is_proper(natural + _MOMENT * tilt).all():
-                return False
-        return True
+            return bool(block.is_proper(natural + _MOMENT * tilt).all())
+
+        key = self._key(cell, "is light")
+        return _remembered(self._memory.facts, key, lambda: all(starmap(is_proper, tilts)))
 
     def draws(self, cell: Piece, count: int) -> Floats:
         """At its centre. They are NaN if the run did not converge."""
@@ -204,23 +177,26 @@ class Tilts:
             draws, diagnostics = plan.guide.run(hyper, count, (plan.settings.seed, PROOF))
             return draws.x if converged(diagnostics, count / 2) else np.full(draws.x.shape, np.nan)
 
-        return self._runs.get((hyper.tobytes(), count), run)
+        return self._memory.runs.get((hyper.tobytes(), count), run)
 
     def _is_narrow(self, cell: Piece, count: int) -> bool:
         """Can the run at its centre stand for all of it?"""
         if not self._is_light(cell):
             return False
-        return bool(self.corners(cell, self.draws(cell, count)).var(axis=1).max() <= _WIDEST_TILT)
+        x = self.draws(cell, count)
 
-    def _cell(self, cell: Piece, sign: float, count: int) -> _Cell | None:
-        """None if some value is not finite."""
-        work, x = self.work, self.draws(cell, count)
-        corners, y = self.corners(cell, x), sign * self.values(x)
-        self.work = work + _CELL_WORK * corners.size  # the run has been counted
-        if not np.isfinite(y).all():
-            return None
-        order, tilts = np.argsort(y), corners - corners.mean(axis=1, keepdims=True)
-        return _Cell(y[order], tilts[:, order], self.worth(count, x))
+        def widest() -> float:
+            return float(self.corners(cell, x).var(axis=1).max())
+
+        return _remembered(self._memory.facts, self._key(cell, count), widest) <= _WIDEST_TILT
+
+    def _sorted_run(self, cell: Piece, count: int) -> WeightedRun:
+        x = self.draws(cell, count)
+        values = self.values(x)
+        order = np.argsort(values)
+        corners = self.corners(cell, x)[:, order]
+        corners -= corners.mean(axis=1, keepdims=True)
+        return WeightedRun(values[order], np.ones(len(x)), corners, self.worth(count, x))
 
     def _halves(self, cell: Piece) -> list[Piece]:
         """Along the axis that is longest beside its own size, at its geometric middle."""
@@ -249,25 +225,17 @@ class Tilts:
             waiting = kept
         return waiting
 
-    def cells(self, piece: Piece, sign: float, count: int) -> list[_Cell | None]:
-        """They cover the piece, unless one is None."""
-        return [self._cell(cell, sign, count) for cell in self.partition(piece, count)] or [None]
-
     @np.errstate(all="ignore")
-    def mean(self, piece: Piece, sign: float, count: int) -> Estimate:
-        by_cell = [cell.mean() if cell else NOTHING for cell in self.cells(piece, sign, count)]
-        return Estimate(*np.max(by_cell, axis=0).tolist())
-
-    @np.errstate(all="ignore")
-    def tails(self, piece: Piece, sign: float, count: int, x: Floats | None) -> Floats:
-        """[the values x, bounds on P(y > x), their safe values]. With no `x`, at upper draws."""
-        cells = self.cells(piece, sign, count)
-        whole = [part for part in cells if part]
-        if len(whole) < len(cells):
-            return np.array(
-                [[np.inf] if x is None else x, *np.ones((2, 1 if x is None else len(x)))]
-            )
-        if x is None:
-            fewest = min(len(cell.y) for cell in whole)  # chains can give more draws than asked
-            x = np.max([cell.y[-fewest:] for cell in whole], axis=0)
-        return np.vstack([x, np.max([part.tails(x) for part in whole], axis=0)])
+    def runs(self, piece: Piece, sign: float, count: int) -> list[WeightedRun]:
+        """Of y = sign f, in cells that cover the piece. It is empty if there are no such."""
+        cells = self.partition(piece, count)
+        work = self.work
+        runs = _remembered(
+            self._memory.last_sorted,
+            self._key(piece, count, self._question),
+            lambda: [self._sorted_run(cell, count) for cell in cells],
+        )
+        self.work = work + _CELL_WORK * sum(run.tilts.size for run in runs)  # its runs were counted
+        if not all(np.isfinite(run.y).all() for run in runs):
+            return []
+        return runs if sign > 0 else [run.negated() for run in runs]

@@ -13,10 +13,9 @@ import numpy as np
 
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.outer.goals import GROWTH, Basis, Goal
-from priorhull_engine.bounds.outer.methods.by_tilts import kept_runs
 from priorhull_engine.bounds.outer.pieces import Piece
 from priorhull_engine.bounds.outer.protocol import Attempt, Method, Request
-from priorhull_engine.bounds.outer.reweighted import WeightedRun, reweighted_bound
+from priorhull_engine.bounds.outer.reweighted import WeightedRun, bound_over
 from priorhull_engine.bounds.outer.tails import ERRORS, NOTHING, Estimate
 from priorhull_engine.bounds.outer.tilts import Tilts
 from priorhull_engine.bounds.outer.work import BLOCK_WORK
@@ -72,7 +71,7 @@ class _Search:
         corners -= corners.mean(axis=1, keepdims=True)
         tilts.work += _CORNER_WORK * corners.size
         draws = WeightedRun(run.y, weights / weights.mean(), corners, tilts.worth(run.size, run.x))
-        estimate = reweighted_bound(goal, draws) if np.isfinite(run.y).all() else NOTHING
+        estimate = bound_over(goal, [draws]) if np.isfinite(run.y).all() else NOTHING
         reach = max(estimate.value, estimate.safe - ERRORS * goal.noise)
         spreads = tilts.spreads(piece, run.x)
         part = _Part(-reach, next(self._numbers), estimate, piece, run, spreads)
@@ -104,7 +103,7 @@ class _Search:
 class ReweightedDraws(Method):
     @cached_property
     def _tilts(self) -> Tilts:
-        return Tilts(self.plan, self.question, self.shared.cache(kept_runs))
+        return Tilts(self.shared, self.question)
 
     def applies(self, kind: str) -> bool:
         tilts = self._tilts
