@@ -236,3 +236,19 @@ def test_a_negative_difference_gets_bounds_verdicts_and_a_report():
     page = Path(result.report("two.html")).read_text()
     assert page.index("Met, proved") < page.index('id="cases"') < page.index('id="bounds"')
     assert f"CDF band of {delta}" in page
+
+
+@pytest.mark.slow
+def test_a_mean_life_that_a_case_shortens_has_negative_outer_bounds():
+    """A series fails at the rate a + b, and E[1 / (a + b)] is a Gamma's, where they share a u."""
+    nodes = {name: {"rate": {"u": 100, "v": [0.04, 0.05]}} for name in "ABC"}
+    nodes["S"] = {"gate": "or", "inputs": ["A", "B"]}
+    longer = {"nodes": {"S": {"inputs": ["A", "B", "C"]}}}
+    outputs = {"quantities": ["delta(More,mttf(S))"]}
+    experiment = {"model": {"nodes": nodes, "cases": {"More": longer}}, "outputs": outputs}
+    result = priorhull.run(experiment, ["cluster=inline", "proof.effort=0", "sampler.ess=1000"])
+    losses = [100 / (two + one - 1) - 100 / (two - 1) for two, one in ((8, 5), (10, 4))]
+    lowest, highest = result.quantities[outputs["quantities"][0]]["outer"]["mean"]
+    assert result.accurate
+    assert 1.3 * losses[0] < lowest < 0.97 * losses[0]
+    assert 1.03 * losses[1] < highest < 0.7 * losses[1]

@@ -4,6 +4,7 @@ from tests.random_models import priors
 from tests.random_models.draft import Draft
 
 _GATES = ("and", "or", "atleast")
+_OVER_AGES = ("mttf(", "life(", "unavailability(")  # which a factor of 0 may leave with no value
 
 
 def _parts(draft: Draft) -> list[str]:
@@ -80,3 +81,11 @@ def add_decision(draft: Draft, top: str) -> None:
         name = "formula(Net)"
     draft.outputs["quantities"].append(name)
     draft.powers["formula"] = -1 if draft.event_trees else 0
+    over_ages = [one for one in draft.outputs["quantities"] if one.startswith(_OVER_AGES)]
+    if (
+        over_ages
+        and kind == "delta"
+        and 0 not in draft.sections["cases"]["Change"]["times"].values()
+    ):
+        draft.kinds.add("delta_over_ages")
+        draft.outputs["quantities"].append(f"delta(Change,{over_ages[0]})")

@@ -22,6 +22,8 @@ LONG += [1_000_235]  # types, and the importance of a group
 LONG += [200_172, 200_559]  # heavy tails hide the extreme prior from the search
 LONG += [200_354]  # chains move a normal whose mean is vast
 LONG += [2_000_034]  # a ratio with a finite range has a finite mean
+LONG += [200_704]  # chains start far below a prior that is all but improper
+LONG += [2_000_144]  # a rate of 0 under a spare gate
 LONG += [100_566]  # its CDF must stop short of the largest double
 
 

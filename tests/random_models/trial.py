@@ -27,7 +27,9 @@ _EFFORTS = {0: 0.6, 0.01: 0.3, 0.05: 0.07, 0.2: 0.03}  # and how often. Above 0,
 _AT_AN_AGE = 0.06  # the share of models that may have such a requirement. Its `met_until` is slow
 _ON_A_MEAN = 0.3  # the share that have a requirement on a mean
 _HOURS_IN = {"hours": 1, "days": 24, "years": 8760}
-_TIMED_KEYS = {"rate", "mission_time", "logistic", "lifetime", "exposure", "age", "survived"}
+_TIMED_KEYS = {"rate", "mission_time", "logistic", "lifetime", "life"}
+_TIMED_KEYS |= {"exposure", "age", "survived"}
+_CHANCE = re.compile(r"(case\(Change,)?(P|unavailability)\(")
 _AGE = re.compile(r"(?:(?<=@)|(?<=\.\.))\d+(?:\.\d+)?(?:e[-+]?\d+)?")
 
 
@@ -117,13 +119,13 @@ class Model:
             cdf = quantities[name]["cdf"]
             if cdf["x"]:
                 limit = np.interp(level, cdf["upper"], cdf["x"]) * math.exp(rng.normal(0, 0.15))
-                if checks.UNDERFLOW**0.5 < limit < (1 if name.startswith("P(") else 1e100):
+                if checks.UNDERFLOW**0.5 < limit < (1 if _CHANCE.match(name) else 1e100):
                     self.requirements.append((name, relation, float(f"{limit:.4g}")))
         if self.draft.every_kind and names and rng.random() < _ON_A_MEAN:
             name = names[rng.integers(len(names))]
             if mean := quantities[name]["mean"][1]:
                 limit = float(f"{mean * math.exp(rng.normal(0, 0.15)):.4g}")
-                if checks.UNDERFLOW**0.5 < abs(limit) < (1 if name.startswith("P(") else 1e100):
+                if checks.UNDERFLOW**0.5 < abs(limit) < (1 if _CHANCE.match(name) else 1e100):
                     self.draft.kinds.add("requirement_on_a_mean")
                     self.requirements.append((f"mean({name})", "<", limit))
 

@@ -27,6 +27,7 @@ class Question:
     complement: int | None = None  # an earlier question, if this is 1 minus that
     mirror: bool = False  # do the complement's extreme priors serve this one too?
     is_chance: bool = False  # does it lie in [0, 1]?
+    is_signed: bool = True  # may it be negative, for all that its expression shows?
     tail: Tail = LIGHT
     is_integral: bool = False  # over ages. Interval arithmetic cannot enclose that well
     rule_error: float = 0.0  # the share of its value by which a quadrature rule may be off

@@ -39,8 +39,15 @@ _LAST_HAZARD = 22.0  # by which the rule for a mean life takes one stay to have 
 _NO_HAZARD_LEFT = 1e3  # added where the chance of working has underflowed, so that it stays 0
 _UNDERFLOW = 1e-300
 _NEAR_TAIL, _FAR_TAIL = 0.01, 1e-12  # no run has so many draws that one would lie in the second
-_LEAST_RATE, _GREATEST_RATE = 2e-280, 1e270  # between which no divisor comes near underflow
+# Between these, no divisor comes near underflow. The first is a power of 2, so comes off exactly.
+_LEAST_RATE, _GREATEST_RATE = 2.0**-929, 1e270
 _HEADROOM = 1.001  # so that rounding cannot put a known rate beyond the fastest
+
+
+def _finite(rate: Expression) -> Expression:
+    """An infinite rate, as at the end of a prior's range, becomes a vast one."""
+    lifted = 1 / (1 / (rate + _LEAST_RATE) + 1 / _GREATEST_RATE)
+    return lifted - _LEAST_RATE
 
 
 class ChainSymbol(NamedTuple):
@@ -76,11 +83,7 @@ class MarkovLife(Life):
 
     @cached_property
     def _on_tape(self) -> ChainRates:
-        """An infinite rate, as at the end of a prior's range, becomes a vast one."""
-        rates = [
-            rate if rate.value is not None else 1 / (1 / (rate + _LEAST_RATE) + 1 / _GREATEST_RATE)
-            for rate, _ in self._symbols
-        ]
+        rates = [rate if rate.value is not None else _finite(rate) for rate, _ in self._symbols]
         return ChainRates(self.chain, OnTape(self._one.tape), rates, self._coins)
 
     @cached_property

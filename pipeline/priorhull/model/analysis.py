@@ -192,6 +192,7 @@ def _questions(
             first_state.setdefault(key, len(asked))
         is_common = bool(central[quantity.name] > _LEAST_MIRRORED)
         meant = estimand(compiler.model, quantity)
+        is_signed = not values[quantity.name].low >= 0
         asked[node] = Question(
             node,
             directions=values[quantity.name].trend.directions(),
@@ -202,8 +203,9 @@ def _questions(
             and not mean_limits[node]
             and is_common,
             is_chance=meant.is_chance,
+            is_signed=is_signed,
             tail=LIGHT if meant.is_chance else tails.of(quantity, node),
-            is_integral=meant.is_integral or (has_chains and values[quantity.name].low >= 0),
+            is_integral=meant.is_integral or (has_chains and not is_signed),
             rule_error=meant.rule_error(compiler),
             rule_margin=_rule_margin(compiler, problem, quantity, node),
             mean_limits=tuple(mean_limits[node]),

@@ -213,7 +213,7 @@ def whole_range(questions: Questions, question: int) -> tuple[float, float]:
     asked = questions.asked[question]
     low, high = Ranges(questions.problem, [asked.node]).whole()[:, 0]
     least, most = (0.0, 1.0) if asked.is_chance else (-np.inf, np.inf)
-    if asked.is_integral:  # of a chance
+    if asked.is_integral and not asked.is_signed:
         least = 0.0
     high = high if high < NEAR_LARGEST else np.inf
     return float(np.fmax(low, least)), float(np.fmin(high, most))

@@ -21,7 +21,8 @@ import numpy as np
 from scipy.special import xlog1py, xlogy
 
 from priorhull_engine.arrays import Floats
-from priorhull_engine.bounds.exact.ranges import Ranges, normal_scores
+from priorhull_engine.bounds.exact.corner_ranges import ranges_of
+from priorhull_engine.bounds.exact.ranges import normal_scores
 from priorhull_engine.bounds.outer.dinkelbach import Trial, least_bound
 from priorhull_engine.bounds.outer.far_scores import (
     log_chance_beyond,
@@ -215,7 +216,7 @@ class BoxEnclosure:
         self._weights = {term: weight for term, weight in self._weights.items() if weight > 0}
         self._logged = [problem.tape.exponent(term) for term in self._weights]
         terms = (u or term for u, term in zip(self._logged, self._weights, strict=True))
-        self.ranges = Ranges(problem, [node, *self._pairs, *terms])
+        self.ranges = ranges_of(questions, question, [*self._pairs, *terms])
         self._is_chance = questions.asked[question].is_chance
         self._shared = bool((relevant & problem.sampled).any())
         self._averaged = questions.averaged[question] & ~problem.sampled
@@ -362,6 +363,7 @@ class BoxEnclosure:
                 vertices=self.ranges.inputs(index, enclosure.vertices)
             )
         values, *terms = self.ranges(enclosures, count).swapaxes(0, 1)
+        values = values.clip(0, 1) if self._is_chance else values  # a ratio's range may pass 1
         for tests, ends in zip(self._pairs.values(), terms, strict=False):
             logs += tests.log_range(*ends)
         others = zip(self._weights.values(), self._logged, terms[len(self._pairs) :], strict=True)

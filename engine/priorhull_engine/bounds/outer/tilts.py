@@ -11,7 +11,7 @@ side is convex in d, so the corners settle that. The slack falls with the square
 """
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from itertools import starmap
 from typing import Any, TypeVar
 
@@ -20,6 +20,7 @@ from cachetools import LRUCache
 
 from priorhull_engine.arrays import Flags, Floats
 from priorhull_engine.bounds import cost
+from priorhull_engine.bounds.exact.corner_ranges import has_corners
 from priorhull_engine.bounds.outer.pieces import Piece
 from priorhull_engine.bounds.outer.protocol import Shared
 from priorhull_engine.bounds.outer.reweighted import WeightedRun
@@ -86,9 +87,12 @@ class Tilts:
         whole = (not problem.blocks[b].is_variate for b in np.flatnonzero(self._relevant))
         needed = any(whole) or self.is_smooth
         tiltable = all(isinstance(problem.blocks[b], Tiltable) for b in self._free)
-        self.applies = (
-            needed and tiltable and len(problem.priors.free_axes(self._relevant)) <= _MOST_AXES
-        )
+        axes = problem.priors.free_axes(self._relevant)
+        self.applies = needed and tiltable and len(axes) <= _MOST_AXES
+        if self.applies and has_corners(plan.questions, question):
+            # Boxes enclose it closely too, so it is not worth more runs than one piece may have.
+            is_dear = not self._split([shared.whole], self._is_light, self._most)
+            self.applies = not is_dear or is_smooth(problem, self._relevant)
 
     @property
     def corner_count(self) -> int:
@@ -128,8 +132,11 @@ class Tilts:
             spreads[place] = 4 * float(self.log_ratio(centre, halfway, some).var())
         return spreads
 
-    def values(self, x: Floats) -> Floats:
-        return self._program(self._plan.problem.values(x), x)[:, 0]
+    def values(self, cell: Piece, x: Floats) -> Floats:
+        """The quantity at the cell's `draws`."""
+        key = self._key(cell, len(x), self._question)
+        problem = self._plan.problem
+        return self._memory.runs.get(key, lambda: self._program(problem.values(x), x)[:, 0].copy())
 
     def worth(self, count: int, x: Floats) -> float:
         """The ESS of each draw of a run."""
@@ -192,7 +199,7 @@ class Tilts:
 
     def _sorted_run(self, cell: Piece, count: int) -> WeightedRun:
         x = self.draws(cell, count)
-        values = self.values(x)
+        values = self.values(cell, x)
         order = np.argsort(values)
         corners = self.corners(cell, x)[:, order]
         corners -= corners.mean(axis=1, keepdims=True)
@@ -208,22 +215,28 @@ class Tilts:
         )
         return cell.halves(place, geometric=cell.low[place] > 0)
 
+    def _split(
+        self, cells: Sequence[Piece], will_do: Callable[[Piece], bool], most: int
+    ) -> list[Piece]:
+        """Halves them until each will do. It is empty if that takes more than `most` cells."""
+        waiting = list(cells)
+        kept = []
+        while waiting:
+            if will_do(cell := waiting.pop()):
+                kept.append(cell)
+            elif len(kept) + len(waiting) + 2 > most or not (halves := self._halves(cell)):
+                return []
+            else:
+                waiting += halves
+        return kept
+
     def partition(self, piece: Piece, count: int) -> list[Piece]:
         """Cells that cover the piece, and are narrow enough. It is empty if too many are needed."""
         room = MOST_BYTES // (8 * count * len(self._plan.problem.inputs))
-        most, waiting, made = min(self._most, max(room, 1)), [piece], 1
+        most = int(min(self._most, max(room, 1)))
         # What can be told without draws comes first, so that a hopeless piece costs no runs.
-        for will_do in (self._is_light, lambda cell: self._is_narrow(cell, count)):
-            kept = []
-            while waiting:
-                if will_do(cell := waiting.pop()):
-                    kept.append(cell)
-                elif (made := made + 1) > most or not (halves := self._halves(cell)):
-                    return []
-                else:
-                    waiting += halves
-            waiting = kept
-        return waiting
+        light = self._split([piece], self._is_light, most)
+        return self._split(light, lambda cell: self._is_narrow(cell, count), most)
 
     @np.errstate(all="ignore")
     def runs(self, piece: Piece, sign: float, count: int) -> list[WeightedRun]:

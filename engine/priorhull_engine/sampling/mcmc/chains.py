@@ -11,7 +11,7 @@ import numpy as np
 
 from priorhull_engine.arrays import Floats, Ints
 from priorhull_engine.compile.jit import kernel
-from priorhull_engine.priors.block import DIRICHLET
+from priorhull_engine.priors.block import DIRICHLET, GAMMA
 from priorhull_engine.problem import Part, Problem
 from priorhull_engine.sampling.mcmc.gibbs import gibbs_step
 from priorhull_engine.sampling.mcmc.hamiltonian import FAR_TAIL, hamiltonian_step
@@ -53,6 +53,8 @@ _OFTEN, _SELDOM, _LEANS_ON_SPARSE = 4, 32, 0.7
 _WARM_UP_PART = 3  # the first third of a trial or a window still drifts, and is left out
 _BLOCK_MOVES = 8  # in a sweep. Each costs a whole likelihood
 _STARTS, _START_SHRINK = 200, 0.9  # tries at a start, each with narrower normals than the last
+# Later tries also draw rates ever lower, as where a prior that is all but improper meets survivals.
+_PLAIN_STARTS, _RATE_SHRINK = 100, 10.0
 _DEEP_TAIL = FAR_TAIL - 15  # draws below this say nothing of a column's scale
 LOG_STEP, ADAPTATION, ACCEPTED, TRIED = 0, 1, 2, 3  # the places in `Moves.tuning`
 
@@ -154,9 +156,11 @@ class Chains:
             draw_component(target, state, modes.starts, chain % len(modes.starts.a), self._rng)
             if log_likelihood(target, state.v) > -np.inf:
                 return state
+        is_rate = target.variates[owners(target)] == GAMMA
         for attempt in range(_STARTS):
-            spread = np.where(self._normal, _START_SHRINK**attempt, 1.0)
-            if draw_afresh(target._replace(b=target.b * spread), state, self._rng) > -np.inf:
+            lower = _RATE_SHRINK ** max(attempt - _PLAIN_STARTS, 0)
+            factors = np.where(self._normal, _START_SHRINK**attempt, np.where(is_rate, lower, 1.0))
+            if draw_afresh(target._replace(b=target.b * factors), state, self._rng) > -np.inf:
                 return state
         state.x[:] = np.nan  # no run of such draws passes its diagnostics
         return state

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from priorhull_engine.arrays import Floats
-from priorhull_engine.bounds.exact.ranges import Ranges
+from priorhull_engine.bounds.exact.corner_ranges import ranges_of
 from priorhull_engine.bounds.outer.boxes import BinomialTests
 from priorhull_engine.bounds.questions import Questions
 from priorhull_engine.priors.enclosures import Enclosure
@@ -63,13 +63,14 @@ class Integrand:
         self._tests = _gathered(problem, weights)
         # The other factors of L: each one's weight, and whether its node is its logarithm.
         self._terms = list[tuple[float, bool]]()
-        nodes = [questions.asked[question].node, *self._tests]
+        nodes = [*self._tests]
         for node, weight in weights.items():
             if weight > 0:
                 exponent = problem.tape.exponent(node)
                 self._terms.append((weight, bool(exponent)))
                 nodes.append(exponent or node)
-        self.ranges = Ranges(problem, nodes)
+        self.ranges = ranges_of(questions, question, nodes)
+        self._is_chance = questions.asked[question].is_chance
 
     def _log_likelihood(self, ranges: Floats) -> Floats:
         """From the ranges [factor, side, cell]."""
@@ -102,4 +103,5 @@ class Integrand:
             values[:, batch] = by_node[0]
             logs[:, batch] = self._log_likelihood(by_node[1:])
         values = np.where(np.isnan(values), _ANYTHING, values)
+        values = values.clip(0, 1) if self._is_chance else values  # a ratio's range may pass 1
         return values, np.where(np.isnan(logs), _ANYTHING, logs)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from priorhull_engine.arrays import Floats
+from priorhull_engine.bounds.exact.corner_ranges import has_corners
 from priorhull_engine.bounds.outer.cells.integrand import Integrand
 from priorhull_engine.bounds.outer.cells.mesh import Domain, Mesh
 from priorhull_engine.bounds.outer.cells.prior_grids import prior_grids, size
@@ -100,9 +101,9 @@ class Cells(Method):
         relevant = questions.relevant[self.question]
         blocks = [problem.blocks[index] for index in np.flatnonzero(relevant)]
         numbers = sum(max(block.width - 1, 1) for block in blocks)
-        if numbers > _MOST_NUMBERS or questions.asked[self.question].is_integral:
+        if questions.asked[self.question].is_integral and not has_corners(questions, self.question):
             return []
-        if is_smooth(problem, relevant):
+        if numbers > _MOST_NUMBERS or is_smooth(problem, relevant):
             return []
         if not (relevant & problem.sampled).any() or tested_mixture(self.shared, self.question):
             return []

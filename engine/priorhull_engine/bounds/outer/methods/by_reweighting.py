@@ -58,7 +58,7 @@ class _Search:
     def run(self, cell: Piece, count: int) -> _Run:
         if (cell, count) not in self._runs:
             x = self._tilts.draws(cell, count)
-            y = self._goal.sign * self._tilts.values(x)
+            y = self._goal.sign * self._tilts.values(cell, x)
             order = np.argsort(y)
             self._runs[cell, count] = _Run(cell, count, y[order], x[order])
         return self._runs[cell, count]
@@ -120,7 +120,7 @@ class ReweightedDraws(Method):
         cells = tilts.partition(request.piece, draws)
         for cell in cells:
             search.add(cell, search.run(cell, draws))
-        most_draws = draws * _MOST_GROWTH
+        most_draws = draws if request.is_first else draws * _MOST_GROWTH
         steps = 0
         while cells and steps < _MOST_STEPS and search.refine(most_draws):
             steps += 1
