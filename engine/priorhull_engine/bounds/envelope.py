@@ -1,6 +1,7 @@
 """The extremes of many posteriors. Envelopes merge, in any order, in constant memory."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -64,6 +65,22 @@ class Envelope:
         rare = self.rare | other.rare
         convergence = self.convergence.merge(other.convergence)
         return Envelope(*_best(values, errors), priors, curves, rare, convergence)
+
+    def with_parts(self, parts: Iterable[tuple[int, slice, "Envelope"]]) -> "Envelope":
+        """Each part takes the place of one question, whose statistics are in that slice."""
+        room = ((0, 0), (0, 0), (0, _RUNNERS_UP - self.values.shape[2]))
+        values = np.pad(self.values, room, constant_values=-np.inf)
+        errors = np.pad(self.errors, room)
+        priors = self.priors.copy()
+        curves = self.curves.copy()
+        for question, span, part in parts:
+            held = part.values.shape[2]
+            values[span] = -np.inf
+            values[span, :, :held] = part.values
+            errors[span, :, :held] = part.errors
+            priors[span] = part.priors
+            curves[question] = part.curves[0]
+        return replace(self, values=values, errors=errors, priors=priors, curves=curves)
 
     def judged(self, convergence: Convergence, rare: Flags) -> "Envelope":
         return replace(self, convergence=convergence, rare=rare)

@@ -1,13 +1,15 @@
 """The quantities asked about, and the statistics of their posteriors that get bounds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import compress
 
 import numpy as np
 
 from priorhull_engine.arrays import Flags, Floats, Ints, in_stretches
 from priorhull_engine.compile.jit import compiled
+from priorhull_engine.priors.block import Feature
 from priorhull_engine.priors.tails import LIGHT, Tail
 from priorhull_engine.problem import Problem
 from priorhull_engine.sampling.draws import Draws
@@ -16,6 +18,8 @@ MEAN, QUANTILE, BELOW, ABOVE = "mean", "quantile", "below", "above"
 LOWEST, HIGHEST = 0, 1
 # The levels of a CDF band. They are closest in the tails, and leave no gap above 0.01.
 _BAND_LEVELS = np.sin(np.linspace(0, np.pi / 2, 161)[2:-2]) ** 2
+_USUAL_STATISTICS = 4  # a mean and three quantiles
+_PROGRAMS_KEPT = 2  # of single questions, which are worked on one after another
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,9 @@ class Questions:
         self.problem, self.asked, self.tail = problem, asked, (1 - level) / 2
         nodes, blocks = [question.node for question in asked], len(problem.blocks)
         self.program = problem.tape.program(nodes, problem.inputs)
+        self.program_of = lru_cache(_PROGRAMS_KEPT)(
+            lambda question: problem.tape.program([nodes[question]], problem.inputs)
+        )
         self.used, self.nonlinear, _ = self.program.dependence(problem.owner, blocks)
         self.relevant = problem.coupled(self.used)
         # The value of each question that uses no block.
@@ -97,6 +104,11 @@ class Questions:
         first = self.first[question]
         return [(first, LOWEST), (first, HIGHEST), (first + 1, LOWEST), (first + 3, HIGHEST)]
 
+    def span(self, question: int) -> slice:
+        """Of its statistics."""
+        first = self.first[question]
+        return slice(first, first + _USUAL_STATISTICS + len(self.asked[question].requirements))
+
     def __len__(self) -> int:
         return len(self.asked)
 
@@ -110,10 +122,21 @@ class Questions:
 
     def own_means(self, hyper: Floats) -> Floats:
         """The means of the inputs of `by_features`, under the own posteriors."""
+        return self._means_with(self.features, hyper)
+
+    def _means_with(self, features: Sequence[tuple[int, Feature]], hyper: Floats) -> Floats:
         problem, axes = self.problem, self.problem.priors.block_spans
         block_means = np.where(problem.vanished(hyper), 0.0, problem.own_means(hyper))
-        means = [e.mean(problem.blocks[k], hyper[:, axes[k]]) for k, e in self.features if e.mean]
+        means = [f.mean(problem.blocks[k], hyper[:, axes[k]]) for k, f in features if f.mean]
         return np.column_stack([block_means, *means])
+
+    def exact_mean_of(self, question: int) -> Callable[[Floats], Floats]:
+        """As `exact_means`, for one question. With many ages, it needs few of the features."""
+        tape, node = self.problem.tape, self.asked[question].node
+        needed = set(self.program_of(question).nodes.tolist())
+        features = [(k, feature) for k, feature in self.features if feature.node in needed]
+        program = tape.program([node], [*self.problem.inputs, *(f.node for _, f in features)])
+        return lambda hyper: program(self._means_with(features, hyper))
 
     def exact_means(self, hyper: Floats) -> Floats:
         """For each prior and question; right only where `exact_mean`."""

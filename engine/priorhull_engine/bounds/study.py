@@ -60,7 +60,7 @@ def find_bounds(plan: Plan, runner: StudyRunner) -> Envelope:
     wanted: list[tuple[Floats, Flags]] = []
     searches: list[Search] = []
     for k in np.flatnonzero(plan.sampled).tolist():
-        indices = [i for i, statistic in enumerate(questions.statistics) if statistic.question == k]
+        indices = questions.span(k)
         if questions.asked[k].mirror:
             continue
         if k in plan.proven:

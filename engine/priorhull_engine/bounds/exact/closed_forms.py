@@ -6,7 +6,6 @@ of v). It is not monotone in the strength s (or u), along which each statistic i
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -192,8 +191,8 @@ def _whole(questions: Questions, form: ClosedForm, hyper: Floats) -> Floats:
 
 def _evaluator(questions: Questions, form: ClosedForm, statistic: Statistic) -> _Evaluate:
     if statistic.kind == MEAN and form.block is not None:
-        column = [statistic.question]
-        return lambda hyper: questions.exact_means(_whole(questions, form, hyper[:, 0]))[:, column]
+        mean = questions.exact_mean_of(statistic.question)
+        return lambda hyper: mean(_whole(questions, form, hyper[:, 0]))
     if statistic.kind in (MEAN, QUANTILE):  # a constant's mean is any quantile
         return lambda hyper: form.quantile(hyper, np.array([statistic.at]))
     return form.tail(np.array([statistic.at]), below=statistic.kind == BELOW)
@@ -234,38 +233,38 @@ def _of_constants(questions: Questions, known: Flags) -> Envelope:
     )
 
 
+def _of_one(questions: Questions, question: int, form: ClosedForm, levels: int | None) -> Envelope:
+    """Of a question's statistics alone, at each prior that makes one of them extreme."""
+    evaluators = []
+    extremes = []
+    for statistic in questions.statistics[questions.span(question)]:
+        evaluators.append(evaluate := _evaluator(questions, form, statistic))
+        low, high = form.corners
+        if form.rising == (statistic.kind == BELOW):  # it falls as the variable grows
+            low, high = high, low
+        for start, signed in ((low, _negated(evaluate)), (high, evaluate)):
+            _, (prior,) = _highest(form, start, signed, 1, levels, _ZOOMS)
+            extremes.append(prior)
+    hyper = np.unique(extremes, axis=0)[:, None]
+    values = np.column_stack([evaluate(hyper)[:, 0] for evaluate in evaluators])
+    curves = np.broadcast_to(
+        form.quantile(hyper, questions.levels), (len(hyper), len(questions.levels))
+    )
+    priors = _whole(questions, form, hyper[:, 0])
+    return Envelope.of(priors, values, np.zeros(values.shape), curves[:, None])
+
+
 def closed_envelope(
     questions: Questions, forms: dict[int, ClosedForm], levels: int | None
 ) -> Envelope:
     """Of the questions in `forms`, which must not be empty. With `levels`, on that grid alone."""
-
-    def one(question: int, form: ClosedForm) -> Envelope:
-        """The question's statistics at each prior that makes one of them extreme."""
-        evaluators = {}
-        extremes = []
-        for index, statistic in enumerate(questions.statistics):
-            if statistic.question == question:
-                evaluators[index] = evaluate = _evaluator(questions, form, statistic)
-                low, high = form.corners
-                if form.rising == (statistic.kind == BELOW):  # it falls as the variable grows
-                    low, high = high, low
-                for start, signed in ((low, _negated(evaluate)), (high, evaluate)):
-                    _, (prior,) = _highest(form, start, signed, 1, levels, _ZOOMS)
-                    extremes.append(prior)
-        hyper = np.unique(extremes, axis=0)[:, None]
-        values = np.full((len(hyper), len(questions.statistics)), np.nan)
-        for index, evaluate in evaluators.items():
-            values[:, index] = evaluate(hyper)[:, 0]
-        curves = np.full((len(hyper), len(questions), len(questions.levels)), np.nan)
-        curves[:, question] = form.quantile(hyper, questions.levels)
-        priors = _whole(questions, form, hyper[:, 0])
-        return Envelope.of(priors, values, np.zeros(values.shape), curves)
-
-    varying = (one(k, form) for k, form in forms.items() if form.block is not None)
-    known = np.isin(
-        np.arange(len(questions)), [k for k, form in forms.items() if form.block is None]
+    constants = [question for question, form in forms.items() if form.block is None]
+    envelope = _of_constants(questions, np.isin(np.arange(len(questions)), constants))
+    return envelope.with_parts(
+        (question, questions.span(question), _of_one(questions, question, form, levels))
+        for question, form in forms.items()
+        if form.block is not None
     )
-    return reduce(Envelope.merge, varying, _of_constants(questions, known))
 
 
 def closed_band(form: ClosedForm, x: Floats, levels: int | None) -> tuple[Floats, Floats]:

@@ -78,7 +78,7 @@ class Tilts:
         problem = plan.problem
         self._relevant = plan.questions.relevant[question]
         self._free = [b for b in np.flatnonzero(self._relevant) if problem.blocks[b].free]
-        self._program = problem.tape.program([plan.questions.asked[question].node], problem.inputs)
+        self._program = plan.questions.program_of(question)
         self._most = _MOST_CELLS if plan.guide.independent else _MOST_CHAINED_CELLS
         self.work = 0.0
         is_integral = plan.questions.asked[question].is_integral

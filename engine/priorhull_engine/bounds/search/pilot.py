@@ -200,7 +200,8 @@ class Pilot:
         inputs = self._problem.values(self._draws.x[near])
         column_units, axis_units = self._units
         widths = priors.widths / axis_units
-        paths = _finite(self._questions.program.gradient(k, inputs) * column_units / unit) @ shifts
+        own_slopes = self._questions.program_of(k).gradient(0, inputs)
+        paths = _finite(own_slopes * column_units / unit) @ shifts
         linear = paths.mean(axis=0)
         linear_noise = paths.var(axis=0) / len(paths)
         coupled = (self._problem.sampled & self._questions.relevant[k])[priors.owner]
@@ -232,7 +233,7 @@ class Pilot:
         response = self._rao_blackwellised[k] if mean else self._response(statistic)[0]
         slopes = np.zeros(draws.x.shape)
         if mean:
-            slopes = _finite(questions.program.gradient(k, problem.values(draws.x)))
+            slopes = _finite(questions.program_of(k).gradient(0, problem.values(draws.x)))
         sign = -sign if statistic.kind == BELOW else sign
         known = questions.relevant[k] & (~questions.used[k] | (mean & questions.averaged[k]))
         conjugate = {b for part in problem.parts for b in np.array(part.blocks)[part.conjugate]}

@@ -95,7 +95,7 @@ class _Search(Climber):
         relevant = plan.questions.relevant[question]
         self._relevant = relevant[self._priors.owner]
         self._coupled = bool((relevant & plan.problem.sampled).any())
-        self._statistics = [s for s in plan.questions.statistics if s.question == question]
+        self._statistics = plan.questions.statistics[plan.questions.span(question)]
         self._costly = not plan.route.independent
         self._exact_mean = plan.algebra.is_exact(question)
         # Local extremes of the mean on each side, by algebra, where that is possible.
