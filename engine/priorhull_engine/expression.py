@@ -20,6 +20,8 @@ _CEILING = 2.0**60  # max(y, 0) is this times y over it, cut to [0, 1]. As a pow
 # Added to an unknown divisor whose draws may be 0. It is far below any rate or time, and far
 # enough above the smallest double for the quotient to stay finite.
 _NEVER_ZERO = 1e-200
+# Added to a divisor, it keeps that clear of underflow. As a power of 2, it comes off again exactly.
+LEAST_DIVISOR = 2.0**-929
 _LOG_ZERO = -1e6  # under any shape up to 1,000, such a rate outlasts every age
 
 

@@ -14,7 +14,7 @@ from priorhull_engine.bounds.outer.goals import Basis, Limit
 from priorhull_engine.bounds.outer.tails import ERRORS
 from priorhull_engine.bounds.plan import Plan
 from priorhull_engine.bounds.questions import HIGHEST, LOWEST, Question
-from priorhull_engine.priors.gamma import Gamma
+from priorhull_engine.bounds.stand_ins import reflects_stand_in
 from priorhull_engine.priors.tails import NEAR_LARGEST
 from priorhull_engine.tolerances import AGREEMENT, FEWEST_HITS, ROUNDING
 
@@ -29,7 +29,6 @@ _FEWEST_IN_A_TAIL = 2 * FEWEST_HITS  # twice, since those draws vary in size as 
 _LEAST_TAIL_INDEX = 1.5
 # An end of the range counts as a bound if a prior comes within this gap of it, as at a chance of 0.
 _AT_THE_RANGE = 0.02
-_NEARER = 1e6  # half way, in logarithms, from a real rate to the stand-in for an endless one
 _UNKNOWN = Limit(math.nan)
 
 
@@ -122,40 +121,6 @@ def status(plan: Plan, question: int) -> Status:
     return Status.EXACT if question in plan.closed_forms else Status.BEST_FOUND
 
 
-@np.errstate(all="ignore")
-def _endless(plan: Plan, question: int, bound: Bound) -> bool:
-    """Does a value only reflect the stand-in for an improper prior?
-
-    Before any exposure, a Gamma prior whose rate is 0 puts no limit on a failure rate.
-    """
-    problem, questions = plan.problem, plan.questions
-    if questions.asked[question].is_chance:
-        return False
-    # A search along the strength can end at a rung next to 0, which stands for the same limit.
-    prior = bound.prior.copy()
-    for block, axes, _ in problem.laid_out():
-        if (
-            isinstance(block, Gamma)
-            and not block.u.low
-            and _NEARER * prior[axes.start] < block.u.high
-        ):
-            prior[axes.start] = 0.0
-    if prior.all():
-        return False
-    improper = [
-        isinstance(block, Gamma) and not block.counts[0] and bool(block.is_improper(prior[axes]))
-        for block, axes, _ in problem.laid_out()
-    ]
-    columns = (np.array(improper) & questions.used[question])[problem.owner]
-    if not columns.any():
-        return False
-    means = problem.own_means(prior)
-    at_stand_in = questions.program.once(means)[question]
-    nearer = questions.program.once(np.where(columns, _NEARER * means, means))[question]
-    # Shared data can hold a rate far below its stand-in.
-    return bool(nearer > 2 * at_stand_in and _NEARER * bound.value > at_stand_in)
-
-
 def _bound(plan: Plan, envelope: Envelope, statistic: int, side: int) -> Bound:
     question = plan.questions.statistics[statistic].question
     if statistic == plan.questions.first[question] and plan.questions.asked[question].endless[side]:
@@ -173,7 +138,7 @@ def _bound(plan: Plan, envelope: Envelope, statistic: int, side: int) -> Bound:
 
 
 def _within_range(plan: Plan, question: int, bound: Bound) -> Bound:
-    if _endless(plan, question, bound):
+    if reflects_stand_in(plan.questions, question, bound.prior, bound.value):
         return replace(bound, value=math.inf)
     if bound.value > 1 and plan.questions.asked[question].is_chance:  # by rounding in a sum
         return replace(bound, value=1.0)

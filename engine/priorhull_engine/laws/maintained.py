@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 
 from priorhull_engine.compile.tape import ZERO
-from priorhull_engine.expression import Chances, Expression, capped, quotient
+from priorhull_engine.expression import LEAST_DIVISOR, Chances, Expression, capped, quotient
 from priorhull_engine.laws.law import Law
 from priorhull_engine.laws.schedule import Schedule
 from priorhull_engine.trend import Trend
@@ -60,7 +60,8 @@ def share_of(part: Expression, others: Expression) -> Expression:
         return part
     if part.value is not None:
         return capped(part / (part + others))
-    return capped(1.0 / (1.0 + quotient(others, part)))
+    odds = quotient(part, others)
+    return capped(1.0 / (1.0 + 1.0 / (odds + LEAST_DIVISOR)) - LEAST_DIVISOR)
 
 
 def paired(chances: Chances) -> Chances:

@@ -9,6 +9,7 @@ import numpy as np
 
 from priorhull_engine.arrays import TooLargeError
 from priorhull_engine.expression import (
+    LEAST_DIVISOR,
     Chances,
     Expression,
     capped,
@@ -39,15 +40,14 @@ _LAST_HAZARD = 22.0  # by which the rule for a mean life takes one stay to have 
 _NO_HAZARD_LEFT = 1e3  # added where the chance of working has underflowed, so that it stays 0
 _UNDERFLOW = 1e-300
 _NEAR_TAIL, _FAR_TAIL = 0.01, 1e-12  # no run has so many draws that one would lie in the second
-# Between these, no divisor comes near underflow. The first is a power of 2, so comes off exactly.
-_LEAST_RATE, _GREATEST_RATE = 2.0**-929, 1e270
+_GREATEST_RATE = 1e270  # whose inverse does not come near underflow
 _HEADROOM = 1.001  # so that rounding cannot put a known rate beyond the fastest
 
 
 def _finite(rate: Expression) -> Expression:
     """An infinite rate, as at the end of a prior's range, becomes a vast one."""
-    lifted = 1 / (1 / (rate + _LEAST_RATE) + 1 / _GREATEST_RATE)
-    return lifted - _LEAST_RATE
+    lifted = 1 / (1 / (rate + LEAST_DIVISOR) + 1 / _GREATEST_RATE)
+    return lifted - LEAST_DIVISOR
 
 
 class ChainSymbol(NamedTuple):

@@ -1,9 +1,12 @@
 """A run from start to finish."""
 
+import gc
 import logging
 import os
 import re
 from collections.abc import Sequence
+
+import psutil
 
 from priorhull.clusters.workers import Workers
 from priorhull.errors import InputError
@@ -28,6 +31,7 @@ RUNS = "results/runs"
 _OF_THE_COMMAND = re.compile(
     r"this replaces the whole mapping, and drops|overrides that drop keys|the frames take the place"
 )
+_WORTH_COLLECTING_BYTES = 500e6  # twice what the imports take. A collection takes 0.1 s
 log = logging.getLogger("priorhull")
 
 
@@ -106,8 +110,15 @@ def _for_command(result: Findings, warnings: Sequence[str]) -> Findings:
     return result | {"warnings": [*kept, *filter(_OF_THE_COMMAND.search, warnings)]}
 
 
+def _free_earlier_runs() -> None:
+    """Their plans hold large arrays in cycles, and Python collects by count, not by size."""
+    if psutil.Process().memory_info().rss > _WORTH_COLLECTING_BYTES:
+        gc.collect()
+
+
 @one_thread()
 def run_experiment(experiment: Experiment, workers: Workers) -> Findings:
+    _free_earlier_runs()
     source = experiment.source
     url = destination(store_url(experiment), source)
     location = locate(url)

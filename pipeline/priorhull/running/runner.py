@@ -101,6 +101,8 @@ class StoreRunner:
         layout = plan.layout(purpose, priors)
         shapes = not plan.route_for(purpose).cross_check
         stored = Round.declare(self._store, path, priors, names, *layout, shapes)
+        if not stored.holds_draws and purpose == BOUND:
+            return stored  # each run is made when it is reduced
         done = stored.done()
         if purpose == ANCHOR:  # a full run is checked when it is reduced, but these may not be read
             for batch in done:
@@ -117,6 +119,7 @@ class StoreRunner:
     def _reduce(self, stored: Round) -> Envelope:
         calls = [(stored.path, batch) for batch in range(stored.batches)]
         seconds = _REDUCE_SECONDS + _BYTE_SECONDS * cost.run_bytes(self._plan, BOUND)
+        seconds += 0.0 if stored.holds_draws else cost.run_seconds(self._plan, BOUND)
         return self._merged(tasks.reduce_batch, calls, stored.batch * seconds)
 
     def _declare_grid(self, rows: int) -> None:

@@ -104,7 +104,9 @@ class Workspace:
         return runs
 
     def runs(self, stored: Round, batch: int) -> list[Run]:
-        """What is missing or damaged is made again from its seed."""
+        """What is not kept, or is missing or damaged, is made again from its seed."""
+        if not stored.holds_draws:
+            return self.sample(stored, batch)
         try:
             runs = stored.read(batch)
         except DamagedError:

@@ -18,6 +18,9 @@ _MOST_BATCHES = 1024  # each is a task and a few files
 _BATCH_BYTES = 128_000_000  # a worker holds a batch in memory
 # Zstandard's level. Random digits hardly shrink, and a level above 0 spends its time on them.
 _COMPRESSION = -1
+# Independent draws are made from their seeds about as fast as they are read. So a round of them
+# that would be larger than this keeps only its priors and its diagnostics.
+_MOST_INDEPENDENT_BYTES = 100_000_000
 _SUMMED_AT_ONCE = 100_000  # values. Shapes that all draws share are then never copied whole
 
 Run = tuple[Draws, Diagnostics]
@@ -48,6 +51,7 @@ class Round:
         self.runs = self._about.get("runs", 0)
         self.batch = self._about.get("batch", 1)
         self.independent = bool(self._about.get("independent"))  # are the draws of all its runs?
+        self.holds_draws = not self._about.get("from_seeds")
 
     @classmethod
     def declare(
@@ -64,9 +68,12 @@ class Round:
         runs = len(priors)
         parameters, hyperparameters = names
         chains, length = sizes
-        fitting = _BATCH_BYTES // (8 * math.prod(sizes) * len(parameters) + 1)
+        run_bytes = 8 * math.prod(sizes) * len(parameters)
+        from_seeds = independent and runs * run_bytes > _MOST_INDEPENDENT_BYTES
+        fitting = _BATCH_BYTES // (run_bytes + 1)
         batch = max(min(math.ceil(runs / _MOST_BATCHES), fitting), 1)
         about = {"runs": runs, "batch": batch, "independent": independent, "shapes": shapes}
+        about |= {"from_seeds": True} if from_seeds else {}
         marks = [*(field.name for field in fields(Diagnostics)), "checksum"]
         layout = {"run": runs, "chain": chains, "draw": length, "parameter": len(parameters)}
         # As coordinates, the arrays with no chain or draw are passed over by xarray and ArviZ.
@@ -77,7 +84,7 @@ class Round:
         with store.group(path, about | more) as group:
             group.labels(parameter=parameters, hyperparameter=hyperparameters, diagnostic=marks)
             group.filled("prior", ["run", "hyperparameter"], priors)
-            for name in _draw_arrays(shapes):
+            for name in () if from_seeds else _draw_arrays(shapes):
                 group.empty(name, layout, batch, compression=_COMPRESSION, cut=cut)
             group.empty("diagnostics", {"run": runs, "diagnostic": len(marks)}, batch)
         return cls(store, path)
@@ -110,7 +117,7 @@ class Round:
         return priors
 
     def write(self, batch: int, runs: Sequence[Run]) -> None:
-        names = _draw_arrays(self._about["shapes"])
+        names = _draw_arrays(self._about["shapes"]) if self.holds_draws else ()
         for name, attribute in zip(names, ("x", "shapes"), strict=False):
             by_run = [getattr(draws, attribute) for draws, _ in runs]
             values = np.array(by_run) if len(by_run) > 1 else by_run[0][None]
@@ -122,6 +129,8 @@ class Round:
         self.store.write(f"{self.path}/diagnostics", self.rows(batch), np.array(marks))
 
     def _mark(self, draws: Draws) -> int:
+        if not self.holds_draws:
+            return _checksum(draws.prior)
         return _checksum(draws.prior, draws.x, draws.shapes if self._about["shapes"] else None)
 
     def read(self, batch: int) -> list[Run]:

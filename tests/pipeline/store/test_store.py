@@ -12,6 +12,7 @@ import xarray
 
 import priorhull
 from priorhull.reading.experiment import read_experiment
+from priorhull.store import rounds
 from tests.conftest import DATA, command
 from tests.models import assert_within, same_numbers
 from tests.processes import EMCEE, numbers_of, stamps
@@ -267,3 +268,20 @@ def test_reductions_build_on_one_another():
     more = priorhull.run(SMALL[0], SMALL[1:]).reduce(["outputs.quantities=P(A=failed|C=working)"])
     assert "P(A=failed|C=working)" in more.draws()
     assert pickle.loads(pickle.dumps(more)).quantities == more.quantities
+
+
+def test_many_independent_draws_are_kept_as_their_seeds(monkeypatch):
+    settings = ["cluster=inline", "proof.effort=0", "sampler.ess=1000", "grid.levels=2"]
+    whole = priorhull.run("mission", [*settings, "store=whole.zarr"])
+    monkeypatch.setattr(rounds, "_MOST_INDEPENDENT_BYTES", 1000)
+    lean = priorhull.run("mission", [*settings, "store=lean.zarr"])
+    assert list(Path("whole.zarr").rglob("posterior/draws"))
+    assert not list(Path("lean.zarr").rglob("posterior/draws"))
+    assert lean.quantities == whole.quantities
+    name = lean.to_dict()["headline"][0]
+    assert lean.draws(name).equals(whole.draws(name))
+    question = {"outputs.level": 0.8}
+    assert lean.reduce(question).quantities == whole.reduce(question).quantities
+    assert command("verify", "lean.zarr").status == command("report", "lean.zarr").status == 0
+    Path("lean.zarr/bounds/zarr.json").unlink()
+    assert priorhull.run("mission", [*settings, "store=lean.zarr"]).quantities == whole.quantities
