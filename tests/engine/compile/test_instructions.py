@@ -64,7 +64,8 @@ def test_every_instruction_is_tested_and_an_unknown_one_is_an_error():
 
 
 @pytest.mark.slow
-def test_a_kernel_follows_an_edit_to_another_file():
+def test_a_kernel_follows_an_edit_to_another_file(monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     package = Path("priorhull_engine")
     (package / "compile").mkdir(parents=True)
     source = Path(priorhull_engine.__file__).parent
