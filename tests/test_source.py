@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parent.parent
 LONG = 15  # lines of a function
 
@@ -25,6 +27,7 @@ def test_nine_in_ten_long_functions_of_the_engine_say_what_they_compute() -> Non
     assert 1 - len(silent) / len(long) >= 0.9, silent
 
 
+@pytest.mark.slow
 def test_no_two_public_classes_share_a_name() -> None:
     places = defaultdict(list)
     for path, node in (*_nodes("engine"), *_nodes("pipeline")):

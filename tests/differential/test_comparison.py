@@ -65,6 +65,7 @@ def test_a_right_result_has_no_findings(right):
         ("C", ("attained_at", "mean"), lambda x: x[::-1], Kind.NOT_ATTAINED),
     ],
 )
+@pytest.mark.slow
 def test_a_wrong_result_is_named(right, node, path, change, kind):
     assert kind in kinds_after(right, node, path, change)
 

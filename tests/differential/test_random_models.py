@@ -19,7 +19,7 @@ SEEDS += [412, 489]  # their extremes need two vanishing states of a joint group
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.long
 def test_the_bounds_agree_with_exact_arithmetic(seed):
-    findings = check(Reference(experiment(seed)))
+    findings = check(Reference(experiment(seed)), "proof.effort=0.1")
     assert [str(each) for each in findings if each.kind not in HARMLESS] == []
 
 

@@ -27,7 +27,9 @@ MANUAL = (
     "clusters",
     "store",
 )
-PAGES = ["README.md", *(f"docs/{name}.md" for name in MANUAL)]
+LONG = ("first-analysis", "tutorial", "commands", "service")
+PAGES = ["README.md", *(f"docs/{name}.md" for name in MANUAL if name not in LONG)]
+PAGES += [pytest.param(f"docs/{name}.md", marks=pytest.mark.long) for name in LONG]
 
 RULE = re.compile(r"^-+(  -+)+$", re.MULTILINE)
 ERRORS_ALLOWED = 6  # over 4 standard deviations of the difference between two runs

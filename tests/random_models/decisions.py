@@ -52,6 +52,9 @@ def replaced(draft: Draft, part: str) -> dict:
     return {"nodes": {"New": new, gate: {"inputs": inputs}}}
 
 
+_OF_A_STATIC_MODEL = {given: 1, observed: 1, replaced: 1}
+
+
 def add_decision(draft: Draft, top: str) -> None:
     is_static = not draft.outputs.keys() & {"ages", "steps"} and not draft.outputs["quantities"]
     is_dynamic = bool(draft.kinds & {"dynamic_tree", "in_service"})
@@ -66,7 +69,8 @@ def add_decision(draft: Draft, top: str) -> None:
         draft.sections["exclusive"] = [parts[:2]]
     changes = {times: 3}
     if is_static and not is_dynamic:
-        changes |= {given: 1, observed: 1, replaced: 1}
+        # Where a normal prior makes the part's chance 0, what it has observed has no meaning.
+        changes |= {given: 1, replaced: 1} if "normal" in draft.kinds else _OF_A_STATIC_MODEL
     draft.sections["cases"] = {"Change": draft.one_of(changes, draft.pick(*parts))}
     quantity = "frequency(Damage)" if draft.event_trees else f"P({top}=failed)"
     if ages := draft.outputs.get("ages"):

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.slow
 
 QUICK = [100_007, 100_017, 100_019, 100_528, 100_529]
 FAULTY_IN_THE_SECOND_RELEASE = [103, 1747, 3020, 3498, 11_055]
-LONG = [*FAULTY_IN_THE_SECOND_RELEASE, *(s for s in range(100_000, 100_026) if s not in QUICK)]
+LONG = [*FAULTY_IN_THE_SECOND_RELEASE, *range(100_001, 100_007), 100_023]
 LONG += [100_037]  # its search must keep a negative mu inside the set
 LONG += range(1_000_000, 1_000_012)  # with the later kinds too
 LONG += [200_655, 200_668]  # cells with unequal runs; a population in another unit

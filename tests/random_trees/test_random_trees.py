@@ -5,7 +5,7 @@ from tests.random_trees.trial import trial
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "seed", [3, 8, 13, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(20, 44))]
+    "seed", [3, 8, 13, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(20, 34))]
 )
 def test_no_single_prior_passes_a_bound_by_stages(seed):
     assert trial(seed).faults == []

@@ -20,6 +20,7 @@ class Cost:
     seconds: float
     memory: float  # bytes, in each worker
     disk: float
+    draws: float  # the part of that which the full runs take
 
 
 def run_bytes(plan: Plan, purpose: int) -> int:
@@ -58,7 +59,8 @@ def cost(plan: Plan, points: int, unserved: int = 0) -> Cost:
     runs = points if plan.everywhere else 2 * len(open_) + 1
     seconds = runs * run_seconds(plan, BOUND) + searches * search_seconds(plan)
     grid_bytes = 8.0 * points * (len(asked) + len(plan.problem.priors.centre))
-    disk = runs * run_bytes(plan, BOUND) + grid_bytes
+    draws = runs * run_bytes(plan, BOUND)
+    disk = draws + grid_bytes
     memory = _COPIES * (run_bytes(plan, BOUND) + 8 * np.prod(plan.shape(BOUND)) * len(asked))
     if not plan.everywhere:
         anchors = min(points, _USUAL_ANCHORS)
@@ -66,4 +68,4 @@ def cost(plan: Plan, points: int, unserved: int = 0) -> Cost:
         seconds += unserved * run_seconds(plan, PILOT)
         disk += anchors * run_bytes(plan, ANCHOR)
         memory += _POINT_BYTES * points
-    return Cost(seconds, float(memory), disk)
+    return Cost(seconds, float(memory), disk, draws)

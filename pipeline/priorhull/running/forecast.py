@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import psutil
@@ -11,13 +12,27 @@ from priorhull.errors import InputError
 from priorhull.model.analysis import Analysis
 from priorhull.model.drivers import check_targets
 from priorhull.store.location import Folder, Location
+from priorhull.store.rounds import MOST_INDEPENDENT_BYTES
 from priorhull_engine.arrays import TooLargeError
 from priorhull_engine.bounds.cost import Cost, cost
+from priorhull_engine.bounds.plan import Plan
+
+_RESULT_BYTES = 30_000  # of one quantity: its CDFs, and a few of its draws
 
 
 def volume(size: float) -> str:
     power = min(max((len(f"{size:.0f}") - 1) // 3, 1), 4)
     return f"{size / 1000**power:.3g} {'kMGT'[power - 1]}B"
+
+
+def _cost(plan: Plan, points: int, unserved: int = 0) -> Cost:
+    """Without the draws that the store keeps as seeds."""
+    needed = cost(plan, points, unserved)
+    if plan.route.independent and needed.draws > MOST_INDEPENDENT_BYTES:
+        return replace(
+            needed, disk=needed.disk - needed.draws + _RESULT_BYTES * len(plan.questions)
+        )
+    return needed
 
 
 def _excess(needed: Cost, hours: float, workers: int, free_disk: float) -> str | None:
@@ -57,16 +72,16 @@ def forecast(analysis: Analysis, location: Location | None, workers: int) -> Cos
             f"{name}: grid.refine=false would look only at the central prior, because this set has "
             "too many corners for a default grid. Set grid.refine=true, or give grid.levels."
         )
-    needed = cost(plan, min(points, 10**200))
+    needed = _cost(plan, min(points, 10**200))
     unserved = 0.0
     if not _excess(needed, *room) and not plan.everywhere:
-        needed = cost(plan, points, plan.anchors[1])
+        needed = _cost(plan, points, plan.anchors[1])
         unserved = plan.anchors[1] / points
     if not (excess := _excess(needed, *room)):
         return needed
     fitting = points
     while fitting := min(fitting, 10**12) * 7 // 10:
-        if not _excess(cost(plan, fitting, int(fitting * unserved)), *room):
+        if not _excess(_cost(plan, fitting, int(fitting * unserved)), *room):
             break
     levels = plan.problem.priors.finest_levels(fitting, plan.grid.levels)
     if levels > 1:

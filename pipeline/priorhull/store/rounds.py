@@ -20,7 +20,7 @@ _BATCH_BYTES = 128_000_000  # a worker holds a batch in memory
 _COMPRESSION = -1
 # Independent draws are made from their seeds about as fast as they are read. So a round of them
 # that would be larger than this keeps only its priors and its diagnostics.
-_MOST_INDEPENDENT_BYTES = 100_000_000
+MOST_INDEPENDENT_BYTES = 100_000_000
 _SUMMED_AT_ONCE = 100_000  # values. Shapes that all draws share are then never copied whole
 
 Run = tuple[Draws, Diagnostics]
@@ -69,7 +69,7 @@ class Round:
         parameters, hyperparameters = names
         chains, length = sizes
         run_bytes = 8 * math.prod(sizes) * len(parameters)
-        from_seeds = independent and runs * run_bytes > _MOST_INDEPENDENT_BYTES
+        from_seeds = independent and runs * run_bytes > MOST_INDEPENDENT_BYTES
         fitting = _BATCH_BYTES // (run_bytes + 1)
         batch = max(min(math.ceil(runs / _MOST_BATCHES), fitting), 1)
         about = {"runs": runs, "batch": batch, "independent": independent, "shapes": shapes}

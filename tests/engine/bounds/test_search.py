@@ -33,6 +33,7 @@ def random_experiment(seed, monotone=False):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.long
 def test_the_search_is_never_narrower_than_a_dense_grid(seed):
     experiment, _ = random_experiment(seed)
     dense = bounds(experiment, "grid.levels=9", "grid.refine=false", "seed=1")
@@ -126,6 +127,7 @@ def test_an_interval_end_may_be_extreme_at_an_inner_s():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.long
 def test_a_wider_set_never_narrows_a_bound_and_order_changes_nothing(seed):
     experiment, _ = random_experiment(seed)
     wider = copy.deepcopy(experiment)

@@ -59,6 +59,7 @@ def test_a_table_of_tiny_chances_is_not_taken_as_monotone(p, state):
 @pytest.mark.slow
 @pytest.mark.parametrize("p", SIZES)
 @pytest.mark.parametrize("s", [2, [0, 2]])
+@pytest.mark.usefixtures("brief_proofs")
 def test_a_limit_leaves_the_known_chance_and_no_trace_of_its_own(p, s):
     nodes = {"A": {"prior": {"s": s}}, "B": {"prior": {"s": s}}, "K": {"p": p}}
     nodes |= {"One": gate("or", "A", "K"), "Two": gate("or", "A", "B", "K")}

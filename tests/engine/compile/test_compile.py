@@ -83,6 +83,7 @@ def test_tiny_chances_keep_their_relative_precision():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("gates", [("or",), ("or", "and")])
+@pytest.mark.long
 def test_a_chain_of_ten_thousand_gates(gates):
     nodes, expected = {"G0": beta(1, 9)}, 0.1
     for k, gate in zip(range(1, 10_001), itertools.cycle(gates)):

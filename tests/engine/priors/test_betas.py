@@ -27,6 +27,7 @@ COUNT = 400_000
         (0.5, 1e200),
     ],
 )
+@pytest.mark.slow
 def test_the_draws_follow_the_beta(a, b):
     x = betas.log_betas(float(a), float(b), COUNT, np.random.default_rng(1))
     p = np.exp(x[:, 0])

@@ -103,6 +103,7 @@ def after_moves(name, wrong):
 
 
 @pytest.mark.parametrize("name", MOVES)
+@pytest.mark.slow
 def test_a_move_leaves_the_posterior_invariant_and_no_other(name):
     """The margin: a right move fails about once in 2,500 times."""
     right, moved = after_moves(name, wrong=False)

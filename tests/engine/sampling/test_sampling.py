@@ -53,6 +53,7 @@ def test_random_trees_match_quadrature(route, seed):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_two_rival_explanations_both_show(route):
     """With t = 0 on both parts, one of them alone explains all three failures."""
     vanishing = {"prior": {"s": 2, "t": 0}}
@@ -126,6 +127,7 @@ def test_hundreds_of_parameters():
 @pytest.mark.parametrize(
     "name", ["multistate_hyperprior", "ageing", "parallel_identical", "power_lines"]
 )
+@pytest.mark.long
 def test_auto_and_emcee_agree(name):
     settings = ("grid.levels=2", "sampler.ess=1500", "grid.refine=false")
     fast, emcee = bounds(name, *settings), bounds(name, "sampler=emcee", *settings)

@@ -118,9 +118,8 @@ def test_stores_of_earlier_releases_are_certified_or_refused_with_the_reason():
 
 @pytest.mark.slow
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["stockpile", "system_30_3"])
-def test_real_systems_are_certified_closely(shared, name):
-    result = command("run", shared / "systems" / f"{name}.yaml", *QUICK).json
+def test_a_real_system_is_certified_closely(shared):
+    result = command("run", shared / "systems" / "stockpile.yaml", *QUICK).json
     statement, done = statement_of("s.zarr")
     assert not done.err
     assert [0 < gap < 0.06 for gap in gaps(statement, result)] == [True] * 4

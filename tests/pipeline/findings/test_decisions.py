@@ -188,6 +188,7 @@ def test_system_tests_that_contradict_the_parts():
     assert not conflicts(pair(loose, loose, [*parts, tally("C", 1, 20)]))
 
 
+@pytest.mark.slow
 def test_no_example_is_in_conflict():
     for name in (
         "binary_conditional_data",

@@ -32,6 +32,7 @@ WEAK = {"prior": {"s": 10, "t": [1e-4 / 3, 3e-4]}}
         ({"rate": {"gamma": {"shape": 0.001, "rate": 10}}, "mission_time": 1}, "shape = 0.5 for A"),
     ],
 )
+@pytest.mark.usefixtures("brief_proofs")
 def test_check_run_verdict_and_report_all_warn(part, advice):
     file = written(part)
     assert advice in command("check", file).err

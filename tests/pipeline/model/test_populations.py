@@ -131,6 +131,7 @@ def assert_mean(found, values, weights):
         ("lognormal", "emcee"),
     ],
 )
+@pytest.mark.long
 def test_members_agree_with_weighted_prior_draws(form, sampler):
     ess = 100_000 if sampler == "auto" else 1500
     found = bounds(fleet(FORMS[form][0], [0, 3]), f"sampler={sampler}", f"sampler.ess={ess}")

@@ -110,6 +110,7 @@ def test_an_event_tree_branches_down_on_failure():
     }
 
 
+@pytest.mark.slow
 def test_a_report_says_when_it_leaves_paths_out(monkeypatch):
     found = priorhull.run(
         "station_blackout", ["sampler.ess=400", "grid.levels=2", "proof.effort=0"]
@@ -130,6 +131,7 @@ data: [{file: d.csv, source: Log}, {observed: {source: failed}, source: Seen}]
 
 
 @pytest.mark.parametrize("experiment", ["study.yaml", "station_blackout"])
+@pytest.mark.slow
 def test_the_experiment_can_be_written_again_from_the_report(experiment, monkeypatch):
     Path("study.yaml").write_text(STUDY)
     Path("d.csv").write_text("node,failures,trials\nsource,1,8\n")

@@ -70,6 +70,7 @@ def test_long_work_shows_the_time_left(monkeypatch, capsys):
         assert " left" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_every_example_can_be_saved_elsewhere_and_fits_the_schema():
     schema = command("schema").json
     jsonschema.Draft7Validator.check_schema(schema)

@@ -24,7 +24,10 @@ def runs_and_opens(experiment):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("seed", [2, 14, 15, 44, 46, 47, 56, 77, 104])
+@pytest.mark.parametrize(
+    "seed",
+    [2, 14, 15, *(pytest.param(s, marks=pytest.mark.long) for s in (44, 46, 47, 56, 77, 104))],
+)
 def test_an_extreme_model_runs_and_its_store_opens(seed):
     runs_and_opens(extreme_experiment(seed))
 

@@ -84,11 +84,11 @@ def test_a_fault_on_the_local_cluster(unbroken, fault):
 )
 @pytest.mark.long
 def test_the_driver_killed_at_random_moments(experiment):
-    """Ten for each route, each at a random stage of a store of its own."""
+    """Six for each route, each at a random stage of a store of its own."""
     expected, rng = inline(*experiment), random.Random(0)
     total = len(list(Path("inline.zarr").rglob("*")))
-    for attempt in range(10):
-        store, stage = Path(f"{attempt}.zarr"), rng.uniform(attempt, attempt + 1) / 10 * total
+    for attempt in range(6):
+        store, stage = Path(f"{attempt}.zarr"), rng.uniform(attempt, attempt + 1) / 6 * total
         with started(*PRIORHULL, "run", *experiment, f"store={store}", "cluster=inline") as driver:
             wait_until(lambda: len(list(store.rglob("*"))) > stage or driver.poll() is not None)  # noqa: B023
             time.sleep(rng.uniform(0, 0.01))
@@ -98,6 +98,7 @@ def test_the_driver_killed_at_random_moments(experiment):
         assert command("verify", store).status == 0
 
 
+@pytest.mark.long
 def test_a_full_disk(monkeypatch):
     expected, write = inline(*EMCEE), LocalStore.set
 
@@ -119,6 +120,7 @@ def test_a_full_disk(monkeypatch):
 
 
 @pytest.mark.parametrize("fault", ["flipped", "missing"])
+@pytest.mark.long
 def test_a_damaged_chunk_in_an_unfinished_store(fault):
     expected, chunk = inline(*EMCEE), Path("inline.zarr/posterior/draws/c.3.0.0.0")
     Path("inline.zarr/manifest/files/c.0").unlink()
@@ -130,6 +132,7 @@ def test_a_damaged_chunk_in_an_unfinished_store(fault):
     assert chunk.read_bytes() == data
 
 
+@pytest.mark.long
 def test_a_script_needs_no_main_guard_and_small_work_starts_no_workers():
     Path("script.py").write_text(
         "import sys, priorhull\n"

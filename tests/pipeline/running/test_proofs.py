@@ -108,6 +108,7 @@ def test_workers_prove_the_same(client):  # noqa: F811
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.long
 def test_a_store_of_the_first_release_can_be_proved():
     shutil.unpack_archive(DATA / "first-release.tar.xz")
     assert "gap" not in same_numbers(command("show", "xor_pair.zarr", "--json").json)

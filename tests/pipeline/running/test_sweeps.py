@@ -39,6 +39,7 @@ def test_a_sweep_goes_on_past_a_failed_point_and_resumes():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_sweep_shares_one_cluster(monkeypatch):
     opened, original = [], workers.local.local_client
     monkeypatch.setattr(workers, "_START_SECONDS", 0)
@@ -52,6 +53,7 @@ def test_a_sweep_shares_one_cluster(monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("brief_proofs")
 def test_a_sweep_over_requirements():
     asked = ["P(A=failed)<0.3", "P(A=failed|C=working)<0.4"]
     run = ["run", "parallel_independent", "sampler.ess=400", "--json"]

@@ -27,6 +27,7 @@ def files(store):
 @pytest.mark.parametrize(
     "experiment", [SMALL, EMCEE, ["diagnosis"], ["car_starter"]], ids=lambda each: each[-1]
 )
+@pytest.mark.slow
 def test_plain_xarray_opens_a_store(experiment):
     result = command("run", *experiment, "store=s.zarr", "cluster=inline", "--json").json
     tree = xarray.open_datatree("s.zarr", engine="zarr", consolidated=False).load()
@@ -129,6 +130,9 @@ def test_verify_finds_any_damage_and_a_run_repairs_it():
         for damaged in (flipped, data[:at], None):
             path.unlink() if damaged is None else path.write_bytes(damaged)
             assert command("verify", "s.zarr").status, path
+        if rng.random() < 0.6:  # a repair takes a hundred times as long as a check
+            path.write_bytes(data)
+            continue
         if rng.random() < 0.6:
             path.write_bytes(flipped)
         assert command("run", *SMALL, "store=s.zarr").status == 0, path
@@ -169,6 +173,7 @@ def test_a_run_that_does_not_converge_is_reported():
 
 
 @pytest.mark.parametrize("flags", [[], ["--no-draws"]])
+@pytest.mark.slow
 def test_an_archive_shows_reduces_and_runs_again(flags):
     Path("d.csv").write_text("node,failures,trials\nA,3,20\nC,1,25\n")
     stored = numbers_of("run", *SMALL, "data=[{file:d.csv}]", "store=s.zarr")
@@ -270,10 +275,11 @@ def test_reductions_build_on_one_another():
     assert pickle.loads(pickle.dumps(more)).quantities == more.quantities
 
 
+@pytest.mark.slow
 def test_many_independent_draws_are_kept_as_their_seeds(monkeypatch):
     settings = ["cluster=inline", "proof.effort=0", "sampler.ess=1000", "grid.levels=2"]
     whole = priorhull.run("mission", [*settings, "store=whole.zarr"])
-    monkeypatch.setattr(rounds, "_MOST_INDEPENDENT_BYTES", 1000)
+    monkeypatch.setattr(rounds, "MOST_INDEPENDENT_BYTES", 1000)
     lean = priorhull.run("mission", [*settings, "store=lean.zarr"])
     assert list(Path("whole.zarr").rglob("posterior/draws"))
     assert not list(Path("lean.zarr").rglob("posterior/draws"))

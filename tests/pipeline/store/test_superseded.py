@@ -303,6 +303,7 @@ def test_a_later_revision_s_store_is_shown_but_not_finished():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_workers_answer_new_questions_on_an_old_store(client):  # noqa: F811
     cluster = ["cluster=scheduler", f"cluster.address='{client.scheduler.address}'"]
     for store in ("xor_pair.zarr", "unknown_attribute.zarr"):

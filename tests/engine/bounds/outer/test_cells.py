@@ -199,6 +199,7 @@ def test_the_unit_of_time_hardly_moves_a_bound():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_small_model_with_failed_tests_closes_by_computation():
     result = solve(in_conflict()[0], f"outputs.quantities=[{TOP}]", "sampler.ess=2000")
     bounds = result["quantities"][TOP]
