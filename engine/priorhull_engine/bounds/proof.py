@@ -4,8 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
-from typing import Any, Protocol
+from itertools import chain, groupby
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -47,9 +47,9 @@ _REQUIRED, _HEADLINE, _OTHER = range(3)
 
 class Runner(Protocol):
     def prove(
-        self, stage: str, task: Callable[..., Any], each: Sequence[Any], work: float
+        self, stage: str, task: Callable[..., Any], calls: Sequence[Any], work: float
     ) -> list[Any]:
-        """`task(prover, *arguments)` for each, as JSON would return it. Each takes about `work`."""
+        """`task(prover, *arguments)` for all calls, as JSON returns it. Each is about `work`."""
 
     def sample_found(self, priors: Floats) -> Envelope:
         """Full runs at the priors that the proof has led to."""
@@ -137,42 +137,62 @@ def _unit(plan: Plan, budget: float) -> float:
     return budget * max(_LEAST_BUDGET, search, _STAGED_BOUNDS * stages)
 
 
+class _Task(NamedTuple):
+    progress: Progress
+    leaves: list[Leaf]
+    work: float
+
+
+def _next_round(progress: Progress) -> tuple[list[_Task], float]:
+    """A goal's open leaves, shared among tasks, and their work in all."""
+    work = _FIRST_TASK * _MORE_EACH_ROUND ** min(progress.rounds, _GROWING_ROUNDS)
+    leaves = progress.open
+    # A power of 2 divides evenly among the usual numbers of workers.
+    hands = min(2 ** max(math.ceil(math.log2(work / _LARGEST_TASK)), 0), len(leaves))
+    # Few leaves are shared out again once they have been split into more.
+    work = max(min(work, hands * _LARGEST_TASK), progress.cost)
+    return [_Task(progress, leaves[k::hands], work / hands) for k in range(hands)], work
+
+
+def _tasks_within(room: float, reserve: float, goals: list[Progress]) -> list[_Task]:
+    """For the goals that have had the fewest rounds. Those still far off may use the `reserve`."""
+    fewest = min(progress.rounds for progress in goals)
+    tasks = []
+    for progress in goals:
+        if progress.rounds == fewest and room + reserve * progress.is_far > progress.cost:
+            of_goal, work = _next_round(progress)
+            tasks += of_goal
+            progress.begin_round()
+            room -= work
+    return tasks
+
+
 def _tighten(plan: Plan, runner: Runner, goals: list[Progress], budget: float) -> None:
     """Rounds of tasks. A goal's own rounds never depend on the budget, so more effort goes on."""
-    unit, spent, rounds = _unit(plan, budget), 0.0, 0
+    unit = _unit(plan, budget)
     fair_work = _unit(plan, FAIR_UNITS)
+    spent, rounds = 0.0, 0
     for rank in (_REQUIRED, _HEADLINE, _OTHER):
-        paid = not any(each.open for each in goals if each.rank != _OTHER)
-        allowed = (
-            spent + unit + _IF_IT_PAID * spent * paid if rank == _OTHER else unit * _UNITS[rank]
-        )
-        ranked = [progress for progress in goals if progress.rank == rank]
-        reserve = 0.0 if rank == _OTHER else _RESERVE * allowed
-        while left := [
-            e for e in ranked if e.may_tighten and spent + e.cost < allowed + reserve * e.is_far
+        if rank == _OTHER:
+            has_paid = not any(progress.open for progress in goals if progress.rank != _OTHER)
+            allowed, reserve = spent + unit + _IF_IT_PAID * spent * has_paid, 0.0
+        else:
+            allowed = unit * _UNITS[rank]
+            reserve = _RESERVE * allowed
+        while affordable := [
+            progress
+            for progress in goals
+            if progress.rank == rank and progress.may_tighten
+            if spent + progress.cost < allowed + reserve * progress.is_far
         ]:
-            tasks = list[tuple[Progress, list[Leaf], float]]()
-            room, fewest = allowed - spent, min(each.rounds for each in left)
-            for each in (each for each in left if each.rounds == fewest):
-                if room + reserve * each.is_far > each.cost:
-                    growth = _MORE_EACH_ROUND ** min(each.rounds, _GROWING_ROUNDS)
-                    work, leaves = _FIRST_TASK * growth, each.open
-                    # A power of 2 divides evenly among the usual numbers of workers.
-                    hands = min(
-                        2 ** max(math.ceil(math.log2(work / _LARGEST_TASK)), 0), len(leaves)
-                    )
-                    # Few leaves are shared out again once they have been split into more.
-                    work = max(min(work, hands * _LARGEST_TASK), each.cost)
-                    tasks += [(each, leaves[k::hands], work / hands) for k in range(hands)]
-                    each.begin_round()
-                    room -= work
-            calls = [(each.goal, leaves, work) for each, leaves, work in tasks]
-            answers = runner.prove(f"tightening_{rounds}", tightening.tighten, calls, tasks[0][2])
-            for (each, *_), (leaves, work) in zip(tasks, answers, strict=True):
-                each.leaves += [Leaf(*leaf) for leaf in leaves]
-                each.work += work
+            tasks = _tasks_within(allowed - spent, reserve, affordable)
+            calls = [(task.progress.goal, task.leaves, task.work) for task in tasks]
+            answers = runner.prove(f"tightening_{rounds}", tightening.tighten, calls, tasks[0].work)
+            for task, (leaves, work) in zip(tasks, answers, strict=True):
+                task.progress.leaves += [Leaf(*leaf) for leaf in leaves]
+                task.progress.work += work
                 spent += work
-            for progress in dict.fromkeys(progress for progress, *_ in tasks):
+            for progress in dict.fromkeys(task.progress for task in tasks):
                 progress.end_round(fair_work)
             rounds += 1
 
@@ -186,17 +206,16 @@ def _search(plan: Plan, runner: Runner, goals: list[Progress]) -> list[list[floa
     """Priors that pass the attained ones, from the pieces that may hold such."""
     calls = []
     for progress in goals:
-        goal, highest = progress.goal, sorted(progress.leaves, key=lambda leaf: -leaf.value)
-        beyond = (e.prior for e in highest if e.prior and e.value > goal.attained + goal.noise)
-        starts = [list(e) for e in dict.fromkeys(map(tuple, beyond)) if list(e) != goal.prior]
+        goal = progress.goal
+        highest = sorted(progress.leaves, key=lambda leaf: -leaf.value)
+        beyond = (
+            leaf for leaf in highest if leaf.prior and leaf.value > goal.attained + goal.noise
+        )
+        distinct = dict.fromkeys(tuple(leaf.prior) for leaf in beyond)
+        starts = [list(prior) for prior in distinct if list(prior) != goal.prior]
         if starts and plan.settings.refine and (progress.rounds or progress.rank != _OTHER):
-            calls.append(
-                (
-                    progress.place,
-                    goal.prior,
-                    starts[: _CANDIDATES if progress.rank != _OTHER else 1],
-                )
-            )
+            count = 1 if progress.rank == _OTHER else _CANDIDATES
+            calls.append((progress.place, goal.prior, starts[:count]))
     work = 1e9 * cost.search_seconds(plan) / 3
     return [
         hyper for answer in runner.prove("pieces", search_pieces, calls, work) for hyper in answer
@@ -243,6 +262,17 @@ def _with_far_tails(plan: Plan, envelope: Envelope, runner: Runner) -> Envelope:
     return heavy_tails.with_means(plan, envelope, places, list(chain.from_iterable(answers)))
 
 
+def _enclose(plan: Plan, runner: Runner, goals: list[Progress]) -> None:
+    """Gives each goal its first bound, on the whole set. A question's goals are one task."""
+    groups = [list(group) for _, group in groupby(goals, lambda progress: progress.goal.question)]
+    calls = [([progress.goal for progress in group],) for group in groups]
+    answers = runner.prove(
+        "enclosure", tightening.enclose, calls, 1e9 * cost.enclosure_seconds(plan)
+    )
+    for progress, leaf in zip(goals, chain.from_iterable(answers), strict=True):
+        progress.leaves = [Leaf(*leaf)]
+
+
 def prove(
     plan: Plan, envelope: Envelope, runner: Runner, effort: Effort, headline: Sequence[int]
 ) -> tuple[Envelope, Proof]:
@@ -257,20 +287,7 @@ def prove(
             )
             rank = _REQUIRED if is_required else _HEADLINE if k in first else _OTHER
             goals.append(Progress(place, goal, rank))
-    groups = [
-        of_question
-        for k in unproved
-        if (of_question := [each for each in goals if each.goal.question == k])
-    ]
-    calls, work = (
-        [([e.goal for e in of_question],) for of_question in groups],
-        1e9 * cost.enclosure_seconds(plan),
-    )
-    for of_question, leaves in zip(
-        groups, runner.prove("enclosure", tightening.enclose, calls, work), strict=True
-    ):
-        for each, leaf in zip(of_question, leaves, strict=True):
-            each.leaves = [Leaf(*leaf)]
+    _enclose(plan, runner, goals)
     if effort.budget:
         _tighten(plan, runner, goals, effort.budget)
         if better := _search(plan, runner, goals):

@@ -70,7 +70,7 @@ class Questions:
         self.relevant = problem.coupled(self.used)
         # The value of each question that uses no block.
         self.constants = self.program.once(np.zeros(len(problem.inputs)))
-        pairs = [(k, e.complement) for k, e in enumerate(asked) if e.complement is not None]
+        pairs = [(k, one.complement) for k, one in enumerate(asked) if one.complement is not None]
         self.complement = dict(pairs) | {other: k for k, other in pairs}
         self.statistics: list[Statistic] = []
         self.first: list[int] = []
@@ -182,18 +182,21 @@ class Questions:
             (at.start, at.start + block.simplexes[0].stop, at.stop)
             for block, _, at in compress(problem.laid_out(), kept)
         ]
-        own, shapes = self.own_means(draws.prior[None])[0], problem.limit(draws.prior, draws.shapes)
+        own_means = self.own_means(draws.prior[None])[0]
+        shapes = problem.limit(draws.prior, draws.shapes)
         shapes = np.require(shapes, float, ["C", "W"]) if runs else drawn
-        _fill_means(own, np.array(runs, dtype=np.uint64).reshape(-1, 3), shapes, drawn, means)
+        _fill_means(own_means, np.array(runs, dtype=np.uint64).reshape(-1, 3), shapes, drawn, means)
         return drawn, means
 
 
 @compiled
-def _fill_means(own: Floats, runs: Ints, shapes: Floats, drawn: Floats, means: Floats) -> None:
+def _fill_means(
+    own_means: Floats, runs: Ints, shapes: Floats, drawn: Floats, means: Floats
+) -> None:
     """Each run of columns (start, stop, end) has its shapes' shares, and from `stop` its draws."""
     for row in range(len(means)):
-        for k in range(len(own)):
-            means[row, k] = own[k]
+        for k in range(len(own_means)):
+            means[row, k] = own_means[k]
         for run in range(len(runs)):
             start, stop, total = runs[run, 0], runs[run, 1], 0.0
             for k in range(start, stop):

@@ -237,7 +237,9 @@ def _heavy_tailed(low: Bound, high: Bound, curves: Floats) -> bool:
     """
     reaches = -curves[LOWEST, 0], curves[HIGHEST, -1]  # the outermost quantiles
     distances = (high, high.value - reaches[0]), (low, reaches[1] - low.value)
-    noisy = (e for e in distances if abs(e[1]) > AGREEMENT * abs(e[0].value) and e[0].error)
+    noisy = (
+        (end, far) for end, far in distances if abs(far) > AGREEMENT * abs(end.value) and end.error
+    )
     return any(end.error * math.sqrt(_FEWEST_IN_A_TAIL) > far for end, far in noisy)
 
 
@@ -257,7 +259,7 @@ def quantity_bounds(
         if known := plan.outer_means(question) if finite else None:
             ends[:2] = [_cut_back(end, known) for end in ends[:2]]
         exact = ends[0].status == Status.EXACT
-        settled = exact and finite and not rare and not any(math.isnan(e.value) for e in ends)
+        settled = exact and finite and not rare and not any(math.isnan(end.value) for end in ends)
         whole = (-math.inf, math.inf) if settled else plan.whole_range(question)
         for k, limit in enumerate(_limits(plan, envelope, proof, question)):
             ends[k] = _with_outer(ends[k], k % 2, limit, whole[k % 2])
@@ -268,7 +270,7 @@ def quantity_bounds(
         if not plan.has_mean_error(question):  # so draws cannot bound the mean from above
             ends[HIGHEST] = replace(ends[HIGHEST], outer=Limit(plan.whole_range(question)[HIGHEST]))
     contradicted = any(end.contradicted for end in ends)
-    ends = [_with_search_error(each, is_chance) for each in ends]
+    ends = [_with_search_error(end, is_chance) for end in ends]
     ends = [_beyond_doubles(plan, question, k, end) for k, end in enumerate(ends)]
     asked = plan.questions.asked[question]
     ends = [_with_rule_error(end, k % 2, asked) for k, end in enumerate(ends)]
@@ -281,8 +283,8 @@ def median_bounds(plan: Plan, envelope: Envelope, question: int) -> Ends:
         plan.questions.asked[question].is_chance,
     )
     ends = (
-        _within_range(plan, question, _bound(plan, envelope, statistic, e))
-        for e in (LOWEST, HIGHEST)
+        _within_range(plan, question, _bound(plan, envelope, statistic, side))
+        for side in (LOWEST, HIGHEST)
     )
     low, high = (_with_search_error(end, is_chance) for end in ends)
     return low, high

@@ -180,13 +180,13 @@ class Network:
                 states = graph[index].states
                 events = [{index: state} for state in range(states if states > 2 else 1)]
                 try:
-                    found = self._diagram(graph, events, brief)
+                    logic, diagram = self._diagram(graph, events, brief)
                 except UnfinishedError:
                     if brief:
                         continue
                     raise
-                row = written(self.tape, *found)
-                row += written(self.tape, *found, holds=False) if states == 2 else []
+                row = written(self.tape, logic, diagram)
+                row += written(self.tape, logic, diagram, holds=False) if states == 2 else []
                 solved[index] = Table((), np.array(row))
                 self.tape.pair(row)
             graph[index] = solved[index]
@@ -199,7 +199,9 @@ class Network:
         """
         graph = self._by_modules(ancestry(self.variables, ends, {}), ends, {}, brief=True)
         logic, *sides = enclosure(graph, [{end: 0} for end in ends], guess)
-        rows = [[written(self.tape, logic, e, holds) for holds in (True, False)] for e in sides]
+        rows = [
+            [written(self.tape, logic, side, holds) for holds in (True, False)] for side in sides
+        ]
         return np.swapaxes(rows, 1, 2)
 
     def flat_diagram(
@@ -222,20 +224,20 @@ class Network:
         If `thorough`, a diagram decides what the gates leave open, as they do for a success branch.
         """
         graph = folded(ancestry(self.variables, [end], {}), [end])
-        found = {end: 1}
+        signs = {end: 1}
         for index in reversed(graph):
             variable = graph[index]
             for place, source in enumerate(variable.inputs):
-                direction = found[index] * self._direction(variable, place)
-                found[source] = direction if found.get(source, direction) == direction else 0
-        found = {index: found[index] for index, variable in graph.items() if not variable.inputs}
-        if thorough and not all(found.values()):
+                direction = signs[index] * self._direction(variable, place)
+                signs[source] = direction if signs.get(source, direction) == direction else 0
+        signs = {index: signs[index] for index, variable in graph.items() if not variable.inputs}
+        if thorough and not all(signs.values()):
             with suppress(UnfinishedError):
                 logic, diagram = self.flat_diagram([end], brief=True)
                 if len(diagram) < _MOST_FOR_TRENDS and not any(logic.tied):
                     shown = {logic.choices[x].owner: sign for x, sign in trends(diagram).items()}
-                    found = {index: sign or shown.get(index, 1) for index, sign in found.items()}
-        return found
+                    signs = {index: sign or shown.get(index, 1) for index, sign in signs.items()}
+        return signs
 
     def _direction(self, variable: Variable, place: int) -> int:
         if isinstance(variable, Gate):

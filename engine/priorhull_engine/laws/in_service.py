@@ -98,10 +98,10 @@ class InService(Maintained):
 
     def _others(self, age: float, untested: float) -> Chances:
         """Never found, or mended in no time by the next test. A part is `untested` so long."""
-        found, missed = self.coverage
+        covered, missed = self.coverage
         if self.repair:
             return paired(Chances.after(self.hidden_rate * (missed * age)))
-        at_risk = mix(missed, age - untested, untested, 1.0) if found.node != ZERO else age
+        at_risk = mix(missed, age - untested, untested, 1.0) if covered.node != ZERO else age
         return paired(Chances.after(self.hidden_rate * at_risk))
 
     def chances(self, age: Expression) -> Chances:
