@@ -42,9 +42,9 @@ def amended(old: Entry, new: Entry, allowed: Collection[str]) -> Entry:
             time = kept["mission_time"]  # which keeps its length
             kept["mission_time"] = Imported(time, note_on(time) or kept["unit"].text())
         gone.add("unit")  # a new rate is in the model's unit, unless it says otherwise
-        kept = {key: each for key, each in kept.items() if key not in gone}
+        kept = {key: entry for key, entry in kept.items() if key not in gone}
     if "table" in changes:
-        kept = {key: each for key, each in kept.items() if key not in ("gate", "k")}
+        kept = {key: entry for key, entry in kept.items() if key not in ("gate", "k")}
         if "table" in kept and "inputs" not in changes:
             replaced = {_when(row) for row in changes["table"].items()}
             rest = [row for row in kept["table"].items() if _when(row) not in replaced]
@@ -55,14 +55,14 @@ def amended(old: Entry, new: Entry, allowed: Collection[str]) -> Entry:
 def amended_tree(old: Entry, new: Entry) -> Entry:
     """An event tree with more sequences, or with other keys for some that it has."""
     sequences = dict(old.mapping())
-    for name, each in new.mapping().items():
-        if name not in sequences and "when" not in each.mapping(SEQUENCE_KEYS):
-            raise each.fail(f"there is no such sequence.{suggestion(name, sequences)}")
+    for name, sequence in new.mapping().items():
+        if name not in sequences and "when" not in sequence.mapping(SEQUENCE_KEYS):
+            raise sequence.fail(f"there is no such sequence.{suggestion(name, sequences)}")
         kept = sequences[name].mapping() if name in sequences else {}
-        sequences[name] = each.holding(kept | each.mapping(SEQUENCE_KEYS))
+        sequences[name] = sequence.holding(kept | sequence.mapping(SEQUENCE_KEYS))
     return new.holding(sequences)
 
 
 def _when(row: Entry) -> tuple[str, ...]:
     when = row.mapping(TABLE_KEYS, ["when"])["when"]
-    return tuple(each.text() for each in when.items(lone=True))
+    return tuple(state.text() for state in when.items(lone=True))

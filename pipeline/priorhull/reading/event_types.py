@@ -37,19 +37,19 @@ def _sharing(name: str, stated: Entry, is_group: bool) -> Entry:
 
 
 class Typing:
-    """It writes into the experiment's `own` nodes and groups, as if they were amended there."""
+    """It writes into the experiment's own `sections`, as if they were amended there."""
 
-    def __init__(self, imported: Parts, own: Mapping[str, Named]) -> None:
+    def __init__(self, imported: Parts, sections: Mapping[str, Named]) -> None:
         self._imported = imported
-        self._own = own
-        self._groups = imported.groups | own["groups"]
+        self._own = sections
+        self._groups = imported.groups | sections["groups"]
         units = imported.nodes | imported.groups
-        self._units = own["nodes"] | own["groups"] | units
-        written = Parts(own["nodes"], own["groups"], event_trees=own["event_trees"])
+        self._units = sections["nodes"] | sections["groups"] | units
+        written = Parts(sections["nodes"], sections["groups"], event_trees=sections["event_trees"])
         members = members_of(self._groups.values())
         gates = {
             n
-            for named in (units, own["nodes"])
+            for named in (units, sections["nodes"])
             for n, unit in named.items()
             if "inputs" in unit.mapping()
         }

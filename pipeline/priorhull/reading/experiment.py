@@ -35,7 +35,7 @@ def _open(given: Given) -> tuple[str, Entry, Files]:
     if isinstance(given, Source):
         document = remarks.with_remarks(given.document, given.remarks)
         # A store never holds these. One that did could name commands for a cluster to run.
-        document = {key: each for key, each in document.items() if key not in _PLACEMENT}
+        document = {key: section for key, section in document.items() if key not in _PLACEMENT}
         return given.name, Entry.of(document, given.name), Files(None, given.files)
     if isinstance(given, Mapping):
         root = with_defaults(Entry.of(given, "experiment"), Path.cwd())
@@ -57,15 +57,23 @@ def _open(given: Given) -> tuple[str, Entry, Files]:
 
 def _near_imported_names(written: Entry, model: Model) -> Iterator[str]:
     """A name in the wrong letter case adds to a model.file what was meant to amend it."""
-    found = written.mapping(MODEL_KEYS)
-    nodes, groups = (found[key].mapping() if key in found else {} for key in ("nodes", "groups"))
-    own, units = nodes | groups, model.units
+    fields = written.mapping(MODEL_KEYS)
+    nodes, groups = (fields[key].mapping() if key in fields else {} for key in ("nodes", "groups"))
+    written_entries, units = nodes | groups, model.units
     for group in groups.values():
-        own |= {each.text(): each for each in items_at(group.mapping(), "members")}
-    imported = {name.casefold(): name for name in (*model.nodes, *model.groups) if name not in own}
+        written_entries |= {
+            member.text(): member for member in items_at(group.mapping(), "members")
+        }
+    imported = {
+        name.casefold(): name
+        for name in (*model.nodes, *model.groups)
+        if name not in written_entries
+    }
     labels = [label for name, label in model.labels.items() if name in model.nodes]
-    imported = {label.casefold(): label for label in labels if label not in own} | imported
-    for name, entry in own.items():
+    imported = {
+        label.casefold(): label for label in labels if label not in written_entries
+    } | imported
+    for name, entry in written_entries.items():
         if name in units and (other := imported.get(name.casefold())):
             yield f"{entry.place}: {name!r} is not the imported {other!r}. Did you mean {other!r}?"
 
@@ -94,8 +102,8 @@ def read_experiment(
     name, root, files = _open(given)
     warnings: list[str] = []
     with gathering_notes(warnings, tolerant) as cautions:
-        for each in overrides:
-            files.hold(each.files)
+        for override in overrides:
+            files.hold(override.files)
         root, taken = with_settings(root, overrides)
         top = root.mapping()
         sampling, placement = read_sampling(root), read_placement(root)
@@ -109,11 +117,11 @@ def read_experiment(
         warnings += oddities(model)
         data = read_data(top["data"], model, files, warnings)
         outputs = read_outputs(top["outputs"], model, data, parts.quantities)
-    document = {key: each.plain() for key, each in top.items() if key not in _PLACEMENT}
-    if all(each is None for each in document["proof"].values()):
+    document = {key: section.plain() for key, section in top.items() if key not in _PLACEMENT}
+    if all(setting is None for setting in document["proof"].values()):
         del document["proof"]  # as in the stores that were made before there was one
     source = Source(name, document, files.used, remarks.as_remarks(taken, model))
-    cited = tuple(Remark(path, str(each.value)) for path, each in parts.cited)
+    cited = tuple(Remark(path, str(citation.value)) for path, citation in parts.cited)
     return Experiment(
         source, model, data, outputs, sampling, placement, tuple(warnings), cited, tuple(cautions)
     )

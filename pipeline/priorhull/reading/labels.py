@@ -67,7 +67,9 @@ class Labels:
     def within(self, entry: Entry, naming: bool = False) -> Entry:
         """A node or a group, with names in place of the labels by which it refers to others."""
         if isinstance(entry.value, dict):
-            inner = {key: self.within(e, key in _NAMING_KEYS) for key, e in entry.value.items()}
+            inner = {
+                key: self.within(child, key in _NAMING_KEYS) for key, child in entry.value.items()
+            }
             changed = any(inner[key] is not value for key, value in entry.value.items())
             return entry.holding(inner) if changed else entry
         if isinstance(entry.value, list):

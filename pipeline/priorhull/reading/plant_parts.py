@@ -22,12 +22,14 @@ from priorhull.reading.text.notes import note
 def _inputs(node: Entry) -> Iterator[str]:
     """With those of the nodes that are written among them."""
     inputs = node.mapping().get("inputs")
-    for each in inputs.items() if inputs else ():
-        yield from _inputs(each) if isinstance(each.value, dict) else [each.text()]
+    for input_entry in inputs.items() if inputs else ():
+        yield from (
+            _inputs(input_entry) if isinstance(input_entry.value, dict) else [input_entry.text()]
+        )
 
 
 def members_of(groups: Iterable[Entry]) -> set[str]:
-    return {each.text() for group in groups for each in items_at(group.mapping(), "members")}
+    return {member.text() for group in groups for member in items_at(group.mapping(), "members")}
 
 
 def names_in(parts: Parts) -> dict[str, None]:
@@ -39,24 +41,29 @@ def names_in(parts: Parts) -> dict[str, None]:
 
 
 def add_prior_sheet(
-    file: SheetFile, parts: Parts, own: dict[str, Named], warnings: list[str]
+    file: SheetFile, parts: Parts, sections: dict[str, Named], warnings: list[str]
 ) -> None:
-    """Its rows join the experiment's `own` nodes and groups, as if they were written there.
+    """Its rows join the experiment's own `sections`, as if they were written there.
 
     A row may name an event, a group, an initiator, or an input that nothing else defines.
     """
     units = parts.nodes | parts.groups
-    units |= {n: e for each in own.values() for n, e in each.items() if n not in units}
-    members = members_of([*parts.groups.values(), *own["groups"].values()])
-    names = Names(names_in(parts) | names_in(Parts(own["nodes"], own["groups"])), parts.labels)
-    rates = {*parts.event_trees, *(name for name, e in units.items() if "rate" in e.mapping())}
+    units |= {n: unit for named in sections.values() for n, unit in named.items() if n not in units}
+    members = members_of([*parts.groups.values(), *sections["groups"].values()])
+    names = Names(
+        names_in(parts) | names_in(Parts(sections["nodes"], sections["groups"])), parts.labels
+    )
+    rates = {
+        *parts.event_trees,
+        *(name for name, unit in units.items() if "rate" in unit.mapping()),
+    }
     for name, row in read_prior_sheet(file, names, rates, warnings).items():
         if name in members:
             raise row.fail(f"{name} is a member of a group. Give the prior for its group.")
         if name in units and "inputs" in units[name].mapping():
             raise row.fail(f"{name} has inputs, so a row of the sheet cannot give its prior.")
-        is_group = name in parts.groups or name in own["groups"]
-        section = own["groups" if is_group else "nodes"]
+        is_group = name in parts.groups or name in sections["groups"]
+        section = sections["groups" if is_group else "nodes"]
         if (written := section.get(name)) and prevails(
             written, name in parts.nodes or name in parts.groups
         ):
@@ -69,18 +76,20 @@ def add_prior_sheet(
 
 def prevails(written: Entry, amends: bool) -> bool:
     """A sheet replaces a plain known number, but not a prior, an amendment or an override."""
-    chances = [each for key, each in written.mapping().items() if key in CHANCES and not each.null]
-    plain = (isinstance(each.value, str) and each.file != COMMAND_LINE for each in chances)
+    chances = [
+        field for key, field in written.mapping().items() if key in CHANCES and not field.null
+    ]
+    plain = (isinstance(chance.value, str) and chance.file != COMMAND_LINE for chance in chances)
     return bool(chances) and (amends or not all(plain))
 
 
 def drop_unreached(parts: Parts, model: Entry) -> Iterator[str]:
     """Imported gates with an input that is never defined go, unless something needs them."""
-    causes = {name: list(_inputs(each)) for name, each in parts.nodes.items()}
+    causes = {name: list(_inputs(node)) for name, node in parts.nodes.items()}
     effects = defaultdict(list)
     for name, inputs in causes.items():
-        for each in inputs:
-            effects[each].append(name)
+        for input_name in inputs:
+            effects[input_name].append(name)
     written = model.mapping().get("nodes") or model.holding({})
     labels = Labels(parts.labels, parts.nodes)
     starts = [labels.name(word, node.place) for word, node in written.mapping().items()]

@@ -27,17 +27,17 @@ Taken = list[tuple[_Path, Entry]]
 
 def _inside(entry: Entry, key: str, kind: type) -> Any:
     """Empty where it is missing or has the wrong form, which its own reader will report."""
-    found = entry.value.get(key) if isinstance(entry.value, dict) else None
-    return found.value if found and isinstance(found.value, kind) else kind()
+    child = entry.value.get(key) if isinstance(entry.value, dict) else None
+    return child.value if child and isinstance(child.value, kind) else kind()
 
 
 def _take(entry: Entry, key: str, path: _Path) -> Iterator[tuple[_Path, Entry]]:
     if isinstance(entry.value, dict) and key in entry.value:
         entry.value = dict(entry.value)
-        if not (found := entry.value.pop(key)).null:
-            if not isinstance(found.value, str):
-                raise found.fail("this must be text. Put it in quotes.")
-            yield (*path, key), found
+        if not (remark := entry.value.pop(key)).null:
+            if not isinstance(remark.value, str):
+                raise remark.fail("this must be text. Put it in quotes.")
+            yield (*path, key), remark
 
 
 def _of_node(entry: Entry, path: _Path) -> Iterator[tuple[_Path, Entry]]:
@@ -50,8 +50,8 @@ def _of_node(entry: Entry, path: _Path) -> Iterator[tuple[_Path, Entry]]:
         if _inside(entry, key, dict):
             yield from _of_node(entry.mapping()[key], (*path, key))
     for key in ("inputs", "table"):
-        for k, each in enumerate(_inside(entry, key, list)):
-            yield from _of_node(each, (*path, key, k))
+        for k, child in enumerate(_inside(entry, key, list)):
+            yield from _of_node(child, (*path, key, k))
 
 
 def take_from_model(model: Entry) -> Taken:
@@ -67,10 +67,10 @@ def take_from_model(model: Entry) -> Taken:
             taken += _of_node(stated, (*path, key, name))
     for key in _NAMED:
         named = _inside(model, key, dict)
-        for name, each in list(named.items()):
-            own = list(_of_node(each, (*path, key, name)))
-            taken += own
-            if own and not each.value:  # it only cites an imported one
+        for name, definition in list(named.items()):
+            remarks = list(_of_node(definition, (*path, key, name)))
+            taken += remarks
+            if remarks and not definition.value:  # it only cites an imported one
                 del named[name]
                 if not named:
                     del model.mapping()[key]
@@ -79,7 +79,7 @@ def take_from_model(model: Entry) -> Taken:
 
 def take(root: Entry) -> Taken:
     """Removes them from a whole experiment."""
-    taken = [each for key in HEADINGS for each in _take(root, key, ())]
+    taken = [remark for key in HEADINGS for remark in _take(root, key, ())]
     if _inside(root, "model", dict):
         taken += take_from_model(root.mapping()["model"])
     for k, row in enumerate(_inside(root, "data", list)):

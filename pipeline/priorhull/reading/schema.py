@@ -19,22 +19,22 @@ from priorhull.reading.text.keys import Key, Schema, either, mapping_of
 
 def _setting(default: Any) -> Key:
     if isinstance(default, dict):
-        return Key(mapping_of({name: _setting(each) for name, each in default.items()}))
+        return Key(mapping_of({name: _setting(value) for name, value in default.items()}))
     return Key({"default": default} | (keys.FLAG if isinstance(default, bool) else {}))
 
 
 def _chosen_by_name(group: str) -> Key:
     """A sampler or a cluster: its name alone, or its settings."""
-    names, own = (
+    names, shipped_settings = (
         {"enum": list(options(group))},
-        [defaults(**{group: e})[group] for e in shipped(group)],
+        [defaults(**{group: option})[group] for option in shipped(group)],
     )
-    settings = {name: Key({}) for each in own for name in each}
+    settings = {name: Key({}) for option_settings in shipped_settings for name in option_settings}
     return Key(either(names, mapping_of(settings | {"name": Key(names)})))
 
 
 def schema() -> Schema:
-    settings = {name: _setting(each) for name, each in defaults().items()}
+    settings = {name: _setting(default) for name, default in defaults().items()}
     settings |= {group: _chosen_by_name(group) for group in GROUPS}
     settings["outputs"].form["properties"]["quantities"]["description"] = kinds_in_words()
     sections = {

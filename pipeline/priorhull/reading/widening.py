@@ -55,16 +55,16 @@ class _Spread(NamedTuple):
 
 class Widening:
     def __init__(self, entry: Entry, model: Mapping[str, Entry], imported: Parts) -> None:
-        found = entry.mapping(WIDEN_KEYS, ["factor"])
-        self._usual = self._spread = _Spread(1.0, None).changed_by(found)
+        fields = entry.mapping(WIDEN_KEYS, ["factor"])
+        self._usual = self._spread = _Spread(1.0, None).changed_by(fields)
         self._by_name: dict[str, _Spread] = {}  # the last pattern that fits prevails
         names = [*imported.nodes, *imported.groups, *members_of(imported.groups.values())]
-        for pattern, other in found.get("by", entry.holding({})).mapping().items():
+        for pattern, other in fields.get("by", entry.holding({})).mapping().items():
             fit = fitting(other.holding(pattern), dict.fromkeys(names), imported.labels, "event")
             self._by_name |= dict.fromkeys(
                 fit, self._usual.changed_by(other.mapping(WIDEN_BY_KEYS))
             )
-        self._deviates = "deviates" in found and found["deviates"].flag()
+        self._deviates = "deviates" in fields and fields["deviates"].flag()
         self._model, self._place = model, entry.place
         self.keeps_rates = False  # as dynamic gates need them
         self._events: list[str] = []  # those of the unit at hand
@@ -72,9 +72,9 @@ class Widening:
 
     def refuse_too_many(self, nodes: Iterable[Entry]) -> None:
         """At once, since turning so many chances into priors would itself take minutes."""
-        tables = (each.mapping().get("table") for each in nodes)
-        whole = (each.chances for each in tables if isinstance(each, WholeTable))
-        count = sum(each[(each > 0).sum(axis=-1) > 1].size for each in whole)
+        tables = (node.mapping().get("table") for node in nodes)
+        whole = (table.chances for table in tables if isinstance(table, WholeTable))
+        count = sum(chances[(chances > 0).sum(axis=-1) > 1].size for chances in whole)
         if count > limits.WIDENED_CHANCES:
             raise InputError(
                 f"{self._place}: this would make {count:,} chances of tables unknown, and the "
@@ -127,7 +127,7 @@ class Widening:
         values = read_known(by_state_names(p, states), states).values
         if sum(map(bool, values)) == 1:
             return None
-        ranges = [around(each, self._spread.factor, 1) for each in values]
+        ranges = [around(value, self._spread.factor, 1) for value in values]
         # Of one chance, only that is widened. With a factor of 1, its complement must stay exact.
         each_state = isinstance(p.value, dict) or (
             isinstance(p.value, list) and self._spread.factor == 1
@@ -139,7 +139,7 @@ class Widening:
         """A `prior`, or with no `outcomes` a `rate`. What shares its unknown goes on sharing it."""
         note = note_on(entry)
         if isinstance(note, Formula):
-            arguments = [self._widened(each, TWO_STATES) for each in entry.items()]
+            arguments = [self._widened(argument, TWO_STATES) for argument in entry.items()]
             return Imported(entry.holding(arguments), note)
         try:
             prior = read_prior(entry, outcomes) if outcomes else read_rate(entry)
@@ -157,27 +157,27 @@ class Widening:
             return Imported(entry.holding(widened), note)
         return entry
 
-    def _known_rate(self, found: dict[str, Entry], states: Sequence[str]) -> None:
+    def _known_rate(self, fields: dict[str, Entry], states: Sequence[str]) -> None:
         """An event is widened by its chance over the mission. A group's rate stays a rate."""
         mission = self._model.get("mission_time")
         time = read_mission_time(
-            found, MissionTime(mission.number(0) if mission else None, read_unit(self._model))
+            fields, MissionTime(mission.number(0) if mission else None, read_unit(self._model))
         )
-        in_service = found.keys() & SERVICE_KEYS.keys()
-        if time is None and "test" in found:
-            time = found["test"].mapping().get("interval", found["test"]).number(0)
-        stays_a_rate = self.keeps_rates or note_on(found["rate"]) == LASTING
+        in_service = fields.keys() & SERVICE_KEYS.keys()
+        if time is None and "test" in fields:
+            time = fields["test"].mapping().get("interval", fields["test"]).number(0)
+        stays_a_rate = self.keeps_rates or note_on(fields["rate"]) == LASTING
         time = 1.0 if time is None and stays_a_rate else time
         if time is None or len(states) != 2:
             self._note(_OTHER)
             return
-        rate, value = found["rate"], found["rate"].number(0)
-        if "members" not in found and not in_service and not stays_a_rate:
-            found["p"] = known_chance(found.pop("rate"), known_value(RateOverTime(value, time)))
-            found.pop("mission_time", None)
-            found.pop("unit", None)
+        rate, value = fields["rate"], fields["rate"].number(0)
+        if "members" not in fields and not in_service and not stays_a_rate:
+            fields["p"] = known_chance(fields.pop("rate"), known_value(RateOverTime(value, time)))
+            fields.pop("mission_time", None)
+            fields.pop("unit", None)
         elif value and time:
-            found["rate"] = rate.holding(self._around_rate(value, time))
+            fields["rate"] = rate.holding(self._around_rate(value, time))
         else:
             self._note(_CERTAIN)
 
@@ -187,54 +187,58 @@ class Widening:
         u = [s * time for s in self._spread.s] if self._spread.s else constrained
         return {"u": u, "v": around(value, self._spread.factor)}
 
-    def _spreads(self, found: dict[str, Entry], states: Sequence[str]) -> None:
-        count = len(found["members"].items())
+    def _spreads(self, fields: dict[str, Entry], states: Sequence[str]) -> None:
+        count = len(fields["members"].items())
         joint = map(",".join, itertools.product(states, repeat=min(count, limits.GROUP_MEMBERS)))
         sizes = map(str, range(1, count + 1))
         outcomes: dict[str, Iterable[str]] = {"alpha": sizes, "joint": joint, "identical": states}
-        for key in outcomes.keys() & found.keys():
+        for key in outcomes.keys() & fields.keys():
             names = list(itertools.islice(outcomes[key], limits.JOINT_STATES))
-            if isinstance(spread := found[key].value, dict) and "p" in spread:
-                found[key] = self._from_known(spread["p"], names) or found[key]
+            if isinstance(spread := fields[key].value, dict) and "p" in spread:
+                fields[key] = self._from_known(spread["p"], names) or fields[key]
             else:
-                found[key] = self._from_prior(found[key], names, key == "alpha")
+                fields[key] = self._from_prior(fields[key], names, key == "alpha")
 
     def _widened(self, entry: Entry, states: Sequence[str] = (), nested: bool = False) -> Entry:
         """A node, a group, a row of a table, or an argument of a formula."""
-        found = {key: each for key, each in entry.mapping().items() if not each.null}
-        listed = found.get("states") or self._model.get("states") or entry.holding(TWO_STATES)
-        states = states or [each.text() for each in listed.items()]
-        if found.keys() & {"shape", "life", "lifetime", "population"}:
+        fields = {key: field for key, field in entry.mapping().items() if not field.null}
+        listed = fields.get("states") or self._model.get("states") or entry.holding(TWO_STATES)
+        states = states or [state.text() for state in listed.items()]
+        if fields.keys() & {"shape", "life", "lifetime", "population"}:
             self._note(_OTHER)
             return entry
-        if IMPORTED_LAW in found:
-            found[IMPORTED_LAW] = with_widened_rate(found[IMPORTED_LAW], self._around_rate)
-        if "prior" in found:
-            found["prior"] = self._from_prior(found["prior"], states)
+        if IMPORTED_LAW in fields:
+            fields[IMPORTED_LAW] = with_widened_rate(fields[IMPORTED_LAW], self._around_rate)
+        if "prior" in fields:
+            fields["prior"] = self._from_prior(fields["prior"], states)
         if (
-            "rate" in found
-            and isinstance(found["rate"].value, str)
-            and not is_jeffreys(found["rate"])
+            "rate" in fields
+            and isinstance(fields["rate"].value, str)
+            and not is_jeffreys(fields["rate"])
         ):
-            self._known_rate(found, states)
-        elif "rate" in found:
-            found["rate"] = self._from_prior(found["rate"], ())
-        if "logistic" in found:
+            self._known_rate(fields, states)
+        elif "rate" in fields:
+            fields["rate"] = self._from_prior(fields["rate"], ())
+        if "logistic" in fields:
             self._note(_OTHER)
-        if "p" in found:
-            if prior := self._from_known(found["p"], states):
-                found = {key: each for key, each in found.items() if key != "p"} | {"prior": prior}
-            elif not nested and "inputs" not in found:  # else a constant in a gate, or a row
+        if "p" in fields:
+            if prior := self._from_known(fields["p"], states):
+                fields = {key: field for key, field in fields.items() if key != "p"} | {
+                    "prior": prior
+                }
+            elif not nested and "inputs" not in fields:  # else a constant in a gate, or a row
                 self._note(_CERTAIN)
-        if "table" in found:
-            rows = [self._widened(row, states, nested=True) for row in found["table"].items()]
-            found["table"] = entry.holding(rows)
-        if "inputs" in found:
+        if "table" in fields:
+            rows = [self._widened(row, states, nested=True) for row in fields["table"].items()]
+            fields["table"] = entry.holding(rows)
+        if "inputs" in fields:
             inputs = [
-                self._widened(each, nested=True) if isinstance(each.value, dict) else each
-                for each in found["inputs"].items()
+                self._widened(input_entry, nested=True)
+                if isinstance(input_entry.value, dict)
+                else input_entry
+                for input_entry in fields["inputs"].items()
             ]
-            found["inputs"] = found["inputs"].holding(inputs)
-        if "members" in found:
-            self._spreads(found, states)
-        return entry.holding(found)
+            fields["inputs"] = fields["inputs"].holding(inputs)
+        if "members" in fields:
+            self._spreads(fields, states)
+        return entry.holding(fields)

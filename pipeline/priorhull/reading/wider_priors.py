@@ -26,7 +26,7 @@ def wider(prior: Block, outcomes: Sequence[str], factor: float, alpha: bool) -> 
         return _matched(prior, outcomes, factor)
     if isinstance(prior, Dirichlet):
         means = prior.t.low.tolist()
-        ranges = [around(each, factor, 1) for each in means]
+        ranges = [around(mean, factor, 1) for mean in means]
         if alpha:  # single failures take what the common causes leave
             ranges[0] = [0, 1]
         elif len(means) == 2:

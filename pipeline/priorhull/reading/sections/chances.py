@@ -37,15 +37,15 @@ def by_state(entry: Entry, states: Sequence[str]) -> dict[int, Entry]:
             example = ", ".join(f"{state}: ..." for state in states[:4])
             raise entry.fail(f"with {len(states)} states this must be a mapping: {{{example}}}.")
         return {0: entry}
-    for key, each in entry.value.items():
+    for key, stated in entry.value.items():
         if key not in states:
-            hint = comma_advice(key, each) or suggestion(key, states)
-            raise each.fail(f"{shortened(key)} is not a state here.{hint}")
-    return {states.index(key): each for key, each in entry.value.items()}
+            hint = comma_advice(key, stated) or suggestion(key, states)
+            raise stated.fail(f"{shortened(key)} is not a state here.{hint}")
+    return {states.index(key): chance for key, chance in entry.value.items()}
 
 
 def as_doubles(entry: Entry, values: Sequence[Fraction]) -> list[float]:
-    doubles = [float(each) for each in values]
+    doubles = [float(value) for value in values]
     if any(exact and not double for exact, double in zip(values, doubles, strict=True)):
         cause = "this gives a state a chance too small to compute with, below 1e-323."
         refuse_unless_tolerant(entry.fail(cause))
@@ -58,8 +58,8 @@ def exactly(place: Entry, chances: Sequence[Entry], rule: Callable[[Exact], Exac
     A store's copy of the experiment holds doubles, and must give the same result when it is read
     again. So the doubles are used where they serve, and elsewhere the copy keeps the digits.
     """
-    written = [each.exact_chance() for each in chances]
-    stored = [Fraction(Decimal(repr(each.number(0, 1)))) for each in chances]
+    written = [chance.exact_chance() for chance in chances]
+    stored = [Fraction(Decimal(repr(chance.number(0, 1)))) for chance in chances]
     result = rule(written)
     if stored != written:
         from_stored = rule(stored)
@@ -67,8 +67,8 @@ def exactly(place: Entry, chances: Sequence[Entry], rule: Callable[[Exact], Exac
         if all(abs(exact - near) <= _RELATIVE_PRECISION * abs(exact) for exact, near in pairs):
             result = from_stored
         else:
-            for each in chances:
-                each.keep_digits()
+            for chance_entry in chances:
+                chance_entry.keep_digits()
     return as_doubles(place, result)
 
 
@@ -80,7 +80,7 @@ def _printed_in_full(value: Fraction) -> bool:
 def _remainder(values: Exact) -> Fraction:
     """1 - sum, or 0 if that is only the noise of 0.3333333333333333 + 0.6666666666666666."""
     rest = 1 - sum(values, Fraction(0))
-    noisy = (each > _UNNOTICED and _printed_in_full(each) for each in values)
+    noisy = (value > _UNNOTICED and _printed_in_full(value) for value in values)
     if rest > 0 and math.fsum(values) == 1 and any(noisy):
         return Fraction(0)
     return rest
@@ -88,7 +88,7 @@ def _remainder(values: Exact) -> Fraction:
 
 def _rescaled(values: Exact) -> Exact:
     total = sum(values)
-    return [each / total for each in values]
+    return [value / total for value in values]
 
 
 def _completed(values: Exact) -> Exact:
@@ -105,11 +105,11 @@ def _note_rescaling(entry: Entry, total: float) -> None:
 def read_known(entry: Entry, states: Sequence[str]) -> Known:
     """One state left out takes the rest. Several left out must have nothing to share."""
     given = by_state(entry, states)
-    for each in given.values():
-        if isinstance(each.value, list):
+    for stated in given.values():
+        if isinstance(stated.value, list):
             cause = "a known chance is one number. For a range, write prior: {s, t: [low, high]}."
-            raise each.fail(cause)
-    values = {state: each.number(0, 1) for state, each in given.items()}
+            raise stated.fail(cause)
+    values = {state: chance.number(0, 1) for state, chance in given.items()}
     total = math.fsum(values.values())
     left_out = [state for state in range(len(states)) if state not in given]
     rule = f"the chances sum to {total:.8g}. They must sum to 1"
@@ -123,7 +123,7 @@ def read_known(entry: Entry, states: Sequence[str]) -> Known:
         chances = exactly(entry, list(given.values()), _completed)
         values = dict(zip([*given, *left_out], chances, strict=True))
         return Known(tuple(values[state] for state in range(len(states))))
-    if left_out and (rest := _remainder([each.exact_chance() for each in given.values()])) > 0:
+    if left_out and (rest := _remainder([chance.exact_chance() for chance in given.values()])) > 0:
         cause = f"the chances leave {float(rest):.3g} to several states, which get 0."
         way_out = "Leave out one state alone, and it takes the rest."
         note("rescaled rows", f"{entry.place}: {cause} {way_out}")
@@ -142,8 +142,8 @@ def _reachable(low: Exact, high: Exact) -> Exact:
         widths = [b - a for a, b in zip(low, high, strict=True)]
         if 0 < sum(widths) - widths[largest] <= _UNNOTICED and low[largest] > _UNNOTICED:
             # As in {failed: [1e-9, 1e-8], working: 1}, where only the large chance was rounded.
-            low = [Fraction(0) if k == largest else each for k, each in enumerate(low)]
-            high = [Fraction(1) if k == largest else each for k, each in enumerate(high)]
+            low = [Fraction(0) if k == largest else end for k, end in enumerate(low)]
+            high = [Fraction(1) if k == largest else end for k, end in enumerate(high)]
             return _reachable(low, high)
     if above_lows <= 0 or below_highs <= 0:
         point = _rescaled(low if above_lows <= 0 else high)
@@ -172,7 +172,7 @@ def read_box(entry: Entry | None, states: Sequence[str]) -> Box:
     if entry is None:
         return Box(np.zeros(count), np.ones(count))
     given = by_state(entry, states)
-    _check_box(entry, [each.interval(0, 1) for each in given.values()], count - len(given))
+    _check_box(entry, [interval.interval(0, 1) for interval in given.values()], count - len(given))
 
     def tightened(ends: Exact) -> Exact:
         low, high = [Fraction(0)] * count, [Fraction(1)] * count
@@ -180,5 +180,7 @@ def read_box(entry: Entry | None, states: Sequence[str]) -> Box:
             low[state], high[state] = sorted(pair)
         return _reachable(low, high)
 
-    ends = exactly(entry, [end for each in given.values() for end in each.ends()], tightened)
+    ends = exactly(
+        entry, [end for interval in given.values() for end in interval.ends()], tightened
+    )
     return Box(np.array(ends[:count]), np.array(ends[count:]))

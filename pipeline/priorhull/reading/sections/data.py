@@ -63,26 +63,28 @@ def read_data(entry: Entry, model: Model, files: Files, warnings: list[str]) -> 
     order, sheets = [np.zeros(0, dtype=int)], set[tuple[str, str | None]]()
     exposure_units: dict[str, str] = {}  # each with a file that states it
     origins: list[int] = []
-    for place, each in enumerate(entry.items()):
-        found = each.mapping(ROW_KEYS)
-        if "file" in found:
-            each.mapping(["file", *_OF_FILE])
-            name = found["file"].text()
-            file = sheet_file(found, name, files)
+    for place, row_entry in enumerate(entry.items()):
+        fields = row_entry.mapping(ROW_KEYS)
+        if "file" in fields:
+            row_entry.mapping(["file", *_OF_FILE])
+            name = fields["file"].text()
+            file = sheet_file(fields, name, files)
             if (name, file.tab) in sheets:
-                warnings.append(f"{each.place}: {name} is listed twice, so its tests count twice.")
+                warnings.append(
+                    f"{row_entry.place}: {name} is listed twice, so its tests count twice."
+                )
             sheets.add((name, file.tab))
             # If the first release took a file that is refused, it read none of its rows.
-            with left_out_if_tolerant(each.place):
-                sheet = read_sheet(file, found, model, warnings)
-                read = [_read_row(_in_unit(row, found, sheet, model), model) for row in sheet.rows]
+            with left_out_if_tolerant(row_entry.place):
+                sheet = read_sheet(file, fields, model, warnings)
+                read = [_read_row(_in_unit(row, fields, sheet, model), model) for row in sheet.rows]
                 order.append(sheet.order + len(rows))
                 rows += [*read, *sheet.lives]
                 if sheet.exposure_unit:
                     exposure_units.setdefault(sheet.exposure_unit, name)
         else:
-            with left_out_if_tolerant(each.place):
-                rows.append(_read_row(each, model))
+            with left_out_if_tolerant(row_entry.place):
+                rows.append(_read_row(row_entry, model))
                 order.append(np.array([len(rows) - 1]))
         origins += [place] * (len(rows) - len(origins))
     if len(exposure_units) > 1 and not model.time_unit:
@@ -94,26 +96,26 @@ def read_data(entry: Entry, model: Model, files: Files, warnings: list[str]) -> 
     return Data(tuple(rows), np.concatenate(order), tuple(origins))
 
 
-def _in_unit(row: Entry, found: Mapping[str, Entry], sheet: Sheet, model: Model) -> Entry:
+def _in_unit(row: Entry, fields: Mapping[str, Entry], sheet: Sheet, model: Model) -> Entry:
     """A row of a sheet, in the unit that its own cell, its heading or the experiment states."""
     cells = row.mapping()
     headed = sheet.exposure_unit if "exposure" in cells else sheet.age_unit
-    stated = [*filter(None, [cells.get("unit"), found.get("unit")])]
+    stated = [*filter(None, [cells.get("unit"), fields.get("unit")])]
     stated += [row.holding(headed)] if headed and model.time_unit else []
     if not (stated and cells.keys() & _TIMED):
-        return row.holding({key: each for key, each in cells.items() if key != "unit"})
-    if len({each.text() for each in stated}) > 1:
-        units = " and in ".join(dict.fromkeys(each.text() for each in stated))
+        return row.holding({key: cell for key, cell in cells.items() if key != "unit"})
+    if len({unit.text() for unit in stated}) > 1:
+        units = " and in ".join(dict.fromkeys(unit.text() for unit in stated))
         raise row.fail(f"this row's time is said to be in {units}. Leave one of them.")
     return row.holding(cells | {"unit": stated[0]})
 
 
-def _time(entry: Entry, key: str, own: str | None, to: str | None, most: float) -> float:
-    """A row's exposure or age, in the unit `to`. A row with no unit has its node's `own`."""
-    found = entry.mapping(ROW_KEYS)
-    if (unit := read_unit(found)) and not to:
-        raise found["unit"].fail(f"there is nothing to convert {unit} to. Give model.unit.")
-    return converted(found[key].number(0, most), unit or own, to)
+def _time(entry: Entry, key: str, node_unit: str | None, to: str | None, most: float) -> float:
+    """A row's exposure or age, in the unit `to`. A row with no unit has its `node_unit`."""
+    fields = entry.mapping(ROW_KEYS)
+    if (unit := read_unit(fields)) and not to:
+        raise fields["unit"].fail(f"there is nothing to convert {unit} to. Give model.unit.")
+    return converted(fields[key].number(0, most), unit or node_unit, to)
 
 
 def _check_proper(model: Model, rows: list[Row]) -> None:
@@ -144,7 +146,9 @@ def _check_proper(model: Model, rows: list[Row]) -> None:
 
 def read_seen(entry: Entry, model: Model) -> Seen:
     pairs = Labels.of_events(model).by_name(entry.mapping()).items()
-    return tuple(in_state(read_input(text, each, model.nodes), each, model) for text, each in pairs)
+    return tuple(
+        in_state(read_input(text, state, model.nodes), state, model) for text, state in pairs
+    )
 
 
 def _count(entry: Entry) -> float:
@@ -152,22 +156,24 @@ def _count(entry: Entry) -> float:
     return int(count) if (count := entry.number(0, limits.COUNT)).is_integer() else count
 
 
-def _failures_and_passes(found: Mapping[str, Entry]) -> tuple[float, float]:
-    failures, trials = _count(found["failures"]), _count(found["trials"])
+def _failures_and_passes(fields: Mapping[str, Entry]) -> tuple[float, float]:
+    failures, trials = _count(fields["failures"]), _count(fields["trials"])
     if failures > trials:
-        raise found["failures"].fail(f"{failures} failures are more than the {trials} trials.")
+        raise fields["failures"].fail(f"{failures} failures are more than the {trials} trials.")
     return failures, trials - failures
 
 
-def _of_group(entry: Entry, found: Mapping[str, Entry], group: Group) -> GroupCounts:
-    if "trials" not in found:
+def _of_group(entry: Entry, fields: Mapping[str, Entry], group: Group) -> GroupCounts:
+    if "trials" not in fields:
         if group.kind == "identical":
             raise entry.fail("tests of identical parts are given for a member, with 'node'.")
-        return GroupCounts(entry.place, group.name, _counts(found["counts"], group.outcomes))
+        return GroupCounts(entry.place, group.name, _counts(fields["counts"], group.outcomes))
     if len(group.states) != 2 or not (group.law.chance or group.kind == "identical"):
         cause = "pooled demands are for identical parts, or an alpha group with a 'prior' or a 'p'"
-        raise found["trials"].fail(f"{cause}, with two states.")
-    return GroupCounts(entry.place, group.name, _failures_and_passes(found), bool(group.law.chance))
+        raise fields["trials"].fail(f"{cause}, with two states.")
+    return GroupCounts(
+        entry.place, group.name, _failures_and_passes(fields), bool(group.law.chance)
+    )
 
 
 def _counts(entry: Entry, states: tuple[str, ...]) -> tuple[float, ...]:
@@ -178,81 +184,83 @@ def _counts(entry: Entry, states: tuple[str, ...]) -> tuple[float, ...]:
 
 
 def _read_row(entry: Entry, model: Model) -> Row:
-    found = entry.mapping(ROW_KEYS)
-    form = one_of(entry, found, _FORMS)
+    fields = entry.mapping(ROW_KEYS)
+    form = one_of(entry, fields, _FORMS)
     if form is None:
         raise entry.fail("a row of data needs one of: node, group, observed, file.")
-    for key in found.keys() - {form, *_FORMS[form]}:
-        raise found[key].fail(f"{key!r} cannot be combined with {form!r}.")
-    if "unit" in found and not found.keys() & _TIMED:
-        raise found["unit"].fail("a unit needs an 'exposure' or an 'age' beside it.")
-    age = found["age"].number(0, limits.AGE) if "age" in found else None
+    for key in fields.keys() - {form, *_FORMS[form]}:
+        raise fields[key].fail(f"{key!r} cannot be combined with {form!r}.")
+    if "unit" in fields and not fields.keys() & _TIMED:
+        raise fields["unit"].fail("a unit needs an 'exposure' or an 'age' beside it.")
+    age = fields["age"].number(0, limits.AGE) if "age" in fields else None
     if form == "observed":
-        if not (seen := read_seen(found[form], model)):
-            raise found[form].fail("this must name at least one node and its state.")
-        count = found["count"].whole() if "count" in found else 1
+        if not (seen := read_seen(fields[form], model)):
+            raise fields[form].fail("this must name at least one node and its state.")
+        count = fields["count"].whole() if "count" in fields else 1
         return _tests(entry, model, ((seen, count),), age)
-    found[form] = event_named(found[form].text(), found[form], model)
-    not_a_node = form == "node" and found[form].text() not in model.nodes
-    if not_a_node and (name := found[form].choice(model.units, "a node")) in model.groups:
-        raise found[form].fail(f"{name} is a group. Write 'group' in place of 'node'.")
-    if (name := found[form].text()) in model.populations:
-        raise found[form].fail(f"{name} stands for a new member, which has no data. Name a member.")
-    name = found[form].choice(model.nodes if form == "node" else model.groups, f"a {form}")
-    if "repairs" in found:
-        return read_repairs(entry, found, name, model)
-    if found.keys() & LIFETIME_KEYS.keys():
-        return read_lifetimes(entry, found, name, model)
-    lifetime_data.require_plain_counts(found)
-    measure = one_of(entry, found, ("trials", "exposure", "counts"))
-    if measure is None or ("failures" in found) == (measure == "counts"):
+    fields[form] = event_named(fields[form].text(), fields[form], model)
+    not_a_node = form == "node" and fields[form].text() not in model.nodes
+    if not_a_node and (name := fields[form].choice(model.units, "a node")) in model.groups:
+        raise fields[form].fail(f"{name} is a group. Write 'group' in place of 'node'.")
+    if (name := fields[form].text()) in model.populations:
+        raise fields[form].fail(
+            f"{name} stands for a new member, which has no data. Name a member."
+        )
+    name = fields[form].choice(model.nodes if form == "node" else model.groups, f"a {form}")
+    if "repairs" in fields:
+        return read_repairs(entry, fields, name, model)
+    if fields.keys() & LIFETIME_KEYS.keys():
+        return read_lifetimes(entry, fields, name, model)
+    lifetime_data.require_plain_counts(fields)
+    measure = one_of(entry, fields, ("trials", "exposure", "counts"))
+    if measure is None or ("failures" in fields) == (measure == "counts"):
         raise entry.fail("a row needs 'failures' with 'trials' or 'exposure', or else 'counts'.")
     if measure == "exposure":
-        return _exposure(entry, found, name, model)
+        return _exposure(entry, fields, name, model)
     if form == "group":
-        return _of_group(entry, found, model.groups[name])
+        return _of_group(entry, fields, model.groups[name])
     require_states(model, name, entry.place)
     states = model.nodes[name].states
     if measure == "counts":
-        counts = _counts(found["counts"], states)
+        counts = _counts(fields["counts"], states)
     elif len(states) != 2:
         cause = f"{name} has {len(states)} states. Give its 'counts' by state."
-        raise found["failures"].fail(cause)
+        raise fields["failures"].fail(cause)
     else:
-        counts = _failures_and_passes(found)
+        counts = _failures_and_passes(fields)
     outcomes = tuple((((Input(name), state),), count) for state, count in enumerate(counts))
-    return lifetime_data.under_stress(_tests(entry, model, outcomes, age), found, name, model)
+    return lifetime_data.under_stress(_tests(entry, model, outcomes, age), fields, name, model)
 
 
-def _exposure(entry: Entry, found: Mapping[str, Entry], name: str, model: Model) -> Exposure:
+def _exposure(entry: Entry, fields: Mapping[str, Entry], name: str, model: Model) -> Exposure:
     if not model.law(name).rate:
-        raise found["exposure"].fail(f"an exposure needs a 'rate', and {name} has none.")
+        raise fields["exposure"].fail(f"an exposure needs a 'rate', and {name} has none.")
     if model.law(name).has_powered_rate:
-        raise found["exposure"].fail(f"{name} is a Weibull, so its data are lifetimes or tests.")
-    if "given" in found:
-        raise found["given"].fail("'given' cannot be combined with 'exposure'.")
-    failures, unit = _count(found["failures"]), model.law(name).time_unit
+        raise fields["exposure"].fail(f"{name} is a Weibull, so its data are lifetimes or tests.")
+    if "given" in fields:
+        raise fields["given"].fail("'given' cannot be combined with 'exposure'.")
+    failures, unit = _count(fields["failures"]), model.law(name).time_unit
     time = _time(entry, "exposure", unit, model.law_unit(name), limits.NUMBER)
     if failures and not time:
-        raise found["exposure"].fail("there can be no failure in an exposure of 0.")
+        raise fields["exposure"].fail("there can be no failure in an exposure of 0.")
     return Exposure(entry.place, model.unit(name).name, failures, time)
 
 
 def _tests(entry: Entry, model: Model, outcomes: _Outcomes, age: float | None) -> Tests | Lifetimes:
-    found = entry.mapping(ROW_KEYS)
-    given = read_seen(found["given"], model) if "given" in found else ()
+    fields = entry.mapping(ROW_KEYS)
+    given = read_seen(fields["given"], model) if "given" in fields else ()
     for node, _ in outcomes[0][0]:
         if node.previous:
             raise InputError(f"{entry.place}: {node} belongs under 'given'.")
         if node in dict(given):
-            raise found["given"].fail(f"{node} is both tested and held in a state.")
+            raise fields["given"].fail(f"{node} is both tested and held in a state.")
         if age is None and node.name in model.ageing:
             raise entry.fail(f"{node} depends on age, so this row needs an 'age'.")
     if age is not None:
         units = {
             model.nodes[node.name].law.time_unit or model.time_unit for node, _ in outcomes[0][0]
         }
-        if len(units) > 1 and "unit" not in found:
+        if len(units) > 1 and "unit" not in fields:
             raise entry.fail("these nodes have different units, so the row needs its own 'unit'.")
         age = _time(entry, "age", units.pop(), model.time_unit, limits.AGE)
     nodes = [model.nodes[node.name] for node, _ in outcomes[0][0]]
@@ -260,12 +268,12 @@ def _tests(entry: Entry, model: Model, outcomes: _Outcomes, age: float | None) -
         cause = f"these tests reach the unknowns only through {nodes[0].name}'s inputs or group"
         raise entry.fail(f"{cause}, so their counts must be whole numbers.")
     behind = (
-        each
+        part
         for node in nodes
         if node.name in model.ageing
-        for each in model.ageing_behind(node.name)
+        for part in model.ageing_behind(node.name)
     )
-    if free_form := next((each for each in behind if each.law.is_free_form), None):
+    if free_form := next((part for part in behind if part.law.is_free_form), None):
         if [free_form] != nodes or any(count % 1 for _, count in outcomes):
             cause = f"{free_form.name} has no assumed law, so it takes only its own, whole tests."
             raise entry.fail(cause)

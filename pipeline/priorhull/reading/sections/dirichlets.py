@@ -27,7 +27,10 @@ _MOST_MEANS = 8  # in one sentence
 
 def means_text(s: Interval, t: Box, outcomes: Sequence[str]) -> str:
     """Of as many of the first states as there are `outcomes`."""
-    means = (f"{span([t.low[k], t.high[k]])} for {e}" for k, e in enumerate(outcomes[:_MOST_MEANS]))
+    means = (
+        f"{span([t.low[k], t.high[k]])} for {outcome}"
+        for k, outcome in enumerate(outcomes[:_MOST_MEANS])
+    )
     more = ", ..." if len(outcomes) > _MOST_MEANS else ""
     return f"The prior mean is {', '.join(means)}{more}. s = {span_of(s)}: "
 
@@ -38,11 +41,11 @@ def _dirichlet(s: Interval, t: Box, states: Sequence[str]) -> Uncertain:
         halving = f"{counted(s.high, 'test')} with no {states[0]!r} would halve its upper chance"
         return f"{means}the prior weighs as much as {span_of(s)} tests, so {halving}."
 
-    return Uncertain(Dirichlet(s=s, t=t), ("s", *(f"t.{each}" for each in states)), meaning)
+    return Uncertain(Dirichlet(s=s, t=t), ("s", *(f"t.{state}" for state in states)), meaning)
 
 
 def _shapes(entry: Entry, states: Sequence[str], strict: bool) -> list[float]:
-    shapes = [each.number(0, limits.STRENGTH, strict) for each in entry.fields(*states)]
+    shapes = [shape.number(0, limits.STRENGTH, strict) for shape in entry.fields(*states)]
     if not any(shapes):
         raise entry.fail("at least one shape must be above 0.")
     return shapes
@@ -50,18 +53,18 @@ def _shapes(entry: Entry, states: Sequence[str], strict: bool) -> list[float]:
 
 def single(entry: Entry, shapes: Sequence[float], states: Sequence[str]) -> Uncertain:
     s = math.fsum(shapes)
-    t = np.array(as_doubles(entry, [Fraction(each) / Fraction(s) for each in shapes]))
+    t = np.array(as_doubles(entry, [Fraction(shape) / Fraction(s) for shape in shapes]))
     return _dirichlet(Interval(s, s), Box(t, t), states)
 
 
-def expert(found: Found, states: Sequence[str]) -> Uncertain:
+def expert(fields: Found, states: Sequence[str]) -> Uncertain:
     """The interval is read as the mean plus or minus z standard deviations."""
 
     def moments(ends: list[Fraction]) -> list[Fraction]:
         middle = (ends[0] + ends[1]) / 2
         return [middle, 1 - middle, ends[1] - middle]
 
-    entry, confidence = found["interval"], found["confidence"]
+    entry, confidence = fields["interval"], fields["confidence"]
     entry.interval(0, 1)
     mean, rest, half_width = exactly(entry, entry.ends(), moments)
     sd = half_width / NormalDist().inv_cdf((1 + confidence.number(1e-9, 1 - 1e-12)) / 2)
@@ -74,9 +77,9 @@ def expert(found: Found, states: Sequence[str]) -> Uncertain:
     return single(entry, [s * mean, s * rest], states)
 
 
-def constrained(found: Found, states: Sequence[str]) -> Uncertain:
+def constrained(fields: Found, states: Sequence[str]) -> Uncertain:
     """s = 1 / (2 (1 - max t)), where 1 - max t is the sum of the other states' t."""
-    entry = found["constrained"]
+    entry = fields["constrained"]
     t = np.array(read_known(entry, states).values)
     rest = math.fsum(np.delete(t, t.argmax()))
     if 2 * rest * limits.STRENGTH < 1:
@@ -89,11 +92,11 @@ def by_shapes(entry: Entry, names: Sequence[str], states: Sequence[str]) -> Unce
     return single(entry, _shapes(entry, names, strict=False), states)
 
 
-def by_strength(found: Found, states: Sequence[str]) -> Uncertain:
-    s = Interval(*found["s"].interval(0, limits.STRENGTH))
-    if one_of(found["s"], found, ("t", "hyperprior")) != "hyperprior":
-        return _dirichlet(s, read_box(found.get("t"), states), states)
-    shapes = np.array(_shapes(found["hyperprior"].fields("dirichlet")[0], states, strict=True))
+def by_strength(fields: Found, states: Sequence[str]) -> Uncertain:
+    s = Interval(*fields["s"].interval(0, limits.STRENGTH))
+    if one_of(fields["s"], fields, ("t", "hyperprior")) != "hyperprior":
+        return _dirichlet(s, read_box(fields.get("t"), states), states)
+    shapes = np.array(_shapes(fields["hyperprior"].fields("dirichlet")[0], states, strict=True))
     means = ", ".join(map("{}: {}".format, states, map(figure, shapes / shapes.sum())))
     given_t = f"Given t, the prior weighs as much as {span_of(s)} tests."
     words = f"t is itself unknown, with mean {means}. {given_t}"

@@ -30,7 +30,9 @@ def named_in(tree: Entry) -> Iterator[str]:
     for sequence in tree.mapping().values():
         when = sequence.mapping(SEQUENCE_KEYS, ["when"])["when"]
         if isinstance(terms := note_on(when), list):
-            yield from (each.node.text() for term in terms for path in term.paths for each in path)
+            yield from (
+                branch.node.text() for term in terms for path in term.paths for branch in path
+            )
         else:
             yield from (name for path in when.items(lone=True) for name in path.mapping())
 
@@ -44,16 +46,20 @@ def _node(text: str, entry: Entry, model: Model) -> str:
 
 
 def _path(entry: Entry, model: Model) -> Path:
-    names = {_node(text, each, model): each for text, each in entry.mapping().items()}
-    return tuple(Condition(n, read_state(e, n, model.nodes[n].states)) for n, e in names.items())
+    names = {_node(text, state, model): state for text, state in entry.mapping().items()}
+    return tuple(
+        Condition(n, read_state(state, n, model.nodes[n].states)) for n, state in names.items()
+    )
 
 
 def _imported(branch: ImportedBranch, model: Model) -> Condition:
     name = _node(branch.node.text(), branch.node, model)
-    for each in (name, *dict(branch.held)):
-        if len(model.nodes[_node(each, branch.node, model)].states) != 2:
-            raise branch.node.fail(f"an imported event tree needs {each} to have two states.")
-    return Condition(name, int(not branch.fails), tuple((n, int(not e)) for n, e in branch.held))
+    for node in (name, *dict(branch.held)):
+        if len(model.nodes[_node(node, branch.node, model)].states) != 2:
+            raise branch.node.fail(f"an imported event tree needs {node} to have two states.")
+    return Condition(
+        name, int(not branch.fails), tuple((n, int(not fails)) for n, fails in branch.held)
+    )
 
 
 def _factor(name: str, when: Entry, model: Model) -> str:
@@ -74,7 +80,7 @@ def _terms(when: Entry, model: Model) -> tuple[tuple[Paths, ...], tuple[tuple[st
         return paths, tuple(tuple(_factor(n, when, model) for n in term.factors) for term in terms)
     if not when.items(lone=True):
         raise when.fail("there must be at least one path, such as {Pump: failed}.")
-    return (tuple(_path(each, model) for each in when.items(lone=True)),), ((),)
+    return (tuple(_path(alternative, model) for alternative in when.items(lone=True)),), ((),)
 
 
 def _matching(
@@ -95,16 +101,16 @@ def _matching(
             if any(map(fits, [*ends, *(f"{start},{end}" for start in starts for end in ends)])):
                 yield sequence
 
-    found = list(fitting({})) or list(fitting(labels))
-    if not found:
-        hint = suggestion(pattern.text(), [each.name for each in sequences])
+    matches = list(fitting({})) or list(fitting(labels))
+    if not matches:
+        hint = suggestion(pattern.text(), [sequence.name for sequence in sequences])
         raise pattern.fail(f"no sequence fits {pattern.text()!r}.{hint}")
-    return found
+    return matches
 
 
-def with_event_trees(model: Model, found: Mapping[str, Entry]) -> Model:
+def with_event_trees(model: Model, fields: Mapping[str, Entry]) -> Model:
     sequences, ends = list[EventSequence](), dict[str, list[EventSequence]]()
-    trees = found["event_trees"].mapping() if "event_trees" in found else {}
+    trees = fields["event_trees"].mapping() if "event_trees" in fields else {}
     for initiator, tree in trees.items():
         if not tree.mapping():
             raise tree.fail("an event tree needs at least one sequence.")
@@ -112,17 +118,20 @@ def with_event_trees(model: Model, found: Mapping[str, Entry]) -> Model:
             given = entry.mapping(SEQUENCE_KEYS, ["when"])
             names = checked_name(initiator, tree), checked_name(name, entry)
             sequences.append(EventSequence(*names, entry.place, *_terms(given["when"], model)))
-            for each in items_at(given, "end", lone=True):
-                ends.setdefault(checked_name(each.text(), each), []).append(sequences[-1])
-    for name, entry in found["end_states"].mapping().items() if "end_states" in found else ():
+            for end in items_at(given, "end", lone=True):
+                ends.setdefault(checked_name(end.text(), end), []).append(sequences[-1])
+    for name, entry in fields["end_states"].mapping().items() if "end_states" in fields else ():
         if not (patterns := entry.items(lone=True)):
             raise entry.fail("an end state needs the name of at least one sequence.")
         for pattern in patterns:
             matching = _matching(pattern, sequences, model.labels)
             ends.setdefault(checked_name(name, entry), []).extend(matching)
-    by_name = {(each.initiator, each.name): each for each in sequences}
-    once = {name: {(e.initiator, e.name): e for e in each} for name, each in ends.items()}
-    end_states = {name: tuple(each.values()) for name, each in once.items()}
+    by_name = {(sequence.initiator, sequence.name): sequence for sequence in sequences}
+    once = {
+        name: {(sequence.initiator, sequence.name): sequence for sequence in members}
+        for name, members in ends.items()
+    }
+    end_states = {name: tuple(unique.values()) for name, unique in once.items()}
     model = replace(model, sequences=by_name, end_states=end_states)
     for text in _missing_rates(model, trees):
         note("doubts about the rates of initiators", text)
@@ -131,14 +140,18 @@ def with_event_trees(model: Model, found: Mapping[str, Entry]) -> Model:
 
 def without_frequency(model: Model, end_state: str) -> list[str]:
     """Those of its initiators that have no rate."""
-    initiators = dict.fromkeys(each.initiator for each in model.end_states[end_state])
-    return [each for each in initiators if not model.has_frequency(each)]
+    initiators = dict.fromkeys(sequence.initiator for sequence in model.end_states[end_state])
+    return [initiator for initiator in initiators if not model.has_frequency(initiator)]
 
 
 def _missing_rates(model: Model, trees: Mapping[str, Entry]) -> Iterator[str]:
     taken = model.factors | trees.keys()
     spare = [name for name, node in model.nodes.items() if node.law.rate and name not in taken]
-    for name in {e.initiator: e for e in model.sequences.values() if any(e.factors)}:
+    for name in {
+        sequence.initiator: sequence
+        for sequence in model.sequences.values()
+        if any(sequence.factors)
+    }:
         if model.has_frequency(name):
             cause = f"the tree of {name} collects a frequency, and {name} has a rate too."
             yield f"{trees[name].place}: {cause} frequency(...) is multiplied by both."

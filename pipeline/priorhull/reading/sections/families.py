@@ -51,62 +51,62 @@ def _gamma(u: Interval, v: Interval, by_shape: bool) -> Uncertain:
     return Uncertain(Gamma(u=u, v=v, by_shape=by_shape), names, meaning)
 
 
-def _gamma_by_mean(found: Found, states: Sequence[str]) -> Uncertain:
-    u, v = (Interval(*found[key].interval(0, limits.EXPOSURE)) for key in "uv")
+def _gamma_by_mean(fields: Found, states: Sequence[str]) -> Uncertain:
+    u, v = (Interval(*fields[key].interval(0, limits.EXPOSURE)) for key in "uv")
     return _gamma(u, v, by_shape=False)
 
 
-def _gamma_by_shape(found: Found, states: Sequence[str]) -> Uncertain:
-    shape, rate = found["gamma"].fields("shape", "rate")
+def _gamma_by_shape(fields: Found, states: Sequence[str]) -> Uncertain:
+    shape, rate = fields["gamma"].fields("shape", "rate")
     u, v = rate.interval(0, limits.EXPOSURE), shape.interval(0, limits.COUNT)
     return _gamma(Interval(*u), Interval(*v), by_shape=True)
 
 
-def normal(found: Found, states: Sequence[str]) -> Uncertain:
-    mean, sd = found["normal"].fields("mean", "sd")
+def normal(fields: Found, states: Sequence[str]) -> Uncertain:
+    mean, sd = fields["normal"].fields("mean", "sd")
     centre = Interval(*mean.interval(-_MOST_NORMAL, _MOST_NORMAL))
     block = Normal(centre=centre, sd=sd.number(0, _MOST_NORMAL, strict=True))
     words = f"Normal, with mean {span_of(centre)} and standard deviation {block.sd:g}."
-    return Uncertain(block, ("mean",), lambda: words, ("{}",), found["normal"].place)
+    return Uncertain(block, ("mean",), lambda: words, ("{}",), fields["normal"].place)
 
 
-def _constrained(found: Found, states: Sequence[str]) -> Uncertain:
+def _constrained(fields: Found, states: Sequence[str]) -> Uncertain:
     """For a rate, the Gamma with shape 0.5 and this mean (Atwood, 1996)."""
     if states:
-        return dirichlets.constrained(found, states)
-    low, high = found["constrained"].interval(_HALF / limits.EXPOSURE)
+        return dirichlets.constrained(fields, states)
+    low, high = fields["constrained"].interval(_HALF / limits.EXPOSURE)
     return _gamma(Interval(_HALF / high, _HALF / low), Interval(_HALF, _HALF), by_shape=True)
 
 
 def _by_error_factor(entry: Entry) -> tuple[Interval, float]:
     """The error factor is exp(z sigma), the median exp(mu), the mean exp(mu + sigma^2 / 2)."""
-    found = entry.mapping(_BY_ERROR_FACTOR, ["error_factor"])
+    fields = entry.mapping(_BY_ERROR_FACTOR, ["error_factor"])
     most = math.exp(_Z_95 * _MOST_SIGMA)
-    sigma = math.log(found["error_factor"].number(1, most, strict=True)) / _Z_95
-    if not (key := one_of(entry, found, ("mean", "median"))):
+    sigma = math.log(fields["error_factor"].number(1, most, strict=True)) / _Z_95
+    if not (key := one_of(entry, fields, ("mean", "median"))):
         raise entry.fail("an error factor needs a 'mean' or a 'median' beside it.")
-    ends = found[key].interval(math.exp(_LOG_RANGE[0]), math.exp(_LOG_RANGE[1]))
-    return Interval(*(math.log(each) - (key == "mean") * sigma**2 / 2 for each in ends)), sigma
+    ends = fields[key].interval(math.exp(_LOG_RANGE[0]), math.exp(_LOG_RANGE[1]))
+    return Interval(*(math.log(end) - (key == "mean") * sigma**2 / 2 for end in ends)), sigma
 
 
-def _lognormal(found: Found, states: Sequence[str]) -> Uncertain:
-    entry = found["lognormal"]
+def _lognormal(fields: Found, states: Sequence[str]) -> Uncertain:
+    entry = fields["lognormal"]
     if entry.mapping([*_BY_ERROR_FACTOR, "mu", "sigma"]).keys() & _BY_ERROR_FACTOR.keys():
         centre, sd = _by_error_factor(entry)
     else:
         mu, sigma = entry.fields("mu", "sigma")
         centre, sd = Interval(*mu.interval(*_LOG_RANGE)), sigma.number(0, _MOST_SIGMA, strict=True)
     block = Lognormal(centre=centre, sd=sd)
-    means = span([math.exp(each + sd * sd / 2) for each in (centre.low, centre.high)])
+    means = span([math.exp(mu_end + sd * sd / 2) for mu_end in (centre.low, centre.high)])
     said = f"Its own mean is {means}, and its error factor {math.exp(_Z_95 * sd):.4g}."
     words = f"mean {span_of(centre)} and standard deviation {block.sd:.4g}"
     return Uncertain(block, ("mu",), lambda: f"Its logarithm is normal, with {words}. {said}")
 
 
-def _uniform(found: Found, states: Sequence[str]) -> Uncertain:
-    low, high = found["uniform"].interval(0, 1 if states else limits.NUMBER)
+def _uniform(fields: Found, states: Sequence[str]) -> Uncertain:
+    low, high = fields["uniform"].interval(0, 1 if states else limits.NUMBER)
     if low == high:
-        raise found["uniform"].fail("a uniform prior needs a range, [low, high].")
+        raise fields["uniform"].fail("a uniform prior needs a range, [low, high].")
     return Uncertain(
         Uniform(low=low, high=high),
         ("s", "t.low", "t.high"),
@@ -131,12 +131,12 @@ FAMILIES = {
     ),
     "dirichlet": Family(
         Key(by_name(NUMBER), "One Dirichlet prior: its shapes by state"),
-        lambda found, states: by_shapes(found["dirichlet"], states, states),
+        lambda fields, states: by_shapes(fields["dirichlet"], states, states),
         (TWO, MANY),
     ),
     "beta": Family(
         Key(all_of(a=NUMBER, b=NUMBER), "One Beta prior"),
-        lambda found, states: by_shapes(found["beta"], ("a", "b"), states),
+        lambda fields, states: by_shapes(fields["beta"], ("a", "b"), states),
         (TWO,),
     ),
     "interval": Family(
@@ -164,12 +164,16 @@ FAMILIES = {
     "lognormal": Family(Key(_LOGNORMAL, "A lognormal prior"), _lognormal),
     "same_as": Family(
         Key(keys.NAME, "The very unknown of another node or group"),
-        lambda found, _: SameAs(found["same_as"].text(), found["same_as"].place),
+        lambda fields, _: SameAs(fields["same_as"].text(), fields["same_as"].place),
         (TWO, MANY, RATE),
     ),
 }
 
 
 def family_keys(use: str) -> keys.Keys:
-    rows = ({name: e.key, **e.beside} for name, e in FAMILIES.items() if use in e.serves)
+    rows = (
+        {name: family.key, **family.beside}
+        for name, family in FAMILIES.items()
+        if use in family.serves
+    )
     return {name: key for row in rows for name, key in row.items()}

@@ -43,18 +43,18 @@ _KINDS = keys.kinds_of(GROUP_KEYS)
 
 def read_names(entry: Entry, what: str, most: int) -> tuple[str, ...]:
     names: dict[str, None] = {}
-    for each in entry.items():
-        if each.text() in names:
-            raise each.fail(f"{each.text()!r} is listed twice.")
-        names[checked_name(each.text(), each)] = None
+    for name_entry in entry.items():
+        if name_entry.text() in names:
+            raise name_entry.fail(f"{name_entry.text()!r} is listed twice.")
+        names[checked_name(name_entry.text(), name_entry)] = None
     least = 1 if what == "states" else 2  # BIF files have variables with one state
     if not least <= len(names) <= most:
         raise entry.fail(f"there must be from {least} to {most:,} {what}, not {len(names)}.")
     return tuple(names)
 
 
-def read_states(found: dict[str, Entry], usual: tuple[str, ...]) -> tuple[str, ...]:
-    return read_names(found["states"], "states", limits.STATES) if "states" in found else usual
+def read_states(fields: dict[str, Entry], usual: tuple[str, ...]) -> tuple[str, ...]:
+    return read_names(fields["states"], "states", limits.STATES) if "states" in fields else usual
 
 
 def checked_name(name: str, entry: Entry) -> str:
@@ -68,34 +68,36 @@ def _spread(entry: Entry, outcomes: Sequence[str]) -> Prior:
     if isinstance(entry.value, dict) and "p" in entry.value:
         return read_known(entry.fields("p")[0], outcomes)
     t = entry.value.get("t", entry) if isinstance(entry.value, dict) else entry
-    ends = [str(each.value) for each in t.value] if isinstance(t.value, list) else []
-    if sum(as_number(each) or 0 for each in ends) == 1 and ends[0] != "0":
+    ends = [str(end.value) for end in t.value] if isinstance(t.value, list) else []
+    if sum(as_number(end) or 0 for end in ends) == 1 and ends[0] != "0":
         raise t.fail("a list is an interval. Give t by outcome, as in {1: 0.9, 2: 0.1}.")
     return priors.read_prior(entry, outcomes)
 
 
 def read_group(name: str, entry: Entry, states: tuple[str, ...], time: MissionTime) -> Group:
-    found = entry.mapping(imported.allowed_keys(entry, GROUP_KEYS), ["members"])
-    kind = one_of(entry, found, _KINDS)
+    fields = entry.mapping(imported.allowed_keys(entry, GROUP_KEYS), ["members"])
+    kind = one_of(entry, fields, _KINDS)
     if kind is None:
         raise entry.fail(
             "a group needs one of 'alpha', 'beta', 'identical', 'joint' and 'population'."
         )
-    for key in found.keys() - {"members", "states", imported.SPLITS_CHANCE, kind, *_KINDS[kind]}:
-        raise found[key].fail(f"{key!r} makes no sense in a group that has {kind!r}.")
+    for key in fields.keys() - {"members", "states", imported.SPLITS_CHANCE, kind, *_KINDS[kind]}:
+        raise fields[key].fail(f"{key!r} makes no sense in a group that has {kind!r}.")
     most = limits.NODES if kind == "identical" else limits.GROUP_MEMBERS
-    members = read_names(found["members"], "members", most)
-    states = read_states(found, states)
+    members = read_names(fields["members"], "members", most)
+    states = read_states(fields, states)
     start = (checked_name(name, entry), entry.place, members, states, kind)
     if kind == "identical":
-        return Group(*start, states, priors.read_prior(found[kind], states))
+        return Group(*start, states, priors.read_prior(fields[kind], states))
     if kind == "joint":
         if len(states) ** len(members) > limits.JOINT_STATES:
             raise entry.fail(f"the group has more than {limits.JOINT_STATES:,} joint states.")
-        outcomes = tuple(",".join(each) for each in itertools.product(states, repeat=len(members)))
-        selection = found.get("selection", entry.holding(_SELECTION[0]))
+        outcomes = tuple(
+            ",".join(combination) for combination in itertools.product(states, repeat=len(members))
+        )
+        selection = fields.get("selection", entry.holding(_SELECTION[0]))
         unknown = selection.choice(_SELECTION, "a kind of selection") == "unknown"
-        prior = _spread(found[kind], outcomes)
+        prior = _spread(fields[kind], outcomes)
         if unknown and type(block_of(prior)) is not Dirichlet:
             cause = "'selection: unknown' needs a Dirichlet prior without a hyperprior."
             raise selection.fail(cause)
@@ -104,19 +106,19 @@ def read_group(name: str, entry: Entry, states: tuple[str, ...], time: MissionTi
         group = "an alpha-factor group" if kind == "alpha" else "a beta-factor group"
         raise entry.fail(f"the members of {group} have two states. Give its 'states'.")
     if kind == "beta":
-        if (total := _total(entry, found, states, time)) is NO_LAW:
+        if (total := _total(entry, fields, states, time)) is NO_LAW:
             raise entry.fail("a group with a 'beta' needs a 'rate', a 'prior' or a 'p'.")
-        return Group(*start, BETA_OUTCOMES, read_share(found[kind], BETA_OUTCOMES), total)
+        return Group(*start, BETA_OUTCOMES, read_share(fields[kind], BETA_OUTCOMES), total)
     outcomes = tuple(str(size + 1) for size in range(len(members)))
-    testing = found.get("testing", entry.holding(_TESTING[0]))
+    testing = fields.get("testing", entry.holding(_TESTING[0]))
     return Group(
         *start,
         outcomes,
-        _spread(found[kind], outcomes),
-        _total(entry, found, states, time),
+        _spread(fields[kind], outcomes),
+        _total(entry, fields, states, time),
         testing.choice(_TESTING, "a way of testing") == "staggered",
         phi=imported.note_on(testing) == imported.PHI,
-        splits_chance=imported.SPLITS_CHANCE in found,
+        splits_chance=imported.SPLITS_CHANCE in fields,
     )
 
 

@@ -87,11 +87,14 @@ def note_on(entry: Entry | None) -> object:
 
 def allowed_keys(entry: Entry, public: Iterable[str]) -> list[str]:
     """The `public` keys, and those that an importer put there."""
-    return [*public, *(key for key, each in entry.mapping().items() if isinstance(each, Imported))]
+    return [
+        *public,
+        *(key for key, field in entry.mapping().items() if isinstance(field, Imported)),
+    ]
 
 
-def deviate_name(found: dict[str, Entry]) -> DeviateName | None:
-    note = note_on(found.get("rate") or found.get("prior"))
+def deviate_name(fields: dict[str, Entry]) -> DeviateName | None:
+    note = note_on(fields.get("rate") or fields.get("prior"))
     return note if isinstance(note, DeviateName) else None
 
 
@@ -103,19 +106,21 @@ def by_state_names(p: Entry, states: Sequence[str]) -> Entry:
     return p.holding(dict(zip(states, both, strict=True))) if len(states) == 2 else both[0]
 
 
-def chance_or_formula(entry: Entry, found: dict[str, Entry], states: Sequence[str]) -> Prior | None:
-    if "p" in found:
-        found = found | {"p": by_state_names(found["p"], states)}
-    formula = note_on(found.get("prior"))
+def chance_or_formula(
+    entry: Entry, fields: dict[str, Entry], states: Sequence[str]
+) -> Prior | None:
+    if "p" in fields:
+        fields = fields | {"p": by_state_names(fields["p"], states)}
+    formula = note_on(fields.get("prior"))
     if not isinstance(formula, Formula):
-        return read_chance(entry, found, states)
-    if len(states) != 2 or "inputs" in found:
+        return read_chance(entry, fields, states)
+    if len(states) != 2 or "inputs" in fields:
         raise entry.fail(
             f"the imported <{formula.law}> is the chance of an event with two states and no "
             "inputs. Give a new 'p' or 'prior' too."
         )
     priors = []
-    for each in found["prior"].items():
-        ((key, prior),) = each.mapping().items()
+    for argument in fields["prior"].items():
+        ((key, prior),) = argument.mapping().items()
         priors.append(read_rate(prior) if key == "rate" else read_prior(prior, TWO_STATES))
     return replace(formula, priors=tuple(priors))

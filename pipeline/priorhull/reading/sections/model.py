@@ -142,7 +142,11 @@ def read_model(
         if not node or node.states != states[name]:
             node = read_node(name, node_entry, states, time, name not in named or name in inner)
         nodes[name] = node
-    imports = {name: e for name, e in named.items() if IMPORTED_LAW in e.mapping()}
+    imports = {
+        name: definition
+        for name, definition in named.items()
+        if IMPORTED_LAW in definition.mapping()
+    }
     nodes, groups = Service(written | imports | listed, asked, time.unit).applied(nodes, groups)
     model = Model(
         with_types(nodes), groups, labels=labels, time_unit=time.unit, populations=populations
@@ -218,18 +222,18 @@ def _stepping(model: Model) -> frozenset[str]:
 
 def _unnested(named: Mapping[str, Entry]) -> dict[str, Entry]:
     """A node written among another's inputs gets a name of its own."""
-    written = {checked_name(name, each): each for name, each in named.items()}
+    written = {checked_name(name, node): node for name, node in named.items()}
     waiting = list(written)
     for name in waiting:
-        found = written[name].mapping(NODE_KEYS)
-        inputs = list(items_at(found, "inputs"))
-        for place, each in enumerate(inputs):
-            if isinstance(each.value, dict):
+        fields = written[name].mapping(NODE_KEYS)
+        inputs = list(items_at(fields, "inputs"))
+        for place, input_entry in enumerate(inputs):
+            if isinstance(input_entry.value, dict):
                 inner = f"{name}[{place + 1}]"
                 while inner in written:
                     inner += "'"
-                written[inner], inputs[place] = each, each.holding(inner)
-                renamed = found | {"inputs": found["inputs"].holding(inputs)}
+                written[inner], inputs[place] = input_entry, input_entry.holding(inner)
+                renamed = fields | {"inputs": fields["inputs"].holding(inputs)}
                 written[name] = written[name].holding(renamed)
                 waiting.append(inner)
     return written
@@ -250,24 +254,31 @@ def _states(
     written: Mapping[str, Entry], states: dict[str, tuple[str, ...]], usual: tuple[str, ...]
 ) -> dict[str, tuple[str, ...]]:
     """A gate that names no states has its inputs', where they all have the same."""
-    given = {name: each.mapping(NODE_KEYS) for name, each in written.items()}
+    given = {name: node.mapping(NODE_KEYS) for name, node in written.items()}
     causes = {}
-    for name, found in given.items():
-        inputs = (as_input(each.text(), given) for each in items_at(found, "inputs"))
-        causes[name] = [each.name for each in inputs if not each.previous]
-        causes[name] += [found["like"].text()] if "like" in found else []
+    for name, fields in given.items():
+        inputs = (as_input(input_entry.text(), given) for input_entry in items_at(fields, "inputs"))
+        causes[name] = [cause.name for cause in inputs if not cause.previous]
+        causes[name] += [fields["like"].text()] if "like" in fields else []
     for name in _in_order(causes, written):
         if name in given:
             alike = given[name].keys() & {"gate", "like"}
-            shared = {states.get(each, usual) for each in causes[name] if alike}
+            shared = {states.get(cause, usual) for cause in causes[name] if alike}
             states[name] = read_states(given[name], shared.pop() if len(shared) == 1 else usual)
     return states
 
 
 def _in_trees(model: Model) -> set[str]:
     """The initiators, and the nodes that the sequences name."""
-    paths = (path for each in model.sequences.values() for term in each.terms for path in term)
-    named = {name for path in paths for each in path for name in (each.node, *dict(each.held))}
+    paths = (
+        path for sequence in model.sequences.values() for term in sequence.terms for path in term
+    )
+    named = {
+        name
+        for path in paths
+        for condition in path
+        for name in (condition.node, *dict(condition.held))
+    }
     return named | model.factors | {initiator for initiator, _ in model.sequences}
 
 
@@ -289,7 +300,9 @@ def _some(names: list[str]) -> str:
 
 def oddities(model: Model) -> Iterator[str]:
     """What is allowed, but is often a slip that changes the answer."""
-    fed = {each.name for node in model.nodes.values() for each in node.inputs} | _in_trees(model)
+    fed = {
+        node_input.name for node in model.nodes.values() for node_input in node.inputs
+    } | _in_trees(model)
     used = fed | _lend_unknowns(model) | model.types.keys() | model.dynamics.triggers.keys()
     used.update(name for exclusion in model.exclusions for name in exclusion)
     for case in model.cases.values():
@@ -334,10 +347,10 @@ def _check_shared_factors(model: Model, group: Group, shared: SameAs) -> None:
 
 def _check_links(model: Model) -> None:
     for node in model.nodes.values():
-        for each in node.inputs:
-            require_states(model, each.name, node.place)
-            if each.previous and model.nodes[each.name].initial is None:
-                cause = f"{each} needs {each.name} to give its 'initial' state."
+        for node_input in node.inputs:
+            require_states(model, node_input.name, node.place)
+            if node_input.previous and model.nodes[node_input.name].initial is None:
+                cause = f"{node_input} needs {node_input.name} to give its 'initial' state."
                 raise InputError(f"{node.place}: {cause}")
     units = model.units
     for unit in units.values():
@@ -356,7 +369,7 @@ def _check_links(model: Model) -> None:
             if not theirs or isinstance(theirs, SameAs) or not alike:
                 what = "a rate" if unit.law.rate else "a prior over as many states, and no inputs,"
                 raise InputError(f"{shared.place}: {shared.name} must have {what} of its own.")
-            check_ranks({each.name: each.states for each in (other, unit)}, shared.place)
+            check_ranks({sharer.name: sharer.states for sharer in (other, unit)}, shared.place)
 
 
 def is_large(model: Model) -> bool:
@@ -364,7 +377,14 @@ def is_large(model: Model) -> bool:
 
 
 def top_nodes(model: Model) -> list[Node]:
-    fed = {each.name for node in model.nodes.values() for each in node.inputs if not each.previous}
+    fed = {
+        node_input.name
+        for node in model.nodes.values()
+        for node_input in node.inputs
+        if not node_input.previous
+    }
     fed |= _in_trees(model) | model.types.keys()
     fed.update(name for names in model.exclusions for name in names if model.nodes[name].nested)
-    return [e for name, e in model.nodes.items() if name not in fed and model.has_states(name)]
+    return [
+        node for name, node in model.nodes.items() if name not in fed and model.has_states(name)
+    ]

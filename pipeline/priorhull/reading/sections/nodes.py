@@ -80,11 +80,11 @@ States = Mapping[str, tuple[str, ...]]
 
 
 def read_input(text: str, entry: Entry, names: Collection[str]) -> Input:
-    found = as_input(text, names)
-    if found.name not in names:
-        hint = suggestion(found.name, names)
-        raise entry.fail(f"there is no node {shortened(found.name)}.{hint}")
-    return found
+    node_input = as_input(text, names)
+    if node_input.name not in names:
+        hint = suggestion(node_input.name, names)
+        raise entry.fail(f"there is no node {shortened(node_input.name)}.{hint}")
+    return node_input
 
 
 def read_state(entry: Entry, name: str, states: tuple[str, ...]) -> int:
@@ -111,8 +111,8 @@ def require_states(model: Model, name: str, place: str) -> None:
 def check_ranks(states: States, place: str) -> None:
     """States are matched by rank, so one name must not stand at two ranks."""
     first: dict[str, tuple[int, str]] = {}
-    for name, own in states.items():
-        for rank, state in enumerate(own):
+    for name, node_states in states.items():
+        for rank, state in enumerate(node_states):
             if (earlier := first.setdefault(state, (rank, name)))[0] != rank:
                 cause = f"{earlier[1]} and {name} list the state {state!r} in different places."
                 raise InputError(f"{place}: {cause} List the states of both worst first.")
@@ -195,48 +195,58 @@ def _kind_of_gate(entry: Entry) -> str:
     raise entry.fail(f"{shortened(word)} is not a gate.{advice} The gates are {', '.join(GATES)}.")
 
 
-def _gate(node: Node, entry: Entry, found: dict[str, Entry], states: States) -> Node:
-    gate, count = _kind_of_gate(found["gate"]), len(node.inputs)
-    for each in node.inputs:
-        if (theirs := len(states[each.name])) != len(node.states):
-            cause = f"{each.name} has {theirs} states and the gate has {len(node.states)}."
+def _gate(node: Node, entry: Entry, fields: dict[str, Entry], states: States) -> Node:
+    gate, count = _kind_of_gate(fields["gate"]), len(node.inputs)
+    for gate_input in node.inputs:
+        if (theirs := len(states[gate_input.name])) != len(node.states):
+            cause = f"{gate_input.name} has {theirs} states and the gate has {len(node.states)}."
             rule = "A gate passes on a state by its rank, so they must match."
-            raise found["inputs"].fail(f"{cause} {rule}")
-    names = (node.name, *(each.name for each in node.inputs))
-    check_ranks({name: states[name] for name in names}, found["inputs"].place)
+            raise fields["inputs"].fail(f"{cause} {rule}")
+    names = (node.name, *(node_input.name for node_input in node.inputs))
+    check_ranks({name: states[name] for name in names}, fields["inputs"].place)
     if gate in ("not", "xor") and len(node.states) != 2:
-        raise found["gate"].fail(f"{gate!r} is for two-state nodes.")
+        raise fields["gate"].fail(f"{gate!r} is for two-state nodes.")
     if gate == "not" and count != 1:
-        raise found["inputs"].fail(f"'not' takes one input, not {count}.")
+        raise fields["inputs"].fail(f"'not' takes one input, not {count}.")
     if gate in ("atleast", "xor") and len(set(node.inputs)) < count:
-        raise found["inputs"].fail(f"an input is listed twice, which {gate!r} would count twice.")
+        raise fields["inputs"].fail(f"an input is listed twice, which {gate!r} would count twice.")
     if gate == "atleast":
         k = entry.mapping(NODE_KEYS, ["k"])["k"].whole(1, count)
         return GateNode(**vars(node), gate=gate, k=k)
-    if "k" in found:
-        raise found["k"].fail(f"'k' belongs to 'atleast', not to {gate!r}.")
+    if "k" in fields:
+        raise fields["k"].fail(f"'k' belongs to 'atleast', not to {gate!r}.")
     return GateNode(**vars(node), gate=gate, k=count if gate == "and" else 1)
 
 
-def _table(node: Node, entry: Entry, found: dict[str, Entry], states: States) -> Node:
-    otherwise = chance_or_formula(entry, found, node.states)
-    sizes = [len(states[each.name]) for each in node.inputs]
+def _table(node: Node, entry: Entry, fields: dict[str, Entry], states: States) -> Node:
+    otherwise = chance_or_formula(entry, fields, node.states)
+    sizes = [len(states[node_input.name]) for node_input in node.inputs]
     if len(set(node.inputs)) < len(sizes):
-        raise found["inputs"].fail("an input is listed twice.")
+        raise fields["inputs"].fail("an input is listed twice.")
     if math.prod(sizes) > limits.TABLE_ROWS:
-        raise found["inputs"].fail(f"the table would have more than {limits.TABLE_ROWS:,} rows.")
-    whole, own = found.get("table"), [*(states[each.name] for each in node.inputs), node.states]
-    if isinstance(whole, WholeTable) and whole.states == own and not isinstance(otherwise, SameAs):
+        raise fields["inputs"].fail(f"the table would have more than {limits.TABLE_ROWS:,} rows.")
+    whole, table_states = (
+        fields.get("table"),
+        [*(states[node_input.name] for node_input in node.inputs), node.states],
+    )
+    if (
+        isinstance(whole, WholeTable)
+        and whole.states == table_states
+        and not isinstance(otherwise, SameAs)
+    ):
         return TableNode(**vars(node), rows=KnownRows(whole.chances), otherwise=otherwise)
     rows: dict[tuple[int, ...], Prior] = {}
-    for row in found["table"].items() if "table" in found else ():
+    for row in fields["table"].items() if "table" in fields else ():
         given = row.mapping(TABLE_KEYS, ["when"])
         when = given["when"].items(lone=True)
         if len(when) != len(sizes):
             names = ", ".join(map(str, node.inputs))
             raise given["when"].fail(f"this must list one state for each input: {names}.")
         pairs = zip(when, node.inputs, strict=True)
-        key = tuple(read_state(state, each.name, states[each.name]) for state, each in pairs)
+        key = tuple(
+            read_state(state, node_input.name, states[node_input.name])
+            for state, node_input in pairs
+        )
         if key in rows:
             raise given["when"].fail("this row is given twice.")
         if not one_of(row, given, ("p", "prior")):
@@ -247,7 +257,7 @@ def _table(node: Node, entry: Entry, found: dict[str, Entry], states: States) ->
     if otherwise is None and len(rows) < math.prod(sizes):
         every = itertools.product(*map(range, sizes))
         absent = zip(node.inputs, next(key for key in every if key not in rows), strict=True)
-        lacking = ", ".join(states[each.name][k] for each, k in absent)
+        lacking = ", ".join(states[node_input.name][k] for node_input, k in absent)
         way_out = "Add it, or give the node a 'p' or 'prior' for the rows that are not listed."
         raise entry.fail(f"the table has no row for [{lacking}]. {way_out}")
     return TableNode(**vars(node), rows=rows, otherwise=otherwise)

@@ -41,31 +41,40 @@ _LIFE_AGES = 5  # up to the oldest lifetime
 def speaks_of_ages(top: Mapping[str, Entry], imported: Sequence[Entry] = ()) -> bool:
     """Does the experiment ask about an age or a mean life, or give lifetimes of anything?"""
     outputs = top["outputs"].mapping()
-    asked = [each for key in ("quantities", "require") for each in outputs[key].items(lone=True)]
+    asked = [
+        quantity for key in ("quantities", "require") for quantity in outputs[key].items(lone=True)
+    ]
     asked += outputs["formulas"].mapping().values()
     asked += imported
-    rows = (each.mapping() for each in top["data"].items())
-    lives = any(each.keys() & LIFETIME_KEYS.keys() for each in rows)
-    of_life = (re.search(r"\b(mttf|life|B\d+|expected_failures)\s*\(", e.text()) for e in asked)
+    rows = (row.mapping() for row in top["data"].items())
+    lives = any(row.keys() & LIFETIME_KEYS.keys() for row in rows)
+    of_life = (
+        re.search(r"\b(mttf|life|B\d+|expected_failures)\s*\(", quantity.text())
+        for quantity in asked
+    )
     return lives or bool(outputs["ages"].items(lone=True)) or any(of_life)
 
 
-def _times(found: dict[str, Entry], model: Model, data: Data, usual_age: float) -> list[float]:
+def _times(fields: dict[str, Entry], model: Model, data: Data, usual_age: float) -> list[float]:
     needs = {
         "ages": (model.ageing, "logistic, lifetime or rate"),
         "steps": (model.stepping, "previous()"),
     }
     for key, (nodes, need) in needs.items():
-        if listed := found[key].items(lone=True):
+        if listed := fields[key].items(lone=True):
             if not nodes:
                 cause = f"{key} are for a model with {need} nodes, and this has none."
-                raise found[key].fail(cause)
-            return sorted({read_time(each, model) for each in listed})
+                raise fields[key].fail(cause)
+            return sorted({read_time(time, model) for time in listed})
     if not model.ageing:
         return [1] if model.stepping else []
     ages = sorted({row.age for row in data.rows if isinstance(row, Tests) and row.age is not None})
     ends = [
-        age for row in data.rows if isinstance(row, Lifetimes) for e in row.spans for age in e[:2]
+        age
+        for row in data.rows
+        if isinstance(row, Lifetimes)
+        for span in row.spans
+        for age in span[:2]
     ]
     if oldest := max(filter(math.isfinite, ends), default=0):
         ages = [float(f"{age:.2g}") for age in np.linspace(0, oldest, _LIFE_AGES + 1)[1:]]
@@ -147,34 +156,34 @@ def _target(entry: Entry, model: Model, times: Sequence[float]) -> Quantity | No
 
 def read_outputs(entry: Entry, model: Model, data: Data, imported: Sequence[Entry]) -> Outputs:
     """`imported` are the quantities that the model's files ask for."""
-    found = entry.mapping()
-    formulas = found["formulas"].mapping()
+    fields = entry.mapping()
+    formulas = fields["formulas"].mapping()
     model = replace(model, formulas={name: text.text() for name, text in formulas.items()})
     # A file that asks for a mean life names no age. Its tools then take one unit of time.
-    times = _times(found, model, data, float(any("mttf(" in entry.text() for entry in imported)))
+    times = _times(fields, model, data, float(any("mttf(" in entry.text() for entry in imported)))
     imported = without_doubtful_means(imported, model)
 
-    def asked(each: Entry) -> list[Quantity]:
-        return _at_times(read_quantity(each.text(), each, model), model, times)
+    def asked(request: Entry) -> list[Quantity]:
+        return _at_times(read_quantity(request.text(), request, model), model, times)
 
     quantities: list[Quantity] = []
-    for further in (*imported, *found["quantities"].items(lone=True)):
+    for further in (*imported, *fields["quantities"].items(lone=True)):
         with left_out_if_tolerant(further.place):
             quantities += asked(further)
     for name, text in formulas.items():
         quantities += asked(text.holding(parameter("formula", name).name))
     requirements: list[Requirement] = []
-    for required in found["require"].items(lone=True):
+    for required in fields["require"].items(lone=True):
         with left_out_if_tolerant(required.place):
             requirements.append(_requirement(required, model, times))
-    sil = read_sil(found["sil"], model, read_quantity)
-    quantities += [one for each in (*requirements, *sil) for one in each.quantities]
-    targets = found["rank_priors"], found["rank_tests"]
-    ranked = [None if each.null else asked(each)[-1] for each in targets]
+    sil = read_sil(fields["sil"], model, read_quantity)
+    quantities += [one for criterion in (*requirements, *sil) for one in criterion.quantities]
+    targets = fields["rank_priors"], fields["rank_tests"]
+    ranked = [None if target.null else asked(target)[-1] for target in targets]
     explained = [
-        _target(found[key], model, times) for key in ("importance", "cut_sets", "contributions")
+        _target(fields[key], model, times) for key in ("importance", "cut_sets", "contributions")
     ]
-    _check_drivers(found, explained[0], explained[2])
+    _check_drivers(fields, explained[0], explained[2])
     quantities += filter(None, ranked + explained)
     usual = default_quantities(model, times)
     quantities += _for_cases(model, quantities, usual)
@@ -182,23 +191,23 @@ def read_outputs(entry: Entry, model: Model, data: Data, imported: Sequence[Entr
     if len(unique) > limits.QUANTITIES:
         cause = f"{len(unique):,} quantities would be reported. The limit is {limits.QUANTITIES:,}."
         raise entry.fail(cause)
-    tested, allowed_failures = read_test_plan(found["tests_needed"])
+    tested, allowed_failures = read_test_plan(fields["tests_needed"])
     return Outputs(
-        found["level"].number(0, 1, strict=True),
+        fields["level"].number(0, 1, strict=True),
         tuple(unique.values()),
         tuple(requirements),
-        _history(found["history"], data),
-        found["own_tests"].flag(),
+        _history(fields["history"], data),
+        fields["own_tests"].flag(),
         ranked[0],
         ranked[1],
-        found["further_tests"].whole(1, _MOST_FURTHER_TESTS),
+        fields["further_tests"].whole(1, _MOST_FURTHER_TESTS),
         explained[0],
         explained[1],
         _tested(tested, model, requirements),
         allowed_failures=allowed_failures,
-        named=frozenset(each.name for each in quantities),
-        importance_groups=read_importance_groups(found["importance_groups"], model),
-        significant=read_thresholds(found["significant"]),
+        named=frozenset(quantity.name for quantity in quantities),
+        importance_groups=read_importance_groups(fields["importance_groups"], model),
+        significant=read_thresholds(fields["significant"]),
         contributions=explained[2],
         sil=sil,
     )
@@ -226,7 +235,7 @@ def _tested(entry: Entry, model: Model, requirements: Sequence[Requirement]) -> 
     if name in model.ageing and None in map(requirement_age, requirements):
         raise entry.fail(f"{name} is tested at each requirement's age, and one of them has none.")
     behind = model.ageing_behind(name)[:-1] if name in model.ageing else []
-    if any(each.law.is_free_form for each in behind):
+    if any(part.law.is_free_form for part in behind):
         raise entry.fail(f"{name} has parts with no assumed law, which take only their own tests.")
     return name
 

@@ -42,16 +42,16 @@ FORMS = (
     PopulationForm("beta", ("a", "b"), BetaPopulation),
 )
 _SIGNED = ("mu",)
-_FAMILIES = dict.fromkeys(each.family for each in FORMS)
+_FAMILIES = dict.fromkeys(form.family for form in FORMS)
 POPULATION = keys.Key(
     keys.mapping_of(
         {
             family: keys.Key(
                 keys.either(
                     *(
-                        keys.all_of(**dict.fromkeys(each.parameters, keys.defined("rate")))
-                        for each in FORMS
-                        if each.family == family
+                        keys.all_of(**dict.fromkeys(form.parameters, keys.defined("rate")))
+                        for form in FORMS
+                        if form.family == family
                     )
                 )
             )
@@ -74,12 +74,15 @@ def _parameter(name: str, prior: Prior) -> Parameter:
 def _read_form(entry: Entry) -> tuple[PopulationForm, dict[str, Prior]]:
     if not (family := one_of(entry, entry.mapping(_FAMILIES), _FAMILIES)):
         raise entry.fail(f"a population needs one of: {', '.join(_FAMILIES)}.")
-    forms, inner = [each for each in FORMS if each.family == family], entry.mapping()[family]
-    given = inner.mapping([name for each in forms for name in each.parameters])
-    form = max(forms, key=lambda each: len(given.keys() & each.parameters))
+    forms, inner = (
+        [candidate for candidate in FORMS if candidate.family == family],
+        entry.mapping()[family],
+    )
+    given = inner.mapping([name for candidate in forms for name in candidate.parameters])
+    form = max(forms, key=lambda candidate: len(given.keys() & candidate.parameters))
     pairs = zip(form.parameters, inner.fields(*form.parameters), strict=True)
-    priors = {name: read_proper(each, signed=name in _SIGNED) for name, each in pairs}
-    if all(isinstance(each, Known) for each in priors.values()):
+    priors = {name: read_proper(prior, signed=name in _SIGNED) for name, prior in pairs}
+    if all(isinstance(prior, Known) for prior in priors.values()):
         raise inner.fail("with both parameters known, give each member that prior as a node.")
     return form, priors
 
@@ -87,37 +90,39 @@ def _read_form(entry: Entry) -> tuple[PopulationForm, dict[str, Prior]]:
 def read_population(
     name: str, entry: Entry, states: tuple[str, ...], time: MissionTime
 ) -> tuple[PopulationGroup, list[PartNode]]:
-    found = entry.mapping(ALL_GROUP_KEYS, ["members"])
-    form, priors = _read_form(found["population"])
-    members = read_names(found["members"], "members", limits.POPULATION_MEMBERS)
+    fields = entry.mapping(ALL_GROUP_KEYS, ["members"])
+    form, priors = _read_form(fields["population"])
+    members = read_names(fields["members"], "members", limits.POPULATION_MEMBERS)
     parameters = tuple(map(_parameter, priors, priors.values()))
     block = form.block(parameters=parameters, data=np.zeros((2, len(members) + 1)))
     takes = {"members", "population", "states", *(("mission_time", "unit") * block.of_rates)}
-    for key in found.keys() - takes:
-        raise found[key].fail(f"{key!r} makes no sense in a {form.family} population.")
-    if len(states := read_states(found, states)) != 2:
+    for key in fields.keys() - takes:
+        raise fields[key].fail(f"{key!r} makes no sense in a {form.family} population.")
+    if len(states := read_states(fields, states)) != 2:
         raise entry.fail("the members of a population have two states. Give its 'states'.")
     if name in members:
-        raise found["members"].fail(f"{name} stands for a new member, so none may have that name.")
+        raise fields["members"].fail(f"{name} stands for a new member, so none may have that name.")
 
     def node(member: str, place: int) -> PartNode:
         law = StatedLaw.of_chance(Member(name, place))
         if block.of_rates:
-            mission_time = read_mission_time(found, time)
-            law = StatedLaw.of_rate(Member(name, place), mission_time, read_unit(found))
+            mission_time = read_mission_time(fields, time)
+            law = StatedLaw.of_rate(Member(name, place), mission_time, read_unit(fields))
         return PartNode(name=member, place=entry.place, states=states, law=law)
 
     def sentences() -> Iterator[str]:
         what = "rate" if block.of_rates else "chance"
-        each = f"Each of {len(members):,} members"
-        yield f"{each} has its own {what}, from one {form.family} population."
+        subject = f"Each of {len(members):,} members"
+        yield f"{subject} has its own {what}, from one {form.family} population."
         yield from (
-            f"Its {key} is {e.values[0]:g}." for key, e in priors.items() if isinstance(e, Known)
+            f"Its {key} is {prior.values[0]:g}."
+            for key, prior in priors.items()
+            if isinstance(prior, Known)
         )
 
-    uncertain = {key: each for key, each in priors.items() if isinstance(each, Uncertain)}
+    uncertain = {key: prior for key, prior in priors.items() if isinstance(prior, Uncertain)}
     axes = tuple(
-        f"{key}.{axis}" for key, each in uncertain.items() for axis in each.hyperparameters
+        f"{key}.{axis}" for key, prior in uncertain.items() for axis in prior.hyperparameters
     )
     whole = Uncertain(block, axes, lambda: " ".join(sentences()), ("{}",))
     nodes = [node(checked_name(name, entry), -1), *map(node, members, range(len(members)))]

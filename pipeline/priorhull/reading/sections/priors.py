@@ -29,16 +29,16 @@ def _written_at(entry: Entry, prior: Prior) -> Prior:
 def _read(entry: Entry, states: Sequence[str]) -> Prior:
     """A rate has no states."""
     keys = family_keys(TWO if states else RATE)
-    found, names = entry.mapping(keys), [name for name in FAMILIES if name in keys]
-    if not (name := one_of(entry, found, names)):
+    fields, names = entry.mapping(keys), [name for name in FAMILIES if name in keys]
+    if not (name := one_of(entry, fields, names)):
         need = "a prior needs its strength s" if states else "a rate's prior needs 'u' and 'v'"
-        others = ", ".join(each for each in names if each not in ("s", "v"))
+        others = ", ".join(other for other in names if other not in ("s", "v"))
         raise entry.fail(f"{need}, or one of: {others}.")
     family = FAMILIES[name]
-    for key in found.keys() - {name, *family.beside}:
-        raise found[key].fail(f"{key!r} cannot be combined with {name!r}.")
+    for key in fields.keys() - {name, *family.beside}:
+        raise fields[key].fail(f"{key!r} cannot be combined with {name!r}.")
     if len(states) > 2 and MANY not in family.serves:
-        raise found[name].fail(f"a {name!r} prior is for two states, and here are {len(states)}.")
+        raise fields[name].fail(f"a {name!r} prior is for two states, and here are {len(states)}.")
     return _written_at(entry, family.read(entry.mapping(keys, family.needs), states))
 
 
@@ -51,10 +51,10 @@ def read_prior(entry: Entry, states: Sequence[str]) -> Prior:
     return _read(entry, states)
 
 
-def read_chance(entry: Entry, found: dict[str, Entry], states: Sequence[str]) -> Prior | None:
-    """From the `p` or the `prior` among the keys `found`."""
-    if key := one_of(entry, found, ("p", "prior")):
-        return (read_known if key == "p" else read_prior)(found[key], states)
+def read_chance(entry: Entry, fields: dict[str, Entry], states: Sequence[str]) -> Prior | None:
+    """From the `p` or the `prior` among the keys `fields`."""
+    if key := one_of(entry, fields, ("p", "prior")):
+        return (read_known if key == "p" else read_prior)(fields[key], states)
     return None
 
 

@@ -38,7 +38,7 @@ def seen_text(model: Model, seen: Seen) -> str:
 
 
 def chance(model: Model, seen: Seen, evidence: Seen = (), kind: str = "P") -> Quantity:
-    inside = "|".join(seen_text(model, each) for each in (seen, evidence) if each)
+    inside = "|".join(seen_text(model, event) for event in (seen, evidence) if event)
     return Quantity(f"{kind}({inside})", kind, seen[0][0].name, seen=seen, evidence=evidence)
 
 
@@ -63,7 +63,7 @@ def read_names(text: str, entry: Entry) -> list[str]:
     """One name, or two with a comma between."""
     if not (match := re.fullmatch(rf"({_NAME})(?:,({_NAME}))?", text)):
         raise entry.fail(f'cannot read {shortened(text)}. Put a name with , or = inside "quotes".')
-    return [unquoted(each) for each in match.groups() if each]
+    return [unquoted(name) for name in match.groups() if name]
 
 
 def group_mean(group: Group, outcome: int) -> Quantity:
@@ -93,7 +93,7 @@ def table_row(model: Model, quantity: Quantity) -> tuple[int, ...] | None:
     node, evidence = model.nodes[quantity.subject], dict(quantity.evidence)
     one_state = len(quantity.seen) == 1 and not quantity.seen[0][0].previous
     if one_state and isinstance(node, TableNode) and evidence.keys() == set(node.inputs):
-        return tuple(evidence[each] for each in node.inputs)
+        return tuple(evidence[node_input] for node_input in node.inputs)
     return None
 
 

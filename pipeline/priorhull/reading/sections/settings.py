@@ -64,12 +64,14 @@ def with_settings(root: Entry, overrides: Sequence[Override]) -> tuple[Entry, re
     for group, default in GROUPS.items():
         entry = as_settings(top.get(group) or root.holding({}))
         name = entry.mapping().get("name") or entry.holding(default)
-        for each in overrides:
-            if each.mark == "~" and each.key == group:
+        for override in overrides:
+            if override.mark == "~" and override.key == group:
                 entry, name = entry.holding({}), entry.holding(default)
                 continue
-            chosen = each.value.get("name") if isinstance(each.value, dict) else each.value
-            if each.key in (group, f"{group}.name") and chosen is not None:
+            chosen = (
+                override.value.get("name") if isinstance(override.value, dict) else override.value
+            )
+            if override.key in (group, f"{group}.name") and chosen is not None:
                 if group == "cluster" and chosen != name.value:
                     entry = entry.holding({})  # one cluster's settings mean nothing to another
                 name = Entry.of(chosen, COMMAND_LINE, 0, group)
@@ -78,24 +80,24 @@ def with_settings(root: Entry, overrides: Sequence[Override]) -> tuple[Entry, re
         names[group] = kind.text()
         top[group] = merged(chosen_file, entry.holding({**entry.mapping(), "name": kind}))
     settings = defaults(**names)
-    for each in overrides:
-        if each.key in (f"{group}.name" for group in GROUPS) and each.value is not None:
+    for override in overrides:
+        if override.key in (f"{group}.name" for group in GROUPS) and override.value is not None:
             continue
-        if each.files and "data" in top and top["data"].value:
+        if override.files and "data" in top and top["data"].value:
             note("data replaced", "the frames take the place of the experiment's own data.")
-        if each.key not in GROUPS:
-            _note_dropped(each, apply(root, each), settings)
-        elif isinstance(each.value, dict):
-            for key, value in each.value.items():
+        if override.key not in GROUPS:
+            _note_dropped(override, apply(root, override), settings)
+        elif isinstance(override.value, dict):
+            for key, value in override.value.items():
                 if key != "name":
-                    apply(root, Override(f"{each.key}.{key}", value))
+                    apply(root, Override(f"{override.key}.{key}", value))
     taken = remarks.take(root)
     given = root.mapping(["model", "data", *settings, *remarks.HEADINGS], required=["model"])
     filled: dict[str, Any] = {"model": given["model"], "data": given.get("data", [])}
     for key, default in settings.items():
         if isinstance(default, dict):
-            own = given[key].mapping(default) if key in given else {}
-            filled[key] = Entry.of(default | own, root.file, 0, key)
+            stated = given[key].mapping(default) if key in given else {}
+            filled[key] = Entry.of(default | stated, root.file, 0, key)
         else:
             filled[key] = given.get(key, default)
     return Entry.of(filled, root.file), taken
@@ -131,7 +133,7 @@ def _cluster_value(key: str, entry: Entry) -> Any:
     if key == "tls":
         return entry.flag()
     if key in ("setup", "directives"):
-        return [_line(each) for each in entry.items(lone=True)]
+        return [_line(line) for line in entry.items(lone=True)]
     if key.endswith("walltime") and not WALLTIME.fullmatch(entry.text()):
         raise entry.fail(f"{entry.text()!r} is not a time of the form HH:MM:SS or D-HH:MM:SS.")
     return _line(entry)
@@ -140,7 +142,8 @@ def _cluster_value(key: str, entry: Entry) -> Any:
 def read_placement(root: Entry) -> Placement:
     top = root.mapping()
     cluster = {
-        key: _cluster_value(key, expanded(each)) for key, each in top["cluster"].mapping().items()
+        key: _cluster_value(key, expanded(setting))
+        for key, setting in top["cluster"].mapping().items()
     }
     if cluster["name"] == "scheduler" and not cluster["address"]:
         cause = "cluster=scheduler needs cluster.address, such as tls://host:8786."

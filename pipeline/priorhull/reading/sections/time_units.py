@@ -17,8 +17,8 @@ def unit_key(about: str) -> Key:
     return Key({"enum": list(HOURS_IN)}, about)
 
 
-def read_unit(found: Mapping[str, Entry]) -> str | None:
-    return found["unit"].choice(HOURS_IN, "a unit of time") if "unit" in found else None
+def read_unit(fields: Mapping[str, Entry]) -> str | None:
+    return fields["unit"].choice(HOURS_IN, "a unit of time") if "unit" in fields else None
 
 
 def in_common_units(model: Model) -> Model:

@@ -98,7 +98,7 @@ def _readings(
         raise InputError(f"{file}: 'sheet' is for XLSX files, and this is text.")
     text = decode(data, file, words)
     stated = re.match(r'"?sep=(.)"?\n', text)
-    return [_separated(text, file, each) for each in (stated[1] if stated else ",;\t|")]
+    return [_separated(text, file, separator) for separator in (stated[1] if stated else ",;\t|")]
 
 
 def _separated(text: str, file: str, separator: str) -> SheetCells:
@@ -143,7 +143,7 @@ def _sheets(data: bytes, file: str, wanted: str | None) -> list[SheetCells]:
 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as packed:
-            if sum(each.file_size for each in packed.infolist()) > limits.UNPACKED_BYTES:
+            if sum(member.file_size for member in packed.infolist()) > limits.UNPACKED_BYTES:
                 raise InputError(f"{file}: it unpacks to over {limits.UNPACKED_BYTES // 10**6} MB.")
             merged = computed = False
             for part in (packed.read(name) for name in packed.namelist() if "worksheets/" in name):
@@ -151,7 +151,7 @@ def _sheets(data: bytes, file: str, wanted: str | None) -> list[SheetCells]:
                 computed |= bool(re.search(rb"<(\w+:)?f[ >]", part))
         book = load(data_only=True, read_only=not merged)
         formulas = load(read_only=True) if computed else None
-        names = [each.title for each in book.worksheets]
+        names = [worksheet.title for worksheet in book.worksheets]
     except InputError:
         raise
     except Exception as error:  # a damaged workbook can fail anywhere in the library

@@ -57,19 +57,21 @@ def holds_tallies(header: Header) -> bool:
 
 def _best_column(header: Header, role: str) -> tuple[int, Meaning] | None:
     """The column whose heading says `role` most surely."""
-    found = header.meanings(role)
-    if role == "node" and all(each.sureness != EXACT for each in found.values()):
-        found = {k: each for k, each in found.items() if header.names_subjects(k)} or found
+    meanings = header.meanings(role)
+    if role == "node" and all(said.sureness != EXACT for said in meanings.values()):
+        meanings = {k: said for k, said in meanings.items() if header.names_subjects(k)} or meanings
         by_name = header.names.subjects.by_name  # a column of their labels may stand beside them
-        found = {k: e for k, e in found.items() if any(map(by_name, header.below(k)))} or found
-    if not found:
+        meanings = {
+            k: said for k, said in meanings.items() if any(map(by_name, header.below(k)))
+        } or meanings
+    if not meanings:
         return None
-    best, *others = sorted(found, key=lambda k: found[k].sureness)
-    if others and found[others[0]].sureness == found[best].sureness:
+    best, *others = sorted(meanings, key=lambda k: meanings[k].sureness)
+    if others and meanings[others[0]].sureness == meanings[best].sureness:
         first, second = (shortened(header.row[k].strip()) for k in (best, others[0]))
         cause = f"there are two columns for {role!r}: {first} and {second}."
         raise header.fail(f"{cause} Head one of them alone {role!r}.")
-    return best, found[best]
+    return best, meanings[best]
 
 
 def _fills_gaps(header: Header, failures: int, main: int, other: int) -> bool:
@@ -83,58 +85,60 @@ def _fills_gaps(header: Header, failures: int, main: int, other: int) -> bool:
 
 
 def _tally_columns(header: Header, warnings: list[str]) -> dict[str, int]:
-    found = {role: best for role in TALLY if (best := _best_column(header, role))}
-    if header.names.about and "node" in found and found["node"][1].sureness != EXACT:
-        del found["node"]
-    if {"failures", "trials", "exposure"} <= found.keys():
+    best_columns = {role: best for role in TALLY if (best := _best_column(header, role))}
+    if header.names.about and "node" in best_columns and best_columns["node"][1].sureness != EXACT:
+        del best_columns["node"]
+    if {"failures", "trials", "exposure"} <= best_columns.keys():
         # Beside "trials", a column "time" is more often a remark than an exposure.
-        main, other = sorted(("trials", "exposure"), key=lambda role: found[role][1].sureness)
-        less_sure = found[other][1].sureness > found[main][1].sureness
-        columns = (found[role][0] for role in ("failures", main, other))
+        main, other = sorted(
+            ("trials", "exposure"), key=lambda role: best_columns[role][1].sureness
+        )
+        less_sure = best_columns[other][1].sureness > best_columns[main][1].sureness
+        columns = (best_columns[role][0] for role in ("failures", main, other))
         if less_sure and not _fills_gaps(header, *columns):
-            del found[other]
-    for role, (k, said) in found.items():
+            del best_columns[other]
+    for role, (k, said) in best_columns.items():
         if said.sureness == VAGUE and role != "node":
             heading = shortened(header.row[k].strip())
             warnings.append(f"{header.place}: the column {heading} is read as {role!r}.")
-    places = {role: k for role, (k, _) in found.items()}
+    places = {role: k for role, (k, _) in best_columns.items()}
     for k, heading in enumerate(header.row if header.names.model.time_unit else ()):
         timed = any(folded(cell) in TIME_UNITS for cell in header.below(k))
         headed = _UNIT.fullmatch(folded(heading)) and k not in places.values()
         if timed and headed and places.setdefault("unit", k) != k:
             raise header.fail("there are two columns of units. Keep one.")
-    return dict(sorted(places.items(), key=lambda each: each[1]))
+    return dict(sorted(places.items(), key=lambda place: place[1]))
 
 
 def _record_columns(header: Header) -> dict[str, int]:
-    found: dict[str, int] = {}
+    positions: dict[str, int] = {}
     for k, heading in enumerate(header.row):
-        if (name := header.names.records.find(heading, header.place)) in found:
+        if (name := header.names.records.find(heading, header.place)) in positions:
             raise header.fail(f"there are two columns for {name!r}.")
         if name:
-            found[name] = k
+            positions[name] = k
     for k, heading in enumerate(header.row):
         said = meaning(heading)
-        if said and said.role == "age" and said.time_unit and k not in found.values():
-            found.setdefault("age", k)
-    return found
+        if said and said.role == "age" and said.time_unit and k not in positions.values():
+            positions.setdefault("age", k)
+    return positions
 
 
 def read_columns(header: Header, warnings: list[str]) -> Columns:
     tallies, names = holds_tallies(header), header.names
-    found = _tally_columns(header, warnings) if tallies else _record_columns(header)
-    unread = unread_headings(header.row, set(found.values()))
-    if tallies or not ("count" in found or "count" in names.model.nodes):
+    positions = _tally_columns(header, warnings) if tallies else _record_columns(header)
+    unread = unread_headings(header.row, set(positions.values()))
+    if tallies or not ("count" in positions or "count" in names.model.nodes):
         # Beside tallies, "units" or "n" more often say how many parts share the trials.
         least_sure, values = EXACT if tallies else VAGUE, {k: header.below(k) for k in unread}
         counted = count_column(header.cells, header.numbered, values, warnings, least_sure)
         if counted is not None:
-            found["count"] = counted
+            positions["count"] = counted
             del unread[counted]
     extra = list(unread.values())
-    absent = [name for name in (TALLY if tallies else names.records.names) if name not in found]
+    absent = [name for name in (TALLY if tallies else names.records.names) if name not in positions]
     for k, heading in list(unread.items())[:_MOST_HEADINGS]:
-        if harm_of_leaving(heading, "age" in found) and holds_numbers(header.below(k)):
+        if harm_of_leaving(heading, "age" in positions) and holds_numbers(header.below(k)):
             continue  # "age at entry" is no slip for "age", and is refused for what it is
         if near := next((name for name in absent[:_MOST_NAMES] if resembles(heading, name)), None):
             raise header.fail(
@@ -147,10 +151,10 @@ def read_columns(header: Header, warnings: list[str]) -> Columns:
             raise header.fail(f"{cause} {way_out}")
     unknown = not_understood(extra, names.is_heading)
     needed = {"failures"} if names.about else {"node", "failures"}
-    if tallies and not (needed <= found.keys() and found.keys() & TALLY[2:4]):
+    if tallies and not (needed <= positions.keys() and positions.keys() & TALLY[2:4]):
         raise header.fail(
             f"tallies need the columns node, failures, and trials or exposure.{unknown}"
         )
-    if found.keys() <= {"count", "age"}:
+    if positions.keys() <= {"count", "age"}:
         raise header.fail(f"this is not a whole header.{unknown} {LAYOUTS}")
-    return Columns(header, tallies, found)
+    return Columns(header, tallies, positions)

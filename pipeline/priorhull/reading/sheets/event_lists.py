@@ -37,19 +37,19 @@ _MEANINGFUL = re.compile(
 
 def _layout(row: Sequence[str], names: ModelNames) -> dict[str, list[int]]:
     """The columns of each role, the surest first. Empty unless it heads one of these sheets."""
-    found: dict[str, list[int]] = {}
-    roles = {k: role for k, each in enumerate(row) if (role := event_role(each))}
+    by_role: dict[str, list[int]] = {}
+    roles = {k: role for k, heading in enumerate(row) if (role := event_role(heading))}
     for k in sorted(roles, key=lambda k: roles[k][1]):
-        found.setdefault(roles[k][0], []).append(k)
+        by_role.setdefault(roles[k][0], []).append(k)
     tallies = any(
-        each and each.role == "failures" and each.sureness != VAGUE for each in map(meaning, row)
+        said and said.role == "failures" and said.sureness != VAGUE for said in map(meaning, row)
     )
-    if "node" not in found or any(names.nodes.by_name(row[k]) for k in roles):
+    if "node" not in by_role or any(names.nodes.by_name(row[k]) for k in roles):
         return {}
-    if "size" in found and names.model.groups and not tallies:
-        return {e: found[e] for e in ("node", "size", "count") if e in found}
-    sizes = {role: columns for role, columns in found.items() if role.isdigit()}
-    return {"node": found["node"], **sizes} if len(sizes) > 1 and names.model.groups else {}
+    if "size" in by_role and names.model.groups and not tallies:
+        return {role: by_role[role] for role in ("node", "size", "count") if role in by_role}
+    sizes = {role: columns for role, columns in by_role.items() if role.isdigit()}
+    return {"node": by_role["node"], **sizes} if len(sizes) > 1 and names.model.groups else {}
 
 
 def _columns(
@@ -107,22 +107,29 @@ def refuse_totals(cells: SheetCells, rows: Sequence[Line], used: Collection[int]
 
 
 def _events(row: dict[str, Entry], numerals: Numerals) -> dict[str, Any]:
-    read = {e: row[e].holding(numerals.read(row[e], whole=e == "size")) for e in row if e != "node"}
+    read = {
+        role: row[role].holding(numerals.read(row[role], whole=role == "size"))
+        for role in row
+        if role != "node"
+    }
     if "size" in read:
         return {"counts": {str(read["size"].whole(1)): read.get("count", read["size"].holding(1))}}
     # A sheet for groups of several sizes has a 0 where a group is too small.
-    return {"counts": {size: each for size, each in read.items() if each.number(0)} or {"1": 0}}
+    return {"counts": {size: count for size, count in read.items() if count.number(0)} or {"1": 0}}
 
 
 def _rows(
     cells: SheetCells, header: Line, columns: dict[str, int], lines: list[Line]
 ) -> Iterator[tuple[int, dict[str, Entry]]]:
     for line, row in lines:
-        found = {
+        entries = {
             role: Entry(row[k], cells.place, line, f"column {' '.join(header[1][k].split())}")
             for role, k in columns.items()
         }
-        yield line, {role: each for role, each in found.items() if each.value or not role.isdigit()}
+        yield (
+            line,
+            {role: cell for role, cell in entries.items() if cell.value or not role.isdigit()},
+        )
 
 
 def read_event_list(

@@ -54,12 +54,12 @@ class Names:
         return self.by_name(text) or self._near_label.get(self._key(text), [])
 
     def find(self, text: str, place: str) -> str | None:
-        if len(found := self.matches(text)) > 1:
-            if found != self.by_name(text):
-                raise shared_label(text.strip(), found, place)
-            cause = f"{text!r} could be {found[0]!r} or {found[1]!r}. Write it exactly."
+        if len(matches := self.matches(text)) > 1:
+            if matches != self.by_name(text):
+                raise shared_label(text.strip(), matches, place)
+            cause = f"{text!r} could be {matches[0]!r} or {matches[1]!r}. Write it exactly."
             raise InputError(f"{place}: {cause}")
-        return found[0] if found else None
+        return matches[0] if matches else None
 
 
 class ModelNames:
@@ -74,7 +74,9 @@ class ModelNames:
         self.records = Names([*model.nodes, *earlier, "count", "age"], model.labels)
         self.headings = Names([*self.records.names, *TALLY], model.labels)
         self.model = model
-        self._states = {each: Names(each) for each in {n.states for n in model.nodes.values()}}
+        self._states = {
+            states: Names(states) for states in {n.states for n in model.nodes.values()}
+        }
         self.any_state = Names(itertools.chain(*self._states))
 
     def states(self, node: str) -> Names:
@@ -119,11 +121,11 @@ class Header:
 
     def meanings(self, role: str) -> dict[int, Meaning]:
         """The columns that may have this role in tallies."""
-        found = enumerate(map(meaning, self.row))
-        return {k: each for k, each in found if each and each.role == role}
+        meanings = enumerate(map(meaning, self.row))
+        return {k: said for k, said in meanings if said and said.role == role}
 
     def has_tally_headings(self) -> bool:
-        roles = {each.role for each in map(meaning, self.row) if each}
+        roles = {said.role for said in map(meaning, self.row) if said}
         roles |= {"node"} if self.names.about else set()
         return {"node", "failures"} <= roles and bool(roles & {"trials", "exposure"})
 
@@ -174,29 +176,31 @@ def no_header(
 
 def _best_row(cells: SheetCells, names: ModelNames) -> tuple[int, Header | None]:
     """The first of the rows that have the most known headings, and how many that is."""
-    rows, best, found = list(first_rows(cells)), 0, None
+    rows, best, best_header = list(first_rows(cells)), 0, None
     for k, (line, row) in enumerate(rows[:HEADER_ROWS]):
-        sample = [each for _, each in rows[k + 1 : k + 1 + _SAMPLE_ROWS]]
+        sample = [later_row for _, later_row in rows[k + 1 : k + 1 + _SAMPLE_ROWS]]
         header = Header(cells, line, cells.as_header(row), sample, names)
         score = names.known_headings(header.row)
         if header.has_tally_headings():
             # A record such as "failed,component,starts" has these words, but no counts below.
             counts = (cell for c in header.meanings("failures") for cell in header.below(c))
-            if not found or any(cell.strip()[0].isdigit() for cell in counts):
+            if not best_header or any(cell.strip()[0].isdigit() for cell in counts):
                 score = max(score, _TALLY_HEADINGS)
         if score > best:
-            best, found = score, header
-    return best, found
+            best, best_header = score, header
+    return best, best_header
 
 
 def find_header(readings: Sequence[SheetCells], file: str, names: ModelNames) -> Header:
     """Among the sheets of a workbook, or the separators that a text may have."""
-    scored = sorted((_best_row(each, names) for each in readings), key=lambda each: -each[0])
-    found = [header for _, header in scored if header]
-    found = [each for each in found if each.speaks_of_model()] or found
-    if not found:
+    scored = sorted(
+        (_best_row(cells, names) for cells in readings), key=lambda scored_header: -scored_header[0]
+    )
+    headers = [header for _, header in scored if header]
+    headers = [header for header in headers if header.speaks_of_model()] or headers
+    if not headers:
         raise no_header(readings, file, names.is_heading, LAYOUTS)
-    if found[0].cells.separator is None and len(found) > 1:
-        first, second = (each.cells.place for each in found[:2])
+    if headers[0].cells.separator is None and len(headers) > 1:
+        first, second = (header.cells.place for header in headers[:2])
         raise InputError(f"{first} and {second} both look like data. Give 'sheet'.")
-    return found[0]
+    return headers[0]

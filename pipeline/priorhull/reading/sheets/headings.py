@@ -123,12 +123,12 @@ def meaning(heading: str) -> Meaning | None:
     if not is_plain_unit(unit) or "%" in name:
         return None
     words = heading_words(name)
-    found, timed = _role(words), time_unit(unit)
-    if not found and (timed := time_unit(name)):  # exposure_h, age in years
-        found = _role(words[:-1])
-    if not found or (timed and found[0] not in TIMES):
+    role, timed = _role(words), time_unit(unit)
+    if not role and (timed := time_unit(name)):  # exposure_h, age in years
+        role = _role(words[:-1])
+    if not role or (timed and role[0] not in TIMES):
         return None
-    return Meaning(*found, time_unit(heading))
+    return Meaning(*role, time_unit(heading))
 
 
 def event_role(heading: str) -> tuple[str, int] | None:

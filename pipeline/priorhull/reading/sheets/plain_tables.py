@@ -12,16 +12,18 @@ def best_header(
     ways: Sequence[SheetCells], score: Callable[[Sequence[str]], int], what: str
 ) -> tuple[SheetCells, Line] | None:
     """The first row with the highest score above 0, among sheets or separators."""
-    found = []
+    candidates = []
     for cells in ways:
         rows = itertools.islice(first_rows(cells), HEADER_ROWS)
         headers = [(line, cells.as_header(row)) for line, row in rows]
         scored = [(score(header[1]), cells, header) for header in headers]
-        found += sorted((each for each in scored if each[0]), key=lambda each: -each[0])[:1]
-    if len(found) > 1 and ways[0].separator is None:
-        first, second = (each[1].place for each in found[:2])
+        candidates += sorted(
+            (candidate for candidate in scored if candidate[0]), key=lambda candidate: -candidate[0]
+        )[:1]
+    if len(candidates) > 1 and ways[0].separator is None:
+        first, second = (candidate[1].place for candidate in candidates[:2])
         raise InputError(f"{first} and {second} both look like {what}. Give 'sheet'.")
-    return max(found, key=lambda each: each[0])[1:] if found else None
+    return max(candidates, key=lambda candidate: candidate[0])[1:] if candidates else None
 
 
 def filled_rows(cells: SheetCells, header: Line, columns: Collection[int]) -> list[Line]:
@@ -30,8 +32,10 @@ def filled_rows(cells: SheetCells, header: Line, columns: Collection[int]) -> li
         if line > header[0] and "".join(row).strip():
             # R and pandas write the names of the rows first, under no heading.
             headed = itertools.chain(header[1][1:], itertools.repeat(""))
-            stray = any(e.strip() and not h.strip() for e, h in zip(row[1:], headed, strict=False))
+            stray = any(
+                cell.strip() and not h.strip() for cell, h in zip(row[1:], headed, strict=False)
+            )
             if cells.separator and (len(row) <= max(columns) or stray):
                 raise cells.misfit(line, len(row), width)
-            rows.append((line, [*(each.strip() for each in row), *[""] * (width - len(row))]))
+            rows.append((line, [*(cell.strip() for cell in row), *[""] * (width - len(row))]))
     return [(line, row) for line, row in rows if any(row[k] for k in columns)]

@@ -35,7 +35,9 @@ FORMS = (
     Form("normal", ("mean", "sd")),
     Form("", ("uniform",)),
 )
-NUMBERS = dict.fromkeys([*(name for e in FORMS for name in (*e.needs, *e.may)), "mission_time"])
+NUMBERS = dict.fromkeys(
+    [*(name for form in FORMS for name in (*form.needs, *form.may)), "mission_time"]
+)
 WORDS = ("node", "distribution", "kind", "unit")
 _ALSO = {
     "node": "name, event, basic_event, component, part",
@@ -54,7 +56,7 @@ _ENDS = {
     **dict.fromkeys(("high", "upper", "hi", "max"), 1),
 }
 # Words that may stand before a number's name, as in lognormal.mean or prior.s.
-_OWNERS = {"prior", "rate", *(each.key for each in FORMS)}
+_OWNERS = {"prior", "rate", *(form.key for form in FORMS)}
 _FAMILY_WORDS = {"s": ("beta", "dirichlet", "idm"), "u": ("gamma",), "p": ("known", "point")}
 _FAMILY_WORDS["rate"] = _FAMILY_WORDS["p"]
 
@@ -97,9 +99,13 @@ def column(heading: str) -> Column | None:
 
 
 def _form(row: Entry, given: Mapping[str, Any], families: set[str]) -> Form:
-    forms = [e for e in FORMS if {*e.needs} <= given.keys() <= {*e.needs, *e.may}]
+    forms = [
+        candidate
+        for candidate in FORMS
+        if {*candidate.needs} <= given.keys() <= {*candidate.needs, *candidate.may}
+    ]
     if not forms:
-        listed = "; ".join(" and ".join((*each.needs, *each.may)) for each in FORMS)
+        listed = "; ".join(" and ".join((*candidate.needs, *candidate.may)) for candidate in FORMS)
         cause = f"{' with '.join(given)} is no form of prior" if given else "it gives no prior"
         raise NoFormError(f"{row.place}: {cause}. A row fills the columns of one form: {listed}.")
     form = forms[0]
@@ -161,7 +167,7 @@ def as_node(row: Entry, cells: dict[str, Any], owners: set[str], has_rate: bool)
         names = {"a": "shape", "b": "rate"}
         if {*names} & cells.keys() and {*names.values()} & cells.keys():
             raise row.fail("a Gamma has a shape and a rate, or else a and b.")
-        cells = {names.get(key, key): each for key, each in cells.items()}
+        cells = {names.get(key, key): cell for key, cell in cells.items()}
     said_by_kind = stated
     stated, unit = _kind_and_unit(cells, stated)
     beside = {"unit": unit} if unit else {}

@@ -46,21 +46,25 @@ def _columns(
     cells: SheetCells, header: Line, meaning: Meaning, warnings: list[str]
 ) -> dict[int, Column]:
     line, row = header
-    found = {k: each for k, each in enumerate(map(meaning, row)) if each}
-    if any(folded(each) == "node" for each in row):  # then a column "name" is a remark
-        found = {k: e for k, e in found.items() if e.name != "node" or folded(row[k]) == "node"}
-    for (j, first), (k, second) in itertools.combinations(found.items(), 2):
+    columns = {k: said for k, said in enumerate(map(meaning, row)) if said}
+    if any(folded(title) == "node" for title in row):  # then a column "name" is a remark
+        columns = {
+            k: said
+            for k, said in columns.items()
+            if said.name != "node" or folded(row[k]) == "node"
+        }
+    for (j, first), (k, second) in itertools.combinations(columns.items(), 2):
         if first == second:
             both = f"{shortened(row[j].strip())} and {shortened(row[k].strip())}"
             raise cells.fail(line, f"there are two columns for {first.name!r}: {both}.")
-    extra = list(unread_headings(row, found).values())
+    extra = list(unread_headings(row, columns).values())
     for heading, name in itertools.product(extra[:COLUMNS_SHOWN], (*NUMBERS, *WORDS[1:])):
         words = words_in(heading)
         if resembles(heading, name) if len(name) >= _SHORTEST_NEAR else name == "".join(words[:1]):
             cause = f"the column {shortened(heading)} is nearly {name!r}. Rename it to that if it"
             raise cells.fail(line, f"{cause} is meant. {how_to_ignore(heading)}")
     warn_of_left_out(f"{cells.place}:{line}", extra, warnings)
-    return found
+    return columns
 
 
 def _parts(text: str) -> list[str]:
@@ -68,7 +72,7 @@ def _parts(text: str) -> list[str]:
     if not (inside := _BRACKETS.fullmatch(text)):
         return [text]
     mark = ";" if ";" in text else ", " if text.count(",") > 1 else ","
-    return [each.strip() for each in inside[1].split(mark)]
+    return [part.strip() for part in inside[1].split(mark)]
 
 
 def _without_derived_factor(filled: Sequence[tuple[Column, Entry]]) -> list[tuple[Column, Entry]]:
@@ -83,24 +87,26 @@ def _without_derived_factor(filled: Sequence[tuple[Column, Entry]]) -> list[tupl
 
 
 def _values(filled: Sequence[tuple[Column, Entry]], numerals: Numerals) -> dict[str, Any]:
-    found, ends = dict[str, Any](), dict[str, dict[int, Entry]]()
+    values, ends = dict[str, Any](), dict[str, dict[int, Entry]]()
     for (name, end, *_), cell in filled:
         if name in NUMBERS:
-            parts = [numerals.read(cell.holding(e), whole=False) for e in _parts(cell.text())]
+            parts = [
+                numerals.read(cell.holding(numeral), whole=False) for numeral in _parts(cell.text())
+            ]
             cell = cell.holding(parts if _BRACKETS.fullmatch(cell.text()) else parts[0])
         elif name == "kind":
             cell = cell.holding(folded(cell.text()))
-        if name in found or end in ends.get(name, ()) or (end is None and name in ends):
+        if name in values or end in ends.get(name, ()) or (end is None and name in ends):
             raise cell.fail(f"{name} is given twice in this row.")
         if end is None:
-            found[name] = cell
+            values[name] = cell
         else:
             ends.setdefault(name, {})[end] = cell
     for name, both in ends.items():
         if len(both) < 2:
             raise next(iter(both.values())).fail(f"an interval on {name} needs both of its ends.")
-        found[name] = both[0].holding([both[0], both[1]])
-    return found
+        values[name] = both[0].holding([both[0], both[1]])
+    return values
 
 
 def _holds_nothing(row: Sequence[str], columns: Collection[int], names: Names) -> bool:

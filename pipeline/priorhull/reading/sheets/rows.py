@@ -80,7 +80,7 @@ def read_counts(
             shown = ", ".join(list(columns.positions)[:COLUMNS_SHOWN])
             raise header.fail(f"{cause} They hold no test under {shown}. {LAYOUTS}")
         warnings.append(f"{header.cells.place}: there are no rows of data below the header.")
-    kept = np.array([each is not None for each in entries], dtype=bool)
+    kept = np.array([entry is not None for entry in entries], dtype=bool)
     indices = np.array(order, dtype=int)
     places_of = {name: k for name, k in columns.positions.items() if name in columns.numeric}
     exposure_unit, age_unit = (
@@ -117,7 +117,7 @@ def _check_is_header(header: Header) -> None:
         return
     if any(names.states(n).matches(cell) for k, n in nodes.items() for cell in header.below(k)):
         return
-    above = itertools.takewhile(lambda each: each[0] < header.line, header.cells.lines())
+    above = itertools.takewhile(lambda numbered: numbered[0] < header.line, header.cells.lines())
     full_rows = [(line, row) for line, row in above if sum(map(bool, row)) >= len(filled)]
     values = any(as_number(cell) is not None or names.any_state.matches(cell) for cell in others)
     if full_rows and (values or not header.sample):
@@ -177,7 +177,7 @@ def _entries(rows: list[_Cells], lines: list[int], columns: Columns) -> Iterator
 
     headings = {name: " ".join(header.row[k].split()) for name, k in columns.positions.items()}
     for row, line in zip(rows, lines, strict=True):
-        found: dict[str, Any] = {"node": names.about} if names.about else {}
+        fields: dict[str, Any] = {"node": names.about} if names.about else {}
         for column, text in row.items():
             cell = Entry(text, place, line, f"column {headings[column]}")
             if not text:
@@ -186,14 +186,14 @@ def _entries(rows: list[_Cells], lines: list[int], columns: Columns) -> Iterator
                 if column == "node" and columns.tallies:
                     raise cell.fail("the name is blank. Each row needs the node that was tested.")
             elif column in numeric:
-                found[column] = cell.holding(number(cell, column))
+                fields[column] = cell.holding(number(cell, column))
             elif columns.tallies and column == "unit":
-                found[column] = cell.holding(TIME_UNITS.get(folded(text), text))
+                fields[column] = cell.holding(TIME_UNITS.get(folded(text), text))
             elif columns.tallies:
                 name = names.subjects.find(text, cell.place) or text
                 if names.about not in (None, name):
                     raise cell.fail(f"the file is said to be about {names.about}, and not {name}.")
-                found["group" if name in model.groups else "node"] = cell.holding(name)
+                fields["group" if name in model.groups else "node"] = cell.holding(name)
             else:
                 node = model.nodes[as_input(column, model.nodes).name]
                 if not (state := names.states(node.name).find(text, cell.place)):
@@ -201,9 +201,9 @@ def _entries(rows: list[_Cells], lines: list[int], columns: Columns) -> Iterator
                     hint = suggestion(text, node.states)
                     raise cell.fail(f"{cause}{hint} Leave the cell blank if it was not seen.")
                 side = "observed" if column in model.nodes else "given"
-                found.setdefault(side, {})[column] = cell.holding(state)
-        if columns.tallies and "count" in found:
-            repeats = found.pop("count").whole()
-            for key in found.keys() & {"failures", "trials", "exposure"}:
-                found[key] = found[key].holding(repeats * found[key].number(0))
-        yield Entry.of(found, place, line) if columns.tallies or "observed" in found else None
+                fields.setdefault(side, {})[column] = cell.holding(state)
+        if columns.tallies and "count" in fields:
+            repeats = fields.pop("count").whole()
+            for key in fields.keys() & {"failures", "trials", "exposure"}:
+                fields[key] = fields[key].holding(repeats * fields[key].number(0))
+        yield Entry.of(fields, place, line) if columns.tallies or "observed" in fields else None

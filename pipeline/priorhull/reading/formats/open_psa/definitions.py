@@ -10,9 +10,9 @@ from priorhull.reading.formats.open_psa.units import UNITS
 _CONTAINERS = ("define-fault-tree", "define-component", "model-data")
 EVENTS = ("gate", "basic-event", "house-event")
 # The kinds of definition, each with the space in which its name must be unique.
-_SPACES = {f"define-{each}": "event" for each in EVENTS}
+_SPACES = {f"define-{kind}": "event" for kind in EVENTS}
 _SPACES |= {"define-parameter": "parameter", "define-CCF-group": "group"}
-_SPACES |= {f"define-{each}": each for each in ("initiating-event", "event-tree", "rule")}
+_SPACES |= {f"define-{kind}": kind for kind in ("initiating-event", "event-tree", "rule")}
 _REFUSED = {
     "define-alignment": "alignments are not supported, but for one phase that changes nothing. "
     "Run each phase with its house events set under model.nodes, and weigh the results.",
@@ -21,12 +21,16 @@ _REFUSED = {
 }
 Scope = tuple[str, ...]  # the containers around an element, the outermost first
 _OF_EVENT_TREES = [
-    *(f"{e}{tag}" for e in ("", "define-") for tag in ("event-tree", "sequence", "branch", "rule")),
+    *(
+        f"{prefix}{tag}"
+        for prefix in ("", "define-")
+        for tag in ("event-tree", "sequence", "branch", "rule")
+    ),
     *("define-functional-event", "define-alignment", "test-initiating-event"),
 ]
 # The attributes that each element may have. One that is not read may be a slip.
 _ATTRIBUTES = {
-    **{f"define-{each}": ("name", "role") for each in ("fault-tree", "component", *EVENTS)},
+    **{f"define-{kind}": ("name", "role") for kind in ("fault-tree", "component", *EVENTS)},
     **dict.fromkeys(("opsa-mef", *EVENTS), ("name",)),
     **dict.fromkeys(("constant", "bool", "int", "float"), ("value",)),
     "define-parameter": ("name", "role", "unit"),
@@ -105,29 +109,33 @@ class Definitions:
         self.exclusions: list[tuple[Element, Scope]] = []  # formulas that are not allowed to hold
         self._known: dict[tuple[str, str], dict[str, Definition]] = {}  # by key, and then by file
         self._roots = roots
-        self._is_plant = any(e.tag == "define-event-tree" for root in roots for e in root.children)
+        self._is_plant = any(
+            child.tag == "define-event-tree" for root in roots for child in root.children
+        )
         for root in roots:
             if root.tag != "opsa-mef":
                 raise root.fail("an Open-PSA file starts with <opsa-mef>.")
             self._collect(root, (), private=False)
 
     def _collect(self, container: Element, scope: Scope, private: bool) -> None:
-        for each in container.children:
-            role = each.attributes.get("role", "private" if private else "public")
+        for child in container.children:
+            role = child.attributes.get("role", "private" if private else "public")
             hidden = role.strip() == "private"
-            if each.tag in _CONTAINERS:
-                inner = () if each.tag == "model-data" else (each.name,)
-                self._collect(each, scope + inner, hidden)
-            elif each.tag in _SPACES:
-                self.all.append(self._define(_SPACES[each.tag], each, scope, hidden))
-                members = (m for e in each.children if e.tag == "members" for m in e.children)
+            if child.tag in _CONTAINERS:
+                inner = () if child.tag == "model-data" else (child.name,)
+                self._collect(child, scope + inner, hidden)
+            elif child.tag in _SPACES:
+                self.all.append(self._define(_SPACES[child.tag], child, scope, hidden))
+                members = (
+                    m for part in child.children if part.tag == "members" for m in part.children
+                )
                 for member in members:
                     self._define("event", member, scope, hidden)
-            elif each.tag == "define-substitution" and (hypothesis := _deleted_terms(each)):
+            elif child.tag == "define-substitution" and (hypothesis := _deleted_terms(child)):
                 self.exclusions.append((hypothesis, scope))
-            elif not (each.tag == "define-alignment" and _changes_nothing(each)):
+            elif not (child.tag == "define-alignment" and _changes_nothing(child)):
                 unknown = "this is not supported, and leaving it out could change the answer."
-                raise each.fail(_REFUSED.get(each.tag, unknown))
+                raise child.fail(_REFUSED.get(child.tag, unknown))
 
     def _define(self, space: str, element: Element, scope: Scope, private: bool) -> Definition:
         name = element.name
@@ -142,19 +150,25 @@ class Definitions:
 
     def own(self, space: str, reference: Element, scope: Scope, name: str) -> Definition | None:
         """What the file of the reference itself defines by this name."""
-        found = (self._known.get((space, e), {}).get(reference.file) for e in _paths(name, scope))
-        return next(filter(None, found), None)
+        candidates = (
+            self._known.get((space, path), {}).get(reference.file) for path in _paths(name, scope)
+        )
+        return next(filter(None, candidates), None)
 
     def replace(self, new: Mapping[Definition, Definition]) -> None:
-        self.all = list(dict.fromkeys(new.get(each, each) for each in self.all))
+        self.all = list(dict.fromkeys(new.get(definition, definition) for definition in self.all))
         for by_file in self._known.values():
-            by_file.update({file: new[each] for file, each in by_file.items() if each in new})
+            by_file.update(
+                {file: new[definition] for file, definition in by_file.items() if definition in new}
+            )
 
     def named(self, space: str, path: str, reference: Element) -> Definition | None:
         by_file = self._known.get((space, path), {})
         if reference.file in by_file:
             return by_file[reference.file]
-        first, *others = {each.name: each for each in by_file.values()}.values() or [None]
+        first, *others = {
+            definition.name: definition for definition in by_file.values()
+        }.values() or [None]
         if others:
             raise reference.fail(f"{path} may be {first}, or {others[0]}. The files differ on it.")
         return first
@@ -166,13 +180,16 @@ class Definitions:
         nothing, the containers around this one are searched, the nearest first.
         """
         name = reference.name
-        found = [self.named(space, path, reference) for path in _paths(name, scope)]
-        readings = list(dict.fromkeys(each for each in found if each))
+        candidates = [self.named(space, path, reference) for path in _paths(name, scope)]
+        readings = list(dict.fromkeys(candidate for candidate in candidates if candidate))
         if not readings:
             return None
         kind = reference.attributes.get("type", reference.tag).strip()
-        chosen = next((each for each in found[:2] if each and each.kind == kind), readings[0])
-        if others := [each for each in readings if each is not chosen]:
+        chosen = next(
+            (candidate for candidate in candidates[:2] if candidate and candidate.kind == kind),
+            readings[0],
+        )
+        if others := [reading for reading in readings if reading is not chosen]:
             cause = f"{name} has two readings. It is taken as {chosen}, and not as {others[0]}."
             reference.warn("readings", f"{cause} Rename one of them to leave no doubt.")
         return chosen
@@ -186,17 +203,17 @@ class Definitions:
     ) -> Definition:
         """A parameter, a rule or an event tree, which the attribute `key` names."""
         name = reference.attribute(key).text()
-        found = (
+        definition = (
             self.lookup(space, reference, scope) if scope else self.named(space, name, reference)
         )
-        if not found:
-            hint = suggestion(name, (each.name for each in self.all if each.kind == space))
+        if not definition:
+            hint = suggestion(name, (other.name for other in self.all if other.kind == space))
             raise reference.fail(f"the {space} {name} is not defined.{hint}")
-        return found
+        return definition
 
     def check_attributes(self) -> None:
         """An attribute with a prefix, such as xsi:schemaLocation, belongs to another namespace."""
-        for element in (each for root in self._roots for each in root.walk()):
+        for element in (descendant for root in self._roots for descendant in root.walk()):
             allowed = _ATTRIBUTES.get(element.tag, ())
             for name, value in element.attributes.items():
                 if ":" in name or name in _OF_XML:

@@ -68,38 +68,50 @@ class EventTrees:
         self._parts: dict[Definition, dict[tuple[str, str], Element]] = {}
         self._made: dict[tuple[object, ...], str] = {}
         self._values: dict[tuple[object, ...], Value] = {}
-        self._names = {each.name for each in definitions.all}
-        for tree in (each for each in definitions.all if each.kind == "event-tree"):
+        self._names = {definition.name for definition in definitions.all}
+        for tree in (
+            definition for definition in definitions.all if definition.kind == "event-tree"
+        ):
             parts = self._parts[tree] = {}
-            for each in tree.element.children:
-                if each.tag not in _PARTS:
-                    raise each.fail("this is no part of an event tree.")
-                key = each.tag, "" if each.tag == "initial-state" else each.name
-                if parts.setdefault(key, each) is not each:
-                    raise each.fail(f"this is defined twice, first in line {parts[key].line}.")
+            for child in tree.element.children:
+                if child.tag not in _PARTS:
+                    raise child.fail("this is no part of an event tree.")
+                key = child.tag, "" if child.tag == "initial-state" else child.name
+                if parts.setdefault(key, child) is not child:
+                    raise child.fail(f"this is defined twice, first in line {parts[key].line}.")
             if ("initial-state", "") not in parts:
                 raise tree.element.fail("an event tree needs an <initial-state>.")
 
     def by_initiator(self) -> dict[str, Entry]:
-        found, entered = {}, set[Element]()
-        for each in (each for each in self._definitions.all if each.kind == "initiating-event"):
-            for child in each.element.children:
+        trees, entered = {}, set[Element]()
+        for initiator in (
+            definition
+            for definition in self._definitions.all
+            if definition.kind == "initiating-event"
+        ):
+            for child in initiator.element.children:
                 cause = f"a <{child.tag}> that gives an initiating event's frequency is not read."
-                way_out = f"Remove it, and give {each.name} a 'rate' under model.nodes."
+                way_out = f"Remove it, and give {initiator.name} a 'rate' under model.nodes."
                 raise child.fail(f"{cause} {way_out}")
-            if "event-tree" not in each.element.attributes:
-                each.element.warn("idle", f"{each.name} names no event tree, so it is left out.")
+            if "event-tree" not in initiator.element.attributes:
+                initiator.element.warn(
+                    "idle", f"{initiator.name} names no event tree, so it is left out."
+                )
                 continue
-            tree = self._definitions.required("event-tree", each.element, (), "event-tree")
-            paths = list(self._paths(each, _Path(tree, (), link=tree)))
+            tree = self._definitions.required("event-tree", initiator.element, (), "event-tree")
+            paths = list(self._paths(initiator, _Path(tree, (), link=tree)))
             entered.update(element for path in paths for element in path.entered)
-            found[each.name] = each.element.entry(self._sequences(each.name, paths), each.name)
-            self.labels.setdefault(each.name, each.element.label or tree.element.label or tree.name)
-        for tree in (each for each in self._parts if each.element not in entered):
+            trees[initiator.name] = initiator.element.entry(
+                self._sequences(initiator.name, paths), initiator.name
+            )
+            self.labels.setdefault(
+                initiator.name, initiator.element.label or tree.element.label or tree.name
+            )
+        for tree in (definition for definition in self._parts if definition.element not in entered):
             tree.element.warn(
                 "idle", f"no initiating event leads to {tree.name}, so it is left out."
             )
-        return found
+        return trees
 
     def _sequences(self, initiator: str, paths: list[_Path]) -> dict[str, Entry]:
         """In the order of their definitions. Paths with the same numbers make one term."""
@@ -115,16 +127,18 @@ class EventTrees:
                 path.sequence.warn("sequences of one name", f"{cause} {way_out}")
             factors = tuple(number for number in path.numbers if number in self._factors)
             events = (number for number in path.numbers if number not in factors)
-            numbers = (ImportedBranch(self.inner[e][0].entry(e), fails=True) for e in events)
+            numbers = (
+                ImportedBranch(self.inner[event][0].entry(event), fails=True) for event in events
+            )
             term = terms.setdefault(name, {}).setdefault(key, ImportedTerm([], factors))
             term.paths.append((*path.branches, *numbers))
-        found = {}
-        for name, element in sorted(defined.items(), key=lambda each: (each[1].file, each[1].line)):
+        sequences = {}
+        for name, element in sorted(defined.items(), key=lambda pair: (pair[1].file, pair[1].line)):
             when = Imported(element.entry([], name), list(terms[name].values()))
-            found[name] = element.entry({"when": when}, name)
+            sequences[name] = element.entry({"when": when}, name)
             if element.label != name:
                 self.labels[sequence_key(initiator, name)] = element.label
-        return found
+        return sequences
 
     def _paths(self, initiator: Definition, start: _Path) -> Iterator[_Path]:
         waiting = [start]
@@ -162,18 +176,20 @@ class EventTrees:
                     "sequences of one name", f"several other trees define {name}. {taken}"
                 )
             return others[0]
-        hint = suggestion(name, (each for own, each in self._parts[tree] if own == tag))
+        hint = suggestion(
+            name, (part_name for part_tag, part_name in self._parts[tree] if part_tag == tag)
+        )
         raise reference.fail(f"{tree.name} defines no {kind} {name}.{hint}")
 
     def _step(self, element: Element, path: _Path, initiator: Definition) -> list[_Path]:
         """Where one element leads."""
         if element.tag == "fork":
             name = self._part(path.tree, "functional-event", element, "functional-event").name
-            ways = {each.attribute("state").text(): each for each in element.children}
+            ways = {child.attribute("state").text(): child for child in element.children}
             if (
                 not ways
                 or len(ways) < len(element.children)
-                or {e.tag for e in ways.values()} != {"path"}
+                or {way.tag for way in ways.values()} != {"path"}
             ):
                 raise element.fail("a fork holds <path> elements, each with a state of its own.")
             return [
@@ -222,7 +238,7 @@ class EventTrees:
     def _name(self, path: _Path) -> str:
         """For a new node, after the last fork."""
         fork = [*path.states.items()][-1:]
-        name = stem = ":".join([path.tree.name, *(word for each in fork for word in each)])
+        name = stem = ":".join([path.tree.name, *(word for step in fork for word in step)])
         count = 1
         while name in self._names:
             name = f"{stem}#{(count := count + 1)}"
@@ -292,17 +308,17 @@ def _tests(expression: Element, path: _Path, initiator: Definition) -> dict[Elem
             return test.name == initiator.element.name
         return path.states.get(test.name) == test.attribute("state").text()
 
-    return {each: holds(each) for each in expression.walk() if each.tag in _TESTS}
+    return {test: holds(test) for test in expression.walk() if test.tag in _TESTS}
 
 
 def _instructions(holder: Element) -> tuple[Element, ...]:
-    for each in (each for each in holder.children if each.tag in _ENDS):
-        raise each.fail(f"this cannot stand in <{holder.tag}>, which takes instructions.")
+    for ending in (child for child in holder.children if child.tag in _ENDS):
+        raise ending.fail(f"this cannot stand in <{holder.tag}>, which takes instructions.")
     return tuple(holder.children)
 
 
 def _branch(holder: Element) -> tuple[Element, ...]:
-    if [each.tag in _ENDS for each in holder.children] != [
+    if [child.tag in _ENDS for child in holder.children] != [
         *[False] * len(holder.children[1:]),
         True,
     ]:

@@ -88,7 +88,7 @@ class Expressions:
         if tag not in (*values.FUNCTIONS, *DEVIATES, *LAWS, "ite", "switch"):
             raise element.fail("this kind of expression is not supported.")
         operands = _cases(element) if tag == "switch" else element.children
-        measures = [self._measure(each, owner, depth + 1) for each in operands]
+        measures = [self._measure(operand, owner, depth + 1) for operand in operands]
         if tag in LAWS:
             self._arguments[element] = measures
             return Measure(built_in(element, measures))
@@ -122,8 +122,8 @@ class Expressions:
         if definition not in self._parameters:
             self._parameters[definition] = None
             (body,) = definition.element.exactly(1)
-            found = self._measure(body, definition, depth + 1)
-            self._parameters[definition] = units.declared(found, definition.element)
+            body_measure = self._measure(body, definition, depth + 1)
+            self._parameters[definition] = units.declared(body_measure, definition.element)
         if (measure := self._parameters[definition]) is None:
             raise definition.element.fail(f"the parameter {definition.name} is defined by itself.")
         return measure
@@ -138,40 +138,40 @@ class Expressions:
             place = with_unit.get((element.tag, len(measures)))
             unit = BARE if place is None else measures[place].unit
             given = [
-                each.value if k == place else units.pure(each, element)
-                for k, each in enumerate(measures)
+                measure.value if k == place else units.pure(measure, element)
+                for k, measure in enumerate(measures)
             ]
         self._deviates[owner.name] += 1
         count = self._deviates[owner.name]
         name = DeviateName(owner.name if count == 1 else f"{owner.name}#{count}", element.place)
-        arguments = tuple(float(known(each, element)) for each in given)
+        arguments = tuple(float(known(argument, element)) for argument in given)
         return Measure(Deviate(element, name, arguments), unit)
 
 
 def _function(element: Element, measures: Sequence[Measure]) -> Measure:
-    tag, given = element.tag, [each.value for each in measures]
+    tag, given = element.tag, [measure.value for measure in measures]
     if tag in ("mul", "div"):
         unit = units.of_product(measures, element)
     elif tag in (*_KEEP_A_UNIT, *_COMPARISONS):
         given, unit = units.common(measures, element)
         unit = BARE if tag in _COMPARISONS else unit
     elif (tag, len(given)) in (("sqrt", 1), ("pow", 2)) and measures[0].unit.power:
-        given[1:] = [units.pure(each, element) for each in measures[1:]]
+        given[1:] = [units.pure(measure, element) for measure in measures[1:]]
         exponent = float(known(given[1], element)) if tag == "pow" else 0.5
         unit = measures[0].unit.to_the(exponent)
     else:
-        given, unit = [units.pure(each, element) for each in measures], BARE
+        given, unit = [units.pure(measure, element) for measure in measures], BARE
     if not 0 < unit.size < math.inf:
         raise OverflowError
-    return Measure(_applied(element, [settled(each) for each in given]), unit)
+    return Measure(_applied(element, [settled(operand) for operand in given]), unit)
 
 
 def _applied(element: Element, given: Sequence[Value]) -> Value:
-    tag, unknown = element.tag, [each for each in given if not isinstance(each, Decimal)]
+    tag, unknown = element.tag, [operand for operand in given if not isinstance(operand, Decimal)]
     if tag == "sub" and len(given) == 2 and given[0] == 1 and unknown:
         return Call(values.opposite, (values.as_chance(given[1]),), is_chance=True)
     if not unknown or tag not in _OF_DEVIATES:
-        numbers = [known(each, element) for each in given]
+        numbers = [known(operand, element) for operand in given]
         if tag == "mod" and not all(float(number).is_integer() for number in numbers):
             cause = "this is the remainder of the numbers as they stand."
             element.warn("mod", f"{cause} SCRAM would first cut them to whole numbers.")
@@ -179,9 +179,11 @@ def _applied(element: Element, given: Sequence[Value]) -> Value:
     deviate, *others = unknown
     multiple = tag == "mul" or (tag == "div" and given[0] is deviate)
     if multiple and isinstance(deviate, Deviate) and not others:
-        numbers = [each if isinstance(each, Decimal) else Decimal(deviate.scale) for each in given]
+        numbers = [
+            operand if isinstance(operand, Decimal) else Decimal(deviate.scale) for operand in given
+        ]
         return replace(deviate, scale=float(values.computed(element, numbers)))
-    if any(isinstance(each, Decimal) and each < 0 for each in given):
+    if any(isinstance(operand, Decimal) and operand < 0 for operand in given):
         raise element.fail("a negative number beside a deviate is not supported.")
     if tag == "div" and 0 in given[1:]:
         raise ZeroDivisionError
@@ -191,11 +193,11 @@ def _applied(element: Element, given: Sequence[Value]) -> Value:
 
 def _cases(switch: Element) -> list[Element]:
     """Each condition followed by its value, and then the default."""
-    tags = [each.tag == "case" for each in switch.children]
+    tags = [child.tag == "case" for child in switch.children]
     if tags != [True] * (len(tags) - 1) + [False]:
         raise switch.fail("this takes any number of <case> elements, and then one default value.")
     *cases, default = switch.children
-    return [*(each for case in cases for each in case.exactly(2)), default]
+    return [*(operand for case in cases for operand in case.exactly(2)), default]
 
 
 def _chosen(element: Element, measures: Sequence[Measure]) -> Measure:

@@ -19,14 +19,14 @@ def _by_level(listed: Element, model: str, size: int) -> dict[int, Element]:
     """The list may stop short of `size`, but has no gaps."""
     first = {"MGL": 2, "beta-factor": size}.get(model, 1)
     factors, level = {}, first - 1
-    for each in listed.children if listed.tag == "factors" else [listed]:
-        stated = "level" in each.attributes
-        level = each.attribute("level").whole(first, size) if stated else level + 1
+    for factor in listed.children if listed.tag == "factors" else [listed]:
+        stated = "level" in factor.attributes
+        level = factor.attribute("level").whole(first, size) if stated else level + 1
         if level in factors:
-            raise each.fail(f"level {level} is given twice.")
+            raise factor.fail(f"level {level} is given twice.")
         if level > size:
-            raise each.fail(f"this would be level {level}, and the group has {size} members.")
-        factors[level] = each.exactly(1)[0]
+            raise factor.fail(f"this would be level {level}, and the group has {size} members.")
+        factors[level] = factor.exactly(1)[0]
     for level in range(first, max(factors, default=first) + 1):
         if level not in factors:
             raise listed.fail(f"{model} needs a factor for level {level}.")
@@ -49,15 +49,15 @@ def read_factors(
     """The group's `alpha`. Levels that a short list leaves out have no events."""
     model = group.element.attribute("model").text()
     factors = _by_level(listed, model, size)
-    values = {level: expressions.value(each, group) for level, each in factors.items()}
+    values = {level: expressions.value(expression, group) for level, expression in factors.items()}
     beta = values.get(size)
     if model == "beta-factor" and isinstance(beta, Deviate) and beta.is_beta and beta.scale == 1:
         chances.as_beta_factor(beta, group.name)
         ends = {1: beta.arguments[1], size: beta.arguments[0]}
         return {"dirichlet": {level: ends.get(level, 0) for level in range(1, size + 1)}}
-    given = {level: known(values[level], each) for level, each in factors.items()}
-    for level, each in factors.items():
-        each.entry(float(given[level])).number(0, 1)
+    given = {level: known(values[level], expression) for level, expression in factors.items()}
+    for level, factor in factors.items():
+        factor.entry(float(given[level])).number(0, 1)
     if model == "beta-factor":
         given = dict.fromkeys(range(2, size + 1), Decimal(1)) | {2: given[size]}
     if model in ("beta-factor", "MGL"):

@@ -32,13 +32,21 @@ def read_open_psa(roots: list[Element], mission_time: float | None) -> Parts:
     definitions = Definitions(roots)
     reconcile(definitions)
     reader = _Reader(definitions, mission_time)
-    specs = {e: reader.spec(e) for e in definitions.all if e.space in ("event", "group")}
+    specs = {
+        definition: reader.spec(definition)
+        for definition in definitions.all
+        if definition.space in ("event", "group")
+    }
     trees = EventTrees(definitions, reader, reader.chances)
     sequences = trees.by_initiator()
     # Last, so that an element which is not supported is named as that, and not by its attributes.
     definitions.check_attributes()
     reader.chances.finish()
-    labels = trees.labels | {each.name: each.element.label for each in specs if each.element.label}
+    labels = trees.labels | {
+        definition.name: definition.element.label
+        for definition in specs
+        if definition.element.label
+    }
     labels = {name: label for name, label in labels.items() if label not in ("", name)}
     inner = {name: element.entry(spec, name) for name, (element, spec) in trees.inner.items()}
     exclusions = []
@@ -49,9 +57,9 @@ def read_open_psa(roots: list[Element], mission_time: float | None) -> Parts:
     parts = Parts(
         {}, event_trees=sequences, labels=labels, inner=frozenset(inner), exclusions=exclusions
     )
-    for each, spec in specs.items():
-        held = parts.groups if each.kind == "CCF-group" else parts.nodes
-        held[each.name] = each.element.entry(spec, each.name)
+    for defined, spec in specs.items():
+        held = parts.groups if defined.kind == "CCF-group" else parts.nodes
+        held[defined.name] = defined.element.entry(spec, defined.name)
     parts.nodes.update(inner)
     return parts
 
@@ -87,14 +95,14 @@ class _Reader:
         tag = element.tag
         if tag in ("event", *EVENTS):
             # A name that these files lack may yet be defined by the experiment
-            found = self._definitions.lookup("event", element, scope)
-            return element.entry(found.name) if found else element.attribute("name")
+            definition = self._definitions.lookup("event", element, scope)
+            return element.entry(definition.name) if definition else element.attribute("name")
         if tag == "constant":
             return {"p": int(truth(element))}
         if tag in ("not", "imply"):
             element.exactly(1 if tag == "not" else 2)
-        formulas = ((each, self.formula(each, scope)) for each in element.children)
-        inputs = [each.entry(formula) for each, formula in formulas]
+        formulas = ((child, self.formula(child, scope)) for child in element.children)
+        inputs = [child.entry(formula) for child, formula in formulas]
         if tag in ("and", "or", "xor", "not"):
             return {"gate": tag, "inputs": inputs}
         if tag in ("nand", "nor"):
@@ -119,12 +127,12 @@ class _Reader:
     def _group(self, definition: Definition) -> Spec:
         element = definition.element
         model = element.attribute("model").choice(MODELS, "a supported common-cause model")
-        parts = {each.tag: each for each in element.exactly(3)}
+        parts = {child.tag: child for child in element.exactly(3)}
         listed = parts.get("factors") or parts.get("factor")
         if not listed or "members" not in parts or "distribution" not in parts:
             raise element.fail("this needs <members>, <distribution>, and <factors> or <factor>.")
         member, scope = self._definitions.member, definition.scope
-        members = [each.entry(member(each, scope).name) for each in parts["members"].children]
+        members = [child.entry(member(child, scope).name) for child in parts["members"].children]
         if len(members) < 2:
             raise parts["members"].fail("a group needs at least 2 members.")
         alpha = read_factors(listed, len(members), definition, self._expressions, self.chances)

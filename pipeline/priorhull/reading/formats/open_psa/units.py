@@ -53,7 +53,7 @@ class Unit:
         return Unit(self.power + other.power, self.size * other.size, by_hand, factors)
 
     def to_the(self, exponent: float) -> "Unit":
-        factors = self.factors if exponent == 1 else tuple(1 / each for each in self.factors)
+        factors = self.factors if exponent == 1 else tuple(1 / factor for factor in self.factors)
         factors = factors if abs(exponent) == 1 else ()
         return Unit(self.power * exponent, self.size**exponent, self.by_hand, factors)
 
@@ -130,16 +130,16 @@ def pure(measure: Measure, element: Element) -> Value:
 
 def declared(measure: Measure, definition: Element) -> Measure:
     """A parameter's unit is given to a bare number. A value that has one is converted."""
-    own, unit = measure.unit, stated_unit(definition)
+    value_unit, unit = measure.unit, stated_unit(definition)
     if unit.bare:
         return measure
-    if own.power == 0:
+    if value_unit.power == 0:
         return Measure(pure(measure, definition), unit)
-    stated = f"{definition.name} comes to {own}"
-    if own.power != unit.power:
+    stated = f"{definition.name} comes to {value_unit}"
+    if value_unit.power != unit.power:
         definition.warn("units", f"{stated}, yet is in {unit}. It is not converted.")
         return Measure(measure.value, unit)
-    if not own.same_as(unit):
+    if not value_unit.same_as(unit):
         _say_converted(definition)
         if definition.children[0].children:
             way_out = "If its formula already converts it, take that step out."
@@ -160,32 +160,34 @@ def referred(measure: Measure, reference: Element) -> Measure:
 
 def common(measures: Sequence[Measure], element: Element) -> tuple[list[Value], Unit]:
     """In one unit, to be added or compared. A bare number is taken to be in it already."""
-    units = [each.unit for each in measures if not each.unit.bare]
-    if all(each.power == 0 for each in units):
-        return [pure(each, element) for each in measures], BARE
+    units = [measure.unit for measure in measures if not measure.unit.bare]
+    if all(stated.power == 0 for stated in units):
+        return [pure(measure, element) for measure in measures], BARE
     unit = units[0]
-    if any(each.power != unit.power for each in units):
-        other = next(each for each in units if each.power != unit.power)
+    if any(stated.power != unit.power for stated in units):
+        other = next(stated for stated in units if stated.power != unit.power)
         element.warn("units", f"{unit} and {other} do not match. Neither is converted.")
-        return [each.value for each in measures], unit
-    if not all(each.same_as(unit) for each in units):
+        return [measure.value for measure in measures], unit
+    if not all(stated.same_as(unit) for stated in units):
         unit = Unit(unit.power)
         _say_converted(element)
-    bare = [each for each in measures if each.unit.bare and each.value != 0]
-    if bare and not all(each.in_hours for each in units):
+    bare = [measure for measure in measures if measure.unit.bare and measure.value != 0]
+    if bare and not all(stated.in_hours for stated in units):
         element.warn("units", f"a number without a unit is taken to be in {unit}.")
-    return [(each if each.unit.bare else in_unit(each, unit)).value for each in measures], unit
+    return [
+        (measure if measure.unit.bare else in_unit(measure, unit)).value for measure in measures
+    ], unit
 
 
 def of_product(measures: Sequence[Measure], element: Element) -> Unit:
     """The unit of a <mul> or a <div>."""
     unit = BARE
-    for place, each in enumerate(measures):
-        own = each.unit
-        if own.bare:
-            known = isinstance(each.value, Decimal) and float(each.value)
-            own = Unit(factors=(known,) if known else ())
-        unit = unit.times(own.to_the(-1 if place and element.tag == "div" else 1))
+    for place, measure in enumerate(measures):
+        operand_unit = measure.unit
+        if operand_unit.bare:
+            known = isinstance(measure.value, Decimal) and float(measure.value)
+            operand_unit = Unit(factors=(known,) if known else ())
+        unit = unit.times(operand_unit.to_the(-1 if place and element.tag == "div" else 1))
     return _after_conversions(replace(unit, factors=unit.factors[-_MOST_FACTORS:]), element)
 
 
@@ -214,20 +216,26 @@ def for_law(
     The clock is the one that all arguments share, and else hours. A bare number is in hours,
     unless the file converts another argument by hand, and so keeps its own clock.
     """
-    timed = [each for each, power in zip(measures, powers, strict=True) if power]
-    usual = next((each.unit.hours for each in timed if each.unit.by_hand), 1.0)
-    clocks = [e.unit.hours if e.unit.power else usual for e in timed if e.value != 0]
-    shared = all(math.isclose(each, clocks[0]) for each in clocks)
+    timed = [measure for measure, power in zip(measures, powers, strict=True) if power]
+    usual = next((measure.unit.hours for measure in timed if measure.unit.by_hand), 1.0)
+    clocks = [
+        measure.unit.hours if measure.unit.power else usual
+        for measure in timed
+        if measure.value != 0
+    ]
+    shared = all(math.isclose(clock, clocks[0]) for clock in clocks)
     if not shared:
         _say_converted(element)
     values = []
-    for each, power in zip(measures, powers, strict=True):
-        if power and each.unit.power:
-            if each.unit.power != power:
-                element.warn("units", f"{_KINDS[power]} is wanted, and is given in {each.unit}.")
-            values.append(each.value if shared else scaled(each.value, each.unit.size))
+    for argument, power in zip(measures, powers, strict=True):
+        if power and argument.unit.power:
+            if argument.unit.power != power:
+                element.warn(
+                    "units", f"{_KINDS[power]} is wanted, and is given in {argument.unit}."
+                )
+            values.append(argument.value if shared else scaled(argument.value, argument.unit.size))
             continue
-        value = pure(each, element)
+        value = pure(argument, element)
         if power and not shared and value != 0:
             taken = Unit(power, usual**power)
             cause = f"{_KINDS[power]} without a unit is taken to be in {taken}"
