@@ -145,8 +145,8 @@ def means_again(
         if sample is None or not _misses_rare_values(sample, prover.plan.settings.ess):
             return None
         prior = _furthest([held, *_corners(prover.plan, question)], SIGNS[side], look)
-        more = look(prior, _MORE_DRAWS * first_draws)
-        return prior, *_mean(look(prior) if more is None else more)
+        samples = look(prior, _MORE_DRAWS * first_draws), look(prior)
+        return prior, *_mean(next(sample for sample in samples if sample is not None))
 
     return [again(side, tuple(prior)) for side, prior in ends]
 

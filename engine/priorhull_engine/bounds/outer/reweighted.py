@@ -115,7 +115,7 @@ def _mean(run: WeightedRun) -> Estimate:
 
 
 def _trial_quantiles(run: WeightedRun, tail: float) -> Floats:
-    first = np.searchsorted(run.weights.cumsum(), (1 - _FIRST_TRIAL * tail) * len(run.y))
+    first = int(np.searchsorted(run.weights.cumsum(), (1 - _FIRST_TRIAL * tail) * len(run.y)))
     last = len(run.y) - 1
     return run.y[np.linspace(min(first, last), last, _QUANTILE_TRIALS).astype(int)]
 
