@@ -39,7 +39,7 @@ def run(
         changes.insert(0, as_data(data))
     elif isinstance(experiment, Mapping) and has_frames(experiment.get("data")):
         changes.insert(0, as_data(experiment["data"]))
-        experiment = {key: each for key, each in experiment.items() if key != "data"}
+        experiment = {key: value for key, value in experiment.items() if key != "data"}
     (point,) = run_points(*read_points(experiment, changes), client)
     assert point.result
     return Result(point.result)
@@ -51,7 +51,7 @@ def load(store: str | os.PathLike[str]) -> Result:
     Warns if the store was made by a release whose results have since been corrected.
     """
     url, opened = os.fspath(store), open_store(locate(store))
-    found = finished_result(opened)
+    findings = finished_result(opened)
     if superseded := notice(opened, url):
         warnings.warn(superseded, stacklevel=2)
-    return Result(found | {"store": url})
+    return Result(findings | {"store": url})

@@ -31,14 +31,14 @@ def shortened(text: str) -> str:
 
 
 def near_name(word: str, known: Iterable[str]) -> str | None:
-    by_fold = {each.casefold(): each for each in known}
+    by_fold = {name.casefold(): name for name in known}
     near = difflib.get_close_matches(word[:200].casefold(), by_fold, n=1, cutoff=0.6)
     return by_fold[near[0]] if near else None
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest of the `known` words, or lists them if they are few."""
-    words = list({each.casefold(): each for each in known}.values())
+    words = list({name.casefold(): name for name in known}.values())
     if near := near_name(word, words):
         return f" Did you mean {near!r}?"
     return f" Choose from: {', '.join(words)}." if 0 < len(words) <= 16 else ""

@@ -27,16 +27,16 @@ from priorhull_engine.arrays import Floats
 class Result:
     """Bounds, with the store that they came from. Made by `run` and `load`."""
 
-    def __init__(self, found: Findings, overrides: Sequence[Override] = ()) -> None:
-        self._found, self._url = found, locate(found["store"]).url
+    def __init__(self, findings: Findings, overrides: Sequence[Override] = ()) -> None:
+        self._found, self._url = findings, locate(findings["store"]).url
         self._overrides = overrides  # of the `reduce` calls that led here
-        self.store = str(found["store"])
-        self.level: float = found["level"]
-        self.priors: int = found["priors"]
-        self.quantities: dict[str, Any] = found["quantities"]
-        self.requirements: dict[str, Any] = found["requirements"]
-        self.accurate: bool = found["accurate"]
-        self.warnings: list[str] = found["warnings"]
+        self.store = str(findings["store"])
+        self.level: float = findings["level"]
+        self.priors: int = findings["priors"]
+        self.quantities: dict[str, Any] = findings["quantities"]
+        self.requirements: dict[str, Any] = findings["requirements"]
+        self.accurate: bool = findings["accurate"]
+        self.warnings: list[str] = findings["warnings"]
         if not self.accurate:
             text = f"the accuracy asked for was not reached: {self.warnings[0]}"
             warnings.warn(text, stacklevel=3)
@@ -54,7 +54,7 @@ class Result:
         return reopened(open_store(locate(self._url)), parse(self._overrides))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: each for name, each in vars(self).items() if name != "_workspace"}
+        return {name: value for name, value in vars(self).items() if name != "_workspace"}
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -127,12 +127,12 @@ class Result:
         """`draws` as the posterior of an ArviZ object. Needs the extra `arviz`."""
         import arviz
 
-        found = self.draws(prior=prior)
+        posterior = self.draws(prior=prior)
         if int(arviz.__version__.partition(".")[0]) < 1:
-            return arviz.InferenceData(posterior=found)
+            return arviz.InferenceData(posterior=posterior)
         import xarray
 
-        return xarray.DataTree.from_dict({"posterior": found})
+        return xarray.DataTree.from_dict({"posterior": posterior})
 
     def reduce(self, overrides: Iterable[str] | Mapping[str, Any]) -> "Result":
         """New questions, such as {"outputs.level": 0.99}. The store is not changed."""

@@ -42,37 +42,39 @@ _CLOSE_ERRORS = 2  # another seed could well move a probability by this many sta
 def _requirement(
     analysis: Analysis, envelope: Envelope, proof: Proof, asked: Requirement, short: list[str]
 ) -> RequirementResult:
-    quantities, names = asked.quantities, [each.name for each in asked.quantities]
+    quantities, names = asked.quantities, [limited.name for limited in asked.quantities]
     overall = verdict(analysis, envelope, asked, quantities, proof, short)
-    found: RequirementResult = {**overall, "quantities": names, "limit": asked.limit}
+    requirement: RequirementResult = {**overall, "quantities": names, "limit": asked.limit}
     cautions = [*analysis.experiment.cautions, weak_prior_warning(analysis, names)]
     if caution := " ".join(filter(None, cautions)):
-        found["caution"] = caution
+        requirement["caution"] = caution
     if quantities[0].when is not None and "@" not in re.sub(r'"[^"]*"', "", asked.name):
-        times = {time_text(each.when or 0): each for each in quantities}
-        found["at"] = {
+        times = {time_text(limited.when or 0): limited for limited in quantities}
+        requirement["at"] = {
             at: verdict(analysis, envelope, asked, [q], proof) for at, q in times.items()
         }
-    return found
+    return requirement
 
 
 def _warnings(analysis: Analysis, envelope: Envelope, result: Findings) -> list[str]:
     """Those that leave a result accurate."""
-    found = [*analysis.experiment.warnings, *prior_warnings(analysis), *model_warnings(analysis)]
+    warnings = [*analysis.experiment.warnings, *prior_warnings(analysis), *model_warnings(analysis)]
     for doubt in doubts(analysis, envelope, sorted(prominence.unasked(analysis))):
-        found.append(f"{doubt} It was not asked for, so only its row is marked.")
-    for name, each in result["requirements"].items():
-        decisive = each["limit"] if "mean" in each else result["level"]
-        ends = zip(each.get("mean") or each["probability"], each["error"], strict=True)
+        warnings.append(f"{doubt} It was not asked for, so only its row is marked.")
+    for name, requirement in result["requirements"].items():
+        decisive = requirement["limit"] if "mean" in requirement else result["level"]
+        ends = zip(
+            requirement.get("mean") or requirement["probability"], requirement["error"], strict=True
+        )
         if any(
             end is not None and abs(end - decisive) < _CLOSE_ERRORS * (error or 0)
             for end, error in ends
         ):
             close = f"the verdict on {name} is within Monte Carlo error of changing."
-            found.append(f"{close} Raise sampler.ess.")
-    if any(each["extremes"] == Status.GRID_ONLY for each in result["quantities"].values()):
-        found.append("grid.refine is off, so the true bounds may be wider than these.")
-    return found
+            warnings.append(f"{close} Raise sampler.ess.")
+    if any(bounds["extremes"] == Status.GRID_ONLY for bounds in result["quantities"].values()):
+        warnings.append("grid.refine is off, so the true bounds may be wider than these.")
+    return warnings
 
 
 def proved(analysis: Analysis, envelope: Envelope, runner: Runner) -> tuple[Envelope, Proof]:
@@ -100,13 +102,13 @@ def assemble(
         name: quantity(analysis, envelope, proof, name, short) for name in analysis.question
     }
     required = {
-        each.name: _requirement(analysis, envelope, proof, each, short)
-        for each in outputs.requirements
+        requirement.name: _requirement(analysis, envelope, proof, requirement, short)
+        for requirement in outputs.requirements
     }
     conflicts, studies = conflict.conflicts(analysis), results.Studies()
 
-    def study(stage: str, task: Callable[..., Answer], each: Arguments) -> list[Answer]:
-        answers: list[Answer] = hand_out(stage, task, each)
+    def study(stage: str, task: Callable[..., Answer], arguments: Arguments) -> list[Answer]:
+        answers: list[Answer] = hand_out(stage, task, arguments)
         studied: Sequence[Study] = answers
         if texts := [text for answer in studied for text in answer.pop("doubts", [])]:
             short.append(f"{stage.replace('_', ' ')}: {texts[0]}")
@@ -119,8 +121,8 @@ def assemble(
         studies["history"] = study("history", comparisons.after_records, points)
     if outputs.own_tests:
         tested = comparisons.tested_alone(analysis)
-        for found in study("own_tests", comparisons.from_own_tests, tested):
-            for name, bounds in found["quantities"].items():
+        for comparison in study("own_tests", comparisons.from_own_tests, tested):
+            for name, bounds in comparison["quantities"].items():
                 quantities[name]["own_tests"] = bounds
     ageing = lifetime.ageing_requirements(analysis)
     for (index,), life in zip(ageing, study("lifetimes", lifetime.met_until, ageing), strict=True):

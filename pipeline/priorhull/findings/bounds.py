@@ -59,7 +59,7 @@ def hull_places(analysis: Analysis, name: str) -> list[tuple[int, int]]:
 
 def _as_numbers(ends: Sequence[Bound | Limit]) -> Numbers:
     """From the two ends of the mean, and those of the interval."""
-    values, errors = [finite(each.value) for each in ends], [finite(each.error) for each in ends]
+    values, errors = [finite(end.value) for end in ends], [finite(end.error) for end in ends]
     error = results.MeanAndInterval(mean=errors[:2], interval=errors[2:])
     return {"mean": values[:2], "interval": values[2:], "error": error}
 
@@ -92,12 +92,12 @@ def quantity(
         outside = f"a bound on {name} lies outside its outer bound, so one of them is wrong."
         short.append(f"{outside} Its whole range stands in for that one. Raise sampler.ess.")
     varying = np.flatnonzero((priors.widths > 0) & plan.questions.relevant[question][priors.owner])
-    at = [{labels[k]: float(each.prior[k]) for k in varying} for each in bounds.ends]
+    at = [{labels[k]: float(end.prior[k]) for k in varying} for end in bounds.ends]
     x, *cdf = attained = band(plan, envelope, question)
-    outer = _as_numbers([each.outer for each in bounds.ends])
+    outer = _as_numbers([end.outer for end in bounds.ends])
     medians = median_bounds(plan, envelope, question)
     exact = bounds.mean[0].status == Status.EXACT
-    found: QuantityResult = {
+    result: QuantityResult = {
         **_as_numbers(bounds.ends),
         "cdf": _as_band(x, *cdf),
         "route": plan.method(question),
@@ -112,15 +112,15 @@ def quantity(
         },
         "outer_mean": list(outer["mean"]),
         "gap": finite(bounds.gap),
-        "median": [finite(each.value) for each in medians],
-        "median_error": [finite(each.error) for each in medians],
+        "median": [finite(median.value) for median in medians],
+        "median_error": [finite(median.error) for median in medians],
         "attained_at": {"mean": at[:2], "interval": at[2:]},
     }
     if not (bounds.gap <= analysis.experiment.sampling.proof_gap or bounds.may_tighten):
-        found["stalled"] = True
+        result["stalled"] = True
     if bounds.rare:
-        found["rare_mean"] = True
-    return {**found, **_infinite_mean(analysis, name)}
+        result["rare_mean"] = True
+    return {**result, **_infinite_mean(analysis, name)}
 
 
 def doubts(analysis: Analysis, envelope: Envelope, names: Iterable[str]) -> list[str]:
@@ -146,22 +146,22 @@ def shortfalls(analysis: Analysis, envelope: Envelope, unasked: Container[str] =
 
     Doubts on the `unasked` quantities alone are no shortfall.
     """
-    plan, convergence, found = analysis.plan, envelope.convergence, []
+    plan, convergence, reasons = analysis.plan, envelope.convergence, []
     other = ", or use sampler=auto" if plan.route.cross_check else ""
     if convergence.unconverged:
-        found.append(
+        reasons.append(
             f"{convergence.unconverged} of {convergence.runs} runs did not converge "
             f"(worst R-hat {convergence.r_hat:.3f}, lowest ESS {convergence.ess:,.0f} of "
             f"{plan.settings.ess:,}), so the bounds may be too narrow. Raise sampler.max_thin "
             f"above {plan.settings.most_thinning} or raise sampler.ess{other}."
         )
     if plan.sampled.any() and plan.questions.tail * plan.settings.ess < _FEWEST_IN_A_TAIL:
-        found.append(
+        reasons.append(
             f"too few draws lie beyond the ends of a {plan.settings.level:g} interval, "
             "so the hulls may be too narrow. "
             f"Run with sampler.ess={math.ceil(FEWEST_HITS / plan.questions.tail)} or more."
         )
-    return found + doubts(analysis, envelope, (n for n in analysis.question if n not in unasked))
+    return reasons + doubts(analysis, envelope, (n for n in analysis.question if n not in unasked))
 
 
 def side_analysis(

@@ -41,13 +41,17 @@ def tested_alone(analysis: Analysis) -> list[tuple[str]]:
     """The nodes and groups that have tests of their own, and something to report."""
     experiment = analysis.experiment
     tested = {_subject(row) for row in experiment.data.rows}
-    subjects = dict.fromkeys(each.subject for each in experiment.outputs.quantities)
+    subjects = dict.fromkeys(quantity.subject for quantity in experiment.outputs.quantities)
     return [(name,) for name in subjects if name in tested]
 
 
 def from_own_tests(main: Posteriors, name: str) -> Comparison:
     experiment = main.analysis.experiment
     rows = rows_in(experiment, experiment.data.order)
-    own = [(row, repeats) for row, repeats in rows if _subject(row) == name]
-    quantities = tuple(each for each in experiment.outputs.quantities if each.subject == name)
-    return _bounds(side_analysis(main.analysis, Outputs(experiment.outputs.level, quantities), own))
+    own_rows = [(row, repeats) for row, repeats in rows if _subject(row) == name]
+    quantities = tuple(
+        quantity for quantity in experiment.outputs.quantities if quantity.subject == name
+    )
+    return _bounds(
+        side_analysis(main.analysis, Outputs(experiment.outputs.level, quantities), own_rows)
+    )

@@ -36,7 +36,7 @@ def _flag(kind: str, subject: str, seen: str, chance: float) -> Conflict:
 
 
 def _against_conjugate_priors(analysis: Analysis, problem: Problem) -> list[Conflict]:
-    found = []
+    flagged = []
     for block, label in zip(problem.blocks, analysis.labels, strict=True):
         if isinstance(block, Dirichlet) and label.outcomes and not block.partial:
             if not (counts := block.counts).any():
@@ -50,8 +50,8 @@ def _against_conjugate_priors(analysis: Analysis, problem: Problem) -> list[Conf
         else:
             continue
         if chance < THRESHOLD:
-            found.append(_flag("prior", label.name, seen, chance))
-    return found
+            flagged.append(_flag("prior", label.name, seen, chance))
+    return flagged
 
 
 def _tally() -> dict[int, float]:
@@ -61,22 +61,22 @@ def _tally() -> dict[int, float]:
 def _tallies(analysis: Analysis) -> tuple[_Tallies, _Tallies]:
     """Tests of single nodes: of parts (all inputs held, if any), and of higher levels."""
     experiment = analysis.experiment
-    found: tuple[_Tallies, _Tallies] = defaultdict(_tally), defaultdict(_tally)
+    by_level: tuple[_Tallies, _Tallies] = defaultdict(_tally), defaultdict(_tally)
     for row, repeats in rows_in(experiment, experiment.data.order):
         if isinstance(row, Tests) and len(row.outcomes[0][0]) == 1:
             if experiment.model.member_behind((node := row.outcomes[0][0][0][0]).name):
                 continue  # a population expects its members to differ
             age = (row.age or 0.0) if node.name in experiment.model.ageing else 0.0
             free = [i for i in experiment.model.nodes[node.name].inputs if i not in dict(row.given)]
-            tally = found[any(not i.previous for i in free)][node, row.given, age]
+            tally = by_level[any(not i.previous for i in free)][node, row.given, age]
             for seen, count in row.outcomes:
                 tally[seen[0][1]] += count * repeats
-    return found
+    return by_level
 
 
 def _against(analysis: Analysis, problem: Problem, tallies: _Tallies, kind: str) -> list[Conflict]:
     model, checks = analysis.experiment.model, []
-    largest = sorted(tallies.items(), key=lambda each: -sum(each[1].values()))[:_MOST_TALLIES]
+    largest = sorted(tallies.items(), key=lambda item: -sum(item[1].values()))[:_MOST_TALLIES]
     for (node, given, age), counts in largest:
         states = model.nodes[node.name].states
         subject = node.name + (f"|{seen_text(model, given)}" if given else "")
@@ -88,7 +88,7 @@ def _against(analysis: Analysis, problem: Problem, tallies: _Tallies, kind: str)
         return []
     settings = replace(analysis.plan.settings, route="auto", ess=_ESS)
     plan = Plan(problem, [Question(check[0]) for check in checks], settings)
-    found = dict[str, Conflict]()
+    flagged = dict[str, Conflict]()
     searcher = Searcher(plan)
     central = plan.questions.values(plan.run(problem.priors.centre, PILOT)[0].x)
     for index, (_, subject, state, hits, trials) in enumerate(checks):
@@ -98,9 +98,9 @@ def _against(analysis: Analysis, problem: Problem, tallies: _Tallies, kind: str)
                 chances = plan.questions.values(plan.run(hyper, PILOT)[0].x)[:, index]
                 tails = np.maximum(tails, binomial_tails(hits, trials, chances))
         least = float(tails.min())
-        if least < (found[subject]["probability"] if subject in found else THRESHOLD):
-            found[subject] = _flag(kind, subject, f"{hits} x {state} in {trials}", least)
-    return list(found.values())
+        if least < (flagged[subject]["probability"] if subject in flagged else THRESHOLD):
+            flagged[subject] = _flag(kind, subject, f"{hits} x {state} in {trials}", least)
+    return list(flagged.values())
 
 
 def conflicts(analysis: Analysis) -> list[Conflict]:
@@ -119,10 +119,10 @@ def conflicts(analysis: Analysis) -> list[Conflict]:
                 events[factor] -= count
     left = {node: count for node, count in events.items() if count > 0}
     below = Problem(circuit.tape, blocks, left, analysis.plan.problem.tallies)
-    found = _against_conjugate_priors(analysis, below)
+    flagged = _against_conjugate_priors(analysis, below)
     # Where selection is unknown, a count says nothing sure about the chance behind it.
     if any(isinstance(block, Dirichlet) and block.partial for block in blocks):
-        return found
+        return flagged
     before = [replace(b, exposure=0.0) if isinstance(b, Gamma) else b for b in blocks]
-    found += _against(analysis, Problem(circuit.tape, before, {}), others, "prior")
-    return found + _against(analysis, below, systems, "system")
+    flagged += _against(analysis, Problem(circuit.tape, before, {}), others, "prior")
+    return flagged + _against(analysis, below, systems, "system")

@@ -32,23 +32,23 @@ def _candidates(analysis: Analysis) -> tuple[_Found, Means, list[int]]:
     """
     sets, circuit, problem = cut_sets_of(analysis), analysis.circuit, analysis.plan.problem
     tape, network, plant = circuit.tape, circuit.network, analysis.compiler.plant
-    nodes = [network.chance({each: 0}) for each in sets.events[1:]]
-    nodes += [plant.weight(each).node for each in sets.weights]
+    nodes = [network.chance({event: 0}) for event in sets.events[1:]]
+    nodes += [plant.weight(weight).node for weight in sets.weights]
     central = tape.program(nodes, problem.inputs).once(problem.own_means(problem.priors.centre))
     ends = own_ranges(problem, nodes)
     highest = np.append(1.0, central if ends is None else ends[1])
     logs = np.log(np.nan_to_num(highest).clip(SMALLEST))
-    found = largest(sets.diagram, *np.split(logs, [len(sets.events)]))
+    ranked = largest(sets.diagram, *np.split(logs, [len(sets.events)]))
 
     def node(weight: Weight, events: list[int]) -> int:
-        if any(network.variables[each].inputs for each in events):  # members of a joint group
+        if any(network.variables[event].inputs for event in events):  # members of a joint group
             return tape.mix(plant.weight(weight).node, network.chance(dict.fromkeys(events, 0)))
-        chances = (network.chance({each: 0}) for each in events)
+        chances = (network.chance({event: 0}) for event in events)
         return reduce(tape.mix, chances, plant.weight(weight).node)
 
     chosen: _Found = []
     for count in (LISTED, (_CANDIDATES - 1) * LISTED):
-        for root, variables in itertools.islice(found, count):
+        for root, variables in itertools.islice(ranked, count):
             chosen.append((sets.weights[root], sorted(sets.events[x] for x in variables)))
         products = [node(*cut_set) for cut_set in chosen]
         means = Means(analysis.plan, products)
@@ -92,7 +92,7 @@ def cut_sets(analysis: Analysis, hand_out: HandOut) -> CutSets:
     listed = []
     for k in np.argsort(-ends[1], kind="stable")[:LISTED].tolist():
         weight, variables = chosen[k]
-        each = CutSet(
+        cut_set = CutSet(
             events=[
                 *weight.factors,
                 *(analysis.circuit.events[variable] for variable in variables),
@@ -102,10 +102,10 @@ def cut_sets(analysis: Analysis, hand_out: HandOut) -> CutSets:
             extremes=(Status.EXACT if means.exact[k] else Status.BEST_FOUND).value,
         )
         if initiator := weight.initiator:
-            each["initiator"] = initiator
+            cut_set["initiator"] = initiator
         if shares:
-            each["share"] = shares.ends[k]
-        listed.append(each)
+            cut_set["share"] = shares.ends[k]
+        listed.append(cut_set)
     counts = count_by_order(cut_sets_of(analysis).diagram)
     by_order = {str(order): count for order, count in counts.items()}
     return CutSets(

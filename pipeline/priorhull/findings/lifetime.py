@@ -40,7 +40,7 @@ def met_until(main: Posteriors, index: int) -> Lifetime:
     known = [row.age for row in experiment.data.rows if isinstance(row, Tests)]
     lives = (row for row in experiment.data.rows if isinstance(row, Lifetimes))
     known += [first for row in lives for first, _, _ in row.spans]
-    known += [each.when for each in experiment.outputs.quantities]
+    known += [quantity.when for quantity in experiment.outputs.quantities]
     horizon = _HORIZON * max(filter(None, known), default=1.0)
     ages, last = np.linspace(0, horizon, _FIRST_AGES), None
     for _ in range(_ROUNDS):
@@ -49,7 +49,10 @@ def met_until(main: Posteriors, index: int) -> Lifetime:
         analysis = side_analysis(main.analysis, Outputs(level, quantities, (asked,)))
         envelope = solved(analysis)
         short += shortfalls(analysis, envelope, unasked=analysis.question)  # no mean is used
-        met = [verdict(analysis, envelope, asked, [each])["verdict"] == MET for each in quantities]
+        met = [
+            verdict(analysis, envelope, asked, [quantity])["verdict"] == MET
+            for quantity in quantities
+        ]
         first = [*met, False].index(False)
         last = float(ages[first - 1]) if first else last
         if last is None or last == horizon:

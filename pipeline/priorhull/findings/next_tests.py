@@ -81,9 +81,9 @@ def expected_widths(main: Posteriors, priors: Floats, names: Sequence[str]) -> W
     return {"now": study.width, "widths": widths}
 
 
-def ranking(quantity: Quantity, tests: int, found: list[Widths]) -> TestRanking:
-    now = found[0]["now"] if found else None
-    rows = [(name, w, each["now"] - w) for each in found for name, w in each["widths"].items()]
+def ranking(quantity: Quantity, tests: int, groups: list[Widths]) -> TestRanking:
+    now = groups[0]["now"] if groups else None
+    rows = [(name, w, group["now"] - w) for group in groups for name, w in group["widths"].items()]
     rows.sort(key=lambda row: -row[2])
     nodes = [NextTest(node=name, expected_width=w, narrowing=by) for name, w, by in rows]
     return {"quantity": quantity.name, "tests": tests, "width": now, "nodes": nodes}

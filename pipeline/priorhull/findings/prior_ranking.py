@@ -96,9 +96,9 @@ def _width(numbers: FixedPrior, key: Statistic) -> float | None:
     return None if low is None or high is None else high - low
 
 
-def ranking(quantity: Quantity, found: list[FixedPrior], others: int) -> PriorRanking:
+def ranking(quantity: Quantity, answers: list[FixedPrior], others: int) -> PriorRanking:
     """A range with no end has no width, and no narrowing."""
-    whole, rows = {key: _width(found[0], key) for key in STATISTICS}, found[1:]
+    whole, rows = {key: _width(answers[0], key) for key in STATISTICS}, answers[1:]
     for row in rows:
         row["narrowing"] = {}
         for key, before in whole.items():
@@ -111,8 +111,8 @@ def ranking(quantity: Quantity, found: list[FixedPrior], others: int) -> PriorRa
         "priors": rows,
         "not_tried": others,
     }
-    if "infinite_mean" in found[0]:
-        ranked["infinite_mean"] = found[0]["infinite_mean"]
-    if "infinite_mean_unproved" in found[0]:
+    if "infinite_mean" in answers[0]:
+        ranked["infinite_mean"] = answers[0]["infinite_mean"]
+    if "infinite_mean_unproved" in answers[0]:
         ranked["infinite_mean_unproved"] = True
     return ranked

@@ -22,8 +22,8 @@ def unused(analysis: Analysis) -> list[str]:
     loose = {
         node.name for node in top_nodes(model) if not (node.inputs or node.law.member)
     } - tested
-    found = (q for q in experiment.outputs.quantities if q.kind == "P" and q.subject in loose)
-    return [q.name for q in found if q.name not in experiment.outputs.named]
+    chances = (q for q in experiment.outputs.quantities if q.kind == "P" and q.subject in loose)
+    return [q.name for q in chances if q.name not in experiment.outputs.named]
 
 
 def second_states(analysis: Analysis) -> list[str]:
@@ -35,14 +35,14 @@ def second_states(analysis: Analysis) -> list[str]:
 
 def _of_plant(analysis: Analysis) -> list[Quantity]:
     """The end states' frequencies. Without any, the sequences with the greatest central means."""
-    found = [q for q in analysis.experiment.outputs.quantities if kind_named(q.kind).of_plant]
-    if ends := [q for q in found if not q.part]:
+    quantities = [q for q in analysis.experiment.outputs.quantities if kind_named(q.kind).of_plant]
+    if ends := [q for q in quantities if not q.part]:
         return ends
     plan = analysis.plan
     means = plan.questions.exact_means(plan.problem.priors.centre[None])[0]
-    found = [q for q in found if q.kind == "frequency"] or found
-    found.sort(key=lambda q: -means[analysis.question[q.name]])
-    return [q for q in found if means[analysis.question[q.name]]] or found[:1]
+    quantities = [q for q in quantities if q.kind == "frequency"] or quantities
+    quantities.sort(key=lambda q: -means[analysis.question[q.name]])
+    return [q for q in quantities if means[analysis.question[q.name]]] or quantities[:1]
 
 
 def headline(analysis: Analysis) -> list[str]:
@@ -57,7 +57,7 @@ def headline(analysis: Analysis) -> list[str]:
     worst = [q for q in chances if not q.evidence and not q.seen[0][1] and q.name not in hidden]
     worst.sort(key=lambda q: (not model.nodes[q.subject].inputs, -(q.when or 0)))
     common = [q for q in reversed(outputs.quantities) if q.kind in ("q", "alpha") and q.size > 1]
-    chosen = [each.quantities[-1] for each in (*outputs.sil, *outputs.requirements)]
+    chosen = [requirement.quantities[-1] for requirement in (*outputs.sil, *outputs.requirements)]
     chosen += [q for q in outputs.quantities if q.kind in ("delta", "formula")]
     if averages := [q for q in outputs.quantities if q.kind in AVERAGES]:
         chosen, worst = chosen + averages, [q for q in worst if q.name in outputs.named]
@@ -74,7 +74,7 @@ def headline(analysis: Analysis) -> list[str]:
     chosen += new
     second = set(second_states(analysis))
     others = (q for q in outputs.quantities if q.name not in second)
-    names = dict.fromkeys(each.name for each in chosen or common[:1] or others)
+    names = dict.fromkeys(quantity.name for quantity in chosen or common[:1] or others)
     return list(names)[:_MOST_HEADLINES]
 
 
@@ -92,18 +92,18 @@ def weibull_rates(analysis: Analysis) -> list[str]:
 
 def labels(analysis: Analysis, result: Findings) -> dict[str, str]:
     """Of the quantities and the events that the result names."""
-    known, found = analysis.experiment.model.labels, {}
-    for each in analysis.experiment.outputs.quantities:
+    known, by_quantity = analysis.experiment.model.labels, {}
+    for quantity in analysis.experiment.outputs.quantities:
         names = [
-            each.subject,
-            sequence_key(each.subject, each.part),
-            *(node.name for node, _ in each.seen[1:] + each.evidence),
+            quantity.subject,
+            sequence_key(quantity.subject, quantity.part),
+            *(node.name for node, _ in quantity.seen[1:] + quantity.evidence),
         ]
         if said := [known[name] for name in names if name in known]:
-            found[each.name] = ", ".join(said)
+            by_quantity[quantity.name] = ", ".join(said)
     events = list(result["importance"]["events"]) if "importance" in result else []
     for cut_set in result["cut_sets"]["largest"] if "cut_sets" in result else ():
         events += [*cut_set["events"], cut_set.get("initiator", "")]
     if "contributions" in result:
         events += [*result["contributions"]["initiators"], *result["contributions"]["sequences"]]
-    return found | {name: known[name] for name in events if name in known}
+    return by_quantity | {name: known[name] for name in events if name in known}

@@ -6,7 +6,7 @@ from typing import Any, Literal, NotRequired, TypedDict
 Pair = list[float | None]  # the lower and the upper end. None could not be estimated
 Statistic = Literal["mean", "interval"]
 STATISTICS: tuple[Statistic, ...] = ("mean", "interval")
-ENDS = tuple(f"{side} {each}" for each in STATISTICS for side in ("lower", "upper"))
+ENDS = tuple(f"{side} {statistic}" for statistic in STATISTICS for side in ("lower", "upper"))
 Measure = Literal["birnbaum", "criticality", "raw", "rrw"]
 MEASURES: tuple[Measure, ...] = ("birnbaum", "criticality", "raw", "rrw")
 ENCLOSED = "enclosed"  # in place of "exact", where a diagram was too large to finish
@@ -272,11 +272,11 @@ def finite(value: float) -> float | None:
 def without_nan(value: Any, lost: list[str], path: str = "") -> Any:
     """A copy that is valid JSON. The place of each number that became null is added to `lost`."""
     if isinstance(value, dict):
-        return {k: without_nan(each, lost, f"{path}.{k}".lstrip(".")) for k, each in value.items()}
+        return {k: without_nan(item, lost, f"{path}.{k}".lstrip(".")) for k, item in value.items()}
     if isinstance(value, list):
         if set(map(type, value)) == {float} and math.isfinite(sum(value)):
             return list(value)
-        return [without_nan(each, lost, path) for each in value]
+        return [without_nan(item, lost, path) for item in value]
     if isinstance(value, float) and finite(value) is None:
         lost.append(path)
         return None

@@ -55,15 +55,19 @@ def weak_prior_warning(analysis: Analysis, quantities: Iterable[str]) -> str | N
     plan = analysis.plan
     used = plan.questions.used[[analysis.question[name] for name in quantities]].any(axis=0)
     blocks, labels = plan.problem.blocks, analysis.labels
-    found = [weak for k in np.flatnonzero(used) if (weak := _weakness(blocks[k], labels[k].name))]
-    if not found:
+    weak_priors = [
+        weak for k in np.flatnonzero(used) if (weak := _weakness(blocks[k], labels[k].name))
+    ]
+    if not weak_priors:
         return None
-    named = sorted(found, key=lambda each: each.shape)[:MOST_NAMED]
-    more = f" and {len(found) - len(named):,} more" if len(found) > len(named) else ""
-    advice = ", ".join(f"{each.key} = {_rounded(each.better)} for {each.name}" for each in named)
+    named = sorted(weak_priors, key=lambda prior: prior.shape)[:MOST_NAMED]
+    more = f" and {len(weak_priors) - len(named):,} more" if len(weak_priors) > len(named) else ""
+    advice = ", ".join(
+        f"{prior.key} = {_rounded(prior.better)} for {prior.name}" for prior in named
+    )
     widened = "widen" in analysis.experiment.source.document["model"]
     return (
-        f"the priors of {', '.join(each.name for each in named)}{more} put nearly all their mass "
+        f"the priors of {', '.join(prior.name for prior in named)}{more} put nearly all their mass "
         f"at 0: a shape (strength times mean) is only {_rounded(named[0].shape)}, far below 1. "
         "Intervals and verdicts can then look far safer than the means. "
         f"For a spread like the mean, take {advice}"
@@ -87,5 +91,5 @@ def ambiguous_limit_warning(analysis: Analysis) -> str | None:
 
 
 def prior_warnings(analysis: Analysis) -> list[str]:
-    found = weak_prior_warning(analysis, analysis.question), ambiguous_limit_warning(analysis)
-    return [each for each in found if each]
+    warnings = weak_prior_warning(analysis, analysis.question), ambiguous_limit_warning(analysis)
+    return [warning for warning in warnings if warning]

@@ -59,13 +59,17 @@ class Drivers:
         else:
             ends = [term.variable for term in compiler.plant.terms(target)]
         causes, switches = ancestry(circuit.network.variables, ends, {}), circuit.switches or {}
-        needed = [each for each in folded(causes, ends) if each in switches]
-        self.names = [circuit.events[each] for each in needed]
-        named = (circuit.events[e] for e in causes if e in circuit.events and e not in switches)
+        needed = [event for event in folded(causes, ends) if event in switches]
+        self.names = [circuit.events[event] for event in needed]
+        named = (
+            circuit.events[event]
+            for event in causes
+            if event in circuit.events and event not in switches
+        )
         self.certain = [
-            e
-            for e in named
-            if e not in experiment.model.nodes or not experiment.model.nodes[e].nested
+            name
+            for name in named
+            if name not in experiment.model.nodes or not experiment.model.nodes[name].nested
         ]
         self.groups = {
             name: [k for k, event in enumerate(self.names) if self._concerns(event) <= {*members}]
@@ -178,8 +182,8 @@ class MinimalSets:
 def _minimal_sets(analysis: Analysis, target: Quantity) -> MinimalSets:
     _refuse_unsolved(analysis, target)
     circuit, terms = analysis.circuit, analysis.compiler.plant.terms(target)
-    network, weights = circuit.network, list(dict.fromkeys(e.weight for e in terms))
-    ends = [network.gate([e.variable for e in terms if e.weight == w], 1) for w in weights]
+    network, weights = circuit.network, list(dict.fromkeys(term.weight for term in terms))
+    ends = [network.gate([term.variable for term in terms if term.weight == w], 1) for w in weights]
     members = {
         index for index in circuit.events if network.variables[index].inputs
     }  # of joint groups

@@ -238,7 +238,9 @@ def _mean_life_tail(
 def _is_light(compiler: Compiler, problem: Problem, name: str, share: float) -> bool:
     """Has the system failed so often by the age at which each part reaches its light share?"""
     system = compiler.system(name)
-    shares = [_light_share(compiler, problem, e, part.life) for e, part in system.laws.items()]
+    shares = [
+        _light_share(compiler, problem, event, part.life) for event, part in system.laws.items()
+    ]
 
     def chances(failed: Iterable[float]) -> Chances:
         return system.chances_given([Chances.of(constant(system.tape, p)) for p in failed])

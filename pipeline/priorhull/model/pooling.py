@@ -24,12 +24,12 @@ def unlike_rows(experiment: Experiment) -> Iterator[str]:
             ((seen, failures), (_, passes)) = row.outcomes
             key = seen[0][0].name, "chance", row.given, row.age
             tallies[key] += [(failures, failures + passes)] * repeats
-    several = [(key, np.array(each).T) for key, each in tallies.items() if len(each) > 1]
-    found = [
+    several = [(key, np.array(tally).T) for key, tally in tallies.items() if len(tally) > 1]
+    checks = [
         (unevenness(failures, sizes, key[1] == "chance"), key)
         for key, (failures, sizes) in several[:_MOST_CHECKED]
     ]
-    rarest = sorted((each for each in found if each[0] < _RARE), key=lambda each: each[0])
+    rarest = sorted((check for check in checks if check[0] < _RARE), key=lambda check: check[0])
     for _, (name, what, *_) in rarest[:NAMES_SHOWN]:
         yield (
             f"the rows for {name} differ too much to share one {what}: so uneven a split has a "

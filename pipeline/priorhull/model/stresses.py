@@ -28,5 +28,7 @@ def system_under(parameters: Parameters, system: SystemLife, conditions: Conditi
         return system
     nodes, stressed = parameters.model.nodes, copy.copy(system)
     felt = (event for event in system.laws if event in nodes and nodes[event].law.stresses)
-    stressed.laws = system.laws | {e: part_under(parameters, e, conditions) for e in felt}
+    stressed.laws = system.laws | {
+        event: part_under(parameters, event, conditions) for event in felt
+    }
     return stressed

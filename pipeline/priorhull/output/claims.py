@@ -91,44 +91,46 @@ def _reason_for_mean(result: Findings, verdict: results.RequirementResult) -> st
     return f"No counter-example was found. The proof shows only a {shown}. {way_out}"
 
 
-def outer_probability(found: results.Verdict) -> str:
-    if "outer_mean" in found:
-        return f"mean {_open_span(found['outer_mean'], found['outer_error'])}"
-    if "outer_probability" not in found:
+def outer_probability(verdict: results.Verdict) -> str:
+    if "outer_mean" in verdict:
+        return f"mean {_open_span(verdict['outer_mean'], verdict['outer_error'])}"
+    if "outer_probability" not in verdict:
         return "none known"
-    return span(found["outer_probability"], found["outer_error"])
+    return span(verdict["outer_probability"], verdict["outer_error"])
 
 
-def verdict_text(found: results.Verdict) -> str:
-    return f"{found['verdict']}, {'proved' if found.get('proved') else 'not proved'}"
+def verdict_text(verdict: results.Verdict) -> str:
+    return f"{verdict['verdict']}, {'proved' if verdict.get('proved') else 'not proved'}"
 
 
-def reason(result: Findings, found: results.RequirementResult) -> str:
+def reason(result: Findings, requirement: results.RequirementResult) -> str:
     """What was shown of a verdict, and for one that is not proved, what to raise."""
-    if "mean" in found:
-        return _reason_for_mean(result, found)
-    needed, outer = percent(result["level"]), outer_probability(found)
-    if found.get("proved"):
+    if "mean" in requirement:
+        return _reason_for_mean(result, requirement)
+    needed, outer = percent(result["level"]), outer_probability(requirement)
+    if requirement.get("proved"):
         return {
             MET: f"Every prior gives it at least {needed}.",
             NOT_MET: f"No prior gives it {needed}.",
             DEPENDS: f"Some priors give it {needed} and some do not, so the data cannot settle it.",
-        }[found["verdict"]] + rests_on(found)
-    asked = (result["quantities"][name] for name in found["quantities"])
-    if found["verdict"] == DEPENDS and any(each["extremes"] == ENCLOSED for each in asked):
+        }[requirement["verdict"]] + rests_on(requirement)
+    asked = (result["quantities"][name] for name in requirement["quantities"])
+    if requirement["verdict"] == DEPENDS and any(
+        bounds["extremes"] == ENCLOSED for bounds in asked
+    ):
         return "Its diagram was too large to finish, and the bounds on it do not settle this."
-    if found["verdict"] == DEPENDS:
+    if requirement["verdict"] == DEPENDS:
         sides = f"Priors were found on both sides of {needed}, but within sampling error of it."
         return f"{sides} Raise sampler.ess."
-    side = int(found["verdict"] == NOT_MET)
+    side = int(requirement["verdict"] == NOT_MET)
     against = needed if side else f"less than {needed}"
     said = f"No counter-example was found: no prior that gives it {against}."
-    if "outer_probability" not in found:
+    if "outer_probability" not in requirement:
         return f"{said} That is not a proof."
-    error = math.hypot(found["error"][side] or 0, found["outer_error"][side])
-    noisy = abs(found["probability"][side] - result["level"]) < _NOISY_ERRORS * error
+    error = math.hypot(requirement["error"][side] or 0, requirement["outer_error"][side])
+    noisy = abs(requirement["probability"][side] - result["level"]) < _NOISY_ERRORS * error
     way_out = "Raise sampler.ess." if noisy else f"Reduce the store with {more_effort(result)}."
-    if found.get("stalled") and not noisy:
+    if requirement.get("stalled") and not noisy:
         way_out = "It has stopped gaining, so more effort will not help."
     return f"{said} The proof shows only {outer}. {way_out}"
 

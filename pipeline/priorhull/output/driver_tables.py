@@ -86,9 +86,9 @@ def contribution_tables(result: Findings, most: int) -> Iterator[TextTable]:
             yield table.labelled([result.get("labels", {}).get(name, "") for name in names])
 
 
-def _ranking(found: Importance, one_prior: bool) -> Iterator[str]:
-    first, start = found["first_ten"], "Among the first ten by criticality"
-    if first["always"] and len(found["events"]) > len(first["always"]):
+def _ranking(importance: Importance, one_prior: bool) -> Iterator[str]:
+    first, start = importance["first_ten"], "Among the first ten by criticality"
+    if first["always"] and len(importance["events"]) > len(first["always"]):
         yield f"{start}{' under every prior' * (not one_prior)}: {', '.join(first['always'])}."
     if first["unproved"]:
         yield f"{start} under each prior tried, but not proved: {', '.join(first['unproved'])}."
@@ -98,16 +98,16 @@ def _ranking(found: Importance, one_prior: bool) -> Iterator[str]:
 
 def importance_tables(result: Findings, most: int, passing: bool = False) -> Iterator[TextTable]:
     """The `most` critical events, and with `passing` all others that pass either threshold."""
-    if not (found := result.get("importance")):
+    if not (importance := result.get("importance")):
         return
-    events, title = found["events"], f"Importance for {found['target']}"
-    if not any(each["criticality"][1] is not None for each in events.values()):
+    events, title = importance["events"], f"Importance for {importance['target']}"
+    if not any(measures["criticality"][1] is not None for measures in events.values()):
         why = "Its mean is 0, so no ratio has a value." if events else "No event can change it."
         yield TextTable(title, [], [[why]])
         return
     thresholds, exact = (
-        found.get("thresholds", USUAL_THRESHOLDS._asdict()),
-        found["extremes"] == "exact",
+        importance.get("thresholds", USUAL_THRESHOLDS._asdict()),
+        importance["extremes"] == "exact",
     )
     names = [
         name
@@ -115,28 +115,28 @@ def importance_tables(result: Findings, most: int, passing: bool = False) -> Ite
         if k < most or (passing and _passes(events[name], thresholds))
     ]
     labels = [result.get("labels", {}).get(name, "") for name in names]
-    fixed = all(each[m][0] == each[m][1] for each in events.values() for m in MEASURES)
-    notes = list(_ranking(found, fixed and exact))
+    fixed = all(measures[m][0] == measures[m][1] for measures in events.values() for m in MEASURES)
+    notes = list(_ranking(importance, fixed and exact))
     if len(events) > len(names):
         notes.append(
             f"These are {len(names):,} of {len(events):,} events. --json and --csv have all."
         )
-    if found["certain"]:
-        notes.append(f"Left out: {several(len(found['certain']), 'event')} at 0 or 1.")
-    if not exact and "outer" not in found and not fixed:
+    if importance["certain"]:
+        notes.append(f"Left out: {several(len(importance['certain']), 'event')} at 0 or 1.")
+    if not exact and "outer" not in importance and not fixed:
         notes.append("These ranges are the best found. No outer bounds are known for them.")
     title += "" if exact or fixed else ", as found by a search"
-    errors, outer = found.get("error"), found.get("outer")
-    yield from _significance(found)
+    errors, outer = importance.get("error"), importance.get("outer")
+    yield from _significance(importance)
     yield TextTable(
         title, _HEADINGS, _rows(names, events, errors, outer), "\n".join(notes)
     ).labelled(labels)
     if not exact and outer:
         yield TextTable(_OUTER_TITLE, _HEADINGS, _rows(names, outer, None, None))
-    if groups := found.get("groups"):
-        headings, outer = ("group", *_HEADINGS[1:]), found.get("outer_groups")
-        rows = _rows(list(groups), groups, found.get("error_groups"), outer)
-        yield TextTable(f"Importance of groups for {found['target']}", headings, rows)
+    if groups := importance.get("groups"):
+        headings, outer = ("group", *_HEADINGS[1:]), importance.get("outer_groups")
+        rows = _rows(list(groups), groups, importance.get("error_groups"), outer)
+        yield TextTable(f"Importance of groups for {importance['target']}", headings, rows)
         if not exact and outer:
             yield TextTable(
                 f"{_OUTER_TITLE} of groups", headings, _rows(list(groups), outer, None, None)
@@ -144,25 +144,29 @@ def importance_tables(result: Findings, most: int, passing: bool = False) -> Ite
 
 
 def cut_set_tables(result: Findings, most: int) -> Iterator[TextTable]:
-    if not (found := result.get("cut_sets")):
+    if not (cut_sets := result.get("cut_sets")):
         return
-    title = f"{several(found['count'], 'minimal cut set')} of {found['target']}"
-    labels, shown, rows = result.get("labels", {}), found["largest"][:most], []
-    for each in shown:
-        names = (f"{name} ({labels[name]})" if name in labels else name for name in each["events"])
+    title = f"{several(cut_sets['count'], 'minimal cut set')} of {cut_sets['target']}"
+    labels, shown, rows = result.get("labels", {}), cut_sets["largest"][:most], []
+    for cut_set in shown:
+        names = (
+            f"{name} ({labels[name]})" if name in labels else name for name in cut_set["events"]
+        )
         events = ", ".join(names) or "(nothing needs to fail)"
-        start = [each["initiator"]] if "initiator" in each else []
-        share = [_shares(each["share"])] if "share" in each else []
-        rows.append([span(each["mean"], each["error"]), *share, each["extremes"], *start, events])
-    orders = [f"{order}: {count:,}" for order, count in found["by_order"].items()]
+        start = [cut_set["initiator"]] if "initiator" in cut_set else []
+        share = [_shares(cut_set["share"])] if "share" in cut_set else []
+        rows.append(
+            [span(cut_set["mean"], cut_set["error"]), *share, cut_set["extremes"], *start, events]
+        )
+    orders = [f"{order}: {count:,}" for order, count in cut_sets["by_order"].items()]
     note = (
         f"By order, {'; '.join(orders[:_ORDERS_SHOWN])}{'; ...' * (len(orders) > _ORDERS_SHOWN)}."
     )
     headings = [
         "mean",
-        *["share"] * any("share" in e for e in shown),
+        *["share"] * any("share" in listed for listed in shown),
         "extremes",
-        *["initiator"] * any("initiator" in e for e in shown),
+        *["initiator"] * any("initiator" in listed for listed in shown),
         "events",
     ]
     yield (

@@ -66,8 +66,10 @@ class Assumption(NamedTuple):
 
 def _of_states(model: Model, name: str, evidence: Seen = ()) -> tuple[tuple[str, str], ...]:
     states = model.nodes[name].states
-    found = [(e, chance(model, ((Input(name), k),), evidence).name) for k, e in enumerate(states)]
-    return tuple(found[:1] if len(states) == 2 else found)
+    outcomes = [
+        (state, chance(model, ((Input(name), k),), evidence).name) for k, state in enumerate(states)
+    ]
+    return tuple(outcomes[:1] if len(states) == 2 else outcomes)
 
 
 def _of_law(model: Model, unit: Node | Group) -> Iterator[Assumption]:
@@ -150,16 +152,20 @@ def meaning(model: Model, assumption: Assumption) -> str | None:
         plain = assumption.use in (Use.POSITIVE, Use.SIGNED) or is_powered
         return _of_parameter(prior) if plain else prior.meaning()
     if isinstance(prior, Formula):
-        return f"A formula, <{prior.law}>, of {', '.join(each.name for each in prior.deviates)}."
+        return (
+            f"A formula, <{prior.law}>, of {', '.join(deviate.name for deviate in prior.deviates)}."
+        )
     return f"The same unknown as {prior.name}." if isinstance(prior, SameAs) else None
 
 
 def meanings(model: Model) -> Iterator[tuple[str, str]]:
     """Of everything that is not known."""
-    for each in assumptions(model):
-        if said := meaning(model, each):
-            name, rest = each.owner, each.label.removeprefix(each.owner)
+    for assumption in assumptions(model):
+        if said := meaning(model, assumption):
+            name, rest = assumption.owner, assumption.label.removeprefix(assumption.owner)
             yield (
-                f"{name} ({model.labels[name]}){rest}" if name in model.labels else each.label,
+                f"{name} ({model.labels[name]}){rest}"
+                if name in model.labels
+                else assumption.label,
                 said,
             )

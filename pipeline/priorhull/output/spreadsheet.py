@@ -16,27 +16,32 @@ _ENDS = [(f"{key}_{side}", key, k) for key in STATISTICS for k, side in enumerat
 
 
 def _of_quantities(result: Findings) -> Iterator[dict[str, Any]]:
-    for name, each in result["quantities"].items():
-        outer = each.get("outer")
+    for name, bounds in result["quantities"].items():
+        outer = bounds.get("outer")
         yield {
             "quantity": name,
-            **{column: each[key][k] for column, key, k in _ENDS},
-            **{f"{column}_error": each["error"][key][k] for column, key, k in _ENDS},
+            **{column: bounds[key][k] for column, key, k in _ENDS},
+            **{f"{column}_error": bounds["error"][key][k] for column, key, k in _ENDS},
             "level": result["level"],
-            "route": each["route"],
-            "extremes": each["extremes"],
+            "route": bounds["route"],
+            "extremes": bounds["extremes"],
             "accurate": result["accurate"],
             **{f"outer_{column}": outer[key][k] if outer else None for column, key, k in _ENDS},
-            "gap": each.get("gap"),
+            "gap": bounds.get("gap"),
             "label": result.get("labels", {}).get(name, ""),
-            **{f"median_{e}": each.get("median", [None, None])[k] for k, e in enumerate(_SIDES)},
+            **{
+                f"median_{side}": bounds.get("median", [None, None])[k]
+                for k, side in enumerate(_SIDES)
+            },
             "basis": outer.get("basis") if outer else None,
         }
 
 
 def _as_mean(ends: Pair, errors: Pair | None, outer: Pair | None) -> dict[str, Any]:
     forms = (("mean_{}", ends), ("mean_{}_error", errors or [0.0, 0.0]), ("outer_mean_{}", outer))
-    return {form.format(side): e[k] for form, e in forms if e for k, side in enumerate(_SIDES)}
+    return {
+        form.format(side): pair[k] for form, pair in forms if pair for k, side in enumerate(_SIDES)
+    }
 
 
 def _of_drivers(result: Findings) -> Iterator[dict[str, Any]]:
@@ -58,19 +63,31 @@ def _of_drivers(result: Findings) -> Iterator[dict[str, Any]]:
             outer = share if shares["extremes"] == "exact" else None
             ends = _as_mean(share, [shares["error"]] * 2, outer)
             yield row | ends | {"extremes": shares["extremes"]}
-    for each in result["cut_sets"]["largest"] if "cut_sets" in result else ():
-        names = [each["initiator"], *each["events"]] if "initiator" in each else each["events"]
-        label = ", ".join(labels.get(e, e) for e in names) if labels.keys() & names else ""
+    for cut_set in result["cut_sets"]["largest"] if "cut_sets" in result else ():
+        names = (
+            [cut_set["initiator"], *cut_set["events"]]
+            if "initiator" in cut_set
+            else cut_set["events"]
+        )
+        label = (
+            ", ".join(labels.get(member, member) for member in names)
+            if labels.keys() & names
+            else ""
+        )
         row = {"quantity": f"cut_set({','.join(map(quoted, names))})", "label": label}
-        outer = each["mean"] if each["extremes"] == "exact" else None
-        yield row | _as_mean(each["mean"], each["error"], outer) | {"extremes": each["extremes"]}
+        outer = cut_set["mean"] if cut_set["extremes"] == "exact" else None
+        yield (
+            row
+            | _as_mean(cut_set["mean"], cut_set["error"], outer)
+            | {"extremes": cut_set["extremes"]}
+        )
 
 
 def records(result: Findings) -> list[dict[str, Any]]:
     """There is a column of labels only where the model has any."""
     rows = list(_of_quantities(result))
     empty = dict.fromkeys(rows[0] if rows else ()) | {"accurate": result["accurate"]}
-    rows += [empty | each for each in _of_drivers(result)]
+    rows += [empty | driver for driver in _of_drivers(result)]
     for row in rows if "labels" not in result else ():
         del row["label"]
     return rows
@@ -84,6 +101,8 @@ def as_csv(rows: Sequence[Mapping[str, Any]]) -> str:
     """
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    for row in (rows[0] if rows else ["quantity"], *(each.values() for each in rows)):
-        writer.writerow(_FORMULA.sub(r"\1'", e) if isinstance(e, str) else e for e in row)
+    for row in (rows[0] if rows else ["quantity"], *(record.values() for record in rows)):
+        writer.writerow(
+            _FORMULA.sub(r"\1'", cell) if isinstance(cell, str) else cell for cell in row
+        )
     return text.getvalue()

@@ -40,65 +40,70 @@ class Summary(TypedDict, total=False):
 
 
 def _flattened(value: Any, path: str) -> Iterator[tuple[str, Any]]:
-    if isinstance(value, list) and any(isinstance(each, dict | list) for each in value):
+    if isinstance(value, list) and any(isinstance(element, dict | list) for element in value):
         value = dict(enumerate(value))
     if isinstance(value, Mapping):
-        for key, each in value.items():
-            yield from _flattened(each, f"{path}.{key}".lstrip("."))
+        for key, item in value.items():
+            yield from _flattened(item, f"{path}.{key}".lstrip("."))
     else:
         yield path, value
 
 
 def _summary(url: str) -> Summary:
-    found = Summary(store=url, settings={}, quantities={}, requirements={}, headline=[])
+    summary = Summary(store=url, settings={}, quantities={}, requirements={}, headline=[])
     try:
         store = open_store(locate(url))
         source, result = read_source(store), read_result(store)
     except (InputError, RunError) as error:
-        return found | {"status": "unreadable", "error": str(error)}
+        return summary | {"status": "unreadable", "error": str(error)}
     files = {f"file {n}": digest(data)[:8] for n, data in source.files.items()}
-    found["settings"] = dict(_flattened(source.document, "")) | files
-    found["name"] = source.name
+    summary["settings"] = dict(_flattened(source.document, "")) | files
+    summary["name"] = source.name
     if not result:
-        return found | {"status": "unfinished"}
-    for name, each in result["quantities"].items():
-        kept = {key: value for key, value in each.items() if key in _KEPT}
-        if "outer" in each:
-            kept["outer"] = {key: value for key, value in each["outer"].items() if key != "cdf"}
-        found["quantities"][name] = kept
-    found |= {
+        return summary | {"status": "unfinished"}
+    for name, bounds in result["quantities"].items():
+        kept = {key: value for key, value in bounds.items() if key in _KEPT}
+        if "outer" in bounds:
+            kept["outer"] = {key: value for key, value in bounds["outer"].items() if key != "cdf"}
+        summary["quantities"][name] = kept
+    summary |= {
         "shown": shown_quantities(result),
         "level": result["level"],
         "warnings": cautions(result),
     }
     if "asked" in result:
-        found["asked"] = result["asked"]
+        summary["asked"] = result["asked"]
     if is_superseded(store):
-        found |= {"superseded": True, "successor": find_successor(store, url)}
-    found["status"] = "finished" if result["accurate"] else "accuracy not reached"
-    return found | {"requirements": result["requirements"], "headline": headline(result)}
+        summary |= {"superseded": True, "successor": find_successor(store, url)}
+    summary["status"] = "finished" if result["accurate"] else "accuracy not reached"
+    return summary | {"requirements": result["requirements"], "headline": headline(result)}
 
 
 def summaries(urls: Sequence[str]) -> list[Summary]:
     """Each keeps only the settings that are not the same in all."""
-    found = [_summary(url) for url in urls]
-    every = [each["settings"] for each in found if each["settings"]]
+    stores = [_summary(url) for url in urls]
+    every = [summary["settings"] for summary in stores if summary["settings"]]
     keys = dict.fromkeys(key for settings in every for key in settings)
-    differing = [key for key in keys if any(each.get(key) != every[0].get(key) for each in every)]
-    return [e | {"settings": {key: e["settings"].get(key) for key in differing}} for e in found]
+    differing = [
+        key for key in keys if any(settings.get(key) != every[0].get(key) for settings in every)
+    ]
+    return [
+        summary | {"settings": {key: summary["settings"].get(key) for key in differing}}
+        for summary in stores
+    ]
 
 
 def rank(value: Any) -> tuple[list[float], str]:
     """Orders the values of a setting: numbers and intervals by size, and the rest as text."""
     ends = value if isinstance(value, list) else [value]
-    return (ends, "") if all(isinstance(e, int | float) for e in ends) else ([], str(value))
+    return (ends, "") if all(isinstance(end, int | float) for end in ends) else ([], str(value))
 
 
-def in_order(found: list[Summary]) -> list[Summary]:
-    def key(each: Summary) -> tuple[str, list[tuple[list[float], str]]]:
-        return each.get("name", ""), [rank(value) for value in each["settings"].values()]
+def in_order(stores: list[Summary]) -> list[Summary]:
+    def key(summary: Summary) -> tuple[str, list[tuple[list[float], str]]]:
+        return summary.get("name", ""), [rank(value) for value in summary["settings"].values()]
 
-    return sorted(found, key=key)
+    return sorted(stores, key=key)
 
 
 def stores_in(folder: str) -> list[str]:
@@ -106,7 +111,9 @@ def stores_in(folder: str) -> list[str]:
     location = locate(folder)
     if is_store(location):
         return [folder]
-    urls = [e for e in location.children() if e.lower().endswith(".zip") or is_store(locate(e))]
+    urls = [
+        url for url in location.children() if url.lower().endswith(".zip") or is_store(locate(url))
+    ]
     if not urls:
         raise InputError(f"{folder}: there are no stores here.")
     return urls
@@ -114,7 +121,7 @@ def stores_in(folder: str) -> list[str]:
 
 def setting_text(value: Any) -> str:
     """Of a setting."""
-    if isinstance(value, list) and all(isinstance(each, str) for each in value):
+    if isinstance(value, list) and all(isinstance(item, str) for item in value):
         return "; ".join(value) or "-"
     return "-" if value is None else value if isinstance(value, str) else json.dumps(value)
 
@@ -125,28 +132,36 @@ def short_keys(keys: Sequence[str]) -> dict[str, str]:
     return short if len(set(short.values())) == len(short) else {key: key for key in keys}
 
 
-def varying(found: Sequence[Summary]) -> list[str]:
+def varying(stores: Sequence[Summary]) -> list[str]:
     """The settings that differ among stores of one name: in a sweep, those that were swept."""
-    first = {each.get("name"): each["settings"] for each in found}
-    readable = [each for each in found if "name" in each]
-    keys = found[0]["settings"]
-    return [k for k in keys if any(e["settings"][k] != first[e["name"]][k] for e in readable)]
+    first = {summary.get("name"): summary["settings"] for summary in stores}
+    readable = [summary for summary in stores if "name" in summary]
+    keys = stores[0]["settings"]
+    return [
+        k
+        for k in keys
+        if any(summary["settings"][k] != first[summary["name"]][k] for summary in readable)
+    ]
 
 
-def store_names(found: Sequence[Summary]) -> list[str]:
+def store_names(stores: Sequence[Summary]) -> list[str]:
     """The last parts of the paths, where those tell the stores apart."""
-    paths = [each["store"].rstrip("/") for each in found]
+    paths = [summary["store"].rstrip("/") for summary in stores]
     short = [path.rpartition("/")[2] for path in paths]
     return short if len(set(short)) == len(set(paths)) else paths
 
 
-def point_names(found: Sequence[Summary]) -> list[str]:
+def point_names(stores: Sequence[Summary]) -> list[str]:
     """By their settings, unless the user has named the stores."""
-    keys, several = short_keys(varying(found)), len({each.get("name") for each in found}) > 1
+    keys, several = short_keys(varying(stores)), len({store.get("name") for store in stores}) > 1
     names = []
-    for each, own in zip(found, store_names(found), strict=True):
-        words = [each.get("name", "")] * several
-        words += [f"{short}={setting_text(each['settings'][key])}" for key, short in keys.items()]
-        plain = _MADE_UP_NAME.search(own) and "name" in each and len(keys) <= _MOST_IN_A_NAME
-        names.append(", ".join(words) if plain and words else own)
-    return names if len(set(names)) == len(names) else store_names(found)
+    for summary, store_name in zip(stores, store_names(stores), strict=True):
+        words = [summary.get("name", "")] * several
+        words += [
+            f"{short}={setting_text(summary['settings'][key])}" for key, short in keys.items()
+        ]
+        plain = (
+            _MADE_UP_NAME.search(store_name) and "name" in summary and len(keys) <= _MOST_IN_A_NAME
+        )
+        names.append(", ".join(words) if plain and words else store_name)
+    return names if len(set(names)) == len(names) else store_names(stores)

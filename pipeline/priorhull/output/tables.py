@@ -72,7 +72,7 @@ def headline(result: Findings) -> list[str]:
 
 def _error(bounds: results.Numbers) -> str:
     errors = [*bounds["error"]["mean"], *bounds["error"]["interval"]]
-    return "?" if None in errors else figure(float(f"{max(e or 0 for e in errors):.1g}"))
+    return "?" if None in errors else figure(float(f"{max(error or 0 for error in errors):.1g}"))
 
 
 def extremes(bounds: results.QuantityResult) -> str:
@@ -80,21 +80,27 @@ def extremes(bounds: results.QuantityResult) -> str:
 
 
 def one_prior(result: Findings) -> bool:
-    varies = any(extremes(each) != "one prior" for each in result["quantities"].values())
+    varies = any(extremes(bounds) != "one prior" for bounds in result["quantities"].values())
     return result["priors"] == 1 and not varies
 
 
 def shown_quantities(result: Findings) -> list[str]:
     """Top events and required quantities first, each with its other times. Zeros are last."""
-    found, first = result["quantities"], list(result["headline"])
-    first += [name for each in result["requirements"].values() for name in each["quantities"]]
-    second = result.get("second_states", [name for name, each in found.items() if each["mirror"]])
+    quantities, first = result["quantities"], list(result["headline"])
+    first += [
+        name
+        for requirement in result["requirements"].values()
+        for name in requirement["quantities"]
+    ]
+    second = result.get(
+        "second_states", [name for name, bounds in quantities.items() if bounds["mirror"]]
+    )
     hidden = {*result.get("unused", ()), *second} - {*first}
-    stems = {name: name[: name.rindex(")")] for name in found}
+    stems = {name: name[: name.rindex(")")] for name in quantities}
     ranks = {stems[name]: k for k, name in reversed(list(enumerate(first)))}
-    others = {name: len(first) + (each["mean"][1] == 0) for name, each in found.items()}
+    others = {name: len(first) + (bounds["mean"][1] == 0) for name, bounds in quantities.items()}
     return sorted(
-        (n for n in found if n not in hidden), key=lambda n: ranks.get(stems[n], others[n])
+        (n for n in quantities if n not in hidden), key=lambda n: ranks.get(stems[n], others[n])
     )
 
 
@@ -120,27 +126,29 @@ def heading(result: Findings) -> str:
 
 def bounds_table(result: Findings, most: int = PAGE_ROWS) -> TextTable:
     hull, names = f"{percent(result['level'])} interval", shown_quantities(result)
-    found = {name: result["quantities"][name] for name in on_a_page(names, never_cut(result), most)}
-    rows = [[name, *ranges(each), _error(each), extremes(each)] for name, each in found.items()]
-    routes = Counter(each["route"] for each in found.values()).most_common()
+    shown = {name: result["quantities"][name] for name in on_a_page(names, never_cut(result), most)}
+    rows = [
+        [name, *ranges(bounds), _error(bounds), extremes(bounds)] for name, bounds in shown.items()
+    ]
+    routes = Counter(bounds["route"] for bounds in shown.values()).most_common()
     note = f"Route: {', '.join(f'{name} ({count})' for name, count in routes)}."
     if (anchors := result["method"]["anchors"]) and dict(routes).keys() != {"closed form"}:
         note += f" Grid reweighted from {several(anchors, 'anchor run')}."
     if "unit" in result:
         unit = result["unit"].removesuffix("s")
         note += f" Rates and frequencies are per {unit}."
-        if not found.keys().isdisjoint(result.get("weibull_rates", ())):
+        if not shown.keys().isdisjoint(result.get("weibull_rates", ())):
             note += f" That of a Weibull of shape K is per {unit}^K."
     if "unused" in result:
         note += " Events that nothing uses are not shown."
-    if len(names) > len(found):
-        note += f"\nThese are {len(found):,} of {len(names):,} quantities."
+    if len(names) > len(shown):
+        note += f"\nThese are {len(shown):,} of {len(names):,} quantities."
         note += " The JSON, CSV and report have all."
     headings = ["quantity", "mean", hull, "error", "extremes"]
-    if any(each["extremes"] not in _SETTLED and "gap" in each for each in found.values()):
+    if any(bounds["extremes"] not in _SETTLED and "gap" in bounds for bounds in shown.values()):
         headings.append("gap")
-        rows = [[*row, gap_text(each)] for row, each in zip(rows, found.values(), strict=True)]
-    labels = [result.get("labels", {}).get(name, "") for name in found]
+        rows = [[*row, gap_text(bounds)] for row, bounds in zip(rows, shown.values(), strict=True)]
+    labels = [result.get("labels", {}).get(name, "") for name in shown]
     return TextTable("", headings, rows, note).labelled(labels)
 
 
@@ -156,43 +164,48 @@ def _with_bases(
 
 def outer_table(result: Findings) -> TextTable:
     """For the headline quantities whose extremes are not proven."""
-    found = {name: result["quantities"][name] for name in headline(result)}
-    searched = {name: each for name, each in found.items() if each["extremes"] not in _SETTLED}
+    quantities = {name: result["quantities"][name] for name in headline(result)}
+    searched = {
+        name: bounds for name, bounds in quantities.items() if bounds["extremes"] not in _SETTLED
+    }
     title, headings = "No prior passes these outer bounds", ["quantity", "mean"]
     if "proof_gap" not in result["method"]:  # of the first release
         rows = [
-            [n, span(each["outer_mean"])] for n, each in searched.items() if "outer_mean" in each
+            [n, span(bounds["outer_mean"])]
+            for n, bounds in searched.items()
+            if "outer_mean" in bounds
         ]
         return TextTable(title, headings, rows)
     rows = [
-        [n, *outer_ranges(each["outer"]), _error(each["outer"])] for n, each in searched.items()
+        [n, *outer_ranges(bounds["outer"]), _error(bounds["outer"])]
+        for n, bounds in searched.items()
     ]
     headings += [f"{percent(result['level'])} interval", "error"]
     table = TextTable(title, headings, rows, gap_note(result))
     return _with_bases(table, [bounds["outer"] for bounds in searched.values()])
 
 
-def probability(found: results.Verdict) -> str:
-    if "mean" in found:
-        return f"mean {mean_range(found)}"
-    if "outer_probability" not in found:
-        return span(found["probability"], found["error"])
-    outer, outer_errors = found["outer_probability"], found["outer_error"]
-    return span_within(found["probability"], found["error"], outer, outer_errors)
+def probability(verdict: results.Verdict) -> str:
+    if "mean" in verdict:
+        return f"mean {mean_range(verdict)}"
+    if "outer_probability" not in verdict:
+        return span(verdict["probability"], verdict["error"])
+    outer, outer_errors = verdict["outer_probability"], verdict["outer_error"]
+    return span_within(verdict["probability"], verdict["error"], outer, outer_errors)
 
 
-def lifetime_text(found: results.RequirementResult) -> str:
-    if "met_until" not in found:
+def lifetime_text(requirement: results.RequirementResult) -> str:
+    if "met_until" not in requirement:
         return ""
-    if found["met_until"] is None:
+    if requirement["met_until"] is None:
         return "not met at age 0"
-    if found["met_until"] == found["ages_searched_to"]:
-        return f"still found met at age {found['met_until']:g}, the last that was tried"
-    return f"found met up to age {span([found['met_until'], None]).partition(' ')[0]}"
+    if requirement["met_until"] == requirement["ages_searched_to"]:
+        return f"still found met at age {requirement['met_until']:g}, the last that was tried"
+    return f"found met up to age {span([requirement['met_until'], None]).partition(' ')[0]}"
 
 
-def tests_text(found: results.RequirementResult) -> str:
-    if not (needed := found.get("tests_needed")) or needed["tests"] == 0:
+def tests_text(requirement: results.RequirementResult) -> str:
+    if not (needed := requirement.get("tests_needed")) or needed["tests"] == 0:
         return ""
     node, tests = needed["node"], needed["tests"]
     if tests is None:
@@ -205,20 +218,31 @@ def tests_text(found: results.RequirementResult) -> str:
 def requirements_table(result: Findings, warned_above: bool = False) -> TextTable:
     rows, notes, required = [], [], result["requirements"]
     pointer = f"but see the warning {'above' if warned_above else 'below'}"
-    for name, found in required.items():
-        caution = pointer if "caution" in found else ""
-        judged = "; ".join(filter(None, [verdict_text(found), lifetime_text(found), caution]))
-        rows.append([name, probability(found), outer_probability(found), judged])
-        for time, each in found.get("at", {}).items():
+    for name, requirement in required.items():
+        caution = pointer if "caution" in requirement else ""
+        judged = "; ".join(
+            filter(None, [verdict_text(requirement), lifetime_text(requirement), caution])
+        )
+        rows.append([name, probability(requirement), outer_probability(requirement), judged])
+        for time, verdict in requirement.get("at", {}).items():
             rows.append(
-                [f"  at {time}", probability(each), outer_probability(each), verdict_text(each)]
+                [
+                    f"  at {time}",
+                    probability(verdict),
+                    outer_probability(verdict),
+                    verdict_text(verdict),
+                ]
             )
         notes.append(
             f"{name}: " * (len(required) > 1)
             + " ".join(
                 filter(
                     None,
-                    [reason(result, found), bound_text(result, name, found), tests_text(found)],
+                    [
+                        reason(result, requirement),
+                        bound_text(result, name, requirement),
+                        tests_text(requirement),
+                    ],
                 )
             )
         )
@@ -237,8 +261,12 @@ def requirements_table(result: Findings, warned_above: bool = False) -> TextTabl
 
 
 def own_tests_table(result: Findings) -> TextTable:
-    found = ((name, result["quantities"][name]) for name in shown_quantities(result))
-    rows = [[name, *ranges(e["own_tests"]), *ranges(e)] for name, e in found if "own_tests" in e]
+    shown = ((name, result["quantities"][name]) for name in shown_quantities(result))
+    rows = [
+        [name, *ranges(bounds["own_tests"]), *ranges(bounds)]
+        for name, bounds in shown
+        if "own_tests" in bounds
+    ]
     headings = ["quantity", *(f"{k}, {of}" for of in ("own tests", "all data") for k in STATISTICS)]
     return TextTable("What the other data added", headings, rows)
 
@@ -263,25 +291,27 @@ def _share(part: float | None, whole: float | None) -> str:
     return f"{part / whole:.1%}".replace("-0.0%", "0.0%") if whole else "0%"
 
 
-def prior_ranking_table(found: results.PriorRanking) -> TextTable:
+def prior_ranking_table(ranking: results.PriorRanking) -> TextTable:
     rows = []
-    for each in found["priors"]:
-        mean, hull = (_share(each["narrowing"][key], found["width"][key]) for key in STATISTICS)
-        if "infinite_mean" in found:
-            mean = f"{infinite(found)} before, {ranges(each)[0]} after"
-        rows.append([str(each["prior"]), hull, mean, ranges(each)[1]])
+    for fixed in ranking["priors"]:
+        mean, hull = (_share(fixed["narrowing"][key], ranking["width"][key]) for key in STATISTICS)
+        if "infinite_mean" in ranking:
+            mean = f"{infinite(ranking)} before, {ranges(fixed)[0]} after"
+        rows.append([str(fixed["prior"]), hull, mean, ranges(fixed)[1]])
     narrowings = ["interval narrows by", "mean's range narrows by"]
-    headings, others = ["set fixed at its centre", *narrowings, "interval"], found["not_tried"]
+    headings, others = ["set fixed at its centre", *narrowings, "interval"], ranking["not_tried"]
     note = f"{others} sets with smaller gradients were not tried." if others else ""
-    return TextTable(f"Which prior matters for {found['quantity']}", headings, rows, note)
+    return TextTable(f"Which prior matters for {ranking['quantity']}", headings, rows, note)
 
 
-def test_ranking_table(found: results.TestRanking) -> TextTable:
-    rows, now = [], found["width"]
-    for each in found["nodes"][:_RANKED_ROWS]:
-        width = figure(each["expected_width"], _WIDTH_ERROR * (each["expected_width"] or 0))
-        rows.append([each["node"], width, _share(each["narrowing"], now)])
-    title = f"Where {found['tests']} more tests would narrow {found['quantity']} most"
+def test_ranking_table(ranking: results.TestRanking) -> TextTable:
+    rows, now = [], ranking["width"]
+    for candidate in ranking["nodes"][:_RANKED_ROWS]:
+        width = figure(
+            candidate["expected_width"], _WIDTH_ERROR * (candidate["expected_width"] or 0)
+        )
+        rows.append([candidate["node"], width, _share(candidate["narrowing"], now)])
+    title = f"Where {ranking['tests']} more tests would narrow {ranking['quantity']} most"
     note = f"Its width is now {'?' if now is None else format(now, '.3g')}."
     return TextTable(title, ["node", "expected width", "narrows by"], rows, note)
 
@@ -290,25 +320,25 @@ def further_tables(
     result: Findings, most: int = _DRIVER_ROWS, passing: bool = False
 ) -> list[TextTable]:
     """With at `most` so many events and cut sets, and with `passing` all significant events too."""
-    found = [*sil_tables(result), own_tests_table(result), history_table(result)]
+    further = [*sil_tables(result), own_tests_table(result), history_table(result)]
     if "prior_ranking" in result:
-        found.append(prior_ranking_table(result["prior_ranking"]))
+        further.append(prior_ranking_table(result["prior_ranking"]))
     if "test_ranking" in result:
-        found.append(test_ranking_table(result["test_ranking"]))
-    found += [*importance_tables(result, most, passing), *cut_set_tables(result, most)]
-    return [table for table in found if table.rows]
+        further.append(test_ranking_table(result["test_ranking"]))
+    further += [*importance_tables(result, most, passing), *cut_set_tables(result, most)]
+    return [table for table in further if table.rows]
 
 
 def tables(result: Findings) -> list[TextTable]:
-    found = (make(result) for make in (requirements_table, bounds_table, outer_table))
-    return [table for table in found if table.rows] + [
+    leading = (make(result) for make in (requirements_table, bounds_table, outer_table))
+    return [table for table in leading if table.rows] + [
         *contribution_tables(result, _DRIVER_ROWS),
         *further_tables(result),
     ]
 
 
 def cautions(result: Findings) -> list[str]:
-    return [*result["warnings"], *(each["message"] for each in result["conflicts"])]
+    return [*result["warnings"], *(conflict["message"] for conflict in result["conflicts"])]
 
 
 def other_cautions(result: Findings) -> list[str]:

@@ -36,10 +36,12 @@ def assumed(
 ) -> dict[str, Any]:
     result = posteriors.result if posteriors else None
     model, headline = experiment.model, result["headline"] if result else []
-    first = [each.subject for each in experiment.outputs.quantities if each.name in headline]
+    first = [
+        quantity.subject for quantity in experiment.outputs.quantities if quantity.name in headline
+    ]
     sheets, homes = fault_trees.fault_trees(experiment, first)
     priors = prior_table.prior_rows(experiment, sources, posteriors)
-    bars = (bar for row in priors for each in row.outcomes for bar in each.bars)
+    bars = (bar for row in priors for outcome in row.outcomes for bar in outcome.bars)
     return {
         "model": model,
         "cited": sources.of_model,
@@ -79,6 +81,6 @@ def record(
             if len(data) <= _SMALL_FILE_BYTES and not data.startswith((b"PK", b"\x1f\x8b")):
                 files[name] = decode(data, name)
     command = shlex.join(
-        ["priorhull", "run", url, "store=again.zarr", *(e.typed() for e in overrides)]
+        ["priorhull", "run", url, "store=again.zarr", *(override.typed() for override in overrides)]
     )
     return {"table": TextTable("", [], rows), "command": command, "yaml": text, "files": files}

@@ -88,7 +88,7 @@ def _said(model: Model, row: Row, repeats: int) -> tuple[str, str]:
             counts = (f"{exact(n)} with {k}" for k, n in enumerate(row.counts, 1))
             said = f"Failure events, by how many members failed: {', '.join(counts)}"
         elif group.kind == "joint" or (group.kind == "beta" and not row.of_total):
-            said = _tally((f"[{each}]" for each in group.outcomes), row.counts)
+            said = _tally((f"[{outcome}]" for outcome in group.outcomes), row.counts)
         else:
             said = f"{_tally(group.states, row.counts)} of single members"
     return row.name, said + f", {repeats:,} times over" * (repeats > 1)
@@ -96,17 +96,17 @@ def _said(model: Model, row: Row, repeats: int) -> tuple[str, str]:
 
 def data_table(experiment: Experiment, sources: Sources) -> TextTable:
     model, data, listed = experiment.model, experiment.data, experiment.source.document["data"]
-    found: dict[object, tuple[str, str | Counter[tuple[float, float]], int]] = {}
+    entries: dict[object, tuple[str, str | Counter[tuple[float, float]], int]] = {}
     for k, repeats in sorted(Counter(data.order.tolist()).items()):
         row, origin = data.rows[k], data.origins[k]
         if isinstance(row, Lifetimes):  # a sheet has a row for each life
             units = row.name + _circumstances(row)
-            spans = found.setdefault((origin, units), (units, Counter(), origin))[1]
+            spans = entries.setdefault((origin, units), (units, Counter(), origin))[1]
             assert isinstance(spans, Counter)
             for first, last, count in row.spans:
                 spans[first, last] += count * repeats
         else:
-            found[k] = (*_said(model, row, repeats), origin)
+            entries[k] = (*_said(model, row, repeats), origin)
     rows = [
         [
             name,
@@ -114,7 +114,7 @@ def data_table(experiment: Experiment, sources: Sources) -> TextTable:
             listed[origin].get("file") or "",
             sources.of_row.get(origin, ""),
         ]
-        for name, said, origin in found.values()
+        for name, said, origin in entries.values()
     ]
     return TextTable(
         "The data", ["of", "what was seen", "file", "source"], rows

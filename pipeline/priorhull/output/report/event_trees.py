@@ -36,8 +36,8 @@ class EventTree:
     rows: list[tuple[float, str, str, str]] = field(default_factory=list)  # y, name, end, figure
 
 
-def _column(each: Condition) -> str:
-    return each.node + "".join(f" [{name}={k}]" for name, k in each.held)
+def _column(condition: Condition) -> str:
+    return condition.node + "".join(f" [{name}={k}]" for name, k in condition.held)
 
 
 def _heading(model: Model, name: str) -> str:
@@ -46,14 +46,14 @@ def _heading(model: Model, name: str) -> str:
 
 def _columns(paths: Sequence[_Path]) -> list[str]:
     """Each path's own order is kept, as far as the others allow."""
-    found: list[str] = []
-    for path in sorted(paths, key=lambda each: -len(each.states)):
+    columns: list[str] = []
+    for path in sorted(paths, key=lambda candidate: -len(candidate.states)):
         place = 0
         for name in path.states:
-            if name not in found:
-                found.insert(place or len(found), name)
-            place = found.index(name) + 1
-    return found
+            if name not in columns:
+                columns.insert(place or len(columns), name)
+            place = columns.index(name) + 1
+    return columns
 
 
 def _shortened(text: str) -> str:
@@ -74,19 +74,26 @@ def _draw(
         x, split = _START + k * step, []
         for group, start in groups:
             ways = [
-                (state, list(own))
-                for state, own in itertools.groupby(group, lambda e: e[1].states.get(column))  # noqa: B023
+                (state, list(alike))
+                for state, alike in itertools.groupby(
+                    group,
+                    lambda numbered: numbered[1].states.get(column),  # noqa: B023
+                )
             ]
             first, last = ys[ways[0][1][0][0]], ys[ways[-1][1][0][0]]
             if last > first:
                 tree.lines.append(f"M{x:.0f} {first:.0f}V{last:.0f}")
-            for place, (state, own) in enumerate(ways):
-                split.append((own, x if place else start))
+            for place, (state, branch) in enumerate(ways):
+                split.append((branch, x if place else start))
                 if state is not None:
                     name = states[column][state]
                     fits = len(name) * _LETTER * 0.8 < step
                     tree.states.append(
-                        (round(x + 3), round(ys[own[0][0]] - 4), name if fits else name[:1].upper())
+                        (
+                            round(x + 3),
+                            round(ys[branch[0][0]] - 4),
+                            name if fits else name[:1].upper(),
+                        )
                     )
         groups = split
     for group, start in groups:
@@ -98,7 +105,7 @@ def _draw(
 
 
 def paths_left_out(model: Model) -> int:
-    count = sum(len(term) for each in model.sequences.values() for term in each.terms)
+    count = sum(len(term) for sequence in model.sequences.values() for term in sequence.terms)
     return max(count - _MOST_PATHS, 0)
 
 
@@ -108,12 +115,12 @@ def event_trees(
     """`sheets` are those of the fault trees, by gate."""
     by_initiator, nodes = dict[str, list[_Path]](), dict[str, str]()
     every = (
-        (each, path) for each in model.sequences.values() for term in each.terms for path in term
+        (owner, path) for owner in model.sequences.values() for term in owner.terms for path in term
     )
-    for each, path in itertools.islice(every, _MOST_PATHS):
-        nodes |= {_column(e): e.node for e in path}
-        by_initiator.setdefault(each.initiator, []).append(
-            _Path({_column(e): e.state for e in path}, each)
+    for sequence, path in itertools.islice(every, _MOST_PATHS):
+        nodes |= {_column(condition): condition.node for condition in path}
+        by_initiator.setdefault(sequence.initiator, []).append(
+            _Path({_column(condition): condition.state for condition in path}, sequence)
         )
     states = {column: model.nodes[name].states for column, name in nodes.items()}
     shown = {
@@ -121,38 +128,45 @@ def event_trees(
     }
     for initiator, paths in by_initiator.items():
         order, kind = _columns(paths), "frequency" if model.has_frequency(initiator) else "sequence"
-        paths.sort(key=lambda each: [-each.states.get(name, len(states[name])) for name in order])
+        paths.sort(key=lambda row: [-row.states.get(name, len(states[name])) for name in order])
         for first in range(0, len(paths), _MOST_ROWS):
-            own = paths[first : first + _MOST_ROWS]
-            part = f", paths {first + 1} to {first + len(own)} of {len(paths)}" * (
-                len(own) < len(paths)
+            drawn = paths[first : first + _MOST_ROWS]
+            part = f", paths {first + 1} to {first + len(drawn)} of {len(paths)}" * (
+                len(drawn) < len(paths)
             )
-            is_frequency = kind == "frequency" or any(any(e.factors) for _, e in own)
+            is_frequency = kind == "frequency" or any(any(owner.factors) for _, owner in drawn)
             tree = EventTree(initiator, "mean frequency" if is_frequency else "mean chance", part)
-            columns = [name for name in order if any(name in each.states for each in own)]
+            columns = [name for name in order if any(name in row.states for row in drawn)]
             step = (TREE_WIDTH - _START - 10) / max(len(columns), 1)
             longest = _LETTER * max(
                 (len(_shortened(shown[column])) for column in columns), default=0
             )
             tree.upright = longest > step - 4
             tree.top = round(longest + 14) if tree.upright else 24
-            tree.height = tree.top + _ROW * len(own) + 4
+            tree.height = tree.top + _ROW * len(drawn) + 4
             tree.headings = [
-                (round(_START + k * step), e, _shortened(shown[e]), sheets.get(nodes[e]))
-                for k, e in enumerate(columns)
-            ]
-            _draw(tree, own, columns, states, step)
-            for k, (_, each) in enumerate(own):
-                ends = ", ".join(
-                    name for name, listed in model.end_states.items() if each in listed
+                (
+                    round(_START + k * step),
+                    column,
+                    _shortened(shown[column]),
+                    sheets.get(nodes[column]),
                 )
-                found = result["quantities"].get(of_sequence(kind, each).name) if result else None
+                for k, column in enumerate(columns)
+            ]
+            _draw(tree, drawn, columns, states, step)
+            for k, (_, sequence) in enumerate(drawn):
+                ends = ", ".join(
+                    name for name, listed in model.end_states.items() if sequence in listed
+                )
+                bounds = (
+                    result["quantities"].get(of_sequence(kind, sequence).name) if result else None
+                )
                 tree.rows.append(
                     (
                         round(tree.top + _ROW * (k + 0.7) + 4),
-                        each.name,
+                        sequence.name,
                         ends,
-                        tables.ranges(found)[0] if found else "",
+                        tables.ranges(bounds)[0] if bounds else "",
                     )
                 )
             yield tree

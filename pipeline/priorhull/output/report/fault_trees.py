@@ -58,16 +58,16 @@ class _Branch:
 
     def parts(self, rows: int) -> list[list["_Branch"]]:
         """From left to right: each gate below, and each stack of events."""
-        leaves = [each for each in self.inputs if not each.inputs]
+        leaves = [branch for branch in self.inputs if not branch.inputs]
         if rows == 1:
-            return [[each] for each in self.inputs]
+            return [[branch] for branch in self.inputs]
         if self.is_ordered:
             return self._parts_in_order(rows)
         count = -(-len(leaves) // rows)
         stacks = [
             leaves[k * len(leaves) // count : (k + 1) * len(leaves) // count] for k in range(count)
         ]
-        return [[each] for each in self.inputs if each.inputs] + stacks
+        return [[branch] for branch in self.inputs if branch.inputs] + stacks
 
     def _parts_in_order(self, rows: int) -> list[list["_Branch"]]:
         """Only neighbours are stacked, where a row is too short. A stack reads downwards."""
@@ -82,7 +82,10 @@ class _Branch:
 
     def size(self, rows: int) -> tuple[int, int]:
         """In columns, and in pixels."""
-        sizes = [e[0].size(rows) if e[0].inputs else (1, len(e) * _ROW) for e in self.parts(rows)]
+        sizes = [
+            part[0].size(rows) if part[0].inputs else (1, len(part) * _ROW)
+            for part in self.parts(rows)
+        ]
         return sum(wide for wide, _ in sizes), _LEVEL + max(high for _, high in sizes)
 
     def fitting_rows(self) -> int | None:
@@ -99,7 +102,7 @@ def wrapped(name: str, letters: int, most: int = 2) -> list[str]:
     for word in re.findall(r"[^ _:.-]+[ _:.-]*|[ _:.-]+", name):
         lines += [""] * (bool(lines[-1]) and len(lines[-1] + word.rstrip()) > letters)
         lines[-1] += word
-    if len(lines) > most or any(len(each.rstrip()) > letters for each in lines):
+    if len(lines) > most or any(len(line.rstrip()) > letters for line in lines):
         lines = [name[k : k + letters] for k in range(0, len(name), letters)]
     return lines if len(lines) <= most else [*lines[: most - 1], "…" + name[1 - letters :]]
 
@@ -134,14 +137,14 @@ class _Drawing:
         root.inputs = list(map(self._branch, inputs))
         waiting = deque(root.inputs)
         while waiting:
-            each = waiting.popleft()
-            if self._is_gate(each.node) and each.node.name not in self.home:
-                each.inputs = list(map(self._branch, self.nodes[each.node.name].inputs))
+            branch = waiting.popleft()
+            if self._is_gate(branch.node) and branch.node.name not in self.home:
+                branch.inputs = list(map(self._branch, self.nodes[branch.node.name].inputs))
                 if root.fitting_rows():
-                    self.home[each.node.name] = number
-                    waiting += each.inputs
+                    self.home[branch.node.name] = number
+                    waiting += branch.inputs
                 else:
-                    each.inputs = []
+                    branch.inputs = []
         return root
 
     def _box(self, branch: _Branch, x: float, y: float) -> DrawnNode:
@@ -170,10 +173,12 @@ class _Drawing:
                 middle = self._place(sheet, part[0], rows, left, below)
                 left += _COLUMN * (part[0].size(rows)[0] - 1)
             else:
-                sheet.boxes += [self._box(e, middle, below + k * _ROW) for k, e in enumerate(part)]
+                sheet.boxes += [
+                    self._box(leaf, middle, below + k * _ROW) for k, leaf in enumerate(part)
+                ]
             if len(part) > 1:
                 side, ends = left + 2, [below + k * _ROW + BOX_HEIGHT / 2 for k in range(len(part))]
-                twigs = "".join(f"M{side:g} {each:g}H{middle - BOX_WIDTH / 2:g}" for each in ends)
+                twigs = "".join(f"M{side:g} {end:g}H{middle - BOX_WIDTH / 2:g}" for end in ends)
                 sheet.lines.append(f"M{side:g} {rail:g}V{ends[-1]:g}{twigs}")
                 stems.append((side, middle))
             else:
@@ -198,12 +203,17 @@ class _Drawing:
             columns, sheet.height = root.size(rows)
             sheet.width = columns * _COLUMN
             self.sheets.append(sheet)
-            yield from (each.name for each in sheet.boxes if each.symbol == "transfer")
+            yield from (box.name for box in sheet.boxes if box.symbol == "transfer")
 
 
 def _tops(model: Model, first: Sequence[str]) -> list[str]:
     """The gates that no other gate uses, with the `first` ones first."""
-    fed = {each.name for node in model.nodes.values() for each in node.inputs if not each.previous}
+    fed = {
+        source.name
+        for node in model.nodes.values()
+        for source in node.inputs
+        if not source.previous
+    }
     tops = [name for name, node in model.nodes.items() if node.inputs and name not in fed]
     return sorted(tops, key=lambda name: name not in first)
 
@@ -223,9 +233,9 @@ def fault_trees(
             if (name := waiting.popleft()) not in drawing.home:
                 before = len(drawing.sheets)
                 waiting += drawing.add(name)
-                boxes += sum(len(each.boxes) for each in drawing.sheets[before:])
+                boxes += sum(len(added.boxes) for added in drawing.sheets[before:])
     for sheet in drawing.sheets:
-        for box in (each for each in sheet.boxes if each.symbol == "transfer"):
+        for box in (placed for placed in sheet.boxes if placed.symbol == "transfer"):
             box.target = drawing.home.get(box.name)
             box.mark = str(box.target or "")
             if box.target and box.target != sheet.number:

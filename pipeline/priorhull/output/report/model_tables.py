@@ -64,36 +64,39 @@ def node_table(model: Model, sources: Sources) -> TextTable:
 
 def group_table(model: Model) -> TextTable:
     rows = []
-    for name, each in model.groups.items():
-        testing = "staggered" if each.staggered else "simultaneous"
+    for name, group in model.groups.items():
+        testing = "staggered" if group.staggered else "simultaneous"
         kind = {
             "alpha": "common causes, by phi factors"
-            if each.phi
+            if group.phi
             else f"common causes, by alpha factors, with {testing} testing",
             "beta": "common causes, by a beta factor",
             "identical": "independent members with one shared chance",
             "joint": "dependent members"
-            + ", of which an unknown selection was tested" * each.selection_unknown,
-        }[each.kind]
-        rows.append([name, kind, ", ".join(each.members)])
-    rows += [[name, "a population", ", ".join(e.members)] for name, e in model.populations.items()]
+            + ", of which an unknown selection was tested" * group.selection_unknown,
+        }[group.kind]
+        rows.append([name, kind, ", ".join(group.members)])
+    rows += [
+        [name, "a population", ", ".join(population.members)]
+        for name, population in model.populations.items()
+    ]
     return TextTable("Groups", ["group", "kind", "members"], rows)
 
 
 def sequence_table(model: Model) -> TextTable:
-    def said(each: Condition) -> str:
-        held = ", ".join(f"{name} {model.nodes[name].states[k]}" for name, k in each.held)
-        state = model.nodes[each.node].states[each.state]
-        return f"{each.node} {state}" + f" (with {held})" * bool(held)
+    def said(condition: Condition) -> str:
+        held = ", ".join(f"{name} {model.nodes[name].states[k]}" for name, k in condition.held)
+        state = model.nodes[condition.node].states[condition.state]
+        return f"{condition.node} {state}" + f" (with {held})" * bool(held)
 
     rows = []
-    for each in model.sequences.values():
+    for sequence in model.sequences.values():
         paths = [
             (", ".join(map(said, path)) or "always") + "".join(f", times {n}" for n in factors)
-            for term, factors in zip(each.terms, each.factors, strict=True)
+            for term, factors in zip(sequence.terms, sequence.factors, strict=True)
             for path in term
         ]
-        ends = ", ".join(name for name, listed in model.end_states.items() if each in listed)
-        rows.append([each.initiator, each.name, "; or ".join(paths), ends])
+        ends = ", ".join(name for name, listed in model.end_states.items() if sequence in listed)
+        rows.append([sequence.initiator, sequence.name, "; or ".join(paths), ends])
     headings = ["initiator", "sequence", "when", "end state"]
     return TextTable("The sequences", headings, rows).without_empty_columns()

@@ -45,8 +45,12 @@ _NEAR_ZERO = 1e-9  # a smaller hyperparameter stands in for the limit at 0
 
 
 def _plots(result: Findings, grid: Mapping[str, Floats]) -> dict[str, list[Image]]:
-    found, first = result["quantities"], tables.headline(result)
-    names = [e for e in tables.shown_quantities(result) if len({*found[e]["interval"]}) > 1]
+    quantities, first = result["quantities"], tables.headline(result)
+    names = [
+        shown
+        for shown in tables.shown_quantities(result)
+        if len({*quantities[shown]["interval"]}) > 1
+    ]
     families: dict[str, list[str]] = {}
     for name in names:
         families.setdefault(name.partition("(")[0], []).append(name)
@@ -62,11 +66,11 @@ def _plots(result: Findings, grid: Mapping[str, Floats]) -> dict[str, list[Image
 
     series = {stem for stem, times in plots.over_time(result).items() if len(times) > 1}
     stems = [stem for stem in dict.fromkeys(n.rpartition("@")[0] for n in names) if stem in series]
-    finite = (name for name in first if "infinite_mean" not in found[name])
+    finite = (name for name in first if "infinite_mean" not in quantities[name])
     varying = [name for name in finite if name in grid and np.ptp(grid[name]) > 0]
     learning = first[:_MOST_CURVES] if result.get("history") else []
     return {
-        "intervals": [intervals(*each) for each in families.items()],
+        "intervals": [intervals(*family) for family in families.items()],
         "cdfs": drawn("cdf", names[:_MOST_CDFS], "CDF band of"),
         "grid": drawn("grid", varying[:2], "Across the grid:", WIDE),
         "time": drawn("ageing", stems[:_MOST_CURVES], "Over time:"),
@@ -84,7 +88,9 @@ def _extreme_priors(result: Findings) -> Iterator[TextTable]:
         at = result["quantities"][name]["attained_at"]
         priors = [*at["mean"], *at["interval"]]
         title = f"The priors that attain the bounds on {name}"
-        if rows := [[key, *(_hyperparameter_text(e[key]) for e in priors)] for key in priors[0]]:
+        if rows := [
+            [key, *(_hyperparameter_text(prior[key]) for prior in priors)] for key in priors[0]
+        ]:
             yield TextTable(title, ["hyperparameter", *ends], rows[:_MOST_ROWS])
 
 
@@ -107,16 +113,24 @@ def _diagnostics(result: Findings, ess: int) -> TextTable:
 def _bounds(experiment: Experiment, result: Findings) -> TextTable:
     """With the median and the unit, for which a terminal has no room."""
     table = tables.bounds_table(result, len(result["quantities"]))
-    units = {e.name: estimand(experiment.model, e).unit() for e in experiment.outputs.quantities}
+    units = {
+        quantity.name: estimand(experiment.model, quantity).unit()
+        for quantity in experiment.outputs.quantities
+    }
     rows, notes, labels = [], [], result.get("labels", {})
     for name, mean, *rest in table.rows:
-        own, unit = result["quantities"][name], units.get(name, "")
-        median = span(own["median"], own["median_error"]) if "median" in own else ""
+        bounds, unit = result["quantities"][name], units.get(name, "")
+        median = span(bounds["median"], bounds["median_error"]) if "median" in bounds else ""
         rows.append(
             [name, mean, median, *rest[: len(table.headings) - 2 - ("label" in table.headings)]]
         )
         notes.append("; ".join(filter(None, [labels.get(name), unit])))
-    headings = ["quantity", "mean", "median", *(e for e in table.headings[2:] if e != "label")]
+    headings = [
+        "quantity",
+        "mean",
+        "median",
+        *(heading for heading in table.headings[2:] if heading != "label"),
+    ]
     return (
         TextTable("All quantities", headings, rows, table.note)
         .without_empty_columns()
@@ -126,7 +140,7 @@ def _bounds(experiment: Experiment, result: Findings) -> TextTable:
 
 def _findings(experiment: Experiment, result: Findings) -> list[dict[str, str]]:
     """A superseded result may have quantities that today's reading of the model does not."""
-    known = {each.name for each in experiment.outputs.quantities}
+    known = {quantity.name for quantity in experiment.outputs.quantities}
     headline = [name for name in tables.headline(result) if name in known]
     return list(words.findings(experiment, {**result, "headline": headline})) if headline else []
 
@@ -157,7 +171,9 @@ def report(
         cases=list(case_tables(experiment, result)),
         differences=difference_plots(experiment, result),
         contributions=list(contribution_tables(result, _MOST_CONTRIBUTIONS)),
-        searched=any(each["extremes"] == "best found" for each in result["quantities"].values()),
+        searched=any(
+            quantity["extremes"] == "best found" for quantity in result["quantities"].values()
+        ),
         one_prior=tables.one_prior(result),
         requirements=tables.requirements_table(result, warned_above=True),
         bounds=[

@@ -22,7 +22,7 @@ _COMPACT = {"handlelength": 1.5, "columnspacing": 0.9, "handletextpad": 0.4, "bo
 
 def plain(text: str, most: int = 60) -> str:
     """Dollar signs would start matplotlib's mathematics."""
-    text = "".join(each if each.isprintable() else " " for each in text)
+    text = "".join(character if character.isprintable() else " " for character in text)
     return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
 
 
@@ -48,15 +48,15 @@ def _hull_label(result: Findings) -> str:
 def limits_on(result: Findings, name: str) -> list[float]:
     """The limits that requirements set on a quantity, at this time or at all times."""
     return [
-        each["limit"]
-        for each in result["requirements"].values()
-        if any(name in (asked, asked.rpartition("@")[0]) for asked in each["quantities"])
+        requirement["limit"]
+        for requirement in result["requirements"].values()
+        if any(name in (asked, asked.rpartition("@")[0]) for asked in requirement["quantities"])
     ]
 
 
 def log_range(lows: Sequence[float], highs: Sequence[float]) -> tuple[float, float] | None:
     """For rare events: positive values that span decades. What lies far below runs off the axis."""
-    top, smallest_top = max(highs), min((each for each in highs if each > 0), default=0)
+    top, smallest_top = max(highs), min((high for high in highs if high > 0), default=0)
     if min(lows) < 0 or not smallest_top:
         return None
     bottom = max(min(lows), smallest_top * (1e-5 if min(lows) else 1e-3))
@@ -65,17 +65,17 @@ def log_range(lows: Sequence[float], highs: Sequence[float]) -> tuple[float, flo
 
 
 def cdf(ax: Any, result: Findings, name: str) -> None:
-    found, tail = result["quantities"][name], (1 - result["level"]) / 2
-    x, lower, upper = (np.array(found["cdf"][key]) for key in ("x", "lower", "upper"))
-    if "outer" in found and found["extremes"] != "exact":
-        outer = (found["outer"]["cdf"][key] for key in ("lower", "upper"))
+    bounds, tail = result["quantities"][name], (1 - result["level"]) / 2
+    x, lower, upper = (np.array(bounds["cdf"][key]) for key in ("x", "lower", "upper"))
+    if "outer" in bounds and bounds["extremes"] != "exact":
+        outer = (bounds["outer"]["cdf"][key] for key in ("lower", "upper"))
         ax.fill_between(x, *outer, color=PALE, linewidth=0, label="proved")
     ax.fill_between(x, lower, upper, color=LIGHT, linewidth=0)
     single = np.allclose(lower, upper)
     ax.plot(x, upper, color=DARK, linewidth=1.4, label="CDF" if single else "upper CDF")
     if not single:
         ax.plot(x, lower, color=DARK, linewidth=1.4, linestyle="--", label="lower CDF")
-    low, high = found["interval"]
+    low, high = bounds["interval"]
     if low is not None and high is not None:
         label = _hull_label(result)
         ax.plot([low, high], [tail, 1 - tail], "o", color=DARK, markersize=4, label=label)
@@ -103,27 +103,36 @@ def _infinite_mean(ax: Any, row: int, bounds: Numbers) -> None:
 def intervals(ax: Any, result: Findings, names: Sequence[str]) -> None:
     names = [name for name in names if None not in result["quantities"][name]["interval"]]
     names = names[:MOST_INTERVALS]
-    found, rows = [result["quantities"][name] for name in names], np.arange(len(names))
+    quantities, rows = [result["quantities"][name] for name in names], np.arange(len(names))
     means, (low, high) = (
-        np.array([e[key] for e in found], dtype=float).reshape(-1, 2).T for key in STATISTICS
+        np.array([quantity[key] for quantity in quantities], dtype=float).reshape(-1, 2).T
+        for key in STATISTICS
     )
     finite = means[np.isfinite(means)]
-    if log := log_range([*low, *finite], [*high, *finite]) if found else None:
+    if log := log_range([*low, *finite], [*high, *finite]) if quantities else None:
         ax.set_xscale("log")
         ax.set_xlim(log[0] / 2, log[1] * 2)
         low, means = np.maximum(low, log[0] / 10), np.maximum(means, log[0] / 10)
-    proved = [(row, e["outer"]["interval"]) for row, e in enumerate(found) if e.get("gap")]
-    for k, (row, ends) in enumerate(each for each in proved if None not in each[1]):
+    proved = [
+        (row, quantity["outer"]["interval"])
+        for row, quantity in enumerate(quantities)
+        if quantity.get("gap")
+    ]
+    for k, (row, ends) in enumerate(hull for hull in proved if None not in hull[1]):
         label, first = None if k else "proved", max(ends[0] or 0, log[0] / 10) if log else ends[0]
         ax.hlines(row, first, ends[1], color=PALE, linewidth=9, label=label)
     ax.hlines(rows, low, high, color=LIGHT, linewidth=9, label=_hull_label(result))
     ax.hlines(rows, *means, color=DARK, linewidth=4, label="range of the mean")
     ax.plot(means.T, rows, "|", color=DARK, markersize=9)
-    for row, bounds in enumerate(found):
+    for row, bounds in enumerate(quantities):
         if "infinite_mean" in bounds:
             _infinite_mean(ax, row, bounds)
-    own = [(row, e["own_tests"]["interval"]) for row, e in enumerate(found) if "own_tests" in e]
-    for k, (row, ends) in enumerate(own):
+    own_hulls = [
+        (row, quantity["own_tests"]["interval"])
+        for row, quantity in enumerate(quantities)
+        if "own_tests" in quantity
+    ]
+    for k, (row, ends) in enumerate(own_hulls):
         label = None if k else "own tests alone"
         ax.plot(ends, [row + 0.3] * 2, color=GREY, linewidth=1.5, label=label)
     limits = [(row, limit) for row, name in enumerate(names) for limit in limits_on(result, name)]
@@ -147,12 +156,12 @@ def across_grid(ax: Any, grid: Mapping[str, Floats], result: Findings, name: str
         if label in relevant and np.ptp(values) and not implied:
             place = (values - values.min()) / np.ptp(values)
             _, bins = np.unique(place.round(2), return_inverse=True)
-            x, y = (np.bincount(bins, each) / np.bincount(bins) for each in (place, means))
+            x, y = (np.bincount(bins, weights) / np.bincount(bins) for weights in (place, means))
             text = f"{plain(label, 28)}: {values.min():.3g} to {values.max():.3g}"
             lines.append((np.ptp(y), text, x, y))
     low, high = means.min(), means.max()
     ax.axhspan(low, high, color=LIGHT, alpha=0.45, linewidth=0, label="all grid points")
-    lines.sort(key=lambda each: -each[0])
+    lines.sort(key=lambda line: -line[0])
     for (_, label, x, y), marker in zip(lines, _MARKERS, strict=False):
         ax.plot(x, y, marker=marker, markersize=3.5, linewidth=1.3, label=label)
     ax.set_xticks([0, 0.5, 1], ["lowest", "middle", "highest"])
@@ -161,14 +170,14 @@ def across_grid(ax: Any, grid: Mapping[str, Floats], result: Findings, name: str
 
 
 def _bands(
-    ax: Any, result: Findings, name: str, x: Sequence[float], found: Sequence[Numbers], xlabel: str
+    ax: Any, result: Findings, name: str, x: Sequence[float], points: Sequence[Numbers], xlabel: str
 ) -> None:
-    means, hull = (np.array([each[key] for each in found], dtype=float).T for key in STATISTICS)
+    means, hull = (np.array([point[key] for point in points], dtype=float).T for key in STATISTICS)
     ax.fill_between(x, *hull, color=LIGHT, linewidth=0, label=_hull_label(result))
     ax.fill_between(x, *means, color=DARK, alpha=0.5, linewidth=0)
     marker = "o" * (len(x) < 30)
-    for each, label in zip(means, ("mean", None), strict=True):
-        ax.plot(x, each, color=DARK, linewidth=1.3, marker=marker, markersize=3, label=label)
+    for mean, label in zip(means, ("mean", None), strict=True):
+        ax.plot(x, mean, color=DARK, linewidth=1.3, marker=marker, markersize=3, label=label)
     for k, limit in enumerate(limits_on(result, name)):
         ax.axhline(limit, color=LIMIT, linewidth=1.2, label=None if k else "required")
     if np.isfinite(hull).all() and (log := log_range(hull[0], hull[1])) and log[1] < 0.05:
@@ -180,11 +189,11 @@ def _bands(
 def over_time(result: Findings) -> dict[str, dict[float, Numbers]]:
     """The quantities that are reported at ages or steps, by the name before the @."""
     series: dict[str, dict[float, Numbers]] = {}
-    for name, found in result["quantities"].items():
+    for name, bounds in result["quantities"].items():
         stem, _, when = name.rpartition("@")
         if not name.endswith(")") and ".." not in when:
-            series.setdefault(stem, {})[float(when)] = found
-    return {stem: dict(sorted(each.items())) for stem, each in series.items()}
+            series.setdefault(stem, {})[float(when)] = bounds
+    return {stem: dict(sorted(by_time.items())) for stem, by_time in series.items()}
 
 
 def draw(kind: str, ax: Any, result: Findings, name: str, grid: Mapping[str, Floats]) -> None:
@@ -192,7 +201,9 @@ def draw(kind: str, ax: Any, result: Findings, name: str, grid: Mapping[str, Flo
         cdf(ax, result, name)
     elif kind == "intervals":
         family = name.partition("(")[0] + "("
-        intervals(ax, result, [each for each in result["quantities"] if each.startswith(family)])
+        intervals(
+            ax, result, [member for member in result["quantities"] if member.startswith(family)]
+        )
     elif kind == "grid":
         across_grid(ax, grid, result, name)
     elif kind == "ageing":
@@ -203,5 +214,7 @@ def draw(kind: str, ax: Any, result: Findings, name: str, grid: Mapping[str, Flo
     elif not (points := result.get("history")):
         raise InputError("kind: this result has no history. Set outputs.history.")
     else:
-        records = [each["records"] for each in points]
-        _bands(ax, result, name, records, [each["quantities"][name] for each in points], "records")
+        records = [point["records"] for point in points]
+        _bands(
+            ax, result, name, records, [point["quantities"][name] for point in points], "records"
+        )

@@ -39,8 +39,10 @@ class StoredUnknowns:
                 rows = rows_in(experiment, experiment.data.order)
                 weights = Likelihood(compiler, rows).weights
                 problem = Problem(circuit.tape, circuit.unknowns.blocks, weights)
-                found = zip(circuit.unknowns.labels, problem.blocks, problem.sampled, strict=True)
-                self._blocks = {each[0].name: each for each in found}
+                unknowns = zip(
+                    circuit.unknowns.labels, problem.blocks, problem.sampled, strict=True
+                )
+                self._blocks = {unknown[0].name: unknown for unknown in unknowns}
 
     def alone(self, name: str) -> Block | None:
         """With its data, if it shares none. Its own posterior is then the whole one."""
@@ -66,4 +68,6 @@ class StoredUnknowns:
         (label, block, _), (places, draws) = self._blocks[name], self._runs
         if not places.keys() >= set(label.columns):
             return None
-        return drawn_marginal(block, value, draws[:, :, [places[e] for e in label.columns]], level)
+        return drawn_marginal(
+            block, value, draws[:, :, [places[column] for column in label.columns]], level
+        )

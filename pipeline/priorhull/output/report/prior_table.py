@@ -55,12 +55,12 @@ class PriorRow:
     names: list[str] = field(default_factory=list, compare=False)
 
 
-def _drawn(name: str, found: Sequence[tuple[Bar, _Ends]]) -> Outcome:
+def _drawn(name: str, ranges: Sequence[tuple[Bar, _Ends]]) -> Outcome:
     """On one axis, which is logarithmic if the posterior would otherwise be a sliver."""
-    ends = np.array([each for _, each in found], dtype=float).reshape(-1, 4)
+    ends = np.array([bar_ends for _, bar_ends in ranges], dtype=float).reshape(-1, 4)
     known = ends[np.isfinite(ends).all(axis=1)]
     if not known.size or not np.ptp(known):
-        return Outcome(name, tuple(bar for bar, _ in found))
+        return Outcome(name, tuple(bar for bar, _ in ranges))
     low, high = known.min(), known.max()
     if in_logs := low >= 0 and 0 < known[:, 1].min() < high / 12:
         low = max(low, known[:, 1].min() / 10 ** (_DECADES - 2), high / 10**300)
@@ -71,8 +71,8 @@ def _drawn(name: str, found: Sequence[tuple[Bar, _Ends]]) -> Outcome:
         shares = (ends - low) / (high - low)
     places = (_MARGIN + shares * (BAR_WIDTH - 2 * _MARGIN)).round(1)
     bars = (
-        replace(bar, places=tuple(e.tolist())) if np.isfinite(e).all() else bar
-        for (bar, _), e in zip(found, places, strict=True)
+        replace(bar, places=tuple(bar_places.tolist())) if np.isfinite(bar_places).all() else bar
+        for (bar, _), bar_places in zip(ranges, places, strict=True)
     )
     return Outcome(name, tuple(bars), (f"{low:.3g}", f"{high:.3g}", "log" * bool(in_logs)))
 
@@ -108,42 +108,46 @@ class _Figures:
             ends = (self._known[key] * scale).tolist()
             yield Bar(kind, span(ends[:2]), span(ends[2:])), ends
 
-    def outcomes(self, each: Assumption) -> Iterator[Outcome]:
-        if not isinstance(each.prior, Uncertain):
+    def outcomes(self, assumption: Assumption) -> Iterator[Outcome]:
+        if not isinstance(assumption.prior, Uncertain):
             return
-        scale, comparable = _scale(self._model, each)
-        for k, (name, quantity) in enumerate(each.outcomes[:_MOST_OUTCOMES]):
-            found = list(self._exact("prior", each.prior.block.without_data(), each.use, k, scale))
+        scale, comparable = _scale(self._model, assumption)
+        for k, (name, quantity) in enumerate(assumption.outcomes[:_MOST_OUTCOMES]):
+            bars = list(
+                self._exact(
+                    "prior", assumption.prior.block.without_data(), assumption.use, k, scale
+                )
+            )
             reported = self._result["quantities"].get(quantity) if self._result else None
             if reported and comparable and not self._model.exclusions:
                 mean, hull = tables.ranges(reported)
                 bar = Bar("posterior", mean, hull)
-                found.append((bar, [*reported["mean"], *reported["interval"]]))
-            elif self._unknowns and (block := self._unknowns.alone(each.unknown)):
-                found += self._exact("posterior", block, each.use, k, scale)
+                bars.append((bar, [*reported["mean"], *reported["interval"]]))
+            elif self._unknowns and (block := self._unknowns.alone(assumption.unknown)):
+                bars += self._exact("posterior", block, assumption.use, k, scale)
             elif self._unknowns and self._result:
                 drawn = self._unknowns.drawn(
-                    each.unknown, _value(each.use, k), self._result["level"]
+                    assumption.unknown, _value(assumption.use, k), self._result["level"]
                 )
                 if drawn is not None:
                     ends, errors = (drawn * scale).tolist()
-                    found.append(
+                    bars.append(
                         (
                             Bar(UNSEARCHED, span(ends[:2], errors[:2]), span(ends[2:], errors[2:])),
                             ends,
                         )
                     )
-            per = self._model.time_unit if each.use == Use.RATE and comparable else None
-            power = "^K" if per and self._model.law(each.owner).has_powered_rate else ""
-            yield _drawn(f"per {per.removesuffix('s')}{power}" if per else name, found)
+            per = self._model.time_unit if assumption.use == Use.RATE and comparable else None
+            power = "^K" if per and self._model.law(assumption.owner).has_powered_rate else ""
+            yield _drawn(f"per {per.removesuffix('s')}{power}" if per else name, bars)
 
 
-def _scale(model: Model, each: Assumption) -> tuple[float, bool]:
+def _scale(model: Model, assumption: Assumption) -> tuple[float, bool]:
     """From a prior's unit of time to the model's, and whether a factor can do that."""
-    if not each.time_power:
+    if not assumption.time_power:
         return 1.0, True
-    law = model.law(each.owner)
-    scale = converted(1, model.time_unit, law.time_unit) ** -each.time_power
+    law = model.law(assumption.owner)
+    scale = converted(1, model.time_unit, law.time_unit) ** -assumption.time_power
     return (1.0, scale == 1) if law.has_powered_rate else (scale, True)
 
 
@@ -151,25 +155,31 @@ def prior_rows(
     experiment: Experiment, sources: Sources, posteriors: StoredPosteriors | None
 ) -> list[PriorRow]:
     model, figures = experiment.model, _Figures(experiment, posteriors)
-    found = [(each, said) for each in assumptions(model) if (said := meaning(model, each))]
+    explained = [
+        (assumed, said) for assumed in assumptions(model) if (said := meaning(model, assumed))
+    ]
     rows: dict[object, PriorRow] = {}
-    for k, (each, said) in enumerate(found):
-        row = PriorRow(said, sources.of_name.get(each.owner, ""), tuple(figures.outcomes(each)))
-        label = f" ({model.labels[each.owner]})" if each.owner in model.labels else ""
-        shared = len(found) > _LISTED_SINGLY
-        rows.setdefault(row if shared else k, row).names.append(each.label + label * (not shared))
+    for k, (assumption, said) in enumerate(explained):
+        row = PriorRow(
+            said, sources.of_name.get(assumption.owner, ""), tuple(figures.outcomes(assumption))
+        )
+        label = f" ({model.labels[assumption.owner]})" if assumption.owner in model.labels else ""
+        shared = len(explained) > _LISTED_SINGLY
+        rows.setdefault(row if shared else k, row).names.append(
+            assumption.label + label * (not shared)
+        )
     return list(rows.values())
 
 
 def known_table(experiment: Experiment, sources: Sources) -> TextTable:
     model, rows = experiment.model, dict[tuple[object, ...], list[str]]()
-    found = [each for each in assumptions(model) if isinstance(each.prior, Known)]
-    for k, each in enumerate(found):
-        assert isinstance(each.prior, Known)
-        pairs = zip(each.outcomes, each.prior.values, strict=False)
+    known = [assumed for assumed in assumptions(model) if isinstance(assumed.prior, Known)]
+    for k, assumption in enumerate(known):
+        assert isinstance(assumption.prior, Known)
+        pairs = zip(assumption.outcomes, assumption.prior.values, strict=False)
         value = ", ".join(f"{name} {exact(value)}".strip() for (name, _), value in pairs)
-        key = value, sources.of_name.get(each.owner, ""), k * (len(found) <= _LISTED_SINGLY)
-        rows.setdefault(key, []).append(each.label)
+        key = value, sources.of_name.get(assumption.owner, ""), k * (len(known) <= _LISTED_SINGLY)
+        rows.setdefault(key, []).append(assumption.label)
     listed = [
         ["; ".join(names), str(value), str(source)] for (value, source, _), names in rows.items()
     ]

@@ -55,10 +55,10 @@ def curves(experiment: Experiment, result: Findings) -> Iterator[tuple[str, Any]
     laws = (model.nodes[name].law for name in model.ageing)
     if not any(law.is_life or law.is_free_form for law in laws):
         return
-    own = [n for n in model.nodes if n in model.ageing and not model.like(n)]
-    stems = {n: chance(model, ((Input(n), len(model.nodes[n].states) - 1),)).name for n in own}
+    ageing = [n for n in model.nodes if n in model.ageing and not model.like(n)]
+    stems = {n: chance(model, ((Input(n), len(model.nodes[n].states) - 1),)).name for n in ageing}
     seen = {n: _spans(experiment, n) for n, stem in stems.items() if len(series.get(stem, ())) > 1}
-    for name in sorted(seen, key=lambda each: (not seen[each].size, not model.nodes[each].inputs)):
+    for name in sorted(seen, key=lambda node: (not seen[node].size, not model.nodes[node].inputs)):
 
         def draw(ax: Any, stem: str = stems[name], spans: Floats = seen[name]) -> None:
             if spans.size:

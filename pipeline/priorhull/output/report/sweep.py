@@ -31,18 +31,18 @@ _Keys = dict[str, str]  # the swept settings, each with its short name
 def _split(points: Sequence[Summary], keys: _Keys, *free: str) -> dict[str, list[Summary]]:
     """By the values of all but the `free` settings."""
     groups = dict[str, list[Summary]]()
-    for each in points:
+    for point in points:
         held = (
-            f"{short} = {setting_text(each['settings'][key])}"
+            f"{short} = {setting_text(point['settings'][key])}"
             for key, short in keys.items()
             if key not in free
         )
-        groups.setdefault(", ".join(held), []).append(each)
+        groups.setdefault(", ".join(held), []).append(point)
     return groups
 
 
 def _values(points: Sequence[Summary], key: str) -> list[str]:
-    ordered = sorted((each["settings"][key] for each in points), key=rank)
+    ordered = sorted((point["settings"][key] for point in points), key=rank)
     return list(dict.fromkeys(map(setting_text, ordered)))
 
 
@@ -50,11 +50,11 @@ def _changes(points: Sequence[Summary], keys: _Keys, name: str) -> Iterator[str]
     """Between neighbouring values of one setting, with the others held."""
     for key, short in keys.items():
         for held, group in _split(points, keys, key).items():
-            ordered = sorted(group, key=lambda each: rank(each["settings"][key]))
+            ordered = sorted(group, key=lambda point: rank(point["settings"][key]))
             for pair in itertools.pairwise(ordered):
-                first, second = (each["requirements"][name] for each in pair)
+                first, second = (point["requirements"][name] for point in pair)
                 if first["verdict"] != second["verdict"]:
-                    low, high = (setting_text(each["settings"][key]) for each in pair)
+                    low, high = (setting_text(point["settings"][key]) for point in pair)
                     start = f"With {held}, it" if held else "It"
                     doubt = " That is not proved." * (
                         not (first.get("proved") and second.get("proved"))
@@ -76,88 +76,102 @@ def _maps(points: Sequence[Summary], keys: _Keys, name: str) -> Iterator[dict[st
     across = others[:1]
     for held, group in _split(points, keys, down, *across).items():
         cells = {
-            tuple(setting_text(each["settings"][key]) for key in (down, *across)): each[
+            tuple(setting_text(point["settings"][key]) for key in (down, *across)): point[
                 "requirements"
             ][name]
-            for each in group
+            for point in group
         }
         every = _values(group, across[0]) if across else [""]
         for first in range(0, len(every), _MOST_COLUMNS):
             columns, rows = every[first : first + _MOST_COLUMNS], []
             for value in _values(group, down):
-                found = (cells.get((value, column)[: 1 + len(across)]) for column in columns)
+                verdicts = (cells.get((value, column)[: 1 + len(across)]) for column in columns)
                 rows.append(
                     (
                         value,
-                        [(verdict_text(e), _style(e)) if e else ("no result", "") for e in found],
+                        [
+                            (verdict_text(verdict), _style(verdict))
+                            if verdict
+                            else ("no result", "")
+                            for verdict in verdicts
+                        ],
                     )
                 )
             yield {
                 "held": held,
                 "down": keys[down],
-                "across": "".join(keys[e] for e in across),
+                "across": "".join(keys[key] for key in across),
                 "columns": columns,
                 "rows": rows,
             }
 
 
 def _requirement(points: Sequence[Summary], keys: _Keys, name: str) -> dict[str, Any]:
-    own = [each for each in points if name in each["requirements"]]
-    keys = {key: short for key, short in keys.items() if len(_values(own, key)) > 1}
-    verdicts = [each["requirements"][name] for each in own]
+    judged = [point for point in points if name in point["requirements"]]
+    keys = {key: short for key, short in keys.items() if len(_values(judged, key)) > 1}
+    verdicts = [point["requirements"][name] for point in judged]
     counts, styles = Counter(map(verdict_text, verdicts)), set(map(_style, verdicts))
     said = "; ".join(
-        f"{text} at {count:,} of {len(own):,} points" for text, count in counts.most_common()
+        f"{text} at {count:,} of {len(judged):,} points" for text, count in counts.most_common()
     )
-    maps = list(_maps(own, keys, name)) if keys else []
+    maps = list(_maps(judged, keys, name)) if keys else []
     return {
         "name": name,
         "said": f"{said[0].upper()}{said[1:]}.",
         "style": styles.pop() if styles in ({"met"}, {"not"}) else "depends",
-        "cautions": list(dict.fromkeys(each["caution"] for each in verdicts if "caution" in each)),
-        "changes": list(_changes(own, keys, name)),
+        "cautions": list(
+            dict.fromkeys(verdict["caution"] for verdict in verdicts if "caution" in verdict)
+        ),
+        "changes": list(_changes(judged, keys, name)),
         "maps": maps[:_MOST_MAPS],
         "maps_left_out": len(maps[_MOST_MAPS:]),
     }
 
 
 def _plots(points: Sequence[Summary], keys: _Keys) -> Iterator[Image]:
-    first = Counter(name for each in points for name in each["headline"])
+    first = Counter(name for point in points for name in point["headline"])
     for quantity, _ in first.most_common(_MOST_QUANTITIES):
-        own = [each for each in points if quantity in each["quantities"]]
-        swept = {key: short for key, short in keys.items() if len(_values(own, key)) > 1}
+        reporting = [point for point in points if quantity in point["quantities"]]
+        swept = {key: short for key, short in keys.items() if len(_values(reporting, key)) > 1}
         for key, short in swept.items():
-            series = _split(own, swept, key)
-            series = series if len(series) <= sweep_plots.MOST_SERIES else {"": own}
+            series = _split(reporting, swept, key)
+            series = series if len(series) <= sweep_plots.MOST_SERIES else {"": reporting}
             draw = partial(
                 sweep_plots.against, key=key, label=short, quantity=quantity, series=series
             )
             yield image(draw, f"{quantity} against {short}", WIDE)
 
 
-def sweep_report(folder: str, found: Sequence[Summary], overrides: Sequence[Override]) -> str:
-    for each in overrides:
-        if not is_remark(each):
+def sweep_report(folder: str, stores: Sequence[Summary], overrides: Sequence[Override]) -> str:
+    for override in overrides:
+        if not is_remark(override):
             cause = "the report on a folder takes only a title, a description and sources."
-            raise InputError(f"command line: {each.key}: {cause}")
-    keys = short_keys(varying(found))
-    points = [each for each in found if each["quantities"]]
+            raise InputError(f"command line: {override.key}: {cause}")
+    keys = short_keys(varying(stores))
+    points = [summary for summary in stores if summary["quantities"]]
     if not points:
         raise RunError(f"{folder}: none of its stores is finished, so there are no bounds yet.")
-    if len({each["name"] for each in points}) > 1:
+    if len({point["name"] for point in points}) > 1:
         keys = {_EXPERIMENT: _EXPERIMENT} | keys
-        points = [e | {"settings": e["settings"] | {_EXPERIMENT: e["name"]}} for e in points]
-    names = dict(zip((each["store"] for each in found), point_names(found), strict=True))
-    cautions = [f"{names[e['store']]}: {e['status']}." for e in found if e["status"] != "finished"]
+        points = [
+            point | {"settings": point["settings"] | {_EXPERIMENT: point["name"]}}
+            for point in points
+        ]
+    names = dict(zip((summary["store"] for summary in stores), point_names(stores), strict=True))
+    cautions = [
+        f"{names[summary['store']]}: {summary['status']}."
+        for summary in stores
+        if summary["status"] != "finished"
+    ]
     cautions += [
-        f"{names[e['store']]} is superseded: it came from {CORRECTED}."
-        for e in found
-        if e.get("superseded")
+        f"{names[summary['store']]} is superseded: it came from {CORRECTED}."
+        for summary in stores
+        if summary.get("superseded")
     ]
     verdicts = [verdict for point in points for verdict in point["requirements"].values()]
     warnings = dict.fromkeys(text for point in points for text in point["warnings"])
     for text in not_beside(verdicts, warnings):
-        warned = [names[each["store"]] for each in points if text in each["warnings"]]
+        warned = [names[point["store"]] for point in points if text in point["warnings"]]
         where = f"At {warned[0]}" + f" and {len(warned) - 1} more" * (len(warned) > 1)
         cautions.append(text if len(warned) == len(points) else f"{where}: {text}")
     if len(keys) > _MOST_SETTINGS:
@@ -168,17 +182,17 @@ def sweep_report(folder: str, found: Sequence[Summary], overrides: Sequence[Over
     first = read_experiment(read_source(store), overrides, tolerant=is_superseded(store))
     sources, required = (
         Sources(first),
-        dict.fromkeys(e for each in points for e in each["requirements"]),
+        dict.fromkeys(name for point in points for name in point["requirements"]),
     )
     return TEMPLATES.get_template("sweep.html").render(
         folder=folder,
         sources=sources,
-        count=len(found),
+        count=len(stores),
         swept=[(key, _values(points, key)) for key in keys],
         requirements=[_requirement(points, keys, name) for name in required],
         cautions=cautions,
         plots=list(_plots(points, keys)),
-        table=list_table(found, "Every point", stores=False),
+        table=list_table(stores, "Every point", stores=False),
         first=names[url],
         assumed=assumed(first, sources),
         record=record(store, first, url, overrides),

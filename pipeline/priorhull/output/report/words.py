@@ -9,65 +9,77 @@ from priorhull.model.estimands import estimand
 from priorhull.output import claims, tables
 
 
-def _proved(found: QuantityResult) -> str:
+def _proved(bounds: QuantityResult) -> str:
     if (
-        "outer" in found
-        and None in found["outer"]["mean"]
-        and None not in found["outer"]["interval"]
+        "outer" in bounds
+        and None in bounds["outer"]["mean"]
+        and None not in bounds["outer"]["interval"]
     ):
-        proved = claims.outer_ranges(found["outer"])[1]
+        proved = claims.outer_ranges(bounds["outer"])[1]
         return f"It is proved that no prior takes the range outside {proved}."
-    if "outer" not in found or None in (*found["outer"]["mean"], *found["outer"]["interval"]):
+    if "outer" not in bounds or None in (*bounds["outer"]["mean"], *bounds["outer"]["interval"]):
         return "A search found these extremes, and it is not proved that no prior goes further."
-    mean, hull = claims.outer_ranges(found["outer"])
+    mean, hull = claims.outer_ranges(bounds["outer"])
     return f"It is proved that no prior takes the mean outside {mean}, or the range outside {hull}."
 
 
 def findings(experiment: Experiment, result: Findings) -> Iterator[dict[str, str]]:
     level = percent(result["level"])
-    asked = {each.name: each for each in experiment.outputs.quantities}
+    asked = {quantity.name: quantity for quantity in experiment.outputs.quantities}
     for name in tables.headline(result):
-        found = result["quantities"][name]
-        mean, hull = tables.ranges(found)
+        bounds = result["quantities"][name]
+        mean, hull = tables.ranges(bounds)
         unit = estimand(experiment.model, asked[name]).unit()
         unit = f" {unit}" * bool(unit)
-        varies, exact = " to " in mean, found["extremes"] == "exact"
+        varies, exact = " to " in mean, bounds["extremes"] == "exact"
         under = " under every prior" * varies if exact else " under each prior that was tried"
         said = (
             f"has a posterior mean of {mean}{unit}{', depending on the prior' * varies}. "
             f"It lies in the range {hull} with at least {level} probability{under}."
         )
-        if all(found.get("infinite_mean", [False])):
+        if all(bounds.get("infinite_mean", [False])):
             said = f"has no finite mean. {said.partition('. ')[2]}"
         if hull == mean and exact:
             said = f"is {mean}{unit}, with no uncertainty."
-        if found["extremes"] == ENCLOSED:
+        if bounds["extremes"] == ENCLOSED:
             said = (
                 f"could not be solved exactly. Its posterior mean is guaranteed to lie in "
                 f"{mean}{unit}, and it lies in {hull} with at least {level} probability."
             )
         elif not exact:
-            said += f" {_proved(found)}"
-        if "outer" in found and hull != mean:
-            said += claims.rests_on(found["outer"])
+            said += f" {_proved(bounds)}"
+        if "outer" in bounds and hull != mean:
+            said += claims.rests_on(bounds["outer"])
         yield {"words": estimand(experiment.model, asked[name]).words(), "name": name, "said": said}
 
 
 def verdicts(result: Findings) -> Iterator[dict[str, str]]:
     first_warned: dict[str, str] = {}  # the requirement beside which each warning stands in full
-    for name, found in result["requirements"].items():
-        when = f" at the worst reported {result['time']}" if "at" in found else ""
-        life = f" It is {text}." if (text := tables.lifetime_text(found)) else ""
-        chance, reason = tables.probability(found), claims.reason(result, found)
+    for name, requirement in result["requirements"].items():
+        when = f" at the worst reported {result['time']}" if "at" in requirement else ""
+        life = f" It is {text}." if (text := tables.lifetime_text(requirement)) else ""
+        chance, reason = tables.probability(requirement), claims.reason(result, requirement)
         said = f"The probability that it holds{when} is {chance}. {reason}{life}"
-        if "mean" in found:
-            said = f"The posterior mean{when} is {claims.mean_range(found)}. {reason}{life}"
+        if "mean" in requirement:
+            said = f"The posterior mean{when} is {claims.mean_range(requirement)}. {reason}{life}"
         said = " ".join(
-            filter(None, [said, claims.bound_text(result, name, found), tables.tests_text(found)])
+            filter(
+                None,
+                [
+                    said,
+                    claims.bound_text(result, name, requirement),
+                    tables.tests_text(requirement),
+                ],
+            )
         )
-        if "caution" in found:
-            first = first_warned.setdefault(found["caution"], name)
+        if "caution" in requirement:
+            first = first_warned.setdefault(requirement["caution"], name)
             as_before = f" The warning on {first} holds here too."
-            said += f" Warning: {found['caution']}" if first == name else as_before
-        style = found["verdict"].split()[0] if found.get("proved") else "caution"
-        yield {"name": name, "verdict": claims.verdict_text(found), "style": style, "said": said}
+            said += f" Warning: {requirement['caution']}" if first == name else as_before
+        style = requirement["verdict"].split()[0] if requirement.get("proved") else "caution"
+        yield {
+            "name": name,
+            "verdict": claims.verdict_text(requirement),
+            "style": style,
+            "said": said,
+        }
