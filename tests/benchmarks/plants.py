@@ -46,7 +46,13 @@ def as_they_stand(folder):
         worst = max(map(_difference, means, (float(each["probability"]) for each in own)))
         seconds = f"{theirs:.1f}" if theirs is not None else f"over {PATIENCE}"
         rows.append([file.stem, len(own), f"{worst:.0e}", f"{used.cpu:.1f}", seconds])
-    return measure.table(["File", "Sequences", "Difference", "CPU s", "SCRAM's"], rows)
+        print(*rows[-1], file=sys.stderr)
+    _, counts, differences, ours, theirs = zip(*rows, strict=True)
+    return (
+        f"The {sum(counts)} sequences of {len(rows)} files differ by at most "
+        f"{max(differences, key=float)}. A file takes up to {max(ours, key=float)} CPU s. "
+        f"SCRAM needs over {PATIENCE} s for {theirs.count(f'over {PATIENCE}')} of them."
+    )
 
 
 def widened(folder, scratch):
@@ -89,10 +95,13 @@ def drivers(folder, scratch):
         same = "yes" if sets["by_order"] == orders else "NO"
         rows.append([tree.stem, f"{worst:.0e}", f"{sets['count']:,}", same])
         print(*rows[-1], file=sys.stderr)
-    headings = ["Tree", "Difference in importance", "Minimal cut sets", "As SCRAM, by order"]
-    return measure.table(
-        headings, rows
-    ), f"SCRAM gave no answer within {PATIENCE} s for {', '.join(unfinished)}."
+    _, differences, counts, agreements = zip(*rows, strict=True)
+    most = max(counts, key=lambda count: int(count.replace(",", "")))
+    return (
+        f"On {len(rows)} trees, importance differs by at most {max(differences, key=float)}. The "
+        f"numbers of minimal cut sets, up to {most}, agree by order on {agreements.count('yes')}. "
+        f"SCRAM gave no answer within {PATIENCE} s for {len(unfinished)} more."
+    )
 
 
 if __name__ == "__main__":
@@ -103,4 +112,4 @@ if __name__ == "__main__":
                 "plants", as_they_stand(public / "pwr"), widened(public / "pwr", Path(name))
             )
         if "drivers" in parts:
-            measure.publish("drivers", *drivers(public / "aralia", Path(name)))
+            measure.publish("drivers", drivers(public / "aralia", Path(name)))

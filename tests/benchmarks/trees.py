@@ -22,6 +22,8 @@ from tests.benchmarks import measure
 TURNS, TURN_SECONDS = 7, 3
 DEVIATE = '<beta-deviate><float value="2"/><float value="198"/></beta-deviate>'
 
+SHOWN_SECONDS = 2  # a quicker tree's time is mostly that of starting
+
 
 def our_draws_per_second(plan):
     problem, rng = plan.problem, np.random.default_rng()
@@ -78,11 +80,14 @@ def every_tree(folder, scratch):
         rows.append([tree.stem, gap, f"{used.cpu:.0f}", f"{used.megabytes:,.0f}", *speeds])
         print(*rows[-1], file=sys.stderr)
     headings = ["Tree", "Difference", "CPU s", "Peak MB", "Draws/s", "SCRAM's", "Ratio"]
+    gaps = [float(row[1]) for row in rows if row[-1]]
+    slow = [row for row in rows if float(row[2]) > SHOWN_SECONDS]
     summary = (
+        f"The {len(gaps)} trees that SCRAM solves differ by at most {max(gaps):.0e}. "
         f"The median of the ratio is **{statistics.median(ratios):.1f}**, "
         f"and the lowest is {min(ratios):.1f}."
     )
-    return measure.table(headings, rows), summary
+    return summary, measure.table(headings, slow)
 
 
 if __name__ == "__main__":
