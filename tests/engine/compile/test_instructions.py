@@ -38,7 +38,9 @@ def test_a_batch_of_draws_gives_the_very_numbers_of_each_alone(rows):
             tape.mix(a, b, c, d) if operation == op.MIX else tape.apply(operation, a, b),
         ]
     program, at, weights = tape.program(nodes[-18:], inputs), rng.random((rows, 5)), rng.random(18)
-    assert np.array_equal(program(at), [program.once(each) for each in at])
+    assert np.array_equal(program(at), [program(each[None])[0] for each in at])
+    by_plain_exponentials = [program.once(each) for each in at]
+    np.testing.assert_allclose(program(at), by_plain_exponentials, rtol=1e-13)
     for of_logs in (False, True):
         alone = [program.sum_gradient(weights, each[None], of_logs)[0] for each in at]
         assert np.array_equal(program.sum_gradient(weights, at, of_logs), alone, equal_nan=True)
