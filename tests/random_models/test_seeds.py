@@ -6,7 +6,7 @@ fault of the product, to be mended there.
 
 import pytest
 
-from tests.random_models.trial import Model, Trial
+from tests.random_models.trial import Model, Trial, solve
 
 pytestmark = pytest.mark.slow
 
@@ -22,7 +22,6 @@ LONG += [1_000_235]  # types, and the importance of a group
 LONG += [200_172, 200_559]  # heavy tails hide the extreme prior from the search
 LONG += [200_354]  # chains move a normal whose mean is vast
 LONG += [2_000_034]  # a ratio with a finite range has a finite mean
-LONG += [200_704]  # chains start far below a prior that is all but improper
 LONG += [2_000_144, 2_000_251]  # a rate of 0 under a spare gate, and with a repair
 LONG += [2_000_232]  # shared failures alone leave a rate with no limit
 LONG += [100_566]  # its CDF must stop short of the largest double
@@ -34,3 +33,9 @@ def test_outer_bounds_hold_single_priors_and_the_unit_changes_nothing(seed):
     assert trial.faults == []
     assert trial.compared
     assert trial.converted == trial.model.draft.timed
+
+
+def test_chains_find_a_start_far_below_a_prior_that_is_all_but_improper():
+    """Every draw from that prior fails at once, so the passed tests rule it out."""
+    result = solve(Model(200_704).experiment(1))
+    assert None not in result["quantities"]["P(Top=failed)"]["mean"]
