@@ -97,7 +97,7 @@ def _mean(sample: Floats) -> tuple[float, float | None]:
     unit = np.abs(terms).max()
     terms /= unit
     gains = terms[terms > 0]
-    if gains.sum() ** 2 < FEWEST_HITS * (gains @ gains):
+    if not gains.sum() ** 2 >= FEWEST_HITS * (gains @ gains) > 0:  # equal draws show nothing
         return mean, None
     return mean, float(unit * np.sqrt(terms @ terms) + ranges @ weights)
 
