@@ -28,19 +28,21 @@ def test_each_instruction_has_the_slope_and_the_logarithm_of_its_value(operation
 
 
 @pytest.mark.parametrize("rows", [2, 8, 45])
-def test_a_batch_of_draws_gives_the_very_numbers_of_each_alone(rows):
+@pytest.mark.parametrize("has_exponentials", [False, True])
+def test_a_batch_of_draws_gives_the_very_numbers_of_each_alone(rows, has_exponentials):
+    """But for the rounding of exponentials, which a batch takes in vector registers."""
+    unary = [one for one in UNARY if has_exponentials or one not in (op.SURVIVE, op.FAIL, op.EXP)]
     rng, tape = np.random.default_rng(rows), Tape()
     nodes = inputs = [tape.input() for _ in range(5)]
-    for operation in [op.MIX] * 30 + [op.RATIO, *UNARY] + [op.MIX] * 10:
+    for operation in [op.MIX] * 30 + [op.RATIO, *unary] + [op.MIX] * 10:
         a, b, c, d = map(int, rng.choice(nodes, 4))
         nodes = [
             *nodes,
             tape.mix(a, b, c, d) if operation == op.MIX else tape.apply(operation, a, b),
         ]
     program, at, weights = tape.program(nodes[-18:], inputs), rng.random((rows, 5)), rng.random(18)
-    assert np.array_equal(program(at), [program(each[None])[0] for each in at])
-    by_plain_exponentials = [program.once(each) for each in at]
-    np.testing.assert_allclose(program(at), by_plain_exponentials, rtol=1e-13)
+    alone = [program.once(each) for each in at]
+    np.testing.assert_allclose(program(at), alone, rtol=1e-13 * has_exponentials)
     for of_logs in (False, True):
         alone = [program.sum_gradient(weights, each[None], of_logs)[0] for each in at]
         assert np.array_equal(program.sum_gradient(weights, at, of_logs), alone, equal_nan=True)
