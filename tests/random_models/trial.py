@@ -153,8 +153,11 @@ class Trial:
         try:
             result = solve(experiment)
         except Exception as error:
-            if not isinstance(error.__cause__ or error, Exception):
-                raise error.__cause__ from None  # an interruption, which numba has wrapped
+            first = error
+            while first.__cause__:
+                first = first.__cause__
+            if not isinstance(first, Exception):
+                raise first from None  # an interruption, which numba has wrapped once or more
             refused = type(error).__name__ == "InputError"
             text = str(error) if refused else "".join(traceback.format_exception(error)[-3:])
             self._note(run, [Fault(Kind.REFUSED if refused else Kind.CRASH, text)])
