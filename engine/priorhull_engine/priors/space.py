@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from priorhull_engine.arrays import Flags, Floats, Ints, TooLargeError
-from priorhull_engine.priors.axes import Axis
+from priorhull_engine.priors.axes import Axis, Box
 from priorhull_engine.priors.block import Block
 
 
@@ -48,6 +48,9 @@ class PriorSet:
         self.owner = np.repeat(np.arange(len(blocks)), sizes)
         self.centre = np.concatenate([[], *(axis.centre for axis in self.axes)])
         self.widths = np.concatenate([[], *(axis.widths for axis in self.axes)])
+        # Of the set. The values on a simplex sum to 1, which leaves one fewer.
+        simplexes = sum(isinstance(axis, Box) and bool(axis.widths.any()) for axis in self.axes)
+        self.dimension = int(np.count_nonzero(self.widths)) - simplexes
 
     def free_axes(self, among: Flags) -> list[tuple[Axis, slice]]:
         """The axes with more than one value, in the blocks `among`."""

@@ -6,7 +6,7 @@ without shared data, each block's stochastically extreme prior is extreme for th
 
 import numpy as np
 
-from priorhull_engine.arrays import Floats
+from priorhull_engine.arrays import Floats, Ints
 from priorhull_engine.bounds.envelope import SIGNS
 from priorhull_engine.bounds.exact.closed_forms import coefficients
 from priorhull_engine.bounds.questions import Questions
@@ -21,8 +21,9 @@ _BLOCKS_AT_ONCE = 64  # each takes a row of marks for all columns
 
 def _dominant(block: Block, direction: float) -> Floats | None:
     """The prior whose own posterior is stochastically worse (1) or better (-1) than all others."""
-    centre = np.concatenate([axis.centre for axis in block.axes])
-    return block.dominant(int(direction > 0)) if block.free else centre
+    if block.free:
+        return block.dominant(int(direction > 0))
+    return np.concatenate([axis.centre for axis in block.axes])
 
 
 def proven_extremes(questions: Questions, question: int) -> Floats | None:
@@ -43,10 +44,14 @@ def proven_extremes(questions: Questions, question: int) -> Floats | None:
     return priors
 
 
+def _ranks(slope: Floats) -> Ints:
+    """Of the states, from 0 for the steepest."""
+    return (-slope).argsort(kind="stable").argsort()
+
+
 def _steepest_sets(slope: Floats) -> Floats:
     """[set, state]: the steepest state, then the two steepest, and so on but for the last."""
-    rank = np.argsort(np.argsort(-slope, kind="stable"))
-    return (rank <= np.arange(len(rank) - 1)[:, None]) * 1.0
+    return (_ranks(slope) <= np.arange(len(slope) - 1)[:, None]) * 1.0
 
 
 def _extreme_counts(problem: Problem, slopes: dict[int, Floats]) -> dict[int, Floats]:
@@ -78,16 +83,16 @@ def _extreme_counts(problem: Problem, slopes: dict[int, Floats]) -> dict[int, Fl
 def _completed(block: Dirichlet, slope: Floats, counts: Floats) -> tuple[Floats, Floats]:
     """The shapes for and against each set of the steepest states, by end of s and by set."""
     sets = _steepest_sets(slope)
-    hyper = np.tile(block.corner(slope), (2, 1))
+    hyper = np.array([block.corner(slope)] * 2)
     hyper[1, 0] = block.s.high
     shapes = block.exact_shapes(hyper)
     inside = shapes @ sets.T + counts[0]
     outside = shapes @ (1 - sets).T + counts[1]
     # With no count at all, s -> 0 leaves the means at t.
-    stand_in = block.limit(hyper, block.posterior(hyper)[0])
-    empty = inside + outside == 0
-    inside[empty] = (stand_in @ sets.T)[empty]
-    outside[empty] = (stand_in @ (1 - sets).T)[empty]
+    if (empty := inside + outside == 0).any():
+        stand_in = block.limit(hyper, block.posterior(hyper)[0])
+        inside[empty] = (stand_in @ sets.T)[empty]
+        outside[empty] = (stand_in @ (1 - sets).T)[empty]
     return inside, outside
 
 
@@ -109,11 +114,11 @@ def _outer_mean(questions: Questions, question: int, slopes: dict[int, Floats]) 
             heads = np.maximum.accumulate((inside / (inside + outside)).max(axis=0))
             tails = np.minimum.accumulate((outside / (inside + outside)).min(axis=0))
             # Each state's mean is a difference, taken on the side where it keeps its precision.
-            heads = np.append(heads, 1.0)
-            tails = np.append(tails, 0.0)
-            steps = np.where(heads < 0.5, np.diff(heads, prepend=0), -np.diff(tails, prepend=1))
-            steps[0] = heads[0]
-            rank = np.argsort(np.argsort(-slope, kind="stable"))
+            heads = np.array([0.0, *heads, 1.0])
+            tails = np.array([1.0, *tails, 0.0])
+            steps = np.where(heads[1:] < 0.5, heads[1:] - heads[:-1], tails[:-1] - tails[1:])
+            steps[0] = heads[1]
+            rank = _ranks(slope)
             means[index] = steps[rank]
             if len(slope) == 2:
                 betas[index] = np.array([inside.max(), outside.min()])[rank]

@@ -222,6 +222,11 @@ class BoxEnclosure:
         self._averaged = questions.averaged[question] & ~problem.sampled
         self.exact_mean = bool(self._averaged[self.ranges.blocks].all())
 
+    @property
+    def same_for_means(self) -> bool:
+        """Are the draws for a mean those for a tail? With shared tests, both reach as far out."""
+        return self._shared and bool(self._problem.sampled[self.ranges.blocks].all())
+
     @cached_property
     def _limits(self) -> tuple[Floats, float]:
         """Over all values of the unknowns: the range of f, and a bound on log w."""

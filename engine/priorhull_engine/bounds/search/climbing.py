@@ -1,7 +1,7 @@
 """Frank-Wolfe ascent (Frank and Wolfe, 1956) of one question's statistics, on pilot runs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from priorhull_engine.bounds.search.pilot import Pilot
 from priorhull_engine.bounds.summary import quantile_estimate
 
 FEW_AXES = 16  # with more, each axis's own gradient is mostly noise, so gradients are pooled
+# With more, few pilots can be kept. Beside a pilot's first gradient, the others cost little.
+_AXES_OF_LARGE_PILOTS = 256
 _CLEAR = 2  # standard errors. Noise gives so large a gain once in 40 times
 _MOST_STEPS = 12  # by then a step that halves each time is below the noise
 _WORTHWHILE = 0.004  # the least gain to step for, as a share of the spread: a fifth of the noise
@@ -36,7 +38,8 @@ class Visit:
     hyper: Floats
     ordered: Floats  # the quantity's draws
     ess: float
-    estimates: dict[Statistic, tuple[float, float]]
+    estimates: dict[Statistic, tuple[float, float]] = field(default_factory=dict)
+    gradients: dict[Statistic, Floats] = field(default_factory=dict)
 
 
 class Climber:
@@ -48,6 +51,7 @@ class Climber:
         self.axes = priors.free_axes(relevant)
         self.visits = dict[bytes, Visit]()
         self.many = len(self.axes) > FEW_AXES
+        self._statistics = plan.questions.statistics[plan.questions.span(question)]
         self._is_chance = plan.questions.asked[question].is_chance
         firsts = (at.start for block, at, _ in plan.problem.laid_out() if block.strength)
         self.strengths = [k for k in firsts if relevant[priors.owner[k]] and priors.widths[k]]
@@ -55,7 +59,7 @@ class Climber:
     def visit(self, hyper: Floats) -> Visit:
         if (key := hyper.tobytes()) not in self.visits:
             pilot = self.pilot(hyper)
-            self.visits[key] = Visit(hyper, pilot.ordered(self.question), pilot.ess, {})
+            self.visits[key] = Visit(hyper, pilot.ordered(self.question), pilot.ess)
         return self.visits[key]
 
     def at(self, hyper: Floats, statistic: Statistic, sign: float) -> SignedEstimate:
@@ -68,6 +72,15 @@ class Climber:
                 visit.estimates[statistic] = self.pilot(hyper).value(statistic)
         value, error = visit.estimates[statistic]
         return SignedEstimate(hyper, sign * value, error)
+
+    def _gradient(self, hyper: Floats, statistic: Statistic) -> Floats:
+        gradients = self.visit(hyper).gradients
+        if statistic not in gradients:
+            pilot = self.pilot(hyper)
+            others = self._statistics if len(self.axes) > _AXES_OF_LARGE_PILOTS else []
+            for wanted in (statistic, *others):
+                gradients[wanted] = pilot.gradient(wanted, pooled=self.many)
+        return gradients[statistic]
 
     def best_visited(self, statistic: Statistic, sign: float) -> SignedEstimate:
         estimates = (self.at(visit.hyper, statistic, sign) for visit in self.visits.values())
@@ -93,7 +106,7 @@ class Climber:
         for _ in range(_MOST_STEPS):
             if self.is_final(here, statistic, sign):
                 break
-            slope = sign * self.pilot(hyper).gradient(statistic, pooled=self.many)
+            slope = sign * self._gradient(hyper, statistic)
             for _, at in self.axes:
                 if slope[at] @ last[at] < 0:
                     steps[at] /= 2

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import block_diag, csr_array
 
-from priorhull_engine.arrays import Flags, Floats, Ints
+from priorhull_engine.arrays import Flags, Floats, Ints, in_stretches
 from priorhull_engine.bounds.plan import PILOT, Plan
 from priorhull_engine.bounds.questions import BELOW, MEAN, QUANTILE, Statistic
 from priorhull_engine.bounds.search.exchanges import Exchanges
@@ -58,7 +58,8 @@ class _Units(NamedTuple):
 
 
 class _Scores(NamedTuple):
-    draws: Floats  # d log prior / d hyper, [draw, axis value]
+    live: Ints  # the axis values that have a range, and are not the base of a simplex's differences
+    draws: Floats  # d log prior / d hyper, [live axis value, draw]
     shifts: Any  # d mean / d hyper, [column, axis value]. It may be sparse
     still: Flags  # by axis value: does no mean shift?
 
@@ -118,8 +119,9 @@ class Pilot:
         """
         problem = self._problem
         hyper = self.hyper
-        x = np.asfortranarray(self._draws.x)  # the work is by column
-        scores = np.zeros((len(x), len(hyper)), order="F")
+        x = self._draws.x
+        scores = np.empty((problem.priors.dimension, len(x)))
+        live = list[int]()
         own_shifts = []
         still = np.ones(len(hyper), dtype=bool)
         column_units, axis_units = self._units
@@ -128,33 +130,40 @@ class Pilot:
             widths = problem.priors.widths[at]
             if block.free:
                 units = axis_units[at]
-                block_scores = _finite(
-                    np.asfortranarray(block.score(hyper[at], x[:, columns]) * units)
-                )
+                own_draws = np.asfortranarray(x[:, columns])  # the work is by column
+                block_scores = _finite(np.asfortranarray(block.score(hyper[at], own_draws)) * units)
                 block_scores -= block_scores.mean(axis=0)
                 steps = _DIFFERENCE_STEP * widths + SMALLEST
                 means = block.mean(np.vstack([hyper[at], hyper[at] + np.diag(steps)]))
                 means = means / column_units[columns]
                 shifts = (means[1:] - means[0]).T / (steps / units)
-                _take_differences(block, block_scores, shifts)
-                scores[:, at] = block_scores
+                is_live = widths != 0
+                is_live[_take_differences(block, block_scores, shifts)] = False
+                for place in np.flatnonzero(is_live).tolist():
+                    scores[len(live)] = block_scores[:, place]
+                    live.append(at.start + place)
                 reach = np.abs(shifts).max(axis=0) * (widths / units)
                 still[at] = reach < _NO_SHIFT * np.abs(means[0]).min()
             own_shifts.append(shifts)
-        return _Scores(np.ascontiguousarray(scores), _block_diagonal(own_shifts), still)
+        all_shifts = _block_diagonal(own_shifts)
+        return _Scores(np.array(live, dtype=int), scores, all_shifts, still)
 
     @cached_property
     def _likelihood_slopes(self) -> tuple[Ints, Floats]:
+        """Some of the draws, and the slopes [live axis value, draw] at them."""
         parts = self._problem.parts
         rows = self._rows(_LIKELIHOOD_ROWS, sum(len(part.terms.code) for part in parts))
-        values = self._problem.values(self._draws.x[rows])
-        slopes = np.zeros(values.shape)
-        for part in parts:
-            at = run_of(part.columns)
-            slopes[:, at] = part.log_likelihood_slopes(values[:, at])
-        return rows, np.ascontiguousarray(
-            _finite(slopes * self._units.columns) @ self._scores.shifts
-        )
+        shifts = self._scores.shifts[:, self._scores.live]
+
+        def slopes_at(stretch: slice) -> Floats:
+            values = self._problem.values(self._draws.x[rows[stretch]])
+            slopes = np.zeros(values.shape)
+            for part in parts:
+                at = run_of(part.columns)
+                slopes[:, at] = part.log_likelihood_slopes(values[:, at])
+            return _finite(slopes * self._units.columns) @ shifts
+
+        return rows, np.ascontiguousarray(in_stretches(slopes_at, len(rows), shifts.shape[0]).T)
 
     def _response(self, statistic: Statistic) -> tuple[Floats, Ints]:
         """Each draw's influence on the statistic, and the draws whose slopes carry it.
@@ -190,7 +199,7 @@ class Pilot:
         Each axis takes the covariance with the score, or else the linearised gradient.
         """
         k = statistic.question
-        scores, shifts, still = self._scores
+        live, scores, shifts, still = self._scores
         priors = self._problem.priors
         independent = self._draws.independent
         unit = float(np.ptp(self.ordered(k)))
@@ -208,16 +217,19 @@ class Pilot:
         if coupled.any():
             rows, slopes = self._likelihood_slopes
             shift, noise = _covariance(response[rows] - response[rows].mean(), slopes, independent)
-            linear = linear + shift * coupled
-            linear_noise = linear_noise + noise * coupled
-        direct, noise = _covariance(response, scores, independent)
+            linear[live] += shift * coupled[live]
+            linear_noise[live] += noise * coupled[live]
+        direct, noise = np.zeros((2, len(widths)))
+        direct[live], noise[live] = _covariance(response, scores, independent)
         trusted = (direct - linear) ** 2 > _CONTRADICTION**2 * (noise + linear_noise)
         trusted |= noise < linear_noise
         trusted |= still
         trusted &= noise * widths**2 < _USELESS_NOISE
         result = np.where(trusted, direct, linear)
         noise = np.where(trusted, noise, linear_noise)
-        if pooled and (among := coupled & (noise > 0)).any():
+        # In a block with some range, a value with none counts as a slope that is known exactly.
+        is_fixed = (widths == 0) & (np.bincount(priors.owner, widths) > 0)[priors.owner]
+        if pooled and (among := coupled & ((noise > 0) | is_fixed)).any():
             trends = np.column_stack([paths.mean(axis=0), *self._importances])
             result[among] = _pooled(*(array[among] for array in (result, noise, trends, widths)))
         return (-result if statistic.kind == BELOW else result) / axis_units
@@ -259,13 +271,16 @@ class Pilot:
         return importances
 
 
-def _take_differences(block: Block, scores: Floats, shifts: Floats) -> None:
-    """Only differences matter on a simplex. They are taken from the steadiest state."""
+def _take_differences(block: Block, scores: Floats, shifts: Floats) -> list[int]:
+    """Only differences matter on a simplex. Returns their bases, which are the steadiest states."""
+    bases = []
     for axis, at in zip(block.axes, spans(len(axis.widths) for axis in block.axes), strict=True):
         if isinstance(axis, Box) and axis.widths.any():
             spread = np.where(axis.widths, np.abs(scores[:, at]).max(axis=0), np.inf)
+            bases.append(at.start + int(spread.argmin()))
             for by_axis in (scores, shifts):
-                by_axis[:, at] -= by_axis[:, [at.start + spread.argmin()]]
+                by_axis[:, at] -= by_axis[:, bases[-1:]]
+    return bases
 
 
 def _block_diagonal(blocks: list[Floats]) -> Any:
@@ -291,16 +306,20 @@ def _covariance(response: Floats, scores: Floats, independent: bool) -> tuple[Fl
 
 @compiled
 def _batch_sums(response: Floats, scores: Floats) -> tuple[Floats, Floats]:
-    """Of the products in each batch, and of the squares of all."""
-    count, width = scores.shape
+    """Of the products in each batch, and of the squares of all. `scores` are [axis value, draw]."""
+    width, count = scores.shape
     sums = np.zeros((_BATCHES, width))
     squares = np.zeros(width)
-    for batch in range(_BATCHES):
-        for row in range(batch * count // _BATCHES, (batch + 1) * count // _BATCHES):
-            for k in range(width):
-                product = response[row] * scores[row, k]
-                sums[batch, k] += product
-                squares[k] += product * product
+    for k in range(width):
+        square = 0.0
+        for batch in range(_BATCHES):
+            total = 0.0
+            for row in range(batch * count // _BATCHES, (batch + 1) * count // _BATCHES):
+                product = response[row] * scores[k, row]
+                total += product
+                square += product * product
+            sums[batch, k] = total
+        squares[k] = square
     return sums, squares
 
 

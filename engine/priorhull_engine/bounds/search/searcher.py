@@ -2,9 +2,9 @@
 
 import itertools
 from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
+from cachetools import LRUCache
 
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds import computed
@@ -17,7 +17,7 @@ from priorhull_engine.bounds.search.band import explore, widening
 from priorhull_engine.bounds.search.climbing import Climber, SignedEstimate
 from priorhull_engine.bounds.search.pilot import Pilot
 
-_CACHE_BYTES, _FEWEST_CACHED = 600e6, 4  # a climb goes back and forth between a few pilots
+_CACHE_BYTES, _FEWEST_CACHED = 400e6, 2  # a climb compares a pilot with the one before
 _RANDOM_CORNERS = 3  # as further starts, where shared data can make several peaks
 _MOST_PASSES, _MOST_TRIED = 3, 12  # over single axes, each of which costs pilot runs
 _EXCHANGE_AXES = 64  # with more, exchanging one block at a time costs more than it finds
@@ -38,10 +38,10 @@ class Searcher:
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        width = 2 * len(plan.problem.inputs) + 2 * len(plan.problem.priors.centre)
+        width = 2 * len(plan.problem.inputs) + 2 * plan.problem.priors.dimension
         size = 8 * np.prod(plan.shape(PILOT)) * (width + 3 * len(plan.questions))
         room = max(int(_CACHE_BYTES / size), _FEWEST_CACHED)
-        self._pilot = lru_cache(room)(lambda key: Pilot(plan, np.frombuffer(key).copy()))
+        self._pilots = LRUCache[bytes, Pilot](room)
 
     @np.errstate(all="ignore")  # only a guide: what overflows is passed over
     def extremes(self, question: int, starts: Floats | None) -> Floats:
@@ -59,7 +59,12 @@ class Searcher:
         return np.array([search.near(statistics[k], side, start) for (k, side), start in ends])
 
     def _pilot_at(self, hyper: Floats) -> Pilot:
-        return self._pilot((hyper + 0.0).tobytes())
+        pilots = self._pilots
+        if (key := (hyper + 0.0).tobytes()) not in pilots:
+            if len(pilots) == pilots.maxsize:
+                pilots.popitem()  # first, so that the new one can take its memory
+            pilots[key] = Pilot(self.plan, hyper + 0.0)
+        return pilots[key]
 
     @np.errstate(all="ignore")
     def beyond(self, index: int, side: int, attained: Floats, starts: Floats) -> Floats | None:
@@ -95,7 +100,6 @@ class _Search(Climber):
         relevant = plan.questions.relevant[question]
         self._relevant = relevant[self._priors.owner]
         self._coupled = bool((relevant & plan.problem.sampled).any())
-        self._statistics = plan.questions.statistics[plan.questions.span(question)]
         self._costly = not plan.route.independent
         self._exact_mean = plan.algebra.is_exact(question)
         # Local extremes of the mean on each side, by algebra, where that is possible.
@@ -177,6 +181,8 @@ class _Search(Climber):
 
     def _apart(self, best: SignedEstimate, other: SignedEstimate, statistic: Statistic) -> bool:
         """Two ends that differ only in axes that hardly matter are one peak."""
+        if np.array_equal(best.hyper, other.hyper):
+            return False
         effect = self.pilot(best.hyper).gradient(statistic) * (best.hyper - other.hyper)
         return any(abs(effect[at].sum()) > _DISTINCT for _, at in self.axes)
 

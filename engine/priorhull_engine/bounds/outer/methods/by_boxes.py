@@ -56,6 +56,7 @@ class BoxedDraws(Method):
         return lru_cache(1)(self._fresh_draws)
 
     def _fresh_draws(self, piece: Piece, count: int, for_mean: bool) -> BoxDraws | None:
+        for_mean = for_mean and not self._boxes.same_for_means
         if not for_mean and piece is self.shared.whole and count == self.shared.first_draws:
             return self.shared.cache(_AllBoxes).first(self.question)
         return self._boxes.draws(piece, count, for_mean)
