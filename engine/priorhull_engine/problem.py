@@ -9,10 +9,11 @@ outcome and the weight its count. A term exp(u) is a log-density: it adds weight
 likelihood, and never underflows.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from itertools import compress
 
 import numpy as np
@@ -26,6 +27,7 @@ from priorhull_engine.priors.gamma import Gamma
 from priorhull_engine.priors.space import PriorSet, spans
 
 Tally = Mapping[int, float]  # counts of outcomes that exclude one another, by their chances' nodes
+_PRIORS_KEPT = 4
 
 
 def values_of(x: Floats, in_logs: Flags) -> Floats:
@@ -39,6 +41,21 @@ def run_of(columns: Ints) -> Ints | slice:
     """The same rising columns. As a slice they are far faster to index with."""
     whole = len(columns) and columns[-1] - columns[0] == len(columns) - 1
     return slice(int(columns[0]), int(columns[-1]) + 1) if whole else columns
+
+
+def _with_the_last_kept(function: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
+    """The same function of priors [..., axis], which remembers its answers for a single prior."""
+
+    @lru_cache(_PRIORS_KEPT)
+    def at(hyper: bytes, shape: tuple[int, ...]) -> Floats:
+        return function(np.frombuffer(hyper).reshape(shape))
+
+    def remembering(hyper: Floats) -> Floats:
+        if math.prod(hyper.shape[:-1]) > 1:
+            return function(hyper)
+        return at(hyper.astype(float).tobytes(), hyper.shape).copy()
+
+    return remembering
 
 
 def _with_shortest_time(tape: Tape, block: Block) -> Block:
@@ -121,6 +138,9 @@ class Problem:
         self.shared = {node: weight for node, weight in terms.items() if weight}
         self.parts = self._split()
         self.tests = cache(self._tests)
+        # Each takes a pass over all blocks, and a run asks for them again and again.
+        self.posterior = _with_the_last_kept(self._posterior)
+        self.own_means = _with_the_last_kept(self._own_means)
         self.sampled = np.isin(range(len(blocks)), [b for p in self.parts for b in p.blocks])
 
     def _split(self) -> list[Part]:
@@ -169,14 +189,14 @@ class Problem:
         """Each block, with its axes in a prior and its columns in a draw."""
         return list(zip(self.blocks, self.priors.block_spans, self.columns, strict=True))
 
-    def posterior(self, hyper: Floats) -> tuple[Floats, Floats]:
-        """`Block.posterior`, for all columns."""
-        a, b = np.empty((2, *hyper.shape[:-1], len(self.inputs)))
+    def _posterior(self, hyper: Floats) -> Floats:
+        """`Block.posterior`, as [parameter, ..., column]."""
+        a, b = both = np.empty((2, *hyper.shape[:-1], len(self.inputs)))
         for block, at, columns in self.laid_out():
             a[..., columns], b[..., columns] = block.posterior(hyper[..., at])
-        return a, b
+        return both
 
-    def own_means(self, hyper: Floats) -> Floats:
+    def _own_means(self, hyper: Floats) -> Floats:
         means = np.empty((*hyper.shape[:-1], len(self.inputs)))
         for block, at, columns in self.laid_out():
             means[..., columns] = block.mean(hyper[..., at])

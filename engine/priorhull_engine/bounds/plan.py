@@ -18,7 +18,7 @@ from priorhull_engine.bounds.questions import Question, Questions
 from priorhull_engine.bounds.summary import summarise
 from priorhull_engine.priors.space import Grid
 from priorhull_engine.problem import Problem
-from priorhull_engine.sampling.draws import Diagnostics, Draws
+from priorhull_engine.sampling.draws import Condensed, Diagnostics, Draws
 from priorhull_engine.sampling.route import Route, route_named
 from priorhull_engine.sampling.routes.auto import AutoSampler, independent_shape
 from priorhull_engine.sampling.runs import Monitor, converged
@@ -178,13 +178,25 @@ class Plan:
             return independent_shape(self.ess(purpose)), True
         return self.shape(purpose), route.independent
 
+    def is_quickly_remade(self, purpose: int) -> bool:
+        """Even if they need chains, are these runs made in less time than storing them takes?"""
+        is_wide = self.route is self.guide and self.guide.is_wide(self.ess(purpose))
+        return purpose == BOUND and is_wide and self.guide.only_gibbs_steps
+
     def run(
-        self, hyper: Floats, purpose: int, whole_shape: bool = False
+        self, hyper: Floats, purpose: int, whole_shape: bool = False, condensed: bool = False
     ) -> tuple[Draws, Diagnostics]:
-        """With `whole_shape` it has that `shape`, even if it needs fewer draws."""
+        """With `whole_shape` it has that `shape`, even if it needs fewer draws.
+
+        A run that is only to be summarised may be `condensed`, and is then never held whole.
+        """
         arguments = hyper, self.ess(purpose), (self.settings.seed, purpose)
         if self.route_for(purpose) is not self.guide:
             return self.route.run(*arguments)
+        if condensed and self.guide.is_wide(self.ess(purpose)):
+            keep = partial(self._evaluated, averages=not self.questions.exact_mean.all())
+            kept, few, diagnostics = self.guide.wide_run(*arguments, whole_shape, keep)
+            return Condensed.of(few, *kept), diagnostics
         if purpose != PILOT:
             return self.guide.run(*arguments, whole_shape=whole_shape)
         if np.array_equal(hyper, self.problem.priors.centre):
@@ -198,6 +210,11 @@ class Plan:
         seed = (self.settings.seed, PILOT)
         return self.guide.run(centre, self.ess(PILOT), seed, checked=False)
 
+    def _evaluated(self, draws: Draws, averages: bool) -> list[Floats]:
+        """`Condensed.values` and `Condensed.averaged`."""
+        values = self.questions.values(draws.x)
+        return [values, self.questions.rao_blackwellised(draws, values) if averages else values]
+
     def summarise(self, draws: Draws, diagnostics: Diagnostics) -> tuple[Envelope, Floats]:
         failed = not converged(diagnostics, _ENOUGH_ESS * self.settings.ess)
         convergence = Convergence(1, int(failed), diagnostics.r_hat, diagnostics.ess)
@@ -205,4 +222,6 @@ class Plan:
         means = self.exact_means(draws.prior)
         sites = self.computed.items()
         meshed = {k: computed(self.questions, k, site, draws.prior) for k, site in sites}
+        if not isinstance(draws, Condensed):
+            draws = Condensed.of(draws, *self._evaluated(draws, bool(np.isnan(means).any())))
         return summarise(self.questions, draws, self.sampled, convergence, modes, means, meshed)

@@ -162,7 +162,7 @@ class InMemory:
         return [self._searcher.extremes(*search) for search in searches]
 
     def sample_extremes(self, priors: Floats) -> Envelope:
-        runs = (self.plan.run(hyper, BOUND) for hyper in priors)
+        runs = (self.plan.run(hyper, BOUND, condensed=True) for hyper in priors)
         return reduce(Envelope.merge, (self.plan.summarise(*run)[0] for run in runs))
 
     sample_found = sample_extremes

@@ -10,7 +10,7 @@ from priorhull_engine.bounds.envelope import Convergence, Envelope
 from priorhull_engine.bounds.questions import BELOW, MEAN, QUANTILE, Questions, Statistic
 from priorhull_engine.problem import Part
 from priorhull_engine.sampling.diagnostics import effective_size
-from priorhull_engine.sampling.draws import Draws
+from priorhull_engine.sampling.draws import Condensed, Draws
 from priorhull_engine.sampling.mcmc.modes import Modes
 from priorhull_engine.tolerances import FEWEST_HITS, ROUNDING
 
@@ -57,7 +57,7 @@ def estimate(
     return p, float(np.sqrt((p * (1 - p) + 1 / count) / count))
 
 
-def _missed(questions: Questions, draws: Draws) -> Floats:
+def _missed(questions: Questions, draws: Condensed) -> Floats:
     """For each question, how far values that the run has likely missed could move the mean.
 
     A column with a shape a near 0 is away from 0 with a chance of about a. Probes lift a few such
@@ -67,7 +67,7 @@ def _missed(questions: Questions, draws: Draws) -> Floats:
     rng = np.random.default_rng(0)
     a = problem.posterior(draws.prior)[0]
     drawn = questions.used & ~questions.averaged if draws.shapes is not None else questions.used
-    rare = np.array(problem.shaped & (a > 0) & (a * len(draws.x) < FEWEST_HITS))
+    rare = np.array(problem.shaped & (a > 0) & (a * len(draws.values) < FEWEST_HITS))
     rare &= ~problem.vanished(draws.prior) & drawn[:, problem.owner].any(axis=0)
     if not rare.any():
         return np.zeros(len(questions))
@@ -89,14 +89,14 @@ def _missed(questions: Questions, draws: Draws) -> Floats:
     return weights @ np.nan_to_num(np.abs(questions.values(x) - before) * counts) / _PROBES
 
 
-def _rare(questions: Questions, draws: Draws, means: Floats, errors: Floats) -> Flags:
+def _rare(questions: Questions, draws: Condensed, means: Floats, errors: Floats) -> Flags:
     """Questions whose sampled mean may lie further off than its error says."""
     problem = questions.problem
     vanished = np.bincount(problem.owner, problem.vanished(draws.prior), len(problem.blocks)) > 0
     # Outside a limit, a mean of 0 says only that every draw underflowed.
     unexplained = (means == 0) & ~(questions.used & vanished).any(axis=1)
     return unexplained | (
-        _missed(questions, draws) > np.maximum(errors, np.abs(means) / len(draws.x)) / 2
+        _missed(questions, draws) > np.maximum(errors, np.abs(means) / len(draws.values)) / 2
     )
 
 
@@ -122,7 +122,7 @@ def _errors_from_modes(
 
 def summarise(
     questions: Questions,
-    draws: Draws,
+    draws: Condensed,
     wanted: Flags,
     convergence: Convergence,
     modes: list[tuple[Part, Modes]],
@@ -134,11 +134,9 @@ def summarise(
     `exact_means` take the place of estimates, where they are not NaN. So do the values that were
     `computed` for some questions.
     """
-    values = questions.values(draws.x)
     exact = wanted & ~np.isnan(exact_means)
-    unknown = np.isnan(exact_means).any()
-    averaged = np.asfortranarray(questions.rao_blackwellised(draws, values) if unknown else values)
-    values = np.asfortranarray(values)
+    averaged = np.asfortranarray(draws.averaged)
+    values = np.asfortranarray(draws.values)
     estimates = np.full((2, 1, len(questions.statistics)), np.nan)
     curves = np.full((1, len(questions), len(questions.levels)), np.nan)
     ordered = np.sort(values, axis=0)

@@ -8,7 +8,7 @@ import numpy as np
 from priorhull_engine.arrays import Floats, Ints
 from priorhull_engine.bounds.envelope import Envelope
 from priorhull_engine.bounds.plan import Plan
-from priorhull_engine.sampling.draws import Draws
+from priorhull_engine.sampling.draws import Condensed, Draws
 
 # Of one quantity at one end: enough for a histogram, and fewer where there are many quantities.
 _MOST_DRAWS, _FEWEST_DRAWS, _DRAWS_IN_ALL = 1000, 100, 25_000
@@ -36,8 +36,12 @@ class Witnesses:
     def of(cls, plan: Plan, envelope: Envelope, run: Draws) -> "Witnesses":
         """From one run and its own envelope. The draws are spread evenly over its chains."""
         values = envelope.values[(*_places(plan), 0)]
-        rows = np.arange(_count(plan)) * len(run.x) // _count(plan)
-        draws = plan.questions.values(run.x[rows]).T[:, None]
+        length = len(run.values if isinstance(run, Condensed) else run.x)
+        rows = np.arange(_count(plan)) * length // _count(plan)
+        if isinstance(run, Condensed):
+            draws = run.values[rows].T[:, None]
+        else:
+            draws = plan.questions.values(run.x[rows]).T[:, None]
         ranks = np.full(values.shape, zlib.crc32(run.prior.tobytes()))
         return cls(values, ranks, np.broadcast_to(draws, (*values.shape, len(rows))))
 

@@ -20,6 +20,23 @@ class Draws:
     independent: bool
 
 
+@dataclass(frozen=True, eq=False)
+class Condensed(Draws):
+    """All that a summary needs of a run. Its `x` and `shapes` may hold only a few of the draws.
+
+    The other arrays are [draw, question], for all draws: the quantities, and values with the same
+    means and less noise.
+    """
+
+    values: Floats
+    averaged: Floats
+
+    @classmethod
+    def of(cls, draws: Draws, values: Floats, averaged: Floats) -> "Condensed":
+        about = draws.prior, draws.x, draws.shapes, draws.chains, draws.independent
+        return cls(*about, values, averaged)
+
+
 @dataclass(frozen=True)
 class Diagnostics:
     """The worst figure over all that was watched."""

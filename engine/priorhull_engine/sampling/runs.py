@@ -32,6 +32,15 @@ def generator(seed: tuple[int, ...], name: int, hyper: Floats) -> np.random.Gene
     return np.random.default_rng([*seed, name, int.from_bytes(digest)])
 
 
+def diagnose_traces(traces: Floats, chains: int) -> Diagnostics:
+    """Chains that agree on the quantities, but not on the likelihood, have not mixed."""
+    diagnostics = diagnose(traces[:, :-1], chains)
+    likelihood = traces[:, -1]
+    if not np.isfinite(likelihood).all():
+        return Diagnostics(np.inf, 0.0, 0.0)
+    return replace(diagnostics, r_hat=max(diagnostics.r_hat, r_hat(likelihood, chains)))
+
+
 @dataclass(frozen=True)
 class Monitor:
     """A problem, with the quantities [draw, quantity] of its draws that must reach the ESS."""
@@ -40,13 +49,12 @@ class Monitor:
     watch: Callable[[Floats], Floats]
     most_thinning: int
 
+    def traces(self, x: Floats) -> Floats:
+        """[draw, trace]: the quantities, and last the log likelihood."""
+        return np.column_stack([self.watch(x), self.problem.log_likelihood(x)])
+
     def diagnose(self, x: Floats, chains: int) -> Diagnostics:
-        """Chains that agree on the quantities, but not on the likelihood, have not mixed."""
-        diagnostics = diagnose(self.watch(x), chains)
-        likelihood = self.problem.log_likelihood(x)
-        if not np.isfinite(likelihood).all():
-            return Diagnostics(np.inf, 0.0, 0.0)
-        return replace(diagnostics, r_hat=max(diagnostics.r_hat, r_hat(likelihood, chains)))
+        return diagnose_traces(self.traces(x), chains)
 
     def autocorrelation_time(self, x: Floats, chains: int) -> float:
         """The longest among the quantities."""

@@ -100,7 +100,8 @@ class StoreRunner:
         names = analysis.parameters, analysis.hyperparameters
         layout = plan.layout(purpose, priors)
         shapes = not plan.route_for(purpose).cross_check
-        stored = Round.declare(self._store, path, priors, names, *layout, shapes)
+        remade = plan.is_quickly_remade(purpose)
+        stored = Round.declare(self._store, path, priors, names, *layout, shapes, remade)
         if not stored.holds_draws and purpose == BOUND:
             return stored  # each run is made when it is reduced
         done = stored.done()

@@ -40,7 +40,7 @@ def _reduced(workspace: Workspace, run: Run) -> tuple[Reduced, Floats]:
 
 def reduce_batch(workspace: Workspace, path: str, batch: int) -> Reduced:
     stored = Round(workspace.store, path)
-    runs = workspace.runs(stored, batch)
+    runs = workspace.runs(stored, batch, condensed=True)
     reduced, means = zip(*(_reduced(workspace, run) for run in runs), strict=True)
     if workspace.writing and path == MAIN and workspace.plan.everywhere:
         priors = np.array([draws.prior for draws, _ in runs])
@@ -50,7 +50,7 @@ def reduce_batch(workspace: Workspace, path: str, batch: int) -> Reduced:
 
 
 def reduce_prior(workspace: Workspace, hyper: Floats) -> Reduced:
-    return _reduced(workspace, workspace.run_at(hyper))[0]
+    return _reduced(workspace, workspace.run_at(hyper, condensed=True))[0]
 
 
 def checkpointed(

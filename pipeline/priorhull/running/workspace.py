@@ -95,18 +95,20 @@ class Workspace:
             self._unstored_anchors[anchors] = [draws for draws, _ in runs]
         return self._unstored_anchors[anchors]
 
-    def sample(self, stored: Round, batch: int) -> list[Run]:
+    def sample(self, stored: Round, batch: int, condensed: bool = False) -> list[Run]:
         purpose = ANCHOR if stored.path.startswith(ANCHORS) else BOUND
         priors = stored.batch_priors(batch)
-        runs = [self.plan.run(hyper, purpose, not stored.independent) for hyper in priors]
+        runs = [
+            self.plan.run(hyper, purpose, not stored.independent, condensed) for hyper in priors
+        ]
         if self.writing:
             stored.write(batch, runs)
         return runs
 
-    def runs(self, stored: Round, batch: int) -> list[Run]:
+    def runs(self, stored: Round, batch: int, condensed: bool = False) -> list[Run]:
         """What is not kept, or is missing or damaged, is made again from its seed."""
         if not stored.holds_draws:
-            return self.sample(stored, batch)
+            return self.sample(stored, batch, condensed)
         try:
             runs = stored.read(batch)
         except DamagedError:
@@ -157,13 +159,13 @@ class Workspace:
                 return priors[same.argmax()]
         return hyper
 
-    def run_at(self, hyper: Floats) -> Run:
+    def run_at(self, hyper: Floats, condensed: bool = False) -> Run:
         """The full run at a prior: from the store if it is there."""
         if not (place := self.stored_at(hyper)):
-            return self.plan.run(hyper, BOUND)
+            return self.plan.run(hyper, BOUND, condensed=condensed)
         stored, index = place
         batch, row = divmod(index, stored.batch)
-        return self.runs(stored, batch)[row]
+        return self.runs(stored, batch, condensed)[row]
 
 
 _THREAD = threading.local()  # a workspace is not for two threads at once

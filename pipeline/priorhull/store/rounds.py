@@ -63,6 +63,7 @@ class Round:
         sizes: tuple[int, int],
         independent: bool,
         shapes: bool,
+        quickly_remade: bool = False,
     ) -> "Round":
         """`sizes` count chains and draws, and `names` are of parameters and hyperparameters."""
         runs = len(priors)
@@ -70,6 +71,9 @@ class Round:
         chains, length = sizes
         run_bytes = 8 * math.prod(sizes) * len(parameters)
         from_seeds = independent and runs * run_bytes > MOST_INDEPENDENT_BYTES
+        # A round that was begun with its draws goes on with them.
+        begun = cls(store, path)
+        from_seeds |= quickly_remade and not (begun.runs and begun.holds_draws)
         fitting = _BATCH_BYTES // (run_bytes + 1)
         batch = max(min(math.ceil(runs / _MOST_BATCHES), fitting), 1)
         about = {"runs": runs, "batch": batch, "independent": independent, "shapes": shapes}

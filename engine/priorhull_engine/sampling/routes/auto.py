@@ -2,27 +2,32 @@
 
 Each block or part has a seed of its own, so two priors that agree on it share its draws. These
 common random numbers keep the largest of many equal estimates from growing with their number.
+
+A *wide* run has too many draws of too many columns to hold at once. It is made in stretches, and
+of each only so much is kept as the caller needs.
 """
 
+import itertools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from itertools import compress, groupby
+from typing import NamedTuple
 
 import numpy as np
 
-from priorhull_engine.arrays import Flags, Floats
+from priorhull_engine.arrays import Flags, Floats, Ints
 from priorhull_engine.kept import Kept
 from priorhull_engine.priors.block import side_by_side
 from priorhull_engine.problem import Part, run_of
 from priorhull_engine.sampling.draws import Diagnostics, Draws
-from priorhull_engine.sampling.mcmc.chains import CHAINS, Chains
+from priorhull_engine.sampling.mcmc.chains import CHAINS, MANY_TESTS, Chains
 from priorhull_engine.sampling.mcmc.fitted import FittedProposals, can_fit
 from priorhull_engine.sampling.mcmc.modes import ModeFinder, Modes
 from priorhull_engine.sampling.mcmc.resampling import Resampling
 from priorhull_engine.sampling.mixture import Expectation, expand
 from priorhull_engine.sampling.rejection import Rejection, rejection
-from priorhull_engine.sampling.runs import DRAWS_PER_ESS, Monitor, generator
+from priorhull_engine.sampling.runs import DRAWS_PER_ESS, Monitor, diagnose_traces, generator
 from priorhull_engine.sampling.tabulated import can_tabulate, tabulated
 
 _SHORTEST_CHAIN = 200  # for a split R-hat that means something
@@ -33,10 +38,36 @@ UNCHECKED_DRAWS_PER_ESS = 3  # a run that is only a guide is thinned by less
 _SWEEPS = (3, 20)
 _SECONDS = (5e-7, 6e-8, 5e-9)
 _MOST_ASKED = 100_000  # more sets of draws than could be kept
+# The bytes of a stretch's draws. Independent ones are held once, and the others about ten times.
+_INDEPENDENT_STRETCH_BYTES, _STRETCH_BYTES = 400e6, 30e6
+_WIDE_BYTES = 100e6  # a run with fewer is quicker whole
+_SHORTEST_STRETCH = 500  # for each chain. With fewer draws, most time goes on starting each block
+_FEW_DRAWS = 256  # of a wide run that are kept whole, as places at which to probe a quantity
+
+
+class Stretched(NamedTuple):
+    """What is left of a wide run."""
+
+    kept: list[Floats]  # each [draw, ...], with one chain after another
+    few: Draws
+    diagnostics: Diagnostics
 
 
 def independent_shape(ess: int) -> tuple[int, int]:
     return CHAINS, math.ceil(ess / CHAINS)
+
+
+def _in_rows(by_chain: Floats) -> Floats:
+    """From [chain, draw, column] to [draw, column]."""
+    return by_chain.reshape(-1, by_chain.shape[2])
+
+
+def _put(pieces: list[Floats], wholes: list[Floats], rows: Ints | slice, length: int) -> None:
+    """A stretch's arrays, into those [chain, draw, column] of the run. The first one makes them."""
+    if not wholes:
+        wholes += [np.empty((CHAINS, length, piece.shape[1])) for piece in pieces]
+    for whole, piece in zip(wholes, pieces, strict=True):
+        whole[:, rows] = piece.reshape(CHAINS, -1, piece.shape[1])
 
 
 class AutoSampler:
@@ -79,7 +110,9 @@ class AutoSampler:
     def method(self, blocks: Flags) -> str:
         if any(blocks[part.blocks[0]] for part in self._chained):
             return "MCMC"
-        drawn_whole = (not block.is_variate for block in compress(self._problem.blocks, blocks))
+        drawn_whole = (
+            not block.is_variate for block in itertools.compress(self._problem.blocks, blocks)
+        )
         if any(blocks[part.blocks[0]] for part in self.tables) or any(drawn_whole):
             return "tabulated"
         return "exact mixture" if (blocks & self._problem.sampled).any() else "direct draws"
@@ -134,7 +167,7 @@ class AutoSampler:
         laid_out = problem.laid_out()
         x = np.empty((count, len(own_shapes)))
         unseen = np.zeros((count if any(self.mixtures) else 1, len(own_shapes)), dtype=np.int32)
-        for shared, run in groupby(range(len(laid_out)), problem.sampled.__getitem__):
+        for shared, run in itertools.groupby(range(len(laid_out)), problem.sampled.__getitem__):
             if not shared:
                 alone = list(run)
                 drawn = (self._own_draws(k, hyper[laid_out[k][1]], count, seed) for k in alone)
@@ -164,6 +197,41 @@ class AutoSampler:
     def needs_chains(self, hyper: Floats, seed: tuple[int, ...]) -> bool:
         return len(self._trials(hyper, seed)[1]) < len(self._chained)
 
+    @property
+    def only_gibbs_steps(self) -> bool:
+        """Do its chains need no Hamiltonian steps? Then they are about as quick as reading is."""
+        problem = self._problem
+        return all(
+            part.conjugate.all() and problem.tests(part) < MANY_TESTS for part in self._chained
+        )
+
+    @property
+    def _stretch_bytes(self) -> float:
+        return _INDEPENDENT_STRETCH_BYTES if self.independent else _STRETCH_BYTES
+
+    def is_wide(self, ess: int) -> bool:
+        size = 8 * math.prod(self.shape(ess)) * len(self._problem.inputs)
+        return size > max(_WIDE_BYTES, self._stretch_bytes)
+
+    def _begin(
+        self, hyper: Floats, ess: int, seed: tuple[int, ...], whole_shape: bool
+    ) -> tuple[int, dict[Part, np.random.Generator], Callable[[int, tuple[int, ...]], Draws]]:
+        """The chains' length, the parts that need chains, and a way to draw all other columns."""
+        rngs, shares = self._trials(hyper, seed, DRAWS_PER_ESS if whole_shape else 1)
+        chained = {part: rng for part, rng in rngs.items() if part not in shares}
+        length = (self.shape(ess) if chained or whole_shape else independent_shape(ess))[1]
+
+        def others(count: int, own_seed: tuple[int, ...]) -> Draws:
+            x, shapes = self.independent_draws(hyper, count, own_seed)
+            shapes = shapes if self.independent else shapes.copy()
+            for part, share in shares.items():
+                at = run_of(part.columns)
+                way = self._rejections[part]
+                x[:, at], shapes[:, at] = way.draw(hyper, count, share, rngs[part])
+            return Draws(hyper, x, shapes, CHAINS, not chained)
+
+        return length, chained, others
+
     def run(
         self,
         hyper: Floats,
@@ -176,19 +244,80 @@ class AutoSampler:
 
         One that needs no chain has only `ess` draws, unless it is to fill the `whole_shape`.
         """
-        rngs, shares = self._trials(hyper, seed, DRAWS_PER_ESS if whole_shape else 1)
-        chained = {part: rng for part, rng in rngs.items() if part not in shares}
-        count = math.prod(self.shape(ess) if chained or whole_shape else independent_shape(ess))
-        x, shapes = self.independent_draws(hyper, count, seed)
-        shapes = shapes if self.independent else shapes.copy()
-        for part, share in shares.items():
-            at = run_of(part.columns)
-            way = self._rejections[part]
-            x[:, at], shapes[:, at] = way.draw(hyper, count, share, rngs[part])
-        draws = Draws(hyper, x, shapes, CHAINS, not chained)
+        if checked and self.is_wide(ess):
+            return self._whole_wide_run(hyper, ess, seed, whole_shape)
+        length, chained, others = self._begin(hyper, ess, seed, whole_shape)
+        count = CHAINS * length
+        draws = others(count, seed)
         if not chained:
             return draws, Diagnostics(1.0, count, count)
         return draws, self._fill_by_chains(draws, chained, ess, checked)
+
+    def _whole_wide_run(
+        self, hyper: Floats, ess: int, seed: tuple[int, ...], whole_shape: bool
+    ) -> tuple[Draws, Diagnostics]:
+        shapes_vary = bool(self._chained) or any(self.mixtures)
+
+        def keep(draws: Draws) -> list[Floats]:
+            assert draws.shapes is not None
+            return [draws.x, draws.shapes] if shapes_vary else [draws.x]
+
+        kept, few, diagnostics = self.wide_run(hyper, ess, seed, whole_shape, keep)
+        x = kept[0]
+        own_shapes = np.broadcast_to(self._problem.posterior(hyper)[0], x.shape)
+        return replace(few, x=x, shapes=kept[1] if shapes_vary else own_shapes), diagnostics
+
+    def wide_run(
+        self,
+        hyper: Floats,
+        ess: int,
+        seed: tuple[int, ...],
+        whole_shape: bool,
+        keep: Callable[[Draws], list[Floats]],
+    ) -> Stretched:
+        """`keep` gives arrays [draw, ...] for a stretch. The draws do not depend on it."""
+        monitor = self._monitor
+        length, chained, others = self._begin(hyper, ess, seed, whole_shape)
+        running = {
+            part: self._moves(part)(self._problem, part, hyper, rng)
+            for part, rng in chained.items()
+        }
+        row_bytes = 8 * CHAINS * len(self._problem.inputs)
+        longest = max(int(self._stretch_bytes / row_bytes), _SHORTEST_STRETCH)
+        turns = itertools.count()
+        few = list[Draws]()
+
+        def stretch(length: int, thin: int) -> Draws:
+            draws = others(CHAINS * length, (*seed, next(turns)))
+            assert draws.shapes is not None
+            for part, chains in running.items():
+                at = run_of(part.columns)
+                by_chain = chains.advance(length, thin)
+                draws.x[:, at], draws.shapes[:, at] = (_in_rows(array) for array in by_chain)
+            rows = slice(None, None, max(len(draws.x) // _FEW_DRAWS, 1))
+            few[:] = [replace(draws, x=draws.x[rows].copy(), shapes=draws.shapes[rows].copy())]
+            return draws
+
+        def kept_of(draws: Draws) -> list[Floats]:
+            return [monitor.traces(draws.x), *keep(draws)] if running else keep(draws)
+
+        def advance(length: int, thin: int) -> list[Floats]:
+            wholes = list[Floats]()
+            for rows in np.array_split(np.arange(length), math.ceil(length / longest)):
+                _put(kept_of(stretch(len(rows), thin)), wholes, run_of(rows), length)
+            return wholes
+
+        if not running:
+            count = CHAINS * length
+            kept = advance(length, 1)
+            return Stretched(list(map(_in_rows, kept)), few[0], Diagnostics(1.0, count, count))
+        time = monitor.autocorrelation_time(stretch(min(length, _TRIAL_SWEEPS), 1).x, CHAINS)
+        (_, *kept), diagnostics = monitor.until_enough(
+            advance, lambda traces: diagnose_traces(_in_rows(traces), CHAINS), length, time, ess
+        )
+        acceptance = min(chains.acceptance for chains in running.values())
+        diagnostics = replace(diagnostics, acceptance=acceptance)
+        return Stretched(list(map(_in_rows, kept)), few[0], diagnostics)
 
     def _fill_by_chains(
         self, draws: Draws, rngs: dict[Part, np.random.Generator], ess: int, checked: bool
