@@ -99,6 +99,7 @@ class Problem:
     """Draws have a column for each node of each block. `weights` are by the terms' nodes.
 
     `tallies` say which of the weights are counts of tests. They add no data, and only save time.
+    `twins` give some nodes another of the same value, which intervals enclose more closely.
     """
 
     def __init__(
@@ -107,6 +108,7 @@ class Problem:
         blocks: Sequence[Block],
         weights: Mapping[int, float],
         tallies: Sequence[Tally] = (),
+        twins: Mapping[int, int] | None = None,
     ) -> None:
         """Splits each term into its factors, and groups the blocks by those that are `shared`.
 
@@ -114,6 +116,7 @@ class Problem:
         """
         self.tape = tape
         self.tallies = tallies
+        self.twins = twins or {}
         self.columns = spans(block.width for block in blocks)
         self.inputs = [node for block in blocks for node in block.nodes]
         self.owner = np.repeat(np.arange(len(blocks)), [block.width for block in blocks])

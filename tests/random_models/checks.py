@@ -11,6 +11,7 @@ import numpy as np
 ERRORS = 4.5  # the manual's margin: a bound from draws falls short by more once in 300,000 times
 ROUNDING = 1e-8  # of a value. Closed forms and their searches over a strength keep more digits
 UNDERFLOW = 1e-290  # chances keep their relative precision down to 1e-300
+OUT_OF_RANGE = 1e280  # the manual's limit: in any unit, a greater figure is given as having none
 PROBABILITY_ROUNDING = 1e-12  # a probability may be 1 minus another, and so has no relative one
 LEAST_ESS = 0.8  # of what was asked, in a run that converged
 SIDES = (("lower", -1), ("upper", 1))
@@ -231,7 +232,11 @@ def changed(first: dict, second: dict, scale: Callable[[str], float | None]) -> 
     """
 
     def compared(what: str, one: Estimate, other: Estimate, factor=1.0, rounding=UNDERFLOW):
+        if math.isinf(one.value) and other.value / factor > OUT_OF_RANGE:
+            return
         one = Estimate(one.value * factor, one.error * factor)
+        if math.isinf(other.value) and one.value > OUT_OF_RANGE:
+            return
         if one.exceeds(other, 1, rounding) or one.exceeds(other, -1, rounding):
             yield Fault(Kind.UNIT, f"{what}: {one} becomes {other}")
 

@@ -38,6 +38,9 @@ _RESERVE = 1.0  # a further share of that, for the next level of a bound that is
 _IF_IT_PAID = 1.0  # the others get one unit, and this multiple of that work if it closed every gap
 _FIRST_TASK, _LARGEST_TASK = 1e8, 1e9  # a goal's first work, and the most in one task
 _MORE_EACH_ROUND, _GROWING_ROUNDS = 1.5, 40  # by then a round could feed a million workers
+# A goal with less than this share of its question's widest gap waits so many rounds, and so gets
+# about a fifth of the work of the one that makes the gap.
+_MINOR, _LAG = 0.5, 4
 _AIM = 0.95  # of the gap that was asked for, so that a bound ends inside it
 _NOISE, _PROBABILITY_NOISE = 0.01, 0.005  # the error that a bound may carry: relative, absolute
 _NEAR = 0.1  # a gap that computation leaves, below which a first enclosure makes no draws
@@ -87,7 +90,7 @@ def _goals(
         scale = max(abs(envelope.values[places[HIGHEST]][0]), envelope.values[places[LOWEST]][0])
         for side, sign in enumerate(SIGNS):
             attained, ceiling = envelope.values[places[side]][0], sign * known[side]
-            if math.isfinite(attained + scale):
+            if math.isfinite(attained) and math.isfinite(scale):
                 limits = questions.asked[question].mean_limits if kind == MEAN else ()
                 rooms = [sign * limit - attained for limit in limits if sign * limit > attained]
                 half_room = min(rooms, default=math.inf) / 2  # the other half is for the noise
@@ -154,12 +157,23 @@ def _next_round(progress: Progress) -> tuple[list[_Task], float]:
     return [_Task(progress, leaves[k::hands], work / hands) for k in range(hands)], work
 
 
+def _turns(goals: list[Progress]) -> list[int]:
+    """The rounds that each goal has had, and more for one that does not make its question's gap."""
+    widest = defaultdict[int, float](float)
+    for progress in goals:
+        question = progress.goal.question
+        widest[question] = max(widest[question], progress.gaps_left)
+    is_minor = [one.gaps_left < _MINOR * widest[one.goal.question] for one in goals]
+    return [one.rounds + _LAG * minor for one, minor in zip(goals, is_minor, strict=True)]
+
+
 def _tasks_within(room: float, reserve: float, goals: list[Progress]) -> list[_Task]:
     """For the goals that have had the fewest rounds. Those still far off may use the `reserve`."""
-    fewest = min(progress.rounds for progress in goals)
+    turns = _turns(goals)
+    fewest = min(turns)
     tasks = []
-    for progress in goals:
-        if progress.rounds == fewest and room + reserve * progress.is_far > progress.cost:
+    for progress, turn in zip(goals, turns, strict=True):
+        if turn == fewest and room + reserve * progress.is_far > progress.cost:
             of_goal, work = _next_round(progress)
             tasks += of_goal
             progress.begin_round()

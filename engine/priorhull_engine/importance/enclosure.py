@@ -106,14 +106,17 @@ class ImportanceEnclosure:
             return np.inf
 
         def trial_at(ratio: float) -> Trial[Floats]:
-            top, bottom = sums = self._sums(pair, above, below, ratio)
+            # Just beyond the ratio, or the rounding of large chances would hide a gain among small.
+            top, bottom = sums = self._sums(pair, above, below, ratio + _SETTLED * abs(ratio))
             holds = bool(top - ratio * bottom <= _SETTLED * abs(top))
             return Trial(holds, top / bottom if bottom > 0 else np.inf, sums)
 
-        bound, last = least_bound(trial_at, start)
-        top, bottom = last.choice
-        passed = start * bottom - top > _PASSED * abs(top) + AGREEMENT * bottom
-        return np.nan if bound == start and passed else bound
+        bound, _ = least_bound(trial_at, start)
+        if bound != start:
+            return bound
+        inside = start - _PASSED * abs(start) - AGREEMENT
+        top, bottom = self._sums(pair, above, below, inside)
+        return np.nan if top < inside * bottom else bound
 
     def _highest_rise(self, pair: Diagram | None, sign: float, attained: float) -> float:
         """The same for P1 - P0, times the sign."""

@@ -15,7 +15,9 @@ from priorhull_engine.compile.jit import compiled
 LogDensity = Callable[[Floats, Floats], Floats]  # of u [row, 1] and v [row, point]
 _REACH = 1e6  # a Gamma with shape 1e-4 has 1e-44 of its mass below exp(-1e6)
 _DEPTH = 30.0  # below its peak, a log density is left out
-_COARSE, _MOST_ZOOMS = 33, 12  # points while zooming, which narrows a range up to 16 times
+_COARSE = 33  # points while zooming, which narrows a range up to 16 times
+# The points of each zoom. A peak beside a long flat tail may need more.
+_ZOOMS = (*[_COARSE] * 12, *[4 * _COARSE] * 3)
 _RESOLVED = 0.2  # no cell of a coarse table may hold more of its mass
 # With these points for 10,000 draws, a tail's probability is off by under a tenth of its error.
 _FINE = (129, 97)
@@ -62,14 +64,14 @@ class _Tables:
         self._evaluate(
             np.tile(np.sinh(np.linspace(-1, 1, _COARSE) * np.arcsinh(_REACH)), (rows, 1))
         )
-        for _ in range(_MOST_ZOOMS):
-            self._evaluate(self._spread(_COARSE))
+        for points in _ZOOMS:
+            self._evaluate(self._spread(points))
             self.resolved = self.masses.max(axis=1) <= _RESOLVED * self.masses.sum(axis=1)
             # A row far below the best has no mass worth finding, once its peak is nearly known.
             negligible = self.peaks + _DEPTH * (1 + self._steepest) < self.peaks.max()
             if (self.resolved | negligible | np.isinf(self.peaks)).all():
                 break
-        if count > _COARSE:
+        if count > points:
             self._evaluate(self._spread(count))
 
     def _evaluate(self, points: Floats) -> None:
@@ -124,7 +126,7 @@ class Plane:
         outer, inner = (int(points * max(draws / _FINE_DRAWS, 0.1) ** 0.25) for points in _FINE)
 
         def marginal(u: Floats) -> Floats:
-            count = inner if u.size == outer else _COARSE
+            count = inner if u.size >= outer else _COARSE
             self._given = _Tables(lambda v: log_density(u.T, v), u.size, count)
             return self._given.log_totals()[None]
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # which loads `optimize` only when it is used
 
 from priorhull_engine.arrays import Floats
 from priorhull_engine.stages.families import NormalFamily
@@ -44,10 +44,12 @@ class CountedLognormal(NormalFamily):
         """Where the density underflows beside its peak. It falls at least as fast as a normal's."""
         highest = a + self.sd * self.failures
         lowest = min(highest, -(np.log(self.exposure * self.sd) + self.centre) / self.sd) - 1
-        peak = brentq(lambda z: np.arctan(self._slope(a, z)), lowest, highest + 1)
+        peak = scipy.optimize.brentq(lambda z: np.arctan(self._slope(a, z)), lowest, highest + 1)
         floor = self._log_density(a, peak) - _LOG_UNDERFLOW
         ends = peak, peak + direction * 2 * np.sqrt(_LOG_UNDERFLOW)
-        return float(brentq(lambda z: np.arctan(self._log_density(a, z) - floor), *ends))
+        return float(
+            scipy.optimize.brentq(lambda z: np.arctan(self._log_density(a, z) - floor), *ends)
+        )
 
     @cached_property
     def _steps(self) -> Floats:

@@ -17,7 +17,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
+import scipy  # which loads `linalg` only when it is used
 
 from priorhull.model.mean_lives import gauss_rule
 from priorhull_engine.arrays import Floats
@@ -67,7 +67,7 @@ def _block(size: int, count: int) -> tuple[Floats, Floats]:
     while 2 * count < size:
         k = np.arange(1.0, count)
         recurrence = k**2 * (1 - (k / size) ** 2) / (4 * k**2 - 1)  # of Gram's polynomials
-        nodes = eigvalsh_tridiagonal(np.zeros(count), np.sqrt(recurrence))
+        nodes = scipy.linalg.eigvalsh_tridiagonal(np.zeros(count), np.sqrt(recurrence))
         rounds = np.round((nodes * size + size - 1) / 2)
         if len(set(rounds)) == count:
             places = (2 * rounds + 1 - size) / size

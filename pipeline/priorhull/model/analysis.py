@@ -261,7 +261,8 @@ def analyse(
         circuit, weights = compiler.circuit, likelihood.weights
         _solve_known_tables(circuit, outputs.quantities)
         values = {one.name: expression_of(compiler, one) for one in outputs.quantities}
-        problem = Problem(circuit.tape, circuit.unknowns.blocks, weights, likelihood.tallies)
+        blocks = circuit.unknowns.blocks
+        problem = Problem(circuit.tape, blocks, weights, likelihood.tallies, likelihood.twins)
         weibulls = weibull_priors(compiler.parameters, rows)
         if not beside:
             require_proper_lives(compiler.parameters)

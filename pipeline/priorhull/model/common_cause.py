@@ -79,6 +79,29 @@ class CommonCause:
             return law.chances(total.time_at_risk(0.0)).failed
         return law.density(total.own_age(0.0)) * total.speed
 
+    def member_chances(self, total: PartLaw, age: float) -> Chances | None:
+        """In a form that uses the sum of a member's shares, which is 1. None if there is none.
+
+        Its events' rates add up to the total. Their chances q_i add up to Q, so it fails with
+
+            Q - sum over i of q_i P(one of the events before i).
+        """
+        group = self._group
+        # Known factors may have been rounded, so their shares need not sum to 1.
+        is_known = self.shares[0].value is not None
+        if group.phi or is_known or isinstance(total.law, Maintained):
+            return None
+        if group.splits_rate:
+            return total.law.chances(total.time_at_risk(age))
+        failed, working = total.law.chances(total.time_at_risk(0.0))
+        overlap = earlier = failed.lifted(0.0)  # the first as a share of Q
+        for members, event in self.events(total):
+            if group.members[0] in members:
+                q, rest = event.law.chances(total.time_at_risk(0.0))
+                overlap = mix(self._taken[len(members) - 1], earlier, overlap, 1.0)
+                earlier = mix(earlier, rest, q, 1.0)
+        return Chances(failed * (1.0 - overlap), mix(failed, overlap, working, 1.0))
+
     def events(self, total: PartLaw) -> Iterator[tuple[tuple[str, ...], PartLaw]]:
         """Each set of members, with the law of its event."""
         group = self._group

@@ -49,6 +49,7 @@ class Likelihood:
         self._model = compiler.model
         self._parameters = compiler.parameters
         self.weights: dict[int, float] = defaultdict(float)
+        self.twins: dict[int, int] = {}  # as `Problem` takes them
         self._places: dict[int, str] = {}  # of a row behind each term
         # Counts by outcome's node, for each set of nodes seen, the inputs held and the age.
         self._tallies: dict[Hashable, dict[int, float]] = defaultdict(dict)
@@ -137,6 +138,19 @@ class Likelihood:
             yield _Term(node, count * repeats, seen_text(self._model, seen) if node == ZERO else "")
         if len(chances) == 2 and _both_states(self._model, [seen for seen, _ in row.outcomes]):
             self._parameters.tape.pair(chances)
+        self._note_twins(row)
+
+    def _note_twins(self, row: Tests) -> None:
+        """Of the chances of a tested member of a common-cause group."""
+        (node, _), *others = row.outcomes[0][0]
+        group = self._model.group_of(node.name)
+        if others or row.given or not group or group.name not in self._parameters.causes:
+            return
+        total = self._parameters.law(node.name)
+        if twins := self._parameters.causes[group.name].member_chances(total, row.age or 0.0):
+            chances = [self._chance(((node, state),), row) for state in (0, 1)]
+            self._parameters.tape.pair(chances)
+            self.twins |= dict(zip(chances, twins.nodes, strict=True))
 
     def _of_part_lives(self, name: str, rows: _Lives) -> Iterator[_Term]:
         if self._model.law(name).is_free_form:

@@ -8,7 +8,7 @@ import pytest
 
 from priorhull_engine.priors.alpha_factors import mean_share
 from tests.conftest import command
-from tests.models import assert_within, bounds, known_values
+from tests.models import assert_within, bounds, compiled, known_values, tally
 
 COUNTS, SPECIFIED = np.array([35, 1, 0, 0]), [0.95, 0.03, 0.015, 0.005]
 RANGES = [[0.95, 1], [0, 0.03], [0, 0.015], [0, 0.005]]
@@ -172,3 +172,29 @@ def test_check_says_what_s_and_u_mean():
     assert "10 single failures would halve the upper chance of a multiple one" in said
     assert "1 multiple failure would halve the lower chance of a single one" in said
     assert "an exposure of 50000 without a failure would halve the upper mean rate" in said
+
+
+SPREAD = {"s": [2, 10], "t": {1: [0.5, 0.9], 2: [0.05, 0.3], 3: [0.05, 0.2]}}
+CHANCE, RATE = {"prior": {"s": 2, "t": [0.1, 0.6]}}, {"rate": {"u": 2, "v": 1}, "mission_time": 1}
+
+
+@pytest.mark.parametrize("total", [CHANCE, RATE])
+@pytest.mark.parametrize(
+    "factors",
+    [
+        {"alpha": SPREAD},
+        {"alpha": SPREAD, "testing": "staggered"},
+        {"beta": {"s": 2, "t": [0.1, 0.5]}},
+    ],
+)
+def test_the_twins_of_a_tested_member_have_its_chances(factors, total):
+    group = {"members": ["A", "B", "C"], **factors, **total}
+    plan = compiled({"model": {"groups": {"G": group}}, "data": [tally("B", 1, 5)]}).plan
+    problem = plan.problem
+    blocks = problem.laid_out()
+    rng = np.random.default_rng(0)
+    x = np.hstack([block.draw(problem.priors.centre[at], 50, rng) for block, at, _ in blocks])
+    assert len(problem.twins) == 2
+    for pair in problem.twins.items():
+        chance, twin = problem.tape.program(pair, problem.inputs)(problem.values(x)).T
+        assert twin == pytest.approx(chance, rel=1e-12)

@@ -234,3 +234,14 @@ def test_rows_that_differ_too_much_to_pool(key, failures, warned):
         compiled(lives({"A": node}, *({"node": "A", "failures": m, key: 50} for m in failures)))
     )
     assert ["'population'" in each for each in said] == [True] * warned
+
+
+@pytest.mark.parametrize("trials", [10**8, 10**14])
+def test_a_beta_population_with_vast_counts_is_the_gamma_one(trials):
+    """For rare failures, Beta(a, b) and a binomial tend to Gamma(a, b) and a Poisson."""
+    first, second = gamma(2, 1), gamma(3, 1 / trials)
+    chances = bounds(fleet({"beta": {"a": first, "b": second}}, [0, 3], trials))
+    rates = bounds(fleet({"gamma": {"shape": first, "rate": second}}, [0, 3], trials))
+    for member in ("M0", "M1"):
+        chance, rate = chances[f"P({member}=failed)"], rates[f"rate({member})"]
+        assert_within(chance, "mean", rate["mean"], slack=4.5 * max(rate["error"]["mean"]))

@@ -185,6 +185,19 @@ def test_a_passed_bound_on_importance_sets_off_the_alarm(monkeypatch):
     assert "outer" not in done.json["importance"]
 
 
+def test_rounding_beside_a_tiny_chance_sets_off_no_alarm_on_importance():
+    """B's mean runs from 0 to 0.13. So each criticality comes within rounding of 1."""
+    nodes = {
+        "A": {"prior": {"s": [1e18, 1e21], "t": 4.2e-21}},
+        "B": {"rate": {"u": [0, 4e5], "v": [1, 15]}, "mission_time": 0.0095},
+        "Top": {"gate": "xor", "inputs": ["A", "B"]},
+    }
+    done = run({"model": {"nodes": nodes}, "outputs": {"importance": "P(Top=failed)"}})
+    assert "importance:" not in done.err
+    for measures in done.json["importance"]["outer"].values():
+        assert measures["criticality"][1] == pytest.approx(1)
+
+
 def test_the_slopes_of_the_search_follow_any_unit():
     """The rate of a Weibull with the shape 2 has the square of the unit."""
 

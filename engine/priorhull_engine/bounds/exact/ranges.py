@@ -98,7 +98,8 @@ class Ranges:
             inputs += block_inputs
             chances.extend(np.ravel((np.abs(self.support(index) - 0.5) <= 0.5).all(axis=(0, 2))))
         self._width = len(inputs)
-        self._program = IntervalProgram(tape, tape.program(nodes, inputs), np.array(chances, bool))
+        twins = tape.program([problem.twins.get(node, node) for node in nodes], inputs)
+        self._program = IntervalProgram(tape, twins, np.array(chances, bool))
         first = self._first = tape.program(nodes[:1], inputs)
         plain = (first.code[:, 0] == MIX).all() and (first.blank >= 0).all()
         self._polynomial = plain and len(first.code) <= _MOST_CORNER_STEPS

@@ -1,5 +1,6 @@
 """How far the proof of one goal has come, and whether more work would bring it further."""
 
+import math
 from dataclasses import dataclass, field
 
 from priorhull_engine.bounds.outer import tightening
@@ -57,6 +58,11 @@ class Progress:
     def distance(self) -> float:
         """From its bound to one that would meet the goal."""
         return limit(self.goal, self.leaves).value - self.goal.attained - self.goal.tolerance
+
+    @property
+    def gaps_left(self) -> float:
+        """That distance, as a multiple of the gap that was asked for."""
+        return self.distance / self.goal.tolerance if self.goal.tolerance > 0 else math.inf
 
     def begin_round(self) -> None:
         """Its open leaves have gone to tasks, which return what takes their place."""

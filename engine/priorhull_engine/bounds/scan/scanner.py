@@ -131,7 +131,8 @@ class Scanner:
             sign = 1 if side == rising else -1
             # Where no draw passes the limit, the mean breaks the tie.
             k = owners[index]
-            score = sign * (feature_means[:, column] + _TIE_BREAK * means[:, k] / self._sizes[k])
+            size = max(self._sizes[k], np.nan_to_num(np.abs(means[:, k]), posinf=0).max())
+            score = sign * (feature_means[:, column] + _TIE_BREAK * means[:, k] / size)
             best[index, side] = score.argmax()
             scores[index, side] = score.max()
         return Scan(means, ess, best_priors(scores, points[best]))

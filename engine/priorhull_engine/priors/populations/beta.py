@@ -16,6 +16,8 @@ from priorhull_engine.priors.populations.gamma import log_rising
 from priorhull_engine.priors.populations.parameter import LOG_RANGE
 from priorhull_engine.priors.populations.population import Population
 
+_MANY_TRIALS = 1e6  # with fewer, logarithms of rising factorials cancel to within 1e-8
+
 
 class BetaPopulation(Population):
     of_rates = False
@@ -35,7 +37,14 @@ class BetaPopulation(Population):
 
     def log_marginals(self, first: Floats, second: Floats, m: Floats, exposure: Floats) -> Floats:
         a, b = first, second
-        return log_rising(a, m) + log_rising(b, exposure) - log_rising(a + b, m + exposure)
+        trials = m + exposure
+        by_rising = log_rising(a, m) + log_rising(b, exposure) - log_rising(a + b, trials)
+        if trials.max(initial=0) < _MANY_TRIALS:
+            return by_rising
+        # The same as B(a + m, b + T) / B(a, b), whose terms do not grow with the trials.
+        left_out = np.where(m * exposure > 0, betaln(m, exposure), 0.0)
+        by_betas = betaln(a + m, b + exposure) - betaln(a, b) - left_out
+        return np.where(np.minimum(a, b) < trials, by_betas, by_rising)
 
     def draw_members(self, first: Floats, second: Floats, rng: np.random.Generator) -> Floats:
         return log_gammas(first + self.data[0], rng) - log_gammas(second + self.data[1], rng)

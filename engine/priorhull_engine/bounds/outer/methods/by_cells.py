@@ -5,7 +5,7 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # which loads `optimize` only when it is used
 
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds.exact.corner_ranges import has_corners
@@ -81,7 +81,7 @@ def _least_bound(goal: Goal, mesh: Mesh) -> tuple[float, int]:
     for step in goal.noise * 3.0 ** np.arange(_MOST_STEPS):
         trial = min(last - step if holds else last + step, goal.ceiling)
         if (margin(trial) >= 0) != holds:
-            brentq(margin, last, trial, xtol=_PRECISION * goal.noise, disp=False)
+            scipy.optimize.brentq(margin, last, trial, xtol=_PRECISION * goal.noise, disp=False)
             break
         last = trial
     bound = min((trial for trial, left in margins.items() if left >= 0), default=np.inf)
