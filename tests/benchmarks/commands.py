@@ -1,6 +1,6 @@
-"""Whole commands in runs of the emcee script, growth with the events, and refusals.
+"""Whole commands in runs of the emcee script, growth with the events, memory, and refusals.
 
-python -m tests.benchmarks.commands FOLDER NETWORKS [costs | events | refusals]
+python -m tests.benchmarks.commands FOLDER NETWORKS [costs | events | memory | refusals]
 
 The first folder holds aralia/, and the second the .bif.gz files that `networks` takes.
 """
@@ -13,13 +13,16 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from tests.benchmarks import measure
 from tests.benchmarks.measure import BEST_EMCEE, MIDDLE, whole_run
 from tests.benchmarks.proofs import widened_with_tests
 from tests.models import tally
+from tests.random_models.trial import EVERY_KIND_FROM, Model, solve
 
 BARE, TURNS = ("proof.effort=0", "cluster=inline"), 5
+MODELS, MODELS_IN_A_COLUMN = 300, 50
 
 
 def written(folder, name, experiment):
@@ -63,6 +66,10 @@ def costs(trees, _, folder):
     return measure.table(headings, rows)
 
 
+def _gap(usage):
+    return json.loads(usage.output)["quantities"]["P(Top=failed)"]["gap"]
+
+
 def events(_, __, folder):
     rows = []
     for tests, count in ((0, 50), (0, 500), (40, 50)):
@@ -71,8 +78,27 @@ def events(_, __, folder):
         name = f"{2 * count:,} and {20 * count:,} events, with {tests or 'no'} tests of the top"
         times = f"{small.cpu:.1f}, {large.cpu:.1f}", f"**{large.cpu / small.cpu:.1f}**"
         sizes = f"{small.megabytes:,.0f}, {large.megabytes:,.0f}"
-        rows.append([name, *times, sizes, f"**{large.megabytes / small.megabytes:.1f}**"])
-    return measure.table(["An OR of AND pairs", "CPU s", "Ratio", "Peak MB", "Ratio"], rows)
+        growth = f"**{large.megabytes / small.megabytes:.1f}**"
+        rows.append([name, *times, sizes, growth, f"{_gap(small):.0%}, {_gap(large):.0%}"])
+    return measure.table(["An OR of AND pairs", "CPU s", "Ratio", "Peak MB", "Ratio", "Gaps"], rows)
+
+
+def resident_after_each(count):
+    """Runs so many random models in this process, and prints its resident MB after each."""
+    for seed in range(EVERY_KIND_FROM, EVERY_KIND_FROM + count):
+        solve(Model(seed).experiment() | {"proof": {"effort": 0}})
+        print(psutil.Process().memory_info().rss / 1e6, flush=True)
+
+
+def memory(*_):
+    script = f"from tests.benchmarks.commands import *; resident_after_each({MODELS})"
+    used = measure.used_by(sys.executable, "-c", script)
+    stretches = np.array(used.output.split(), dtype=float).reshape(-1, MODELS_IN_A_COLUMN)
+    firsts = range(0, MODELS, MODELS_IN_A_COLUMN)
+    headings = ["Models", *(f"{first + 1} to {first + MODELS_IN_A_COLUMN}" for first in firsts)]
+    rows = [["Most MB resident after a run", *(f"{most:,.0f}" for most in stretches.max(axis=1))]]
+    peak = f"The peak within any run was **{used.megabytes:,.0f} MB**"
+    return f"{measure.table(headings, rows)}\n\n{peak}, and all took {used.cpu:,.0f} CPU s."
 
 
 def refusals(trees, networks, folder):
@@ -102,7 +128,7 @@ def refusals(trees, networks, folder):
 
 if __name__ == "__main__":
     places = Path(sys.argv[1], "aralia").resolve(), Path(sys.argv[2]).resolve()
-    for section in (costs, events, refusals):
+    for section in (costs, events, memory, refusals):
         if section.__name__ in sys.argv[3:] or not sys.argv[3:]:
             with tempfile.TemporaryDirectory() as scratch:
                 measure.publish(section.__name__, section(*places, Path(scratch)))
