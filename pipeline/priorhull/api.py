@@ -8,6 +8,7 @@ from typing import Any
 from priorhull.reading.frames import as_data, has_frames
 from priorhull.reading.text.overrides import parse
 from priorhull.result import Result
+from priorhull.running.driver import free_earlier_runs
 from priorhull.running.points import read_points
 from priorhull.running.revisit import finished_result
 from priorhull.running.sweep import run_points
@@ -41,6 +42,7 @@ def run(
         changes.insert(0, as_data(experiment["data"]))
         experiment = {key: value for key, value in experiment.items() if key != "data"}
     (point,) = run_points(*read_points(experiment, changes), client)
+    free_earlier_runs()
     assert point.result
     return Result(point.result)
 

@@ -1,5 +1,7 @@
 """Mappings, frames and named draws."""
 
+import gc
+
 import numpy as np
 import pandas
 import pytest
@@ -7,8 +9,10 @@ import xarray
 from scipy import stats
 
 import priorhull
+from priorhull.running import driver
+from priorhull_engine.bounds.plan import Plan
 from tests.conftest import command
-from tests.models import pair, tally
+from tests.models import beta, pair, tally
 
 pytestmark = pytest.mark.usefixtures("brief_proofs")
 
@@ -91,3 +95,17 @@ def test_the_table_is_a_page_with_the_top_event_first_and_no_second_states():
     assert (len(rows), "P(Top=working)" in rows) == (31, False)
     assert "30 of 64 quantities" in command("show", store).out
     assert "P(Top=working)" in command("show", store, "--csv").out
+
+
+@pytest.mark.slow
+def test_a_finished_run_leaves_no_plan_in_memory(monkeypatch):
+    def plans():
+        return sum(isinstance(each, Plan) for each in gc.get_objects())
+
+    outputs = dict.fromkeys(("importance", "cut_sets"), "P(C=failed)")
+    experiment = pair(beta(1, 9), beta(2, 5), [], outputs=outputs)
+    monkeypatch.setattr(driver, "_WORTH_COLLECTING_BYTES", 0)
+    gc.collect()
+    before = plans()
+    priorhull.run(experiment, ["cluster=inline", "sampler.ess=1000", "store=s.zarr"])
+    assert plans() == before

@@ -1,14 +1,14 @@
 """The minimal cut sets of one quantity: their number by order, and the largest with bounds."""
 
 import itertools
-from functools import lru_cache, reduce
+from functools import reduce
 
 import numpy as np
 
 from priorhull.findings.bounds import HandOut, Posteriors
 from priorhull.findings.results import CutSet, CutSets, finite
 from priorhull.findings.shares import share_ranges
-from priorhull.model.analysis import Analysis
+from priorhull.model.analysis import Analysis, once_for_each
 from priorhull.model.drivers import cut_sets_of
 from priorhull.model.estimands import expression_of
 from priorhull.model.plant import Weight
@@ -24,7 +24,7 @@ _CANDIDATES = 3  # times as many, where a cut set's mean is not the product of i
 _Found = list[tuple[Weight, list[int]]]  # each with its weight and its events' variables
 
 
-@lru_cache(1)
+@once_for_each
 def _candidates(analysis: Analysis) -> tuple[_Found, Means, list[int]]:
     """The cut sets with the greatest products of their events' highest own means.
 
@@ -57,7 +57,7 @@ def _candidates(analysis: Analysis) -> tuple[_Found, Means, list[int]]:
     return chosen, means, products
 
 
-@lru_cache(1)
+@once_for_each
 def _shares(analysis: Analysis) -> MeanShares:
     target = analysis.experiment.outputs.cut_sets
     assert target

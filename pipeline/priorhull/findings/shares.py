@@ -1,14 +1,13 @@
 """What share of a target's posterior mean each initiator, sequence or cut set has."""
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from priorhull.findings.bounds import HandOut, Posteriors
 from priorhull.findings.results import Contributions, Pair, finite
-from priorhull.model.analysis import Analysis
+from priorhull.model.analysis import Analysis, once_for_each
 from priorhull.model.estimands import expression_of
 from priorhull.reading.labels import sequence_key
 from priorhull.reading.sections.quantities import of_end_state, of_sequence
@@ -55,7 +54,7 @@ def share_ranges(
     return ShareRanges(ends, status.value, finite(np.fmax.reduce(errors.ravel())))
 
 
-@lru_cache(1)
+@once_for_each
 def _of_sequences(analysis: Analysis) -> tuple[list[str], list[str], MeanShares]:
     """The initiators, the sequences, and the shares of all of them in that order."""
     model, target = analysis.experiment.model, analysis.experiment.outputs.contributions

@@ -1,9 +1,11 @@
 """An experiment compiled: the engine's plan, and the names for what is in it."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -48,6 +50,7 @@ class Analysis:
     weights: dict[int, float]  # of the likelihood's terms
     weibulls: dict[str, WeibullPrior]  # by the types whose shape is unknown
     trees: Trees
+    derived: dict[Hashable, Any] = field(default_factory=dict, init=False)  # see `once_for_each`
 
     @property
     def circuit(self) -> Circuit:
@@ -74,6 +77,21 @@ class Analysis:
         questions, index = self.plan.questions, self.question[quantity.name]
         place = questions.asked[index].requirements.index(_limit(requirement))
         return questions.first[index] + _BEFORE_REQUIREMENTS + place
+
+
+Derived = TypeVar("Derived")
+
+
+def once_for_each(function: Callable[[Analysis], Derived]) -> Callable[[Analysis], Derived]:
+    """Its answer is kept in the analysis. A cache would keep the analysis itself after its run."""
+
+    @wraps(function)
+    def remembering(analysis: Analysis) -> Derived:
+        if function not in analysis.derived:
+            analysis.derived[function] = function(analysis)
+        return cast(Derived, analysis.derived[function])
+
+    return remembering
 
 
 def _limit(requirement: Requirement) -> tuple[str, float]:

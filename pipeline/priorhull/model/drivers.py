@@ -3,14 +3,14 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from priorhull.errors import InputError
 from priorhull.experiment.outputs import Quantity
 from priorhull.experiment.priors import Formula
-from priorhull.model.analysis import Analysis, within_limits
+from priorhull.model.analysis import Analysis, once_for_each, within_limits
 from priorhull.model.circuit import Circuit
 from priorhull.model.compiler import Compiler
 from priorhull.model.estimands import estimand
@@ -196,7 +196,7 @@ def _minimal_sets(analysis: Analysis, target: Quantity) -> MinimalSets:
     return MinimalSets(minimal_sets(diagram), weights, [choice.owner for choice in logic.choices])
 
 
-@lru_cache(1)
+@once_for_each
 def drivers(analysis: Analysis) -> Drivers:
     target = analysis.experiment.outputs.importance
     assert target
@@ -204,7 +204,7 @@ def drivers(analysis: Analysis) -> Drivers:
         return Drivers(analysis, target)
 
 
-@lru_cache(1)
+@once_for_each
 def cut_sets_of(analysis: Analysis) -> MinimalSets:
     target = analysis.experiment.outputs.cut_sets
     assert target

@@ -1,10 +1,13 @@
 """A run from start to finish."""
 
+import ctypes
 import gc
 import logging
 import os
 import re
+import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 import psutil
 
@@ -110,15 +113,21 @@ def _for_command(result: Findings, warnings: Sequence[str]) -> Findings:
     return result | {"warnings": [*kept, *filter(_OF_THE_COMMAND.search, warnings)]}
 
 
-def _free_earlier_runs() -> None:
-    """Their plans hold large arrays in cycles, and Python collects by count, not by size."""
+def free_earlier_runs() -> None:
+    """Their plans hold large arrays in cycles, and Python collects by count, not by size.
+
+    glibc would then keep that memory, in pieces that the next run's arrays need not fit.
+    """
     if psutil.Process().memory_info().rss > _WORTH_COLLECTING_BYTES:
         gc.collect()
+        if sys.platform == "linux":
+            with suppress(AttributeError, OSError):  # another C library
+                ctypes.CDLL(None).malloc_trim(0)
 
 
 @one_thread()
 def run_experiment(experiment: Experiment, workers: Workers) -> Findings:
-    _free_earlier_runs()
+    free_earlier_runs()
     source = experiment.source
     url = destination(store_url(experiment), source)
     location = locate(url)
