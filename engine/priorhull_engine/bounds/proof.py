@@ -31,9 +31,11 @@ from priorhull_engine.stages.proving import LEVELS, usual_work
 
 # A unit of the default budget is this share of the forecast for the search, and at least so much.
 _BUDGET_SHARE, _LEAST_BUDGET = 0.2, 1.25e9
+_CHAINED_QUESTIONS = 4  # whose chains count in that. Chains for more make no bound any harder
 _STAGED_BOUNDS = 1.8  # nor does it pay for fewer of these, at the level that brings them within 5%
 # The units that may have been spent when requirements stop, and when headline quantities do.
 _UNITS = (4.0, 5.0)
+_USUAL_UNITS = 4.0  # spent in all, by the benchmarks whose gaps do not close at once
 _RESERVE = 1.0  # a further share of that, for the next level of a bound that is still far off
 _IF_IT_PAID = 1.0  # the others get one unit, and this multiple of that work if it closed every gap
 _FIRST_TASK, _LARGEST_TASK = 1e8, 1e9  # a goal's first work, and the most in one task
@@ -127,14 +129,32 @@ def _goals(
                     yield goal((index, side), ABOVE, *tails[side], attained, ceiling, *aims)
 
 
-def most_work(plan: Plan, effort: Effort) -> float:
-    """About the most that tightening can take."""
-    units = _UNITS[_HEADLINE] * (1 + _IF_IT_PAID) + 1
-    return units * _unit(plan, effort.budget) if _unproved(plan) else 0.0
+class ProofSeconds(NamedTuple):
+    """A forecast."""
+
+    first_bounds: float
+    usual_tightening: float
+    most_tightening: float
+
+    @property
+    def usual(self) -> float:
+        return self.first_bounds + self.usual_tightening
+
+
+def proof_seconds(plan: Plan, effort: Effort) -> ProofSeconds:
+    if not (questions := len(_unproved(plan))):
+        return ProofSeconds(0.0, 0.0, 0.0)
+    unit = _unit(plan, effort.budget) / 1e9
+    most_units = _UNITS[_HEADLINE] * (1 + _IF_IT_PAID) + 1
+    first_bounds = cost.first_bounds_seconds(plan, questions)
+    return ProofSeconds(first_bounds, _USUAL_UNITS * unit, most_units * unit)
 
 
 def _unit(plan: Plan, budget: float) -> float:
-    search = _BUDGET_SHARE * 1e9 * cost.cost(plan, 1).seconds
+    without_chains = cost.cost(plan, 1, chains=False).seconds
+    for_chains = cost.cost(plan, 1).seconds - without_chains
+    counted = min(_CHAINED_QUESTIONS / max(len(_unproved(plan)), 1), 1.0)
+    search = _BUDGET_SHARE * 1e9 * (without_chains + counted * for_chains)
     sites = filter(None, map(plan.site, _unproved(plan)))
     stages = max((usual_work(site, LEVELS[1]) for site in sites), default=0.0)
     return budget * max(_LEAST_BUDGET, search, _STAGED_BOUNDS * stages)

@@ -48,10 +48,10 @@ class BetaFamily(ConjugateFamily):
 
     def above(self, a: Floats, b: Floats, values: Floats) -> Floats:
         first, second, x = np.broadcast_arrays(a + (a == 0), b + (b == 0), values)
-        proper = 1 - betainc(first, second, x)
         # SciPy's upper tail is ten times as slow, so it serves only where the others lose digits.
-        mirrored = (proper < _NEXT_TO_ZERO) & (x >= _NEXT_TO_ZERO)
-        proper[mirrored] = betainc(second[mirrored], first[mirrored], 1 - x[mirrored])
+        mirrored = x >= _NEXT_TO_ZERO
+        lower_tail = betainc(*np.where(mirrored, (second, first, 1 - x), (first, second, x)))
+        proper = np.where(mirrored, lower_tail, 1 - lower_tail)
         direct = (proper < _NEXT_TO_ZERO) & ~mirrored
         proper[direct] = betaincc(first[direct], second[direct], x[direct])
         return np.where(a == 0, 0.0, np.where(b == 0, values < 1, proper))

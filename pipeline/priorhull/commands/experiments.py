@@ -18,11 +18,11 @@ from priorhull.output.summaries import summaries
 from priorhull.output.table import TextTable, as_text
 from priorhull.output.tables import on_a_page
 from priorhull.running.driver import destination, store_url
-from priorhull.running.forecast import forecast, volume
+from priorhull.running.forecast import forecast, study_seconds, volume
 from priorhull.running.points import Point, read_points, valid_experiments
 from priorhull.running.sweep import run_points, status
 from priorhull.store.location import locate
-from priorhull_engine.bounds.proof import Effort, most_work
+from priorhull_engine.bounds.proof import Effort, proof_seconds
 
 _MOST_MEANINGS = 40
 log = logging.getLogger("priorhull")
@@ -88,16 +88,17 @@ def check_command(arguments: Namespace) -> int:
     headings = ["quantity", "outer bounds on the mean, before sampling", "route"]
     more = f"... and {len(names) - len(page):,} more." if len(names) > len(page) else ""
     print("\n" + as_text(TextTable("", headings, rows, more)))
+    effort = Effort(experiment.sampling.proof_gap, experiment.sampling.proof_effort)
+    proof = proof_seconds(plan, effort)
     print(
         f"\nGrid: {several(plan.grid.size, 'prior')}. "
-        f"Estimate: {duration(cost.seconds)} of CPU time, "
+        f"Estimate: {duration(study_seconds(plan) + proof.usual)} of CPU time, "
         f"{volume(cost.memory)} of memory for each worker, {volume(cost.disk)} in {url}."
     )
-    effort = Effort(experiment.sampling.proof_gap, experiment.sampling.proof_effort)
-    if work := most_work(plan, effort):
-        gap = percent(effort.gap)
+    if proof.most_tightening:
         print(
-            f"Tightening the outer bounds to a gap of {gap} may add up to {duration(work / 1e9)}."
+            f"That allows {duration(proof.usual_tightening)} for tightening the outer bounds to a "
+            f"gap of {percent(effort.gap)}, which may take up to {duration(proof.most_tightening)}."
         )
     for warning in (*experiment.warnings, *prior_warnings(analysis), *model_warnings(analysis)):
         log.warning(warning)

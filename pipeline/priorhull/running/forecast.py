@@ -15,8 +15,9 @@ from priorhull.store.location import Folder, Location
 from priorhull.store.rounds import MOST_INDEPENDENT_BYTES
 from priorhull_engine.arrays import TooLargeError
 from priorhull_engine.bounds.cost import Cost, cost
-from priorhull_engine.bounds.plan import Plan
+from priorhull_engine.bounds.plan import PILOT, Plan
 
+_START_SECONDS = 1.5  # of importing, reading and storing
 _RESULT_BYTES = 30_000  # of one quantity: its CDFs, and a few of its draws
 
 
@@ -33,6 +34,13 @@ def _cost(plan: Plan, points: int, unserved: int = 0) -> Cost:
             needed, disk=needed.disk - needed.draws + _RESULT_BYTES * len(plan.questions)
         )
     return needed
+
+
+def study_seconds(plan: Plan) -> float:
+    """Up to the proof, for a plan that fits. A trial at the centre tells if it needs chains."""
+    chains = plan.guide.needs_chains(plan.problem.priors.centre, (plan.settings.seed, PILOT))
+    unserved = 0 if plan.everywhere else plan.anchors.unserved
+    return _START_SECONDS + cost(plan, plan.grid.size, unserved, chains).seconds
 
 
 def _excess(needed: Cost, hours: float, workers: int, free_disk: float) -> str | None:

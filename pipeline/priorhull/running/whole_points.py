@@ -21,7 +21,7 @@ from priorhull.store.superseded import is_superseded
 from priorhull.store.versions import versions
 from priorhull_engine.arrays import TooLargeError
 from priorhull_engine.bounds.cost import cost
-from priorhull_engine.bounds.proof import Effort, most_work
+from priorhull_engine.bounds.proof import Effort, proof_seconds
 
 # The longest forecast of a point that is one task: where there is a point for every worker, and
 # where some workers would stand idle.
@@ -34,8 +34,8 @@ def _seconds(experiment: Experiment) -> float:
     try:
         plan = analyse(experiment).plan
         sampling = experiment.sampling
-        proof = most_work(plan, Effort(sampling.proof_gap, sampling.proof_effort)) / 1e9
-        return _OVERHEAD_SECONDS + cost(plan, min(plan.grid.size, 10**200)).seconds + proof / 2
+        proof = proof_seconds(plan, Effort(sampling.proof_gap, sampling.proof_effort))
+        return _OVERHEAD_SECONDS + cost(plan, min(plan.grid.size, 10**200)).seconds + proof.usual
     except (InputError, TooLargeError):
         return float("inf")
 
