@@ -43,6 +43,7 @@ _MORE_EACH_ROUND, _GROWING_ROUNDS = 1.5, 40  # by then a round could feed a mill
 # A goal with less than this share of its question's widest gap waits so many rounds, and so gets
 # about a fifth of the work of the one that makes the gap.
 _MINOR, _LAG = 0.5, 4
+_LIKELY_MORE = 4.0  # times the work so far, if the budget allows: a gap closes ever more slowly
 _AIM = 0.95  # of the gap that was asked for, so that a bound ends inside it
 _NOISE, _PROBABILITY_NOISE = 0.01, 0.005  # the error that a bound may carry: relative, absolute
 _NEAR = 0.1  # a gap that computation leaves, below which a first enclosure makes no draws
@@ -55,6 +56,9 @@ class Runner(Protocol):
         self, stage: str, task: Callable[..., Any], calls: Sequence[Any], work: float
     ) -> list[Any]:
         """`task(prover, *arguments)` for all calls, as JSON returns it. Each is about `work`."""
+
+    def expect(self, work: float) -> None:
+        """About so much is likely to follow the next `prove`. It may call for more workers."""
 
     def sample_found(self, priors: Floats) -> Envelope:
         """Full runs at the priors that the proof has led to."""
@@ -221,6 +225,7 @@ def _tighten(plan: Plan, runner: Runner, goals: list[Progress], budget: float) -
         ]:
             tasks = _tasks_within(allowed - spent, reserve, affordable)
             calls = [(task.progress.goal, task.leaves, task.work) for task in tasks]
+            runner.expect(min(max(allowed - spent, 0.0), _LIKELY_MORE * spent))
             answers = runner.prove(f"tightening_{rounds}", tightening.tighten, calls, tasks[0].work)
             for task, (leaves, work) in zip(tasks, answers, strict=True):
                 task.progress.leaves += [Leaf(*leaf) for leaf in leaves]
@@ -279,9 +284,15 @@ def _bands(
         if len(x := band(plan, envelope, question)[0]):
             level = max((leaf.level for _, leaf in leaves), default=0)
             is_computed = all(is_near(goal, leaf.computed) for goal, leaf in leaves)
-            calls.append((question, x.tolist(), level, is_computed))
-    cdfs = runner.prove("bands", tightening.band, calls, 1e9 * cost.enclosure_seconds(plan) / 2)
-    return {k: (np.array(x), np.array(cdf)) for (k, x, *_), cdf in zip(calls, cdfs, strict=True)}
+            # Draws would serve both sides at once. In a large tree each has its own recursions.
+            is_in_halves = is_computed and question in plan.computed
+            for sides in ([LOWEST], [HIGHEST]) if is_in_halves else ([LOWEST, HIGHEST],):
+                calls.append((question, x.tolist(), level, is_computed, sides))
+    answers = runner.prove("bands", tightening.band, calls, 1e9 * cost.enclosure_seconds(plan) / 2)
+    bands = {question: (np.array(x), np.empty((2, len(x)))) for question, x, *_ in calls}
+    for (question, *_, sides), cdfs in zip(calls, answers, strict=True):
+        bands[question][1][sides] = cdfs
+    return bands
 
 
 def _with_far_tails(plan: Plan, envelope: Envelope, runner: Runner) -> Envelope:
@@ -297,9 +308,17 @@ def _with_far_tails(plan: Plan, envelope: Envelope, runner: Runner) -> Envelope:
 
 
 def _enclose(plan: Plan, runner: Runner, goals: list[Progress]) -> None:
-    """Gives each goal its first bound, on the whole set. A question's goals are one task."""
-    groups = [list(group) for _, group in groupby(goals, lambda progress: progress.goal.question)]
-    calls = [([progress.goal for progress in group],) for group in groups]
+    """Gives each goal its first bound, on the whole set.
+
+    A question's goals share draws, so are one task. But in a large tree each has its own
+    recursions, which are long for the main questions.
+    """
+    calls: list[tuple[list[Goal]]] = []
+    main = {progress.goal.question for progress in goals if progress.rank != _OTHER}
+    for question, group in groupby((one.goal for one in goals), lambda goal: goal.question):
+        own = list(group)
+        is_long = question in main and question in plan.computed
+        calls += [([goal],) for goal in own] if is_long else [(own,)]
     answers = runner.prove(
         "enclosure", tightening.enclose, calls, 1e9 * cost.enclosure_seconds(plan)
     )

@@ -171,6 +171,9 @@ class InMemory:
     def _prover(self) -> Prover:
         return Prover(self.plan, self._searcher)
 
+    def expect(self, work: float) -> None:
+        pass
+
     def prove(
         self, stage: str, task: Callable[..., Any], argument_lists: Sequence[Any], work: float
     ) -> list[Any]:

@@ -22,6 +22,7 @@ class Attendance:
         self._crew = crew
         self._paused = dict[str, float]()  # since when, by address
         self._reported = set[str]()
+        self.active = list[str]()  # the addresses of those that could take tasks at the last look
 
     def _workers(self) -> dict[str, Any]:
         client = self._client
@@ -51,8 +52,8 @@ class Attendance:
         due = REPORT_SECONDS
         while True:
             workers = self._workers()
-            active = [worker for address, worker in workers.items() if address not in self._paused]
-            if count := sum(worker["nthreads"] for worker in active):
+            self.active = [address for address in workers if address not in self._paused]
+            if count := sum(workers[address]["nthreads"] for address in self.active):
                 return int(count)
             if workers and len(self._stuck()) == len(workers):
                 first = next(iter(workers.values()))

@@ -34,6 +34,7 @@ class Task(NamedTuple):
     here: Callable[..., Any]
     remote: Callable[..., Any]  # is pickled
     check: Callable[[], None]  # raises RunError on a worker that is unfit for it
+    prepare: Callable[[], None] | None = None  # what a worker's first task would otherwise begin by
 
 
 def planned_count(cluster: Settings) -> int:
@@ -74,10 +75,14 @@ class Workers(AbstractContextManager["Workers"]):
         self._client: Any = None
         self._checked: list[object] = []
         self._crew: Crew | None = None
+        self._preparation: Callable[[], None] | None = None
+        self._prepared = dict[str, Any]()  # the Dask future of that, by the worker's address
         self._forgone = 0.0  # the seconds that workers would have saved so far
+        self._ahead = 0.0
         self._quiet = quiet  # about its progress
 
     def __exit__(self, *details: object) -> None:
+        self._prepared.clear()
         self._stack.close()
 
     def size(self) -> int:
@@ -109,18 +114,24 @@ class Workers(AbstractContextManager["Workers"]):
         client = self._connected()
         return Attendance(client, self._patience, self._crew)
 
+    def expect(self, seconds: float) -> None:
+        """Says that about so much work will follow the next `map`, in rounds like that one."""
+        self._ahead = seconds
+
     def map(
         self, label: str, task: Task, calls: Sequence[tuple[Any, ...]], seconds: float
     ) -> Iterator[tuple[int, Any]]:
         """Each task's index and answer, in any order. `seconds` is the forecast for one task."""
+        ahead, self._ahead = self._ahead, 0.0
         if not calls:
             return
+        later = ahead * self._saved_share(len(calls))
         done = 0
         spent: list[float] = []
         forecast = seconds * len(calls) / min(self.count, len(calls))
         shown = nullcontext(lambda: None) if self._quiet else progress(label, len(calls), forecast)
         with shown as advance:
-            while done < len(calls) and self._stays_here(len(calls) - done, seconds):
+            while done < len(calls) and self._stays_here(len(calls) - done, seconds, later):
                 start = time.monotonic()
                 yield done, task.here(*calls[done])
                 # The first task may include compiling, which says nothing about the rest.
@@ -134,13 +145,14 @@ class Workers(AbstractContextManager["Workers"]):
                     yield answer
                     advance()
 
-    def _stays_here(self, tasks: int, seconds: float) -> bool:
+    def _stays_here(self, tasks: int, seconds: float, later: float) -> bool:
+        """`later` is what workers are expected to save after these tasks."""
         if self.name != "local" or self._client:
             return self.name == "inline"
         # Many short rounds, as in a proof, add up: workers start once they would have paid.
         saving = seconds * tasks * self._saved_share(tasks)
-        forgone = self._forgone if saving > 0 else 0.0
-        return saving + forgone < _START_SECONDS
+        in_other_rounds = self._forgone + later if saving > 0 else 0.0
+        return saving + in_other_rounds < _START_SECONDS
 
     def _saved_share(self, tasks: int) -> float:
         """Of the time that so many equal tasks take in this process."""
@@ -158,6 +170,23 @@ class Workers(AbstractContextManager["Workers"]):
                     raise RunError(f"{worker}: {answer}")
             self._checked.append(check)
 
+    def _submitted(self, address: str | None, function: Callable[..., Any], *arguments: Any) -> Any:
+        """To the worker at that address, if one is given and it can take the task."""
+        wish = {"workers": address, "allow_other_workers": True} if address else {}
+        return self._connected().submit(function, *arguments, pure=False, **wish)
+
+    def _prepare(self, prepare: Callable[[], None] | None) -> None:
+        """All at once. Or else each stage would wait for the workers that are new to the job.
+
+        Nothing waits for this, and where it fails the tasks fail too, and say why.
+        """
+        if prepare != self._preparation:
+            self._preparation, self._prepared = prepare, {}
+        if prepare is None:
+            return
+        for address in set(self._attendance.active) - self._prepared.keys():
+            self._prepared[address] = self._submitted(address, prepare)
+
     def _remotely(
         self, task: Task, calls: Sequence[tuple[Any, ...]], first: int
     ) -> Iterator[tuple[int, Any]]:
@@ -170,7 +199,11 @@ class Workers(AbstractContextManager["Workers"]):
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
         def send(index: int) -> None:
-            future = client.submit(task.remote, *calls[index], pure=False)
+            # Few tasks always go to the same workers, which keep what earlier ones have made.
+            # Dask would take all workers in turn.
+            active = self._attendance.active
+            address = active[index] if len(calls) <= len(active) else None
+            future = self._submitted(address, task.remote, *calls[index])
             answer = _fetched(client, future)
             flying[answer] = future, index
             answer.add_done_callback(finished.put)
@@ -185,6 +218,7 @@ class Workers(AbstractContextManager["Workers"]):
             threads = self._attendance.threads()
             looked = time.monotonic()
             self._check(task.check)
+            self._prepare(task.prepare)
             while True:
                 many = len(waiting) > _MANY_LEFT * threads
                 while waiting and len(flying) < threads * (_TASKS_IN_FLIGHT if many else 1):
@@ -197,6 +231,7 @@ class Workers(AbstractContextManager["Workers"]):
                 if time.monotonic() - looked > _LOOK_SECONDS:
                     threads = self._attendance.threads()
                     looked = time.monotonic()
+                    self._prepare(task.prepare)
                     stranded = self._attendance.stranded()
                     for answer, (future, _) in list(flying.items()):
                         if future.key in stranded:

@@ -21,7 +21,7 @@ from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds import cost
 from priorhull_engine.bounds.envelope import SIGNS, Envelope
 from priorhull_engine.bounds.exact.corners import small_grid
-from priorhull_engine.bounds.plan import BOUND
+from priorhull_engine.bounds.plan import BOUND, Plan
 from priorhull_engine.bounds.results import Proof, Status, quantity_bounds
 from priorhull_engine.importance.extremes import (
     SHOWN_ERRORS,
@@ -36,7 +36,9 @@ from priorhull_engine.sampling.runs import converged
 FIRST = 10
 _NOISE = 6  # an estimate that passes its outer bound by more errors than this contradicts it
 _MOST_CORNERS, _MOST_CORNER_STEPS = 2**16, 1e9  # that are all tried, and their steps on the tape
-_EVENTS_IN_A_TASK, _PRIORS_IN_A_TASK = 32, 8
+_EVENTS_IN_A_TASK = 32
+# Storing an answer takes about 5 ms, so quick runs share a task: up to so many bytes of draws.
+_TASK_BYTES, _MOST_RUNS_IN_A_TASK = 8_000_000, 8
 _RUN_SECONDS = 30  # forecast, for runs at the corners that favour single events
 _ENOUGH_ESS = 0.5  # of what was asked. A ratio of two means needs less than a quantile
 
@@ -124,6 +126,14 @@ def _priors_for_runs(analysis: Analysis, envelope: Envelope, target: Drivers, na
     return np.unique(np.vstack(priors), axis=0)
 
 
+def _runs_in_a_task(plan: Plan) -> int:
+    """Not from a forecast, which a later release might change while a store is half finished."""
+    if not plan.route.independent:
+        return 1
+    fitting = _TASK_BYTES // max(cost.run_bytes(plan, BOUND), 1)
+    return min(max(fitting, 1), _MOST_RUNS_IN_A_TASK)
+
+
 def _measures(ends: Floats) -> Measures:
     """From [side, measure]."""
     birnbaum, criticality, raw, rrw = ([finite(end) for end in pair] for pair in ends.T)
@@ -185,8 +195,9 @@ def _attained(
     target = drivers(analysis)
     corners, held = target.corners, target.held
     if not held.exact:
-        priors = _in_groups(_priors_for_runs(analysis, envelope, target, name), _PRIORS_IN_A_TASK)  # type: ignore[arg-type]
-        answers = hand_out("importance", by_runs, [*zip(priors)])
+        size = _runs_in_a_task(analysis.plan)
+        priors = _in_groups(_priors_for_runs(analysis, envelope, target, name), size)  # type: ignore[arg-type]
+        answers = hand_out("importance_runs", by_runs, [*zip(priors)])
         if any(answer["failed"] for answer in answers):
             short.append("importance: a run did not converge. Raise sampler.max_thin.")
         return _merged(answer["extremes"] for answer in answers), None

@@ -50,13 +50,13 @@ class StoreRunner:
         self, label: str, task: Callable[..., Any], calls: Arguments, seconds: float
     ) -> Iterator[tuple[int, Any]]:
         job = self.workspace.job
-        forms = Task(partial(task, self.workspace), partial(on_worker, task, job), job.check)
-        return self._workers.map(label, forms, calls, seconds)
+        here, remote = partial(task, self.workspace), partial(on_worker, task, job)
+        return self._workers.map(label, Task(here, remote, job.check, job.prepare), calls, seconds)
 
     def _merged(
-        self, task: Callable[..., tasks.Reduced], calls: Arguments, seconds: float
+        self, label: str, task: Callable[..., tasks.Reduced], calls: Arguments, seconds: float
     ) -> Envelope:
-        reductions = (reduced for _, reduced in self._map("reducing", task, calls, seconds))
+        reductions = (reduced for _, reduced in self._map(label, task, calls, seconds))
         envelope, new = reduce(tasks.Reduced.merge, reductions)
         self.witnesses = self.witnesses.merge(new) if self.witnesses else new
         return envelope
@@ -91,7 +91,7 @@ class StoreRunner:
         answers |= {left[k]: new for k, new in self._map(label, tasks.checkpointed, calls, seconds)}
         return [answers[k] for k in range(len(arguments))]
 
-    def _sample(self, label: str, path: str, priors: Floats, purpose: int) -> Round:
+    def _declare(self, path: str, priors: Floats, purpose: int) -> Round:
         plan = self._plan
         analysis = self.workspace.analysis
         # Another machine may round a search differently. The priors that were begun are kept.
@@ -101,27 +101,45 @@ class StoreRunner:
         layout = plan.layout(purpose, priors)
         shapes = not plan.route_for(purpose).cross_check
         remade = plan.is_quickly_remade(purpose)
-        stored = Round.declare(self._store, path, priors, names, *layout, shapes, remade)
-        if not stored.holds_draws and purpose == BOUND:
-            return stored  # each run is made when it is reduced
-        done = stored.done()
-        if purpose == ANCHOR:  # a full run is checked when it is reduced, but these may not be read
-            for batch in done:
-                self.workspace.runs(stored, batch)
-        left = [(path, batch) for batch in range(stored.batches) if batch not in done]
-        seconds = stored.batch * cost.run_seconds(plan, purpose)
-        for _ in self._map(label, tasks.sample_batch, left, seconds):
-            pass
+        return Round.declare(self._store, path, priors, names, *layout, shapes, remade)
+
+    def _require_all(self, stored: Round) -> None:
         if len(stored.done()) < stored.batches:
             url = self.workspace.job.url
             raise RunError(f"the workers' draws did not reach {url}. Is it shared with them?")
-        return stored
+
+    def _sample_anchors(self, stored: Round) -> None:
+        done = stored.done()
+        for batch in done:  # a full run is checked when it is reduced, but these may not be read
+            self.workspace.runs(stored, batch)
+        left = [(stored.path, batch) for batch in range(stored.batches) if batch not in done]
+        seconds = stored.batch * cost.run_seconds(self._plan, ANCHOR)
+        for _ in self._map("sampling anchors", tasks.sample_batch, left, seconds):
+            pass
+        self._require_all(stored)
+
+    def _reduce_seconds(self, stored: Round) -> float:
+        """Of one batch."""
+        seconds = _REDUCE_SECONDS + _BYTE_SECONDS * cost.run_bytes(self._plan, BOUND)
+        seconds += 0.0 if stored.holds_draws else cost.run_seconds(self._plan, BOUND)
+        return stored.batch * seconds
 
     def _reduce(self, stored: Round) -> Envelope:
         calls = [(stored.path, batch) for batch in range(stored.batches)]
-        seconds = _REDUCE_SECONDS + _BYTE_SECONDS * cost.run_bytes(self._plan, BOUND)
-        seconds += 0.0 if stored.holds_draws else cost.run_seconds(self._plan, BOUND)
-        return self._merged(tasks.reduce_batch, calls, stored.batch * seconds)
+        return self._merged("reducing", tasks.reduce_batch, calls, self._reduce_seconds(stored))
+
+    def _sample(self, label: str, stored: Round) -> Envelope:
+        """Makes the full runs that are missing. The task that makes a batch also reduces it."""
+        if not stored.holds_draws:
+            return self._reduce(stored)  # each run is made when it is reduced
+        done = stored.done()
+        calls = [(stored.path, batch, batch in done) for batch in range(stored.batches)]
+        missing_share = 1 - len(done) / stored.batches
+        sampling = missing_share * stored.batch * cost.run_seconds(self._plan, BOUND)
+        seconds = sampling + self._reduce_seconds(stored)
+        envelope = self._merged(label, tasks.sample_and_reduce, calls, seconds)
+        self._require_all(stored)
+        return envelope
 
     def _declare_grid(self, rows: int) -> None:
         analysis = self.workspace.analysis
@@ -133,16 +151,17 @@ class StoreRunner:
         url = self.workspace.job.url
         priors = self._plan.grid.points(np.arange(self._plan.grid.size))
         if self.workspace.writing:
-            stored = self._sample("sampling the grid", MAIN, priors, BOUND)
+            stored = self._declare(MAIN, priors, BOUND)
             self._declare_grid(stored.batch)
-        elif self.workspace.unusable and self._plan.route.cross_check:
+            return self._sample("sampling the grid", stored)
+        if self.workspace.unusable and self._plan.route.cross_check:
             raise MissingRunsError(
                 f"{url}: its draws cannot answer new questions: {self.workspace.unusable}. "
                 f"{way_forward(self._store, url)} Ask the new store."
             )
-        elif self.workspace.unusable:
+        if self.workspace.unusable:
             return self._reduce_priors(priors)
-        elif stored.runs != len(priors):
+        if stored.runs != len(priors):
             raise DamagedError(f"{url}: its runs are damaged. Run it again to mend them.")
         return self._reduce(stored)
 
@@ -152,7 +171,9 @@ class StoreRunner:
                 pass
             path = f"{ANCHORS}/round_{len(self._anchors)}"
             self._anchors = [*self._anchors, path]
-            self.anchors += self._sample("sampling anchors", path, priors, ANCHOR).runs
+            stored = self._declare(path, priors, ANCHOR)
+            self._sample_anchors(stored)
+            self.anchors += stored.runs
         elif self.workspace.unusable:
             self._anchors = [*self._anchors, tuple(map(tuple, priors.tolist()))]
             self.anchors += len(priors)
@@ -191,13 +212,15 @@ class StoreRunner:
     def sample_extremes(self, priors: Floats) -> Envelope:
         if self.workspace.writing:
             path = REFINED if self._plan.everywhere else MAIN
-            return self._reduce(self._sample("sampling the extremes", path, priors, BOUND))
+            return self._sample("sampling the extremes", self._declare(path, priors, BOUND))
         return self._reduce_priors(priors)
 
     def sample_found(self, priors: Floats) -> Envelope:
         begun = Round(self._store, FOUND).priors()
         if self.workspace.writing and (begun is None or begun.shape == priors.shape):
-            return self._reduce(self._sample("sampling what the proof found", FOUND, priors, BOUND))
+            return self._sample(
+                "sampling what the proof found", self._declare(FOUND, priors, BOUND)
+            )
         return self._reduce_priors(priors)
 
     @cached_property
@@ -211,6 +234,9 @@ class StoreRunner:
                 if note := self._store.note(f"work/{stage}/notes", index):
                     answers[note["key"]] = note["answer"]
         return answers
+
+    def expect(self, work: float) -> None:
+        self._workers.expect(work / 1e9)
 
     def prove(
         self, stage: str, task: Callable[..., Any], arguments: Arguments, work: float
@@ -237,4 +263,4 @@ class StoreRunner:
         unstored = sum(not self.workspace.stored_at(hyper) for hyper in priors)
         self.unstored += unstored
         seconds = cost.run_seconds(self._plan, BOUND) * unstored / len(priors)
-        return self._merged(tasks.reduce_prior, [(hyper,) for hyper in priors], seconds)
+        return self._merged("reducing", tasks.reduce_prior, [(hyper,) for hyper in priors], seconds)

@@ -49,6 +49,13 @@ def reduce_batch(workspace: Workspace, path: str, batch: int) -> Reduced:
     return reduce(Reduced.merge, reduced)
 
 
+def sample_and_reduce(workspace: Workspace, path: str, batch: int, is_stored: bool) -> Reduced:
+    """It reads its own runs back, so that the answer is the same when it is resumed."""
+    if not is_stored:
+        sample_batch(workspace, path, batch)
+    return reduce_batch(workspace, path, batch)
+
+
 def reduce_prior(workspace: Workspace, hyper: Floats) -> Reduced:
     return _reduced(workspace, workspace.run_at(hyper, condensed=True))[0]
 

@@ -47,6 +47,10 @@ class Job:
         """On a worker. The opened store is not sent back."""
         check_worker(self)
 
+    def prepare(self) -> None:
+        """On a worker, which keeps the plan that this makes."""
+        on_worker(lambda _: None, self)
+
 
 class Workspace:
     """What one process keeps of a job between tasks."""

@@ -204,3 +204,41 @@ def test_a_scheduler_that_ends_in_mid_run_is_reported():
             f"cluster.address={cluster.scheduler_address}",
         )
     assert (done.status, "connection to the cluster was lost" in done.err) == (1, True), done.err
+
+
+def test_every_worker_prepares_once_though_one_has_the_only_task(client):
+    def prepare():
+        vars(get_worker()).setdefault("preparations", []).append(None)
+
+    def counts():
+        found = client.run(lambda dask_worker: len(vars(dask_worker).get("preparations", ())))
+        return list(found.values())
+
+    with Workers({"name": "scheduler", "workers": 2}, client) as workers:
+        for _ in range(2):
+            assert list(workers.map("", Task(abs, abs, int, prepare), [(-1,)], 1)) == [(0, 1)]
+        for _ in range(600):
+            if all(counts()):
+                break
+            time.sleep(0.1)
+        assert counts() == [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("tasks", "ahead", "starts"), [(2, 0, False), (1, 60, False), (2, 60, True)]
+)
+def test_local_workers_start_for_the_rounds_that_are_expected(monkeypatch, tasks, ahead, starts):
+    monkeypatch.setattr(Workers, "_remotely", lambda *_: iter([(0, "remote")]))
+    with Workers({"name": "local", "workers": 2}) as workers:
+        workers.expect(ahead)
+        answers = dict(workers.map("", Task(str, str, int), [("here",)] * tasks, 0.01))
+    assert answers[0] == ("remote" if starts else "here")
+
+
+def test_small_stages_stay_with_the_same_worker(client):
+    def address():
+        return get_worker().address
+
+    with Workers({"name": "scheduler", "workers": 2}, client) as workers:
+        stages = [dict(workers.map("", Task(address, address, int), [()], 1)) for _ in range(6)]
+    assert len({stage[0] for stage in stages}) == 1

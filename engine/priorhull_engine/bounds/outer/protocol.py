@@ -104,3 +104,8 @@ class Method(ABC):
         use a lower one.
         """
         return None
+
+    def band_rows(self, thresholds: Floats, level: int, rows: list[int]) -> Floats | None:
+        """Some rows of the `band`. A method that bounds each by itself may give this instead."""
+        bounds = self.band(thresholds, level)
+        return None if bounds is None else bounds[rows]

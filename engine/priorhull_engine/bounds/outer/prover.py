@@ -145,8 +145,8 @@ class QuestionProver:
         return leaf._replace(step=step, place=place)
 
     @np.errstate(all="ignore")
-    def band(self, x: Floats, level: int, is_computed: bool) -> Floats:
-        """Safe lower and upper bounds on P(f <= x), for rising x, over the whole set.
+    def band(self, x: Floats, level: int, is_computed: bool, sides: list[int]) -> Floats:
+        """Safe bounds on P(f <= x), for rising x, over the whole set: lower, upper or both `sides`.
 
         `is_computed` says that computation has come near both ends of the interval. Once a method
         for the whole set has then given a band, no draws are made for it.
@@ -157,9 +157,9 @@ class QuestionProver:
         for method in (method for method in self._methods if method.applies(ABOVE)):
             if method.basis(ABOVE) == Basis.DRAWS and not needs_draws:
                 continue
-            bounds = method.band(thresholds, min(level, max(method.levels - 1, 0)))
+            bounds = method.band_rows(thresholds, min(level, max(method.levels - 1, 0)), sides)
             if bounds is not None:
-                tails = np.fmin(tails, bounds)
+                tails[sides] = np.fmin(tails[sides], bounds)
                 needs_draws &= not (is_computed and method.levels)
         above, below = np.minimum.accumulate(tails, axis=1)
-        return np.array([1 - above, below[::-1]])
+        return np.array([1 - above, below[::-1]])[sides]

@@ -28,8 +28,10 @@ def enclose(prover: Prover, goals: Sequence[Goal]) -> list[Leaf]:
     return leaves
 
 
-def band(prover: Prover, question: int, x: Sequence[float], level: int, is_computed: bool) -> Any:
-    return prover.of(question).band(np.array(x), level, is_computed).tolist()
+def band(
+    prover: Prover, question: int, x: list[float], level: int, is_computed: bool, sides: list[int]
+) -> Any:
+    return prover.of(question).band(np.array(x), level, is_computed, sides).tolist()
 
 
 def together(leaves: Sequence[Leaf]) -> list[Leaf]:

@@ -134,12 +134,12 @@ class Stages(Method):
         attempt = Attempt(Estimate(value, value), request.focus, spares_draws=spares_draws)
         return attempt if value < np.inf else None
 
-    def band(self, thresholds: Floats, level: int) -> Floats | None:
+    def band_rows(self, thresholds: Floats, level: int, rows: list[int]) -> Floats | None:
         """A staircase. Where the set is small, draws give a closer band in less time."""
         if self.question not in self.plan.computed:
             return None
-        rows = zip(BAND_SIGNS, thresholds, strict=True)
-        return np.array([self._tails(sign, x, _BAND_TAILS[level > 0]) for sign, x in rows])
+        wanted = _BAND_TAILS[level > 0]
+        return np.array([self._tails(BAND_SIGNS[row], thresholds[row], wanted) for row in rows])
 
     def _tails(self, sign: float, thresholds: Floats, wanted: tuple[float, ...]) -> Floats:
         """Bounds on P(y > x) for each x of the `thresholds`, from those at a few of them."""
