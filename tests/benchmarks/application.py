@@ -22,11 +22,16 @@ FURTHER_CASES = {
 }
 
 
-def _experiments():
-    """The page's model with no case and with five. Neither has the further studies."""
+def from_the_page():
+    """Writes its files into this folder, and gives its experiment."""
     for text in re.findall(r"(?ms)^```(?:csv|yaml)\n(.*?)^```", PAGE.read_text()):
         Path(text.split()[1]).write_text(text)
-    experiment = yaml.safe_load(Path("outage.yaml").read_text())
+    return yaml.safe_load(Path("outage.yaml").read_text())
+
+
+def _experiments():
+    """The page's model with no case and with five. Neither has the further studies."""
+    experiment = from_the_page()
     for cases in ({}, experiment["model"]["cases"] | FURTHER_CASES):
         experiment["model"]["cases"] = cases
         experiment["outputs"] = {"quantities": [f"delta({name},frequency(CD))" for name in cases]}
