@@ -28,6 +28,11 @@ _LEAST_IN_LANES = 1e-300  # log(U) over a smaller shape could overflow
 _BELOW_ONE = np.nextafter(1.0, 0.0)
 
 
+def is_plain_beta(shapes: Floats) -> bool:
+    """Can `fill_betas` draw with them?"""
+    return shapes.shape == (2,) and min(shapes.tolist()) > _LEAST_IN_LANES
+
+
 def log_rising(shapes: Floats, leading: Floats, counts: Ints) -> Floats:
     """log (a)_k, [shape, count]. Where a is 0, `leading` takes the place of the first factor."""
     factors = shapes[:, None] + np.arange(-1.0, max(counts.max(), 1))
@@ -139,7 +144,7 @@ class Dirichlet(ExponentialFamily):
 
     def draw(self, hyper: Floats, count: int, rng: np.random.Generator, more: Any = 0) -> Floats:
         shapes = self.natural(hyper) + self.counts + more
-        if shapes.shape == (2,) and shapes.min() > _LEAST_IN_LANES:
+        if is_plain_beta(shapes):
             return log_betas(float(shapes[0]), float(shapes[1]), count, rng)
         return log_dirichlet(shapes, count, rng)
 
@@ -165,10 +170,15 @@ class Dirichlet(ExponentialFamily):
         priors[..., 0] = rungs
         return priors
 
+    @cached_property
+    def _at_the_ends_of_s(self) -> tuple[Floats, Floats]:
+        """The extreme priors [ladder, end, axis], and their own posteriors' shapes."""
+        priors = self.extreme_priors[:, [0, -1] if self.s.widths.any() else [0]]
+        return priors, self.limit(priors, self.posterior(priors)[0])
+
     def enclose(self, scores: Floats, more: Ints | None = None, rows: Any = 0) -> Enclosure:
         more = np.zeros((1, self.width), dtype=int) if more is None else more
-        priors = self.extreme_priors[:, [0, -1] if self.s.widths.any() else [0]]
-        shapes = self.limit(priors, self.posterior(priors)[0])
+        priors, shapes = self._at_the_ends_of_s
         if self.width == 2:
             return beta_enclosure(shapes[::-1, :, None] + more, scores[0], rows)
         strengths = np.where(

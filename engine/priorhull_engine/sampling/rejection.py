@@ -12,15 +12,20 @@ exactly. There is no warm-up, and every mode has its share. It pays if the prior
 import itertools
 import math
 from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from priorhull_engine.arrays import Flags, Floats, Ints
 from priorhull_engine.compile.batches import NARROW, every_slot, forward_in_lanes
-from priorhull_engine.compile.jit import kernel
+from priorhull_engine.compile.jit import compiled, kernel
+from priorhull_engine.compile.lanes import lane_bits
 from priorhull_engine.compile.program import MOST_IN_LANES, Program
+from priorhull_engine.priors.betas import fill_betas
 from priorhull_engine.priors.block import Block, side_by_side
+from priorhull_engine.priors.dirichlet import Dirichlet, is_plain_beta
 from priorhull_engine.problem import Part, Problem, Tally, values_of
 from priorhull_engine.sampling.mcmc.chains import MANY_TESTS
 from priorhull_engine.sampling.mcmc.gibbs import impute_all
@@ -30,6 +35,7 @@ _AGAINST_GIBBS, _AGAINST_HAMILTONIAN = 0.12, 0.015
 _HITS = 25  # expected in a trial at the least share. They show it to within a fifth
 _BATCH_CELLS, _LEAST_BATCH = 150_000, 2048  # proposals times columns that stay in the cache
 _MARGIN = 1.1  # on the proposals that the last batch should need, so that it is the last
+_BETAS_AT_ONCE = 8  # so that each row gets whole lines of the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +47,32 @@ class Rejection:
     counts: Floats
     log_peak: float
 
+    def _priors(self, hyper: Floats) -> Iterator[tuple[Block, Floats]]:
+        """Each proposal, with its own hyperparameters."""
+        spans = self.problem.priors.block_spans
+        return zip(self.proposals, (hyper[spans[k]] for k in self.part.blocks), strict=True)
+
+    @cached_property
+    def _beta_shapes(self) -> Callable[[bytes], Floats | None]:
+        """[block, state] under a prior, if all proposals are Betas. One call then draws them."""
+
+        @lru_cache(1)
+        def at(hyper: bytes) -> Floats | None:
+            if not all(isinstance(block, Dirichlet) for block in self.proposals):
+                return None
+            shapes = [block.posterior(own)[0] for block, own in self._priors(np.frombuffer(hyper))]
+            return np.array(shapes) if all(map(is_plain_beta, shapes)) else None
+
+        return at
+
     @np.errstate(all="ignore")
     def _proposed(self, hyper: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, ...]:
         """Draws, their values, and the log of each one's chance of being kept."""
-        spans = self.problem.priors.block_spans
         x = np.empty((count, len(self.part.columns)))
-        proposals = zip(self.proposals, self.part.blocks, strict=True)
-        side_by_side((block.draw(hyper[spans[k]], count, rng) for block, k in proposals), x)
+        if (shapes := self._beta_shapes(hyper.tobytes())) is not None:
+            _fill_with_betas(shapes, np.array([lane_bits(rng) for _ in shapes]), x)
+        else:
+            side_by_side((block.draw(own, count, rng) for block, own in self._priors(hyper)), x)
         values = values_of(x, self.problem.in_logs[self.part.columns])
         return x, values, np.log(self.outcomes(values, x)) @ self.counts - self.log_peak
 
@@ -83,6 +108,21 @@ class Rejection:
             if conjugate.any():
                 _add_unseen(tests, work, values.take(kept, axis=0), conjugate, shapes[rows], rng)
         return x, shapes
+
+
+@compiled
+def _fill_with_betas(shapes: Floats, bits: Ints, x: Floats) -> None:
+    """As `side_by_side` would, with two columns of `x` [draw, column] for each row of `shapes`."""
+    group = np.empty((_BETAS_AT_ONCE, len(x), 2))
+    for first in range(0, len(shapes), _BETAS_AT_ONCE):
+        count = min(_BETAS_AT_ONCE, len(shapes) - first)
+        for k in range(count):
+            fill_betas(shapes[first + k, 0], shapes[first + k, 1], bits[first + k], group[k])
+        for row in range(len(x)):
+            columns = x[row, 2 * first :]
+            for k in range(count):
+                columns[2 * k] = group[k, row, 0]
+                columns[2 * k + 1] = group[k, row, 1]
 
 
 @kernel

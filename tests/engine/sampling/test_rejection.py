@@ -109,3 +109,12 @@ def test_one_group_of_a_store_holds_runs_of_both_kinds():
     again = priorhull.load("s.zarr").reduce(["outputs.level=0.9"]).to_dict()["quantities"]
     for key in ("mean", "interval", "error"):
         assert again["rate(A)"][key] == first["rate(A)"][key]
+
+
+def test_betas_that_are_drawn_in_one_call_are_those_of_their_blocks():
+    nodes = {f"A{k}": beta(0.3 + k, 90) for k in range(11)}
+    nodes["Top"] = {"gate": "atleast", "k": 2, "inputs": list(nodes)}
+    way, centre = sampler({"model": {"nodes": nodes}, "data": [tally("Top", 1, 9)]})
+    rng = np.random.default_rng(0)
+    one_by_one = np.hstack([block.draw(own, 100, rng) for block, own in way._priors(centre)])
+    assert np.array_equal(way._proposed(centre, 100, np.random.default_rng(0))[0], one_by_one)

@@ -12,6 +12,8 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from priorhull_engine.arrays import Floats
+from priorhull_engine.compile.jit import compiled
+from priorhull_engine.compile.lanes import exp, log
 from priorhull_engine.priors.enclosures import FARTHEST_SCORE
 from priorhull_engine.problem import Problem
 
@@ -26,17 +28,28 @@ def wide_share(columns: int) -> float:
 
 def widened(scores: Floats, share: float, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Normal `scores` [row, draw] with this share made wide, and each draw's log weight."""
-    choice = rng.random(scores.shape) / share
-    scores = np.where(choice < 1, _WIDE_SD * scores, scores)
-    even = choice < _EVEN
-    scores[even] = FARTHEST_SCORE * (2 * choice[even] / _EVEN - 1)
-    beyond = (np.abs(scores) > FARTHEST_SCORE).any(axis=0)
-    scores = scores.clip(-FARTHEST_SCORE, FARTHEST_SCORE)
-    # The densities of the two wide kinds, each over that of a standard normal.
-    normal = np.exp(scores**2 * ((1 - _WIDE_SD**-2) / 2)) / _WIDE_SD
-    uniform = np.exp(scores**2 / 2) * (math.sqrt(2 * math.pi) / (2 * FARTHEST_SCORE))
-    ratios = 1 - share + share * ((1 - _EVEN) * normal + _EVEN * uniform)
-    return scores, np.where(beyond, -np.inf, -np.log(ratios).sum(axis=0))
+    return _widened(scores, share, rng.random(scores.shape))
+
+
+@compiled
+def _widened(scores: Floats, share: float, levels: Floats) -> tuple[Floats, Floats]:
+    """Each score's kind is chosen by its uniform level."""
+    wide_scores = np.empty(scores.shape)
+    logs = np.zeros(scores.shape[1])
+    for row in range(len(scores)):
+        for k in range(len(logs)):
+            choice = levels[row, k] / share
+            z = _WIDE_SD * scores[row, k] if choice < 1 else scores[row, k]
+            z = FARTHEST_SCORE * (2 * choice / _EVEN - 1) if choice < _EVEN else z
+            logs[k] = -np.inf if abs(z) > FARTHEST_SCORE else logs[k]
+            wide_scores[row, k] = min(max(z, -FARTHEST_SCORE), FARTHEST_SCORE)
+        for k in range(len(logs)):
+            square = wide_scores[row, k] ** 2
+            # The densities of the two wide kinds, each over that of a standard normal.
+            normal = exp(square * ((1 - _WIDE_SD**-2) / 2)) / _WIDE_SD
+            uniform = exp(square / 2) * (math.sqrt(2 * math.pi) / (2 * FARTHEST_SCORE))
+            logs[k] -= log(1 - share + share * ((1 - _EVEN) * normal + _EVEN * uniform))
+    return wide_scores, logs
 
 
 def log_chance_beyond(scores: int) -> float:

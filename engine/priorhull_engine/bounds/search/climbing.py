@@ -39,7 +39,7 @@ class Visit:
     ordered: Floats  # the quantity's draws
     ess: float
     estimates: dict[Statistic, tuple[float, float]] = field(default_factory=dict)
-    gradients: dict[Statistic, Floats] = field(default_factory=dict)
+    gradients: dict[tuple[Statistic, bool], Floats] = field(default_factory=dict)
 
 
 class Climber:
@@ -73,14 +73,16 @@ class Climber:
         value, error = visit.estimates[statistic]
         return SignedEstimate(hyper, sign * value, error)
 
-    def _gradient(self, hyper: Floats, statistic: Statistic) -> Floats:
+    def gradient(self, hyper: Floats, statistic: Statistic, pooled: bool = False) -> Floats:
+        """`Pilot.gradient`, which outlasts the pilot."""
         gradients = self.visit(hyper).gradients
-        if statistic not in gradients:
+        if (statistic, pooled) not in gradients:
             pilot = self.pilot(hyper)
             others = self._statistics if len(self.axes) > _AXES_OF_LARGE_PILOTS else []
             for wanted in (statistic, *others):
-                gradients[wanted] = pilot.gradient(wanted, pooled=self.many)
-        return gradients[statistic]
+                gradients[wanted, pooled] = pilot.gradient(wanted, pooled)
+                gradients[wanted, False] = pilot.gradient(wanted)
+        return gradients[statistic, pooled]
 
     def best_visited(self, statistic: Statistic, sign: float) -> SignedEstimate:
         estimates = (self.at(visit.hyper, statistic, sign) for visit in self.visits.values())
@@ -106,7 +108,7 @@ class Climber:
         for _ in range(_MOST_STEPS):
             if self.is_final(here, statistic, sign):
                 break
-            slope = sign * self._gradient(hyper, statistic)
+            slope = sign * self.gradient(hyper, statistic, pooled=self.many)
             for _, at in self.axes:
                 if slope[at] @ last[at] < 0:
                     steps[at] /= 2

@@ -190,11 +190,11 @@ class Pilot:
     def gradient(self, statistic: Statistic, pooled: bool = False) -> Floats:
         """In units of the quantity's spread. `pooled` is for many axes that share data."""
         if (statistic, pooled) not in self._gradients:
-            self._gradients[statistic, pooled] = self._gradient(statistic, pooled)
+            self._find_gradients(statistic, pooled)
         return self._gradients[statistic, pooled]
 
-    def _gradient(self, statistic: Statistic, pooled: bool) -> Floats:
-        """d statistic / d hyper, in units of the quantity's standard deviation.
+    def _find_gradients(self, statistic: Statistic, pooled: bool) -> None:
+        """d statistic / d hyper, in units of the quantity's standard deviation. It keeps them.
 
         Each axis takes the covariance with the score, or else the linearised gradient.
         """
@@ -227,12 +227,14 @@ class Pilot:
         trusted &= noise * widths**2 < _USELESS_NOISE
         result = np.where(trusted, direct, linear)
         noise = np.where(trusted, noise, linear_noise)
+        signed_units = -axis_units if statistic.kind == BELOW else axis_units
+        self._gradients[statistic, False] = result / signed_units
         # In a block with some range, a value with none counts as a slope that is known exactly.
         is_fixed = (widths == 0) & (np.bincount(priors.owner, widths) > 0)[priors.owner]
         if pooled and (among := coupled & ((noise > 0) | is_fixed)).any():
             trends = np.column_stack([paths.mean(axis=0), *self._importances])
             result[among] = _pooled(*(array[among] for array in (result, noise, trends, widths)))
-        return (-result if statistic.kind == BELOW else result) / axis_units
+        self._gradients[statistic, pooled] = result / signed_units
 
     def exchanged(self, statistic: Statistic, sign: float) -> Floats:
         """This prior, with each Dirichlet that shares data at a better corner if it has one."""

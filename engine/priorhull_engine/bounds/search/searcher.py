@@ -181,9 +181,7 @@ class _Search(Climber):
 
     def _apart(self, best: SignedEstimate, other: SignedEstimate, statistic: Statistic) -> bool:
         """Two ends that differ only in axes that hardly matter are one peak."""
-        if np.array_equal(best.hyper, other.hyper):
-            return False
-        effect = self.pilot(best.hyper).gradient(statistic) * (best.hyper - other.hyper)
+        effect = self.gradient(best.hyper, statistic) * (best.hyper - other.hyper)
         return any(abs(effect[at].sum()) > _DISTINCT for _, at in self.axes)
 
     def _across_strengths(
@@ -203,7 +201,7 @@ class _Search(Climber):
             best = better(moved(self.strengths, direction), climb=True)
         for _ in range(_MOST_PASSES):
             before = best
-            slope = self.pilot(best.hyper).gradient(statistic)
+            slope = self.gradient(best.hyper, statistic)
             effects = np.bincount(owner, np.abs(slope) * self._priors.widths)[owner]
             for place in sorted(self.strengths, key=lambda k: -effects[k])[:_MOST_TRIED]:
                 for direction in SIGNS:
