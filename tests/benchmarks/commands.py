@@ -87,7 +87,7 @@ def resident_after_each(count):
     """Runs so many random models in this process, and prints its resident MB after each."""
     for seed in range(EVERY_KIND_FROM, EVERY_KIND_FROM + count):
         solve(Model(seed).experiment() | {"proof": {"effort": 0}})
-        print(psutil.Process().memory_info().rss / 1e6, flush=True)
+        print(psutil.Process().memory_info().rss / 1024 / 1000)  # as `measure` counts the peak
 
 
 def memory(*_):
