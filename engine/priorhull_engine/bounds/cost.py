@@ -72,7 +72,9 @@ def cost(plan: Plan, points: int, unserved: int = 0, chains: bool = True) -> Cos
     grid_bytes = 8.0 * points * (len(asked) + len(plan.problem.priors.centre))
     draws = runs * run_bytes(plan, BOUND)
     disk = draws + grid_bytes
-    memory = _COPIES * (run_bytes(plan, BOUND) + 8 * np.prod(plan.shape(BOUND)) * len(asked))
+    in_stretches = plan.route is plan.guide and plan.guide.is_wide(plan.ess(BOUND))
+    held = run_bytes(plan, PILOT if in_stretches else BOUND)
+    memory = _COPIES * (held + 8 * np.prod(plan.shape(BOUND)) * len(asked))
     if not plan.everywhere:
         anchors = min(points, _USUAL_ANCHORS)
         seconds += anchors * run_seconds(plan, ANCHOR, chains) + points * point_seconds(plan)

@@ -63,7 +63,8 @@ class Plan:
         self.problem = problem
         self.settings = settings
         self.questions = Questions(problem, asked, settings.level)
-        self.monitor = Monitor(problem, self.questions.watch, settings.most_thinning)
+        watch, glance = self.questions.watch, self.questions.glance
+        self.monitor = Monitor(problem, watch, settings.most_thinning, glance)
         self.route = route_named(settings.route, self.monitor)  # makes the runs behind the bounds
         self.guide = (
             self.route if isinstance(self.route, AutoSampler) else AutoSampler(self.monitor)

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import compress
 
 import numpy as np
 
 from priorhull_engine.arrays import Flags, Floats, Ints, in_stretches
 from priorhull_engine.compile.jit import compiled
-from priorhull_engine.priors.block import Feature
 from priorhull_engine.priors.tails import LIGHT, Tail
 from priorhull_engine.problem import Problem
 from priorhull_engine.sampling.draws import Draws
@@ -20,6 +19,8 @@ LOWEST, HIGHEST = 0, 1
 _BAND_LEVELS = np.sin(np.linspace(0, np.pi / 2, 161)[2:-2]) ** 2
 _USUAL_STATISTICS = 4  # a mean and three quantiles
 _PROGRAMS_KEPT = 2  # of single questions, which are worked on one after another
+# A guide takes so many questions at once. With all of many ages, each search would pay for all.
+AT_ONCE = 32
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ class Questions:
         self.program_of = lru_cache(_PROGRAMS_KEPT)(
             lambda question: problem.tape.program([nodes[question]], problem.inputs)
         )
+        self._batch = lru_cache(_PROGRAMS_KEPT)(lambda first: self._of(nodes[first:][:AT_ONCE]))
         self.used, self.nonlinear, _ = self.program.dependence(problem.owner, blocks)
         self.relevant = problem.coupled(self.used)
         # The value of each question that uses no block.
@@ -112,31 +114,58 @@ class Questions:
     def __len__(self) -> int:
         return len(self.asked)
 
+    def _of(self, nodes: Sequence[int]) -> "Questions":
+        return Questions(self.problem, list(map(Question, nodes)), 1 - 2 * self.tail)
+
+    def batch_of(self, question: int) -> tuple["Questions", int]:
+        """The question and its neighbours alone, and its place among them."""
+        place = question % AT_ONCE
+        return (self._batch(question - place) if len(self) > AT_ONCE else self), place
+
     def values(self, x: Floats) -> Floats:
         return in_stretches(lambda at: self.program(self.problem.values(x[at]), x[at]), *x.shape)
 
     def watch(self, x: Floats) -> Floats:
         """The quantities whose draws must reach the ESS."""
+        return self.values(x)[:, self._watched]
+
+    def glance(self, x: Floats) -> Floats:
+        """Enough of those to guess how fast a chain mixes."""
+        return self._some_watched.values(x) if len(self._watched) > AT_ONCE else self.watch(x)
+
+    @cached_property
+    def _watched(self) -> Ints:
         mirrors = np.array([question.mirror for question in self.asked], dtype=bool)
-        return self.values(x)[:, self.used.any(axis=1) & ~mirrors]
+        return np.flatnonzero(self.used.any(axis=1) & ~mirrors)
+
+    @cached_property
+    def _some_watched(self) -> "Questions":
+        places = np.linspace(0, len(self._watched) - 1, AT_ONCE).astype(int)
+        return self._of([self.asked[k].node for k in self._watched[places]])
 
     def own_means(self, hyper: Floats) -> Floats:
         """The means of the inputs of `by_features`, under the own posteriors."""
-        return self._means_with(self.features, hyper)
-
-    def _means_with(self, features: Sequence[tuple[int, Feature]], hyper: Floats) -> Floats:
         problem, axes = self.problem, self.problem.priors.block_spans
         block_means = np.where(problem.vanished(hyper), 0.0, problem.own_means(hyper))
-        means = [f.mean(problem.blocks[k], hyper[:, axes[k]]) for k, f in features if f.mean]
+        means = [f.mean(problem.blocks[k], hyper[:, axes[k]]) for k, f in self.features if f.mean]
         return np.column_stack([block_means, *means])
 
     def exact_mean_of(self, question: int) -> Callable[[Floats], Floats]:
-        """As `exact_means`, for one question. With many ages, it needs few of the features."""
-        tape, node = self.problem.tape, self.asked[question].node
+        """As `exact_means`, for a question that uses one block, from priors of that block alone."""
+        (index,) = np.flatnonzero(self.used[question])
+        block = self.problem.blocks[index]
         needed = set(self.program_of(question).nodes.tolist())
-        features = [(k, feature) for k, feature in self.features if feature.node in needed]
-        program = tape.program([node], [*self.problem.inputs, *(f.node for _, f in features)])
-        return lambda hyper: program(self._means_with(features, hyper))
+        features = [feature for feature in block.features if feature.node in needed]
+        inputs = [*block.nodes, *(feature.node for feature in features)]
+        program = self.problem.tape.program([self.asked[question].node], inputs)
+
+        def mean(hyper: Floats) -> Floats:
+            shapes = block.posterior(hyper)[0]
+            columns = np.where(block.limit(hyper, shapes) != shapes, 0.0, block.mean(hyper))
+            means = [feature.mean(block, hyper) for feature in features if feature.mean]
+            return program(np.column_stack([columns, *means]))
+
+        return mean
 
     def exact_means(self, hyper: Floats) -> Floats:
         """For each prior and question; right only where `exact_mean`."""

@@ -48,6 +48,7 @@ class Monitor:
     problem: Problem
     watch: Callable[[Floats], Floats]
     most_thinning: int
+    glance: Callable[[Floats], Floats]  # some of them, for a first guess of the thinning
 
     def traces(self, x: Floats) -> Floats:
         """[draw, trace]: the quantities, and last the log likelihood."""
@@ -57,9 +58,9 @@ class Monitor:
         return diagnose_traces(self.traces(x), chains)
 
     def autocorrelation_time(self, x: Floats, chains: int) -> float:
-        """The longest among the quantities."""
+        """The longest among the quantities at a glance."""
         return max(
-            [1.0, *(len(x) / effective_size(quantity, chains) for quantity in self.watch(x).T)]
+            [1.0, *(len(x) / effective_size(quantity, chains) for quantity in self.glance(x).T)]
         )
 
     def until_enough(

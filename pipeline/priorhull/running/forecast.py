@@ -15,7 +15,7 @@ from priorhull.store.location import Folder, Location
 from priorhull.store.rounds import MOST_INDEPENDENT_BYTES
 from priorhull_engine.arrays import TooLargeError
 from priorhull_engine.bounds.cost import Cost, cost
-from priorhull_engine.bounds.plan import PILOT, Plan
+from priorhull_engine.bounds.plan import BOUND, PILOT, Plan
 
 _START_SECONDS = 1.5  # of importing, reading and storing
 _RESULT_BYTES = 30_000  # of one quantity: its CDFs, and a few of its draws
@@ -29,7 +29,8 @@ def volume(size: float) -> str:
 def _cost(plan: Plan, points: int, unserved: int = 0) -> Cost:
     """Without the draws that the store keeps as seeds."""
     needed = cost(plan, points, unserved)
-    if plan.route.independent and needed.draws > MOST_INDEPENDENT_BYTES:
+    is_remade = plan.route.independent or plan.is_quickly_remade(BOUND)
+    if is_remade and needed.draws > MOST_INDEPENDENT_BYTES:
         return replace(
             needed, disk=needed.disk - needed.draws + _RESULT_BYTES * len(plan.questions)
         )

@@ -192,7 +192,7 @@ def _whole(questions: Questions, form: ClosedForm, hyper: Floats) -> Floats:
 def _evaluator(questions: Questions, form: ClosedForm, statistic: Statistic) -> _Evaluate:
     if statistic.kind == MEAN and form.block is not None:
         mean = questions.exact_mean_of(statistic.question)
-        return lambda hyper: mean(_whole(questions, form, hyper[:, 0]))
+        return lambda hyper: mean(hyper[:, 0])
     if statistic.kind in (MEAN, QUANTILE):  # a constant's mean is any quantile
         return lambda hyper: form.quantile(hyper, np.array([statistic.at]))
     return form.tail(np.array([statistic.at]), below=statistic.kind == BELOW)

@@ -21,7 +21,7 @@ from scipy.sparse import block_diag, csr_array
 
 from priorhull_engine.arrays import Flags, Floats, Ints, in_stretches
 from priorhull_engine.bounds.plan import PILOT, Plan
-from priorhull_engine.bounds.questions import BELOW, MEAN, QUANTILE, Statistic
+from priorhull_engine.bounds.questions import BELOW, MEAN, QUANTILE, Questions, Statistic
 from priorhull_engine.bounds.search.exchanges import Exchanges
 from priorhull_engine.bounds.summary import estimate, quantiles
 from priorhull_engine.compile.jit import compiled
@@ -31,6 +31,7 @@ from priorhull_engine.priors.dirichlet import Dirichlet
 from priorhull_engine.priors.scalar import Scalar
 from priorhull_engine.priors.space import spans
 from priorhull_engine.problem import run_of
+from priorhull_engine.sampling.draws import Draws
 from priorhull_engine.sampling.routes.auto import UNCHECKED_DRAWS_PER_ESS
 from priorhull_engine.tolerances import AGREEMENT, SMALLEST
 
@@ -64,35 +65,56 @@ class _Scores(NamedTuple):
     still: Flags  # by axis value: does no mean shift?
 
 
+class _Batch:
+    """A pilot's draws of some questions."""
+
+    def __init__(self, questions: Questions, draws: Draws) -> None:
+        self.questions = questions
+        self._draws = draws
+        self.values = questions.values(draws.x)
+        self.ordered = dict[int, Floats]()
+
+    @cached_property
+    def rao_blackwellised(self) -> Floats:
+        return np.nan_to_num(self.questions.rao_blackwellised(self._draws, self.values)).T
+
+
 class Pilot:
     def __init__(self, plan: Plan, hyper: Floats) -> None:
         self.hyper = hyper
         self._problem = plan.problem
         self._questions = plan.questions
         self._draws = plan.run(hyper, PILOT)[0]
-        self._all_values = plan.questions.values(self._draws.x)
+        self._batch: _Batch | None = None
         self.ess = len(self._draws.x) / (1 if self._draws.independent else UNCHECKED_DRAWS_PER_ESS)
         self._gradients: dict[tuple[Statistic, bool], Floats] = {}
-        self._ordered: dict[int, Floats] = {}
+
+    def _batch_of(self, question: int) -> tuple[_Batch, int]:
+        questions, place = self._questions.batch_of(question)
+        if not self._batch or self._batch.questions is not questions:
+            self._batch = _Batch(questions, self._draws)
+        return self._batch, place
 
     def _values(self, question: int) -> Floats:
-        values = self._all_values[:, question]
+        batch, place = self._batch_of(question)
+        values = batch.values[:, place]
         return values if np.isfinite(values).all() else np.nan_to_num(values)
 
     def ordered(self, question: int) -> Floats:
-        if question not in self._ordered:
-            self._ordered[question] = np.sort(self._values(question))
-        return self._ordered[question]
+        batch, place = self._batch_of(question)
+        if place not in batch.ordered:
+            batch.ordered[place] = np.sort(self._values(question))
+        return batch.ordered[place]
 
-    @cached_property
-    def _rao_blackwellised(self) -> Floats:
-        return np.nan_to_num(self._questions.rao_blackwellised(self._draws, self._all_values)).T
+    def _rao_blackwellised(self, question: int) -> Floats:
+        batch, place = self._batch_of(question)
+        return batch.rao_blackwellised[place]
 
     def value(self, statistic: Statistic) -> tuple[float, float]:
         """With its standard error."""
         k = statistic.question
         values = self._values(k)
-        averaged = self._rao_blackwellised[k] if statistic.kind == MEAN else values
+        averaged = self._rao_blackwellised(k) if statistic.kind == MEAN else values
         return estimate(statistic, self._draws, values, self.ordered(k), averaged)
 
     def _rows(self, most: int, steps: int) -> Ints:
@@ -244,7 +266,7 @@ class Pilot:
         draws = self._draws
         questions = self._questions
         mean = statistic.kind == MEAN
-        response = self._rao_blackwellised[k] if mean else self._response(statistic)[0]
+        response = self._rao_blackwellised(k) if mean else self._response(statistic)[0]
         slopes = np.zeros(draws.x.shape)
         if mean:
             slopes = _finite(questions.program_of(k).gradient(0, problem.values(draws.x)))

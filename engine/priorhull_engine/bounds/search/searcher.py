@@ -12,7 +12,15 @@ from priorhull_engine.bounds.envelope import SIGNS
 from priorhull_engine.bounds.exact.ascent import extreme_priors
 from priorhull_engine.bounds.exact.corners import extreme_corners
 from priorhull_engine.bounds.plan import PILOT, Plan
-from priorhull_engine.bounds.questions import BELOW, HIGHEST, LOWEST, MEAN, QUANTILE, Statistic
+from priorhull_engine.bounds.questions import (
+    AT_ONCE,
+    BELOW,
+    HIGHEST,
+    LOWEST,
+    MEAN,
+    QUANTILE,
+    Statistic,
+)
 from priorhull_engine.bounds.search.band import explore, widening
 from priorhull_engine.bounds.search.climbing import Climber, SignedEstimate
 from priorhull_engine.bounds.search.pilot import Pilot
@@ -39,7 +47,7 @@ class Searcher:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         width = 2 * len(plan.problem.inputs) + 2 * plan.problem.priors.dimension
-        size = 8 * np.prod(plan.shape(PILOT)) * (width + 3 * len(plan.questions))
+        size = 8 * np.prod(plan.shape(PILOT)) * (width + 3 * min(len(plan.questions), AT_ONCE))
         room = max(int(_CACHE_BYTES / size), _FEWEST_CACHED)
         self._pilots = LRUCache[bytes, Pilot](room)
 
