@@ -56,7 +56,7 @@ def one_prior():
         "per second. "
         "`sampler=emcee` costs {:.2f} and {:.2f} times the faster emcee script."
     ).format(*best / own, *np.divide(emcee, script))
-    return fastest, script[0], [table(["CPU s for one prior", "Middle", "Edge"], rows), summary]
+    return fastest, [table(["CPU s for one prior", "Middle", "Edge"], rows), summary]
 
 
 def fine_grid(peer):
@@ -77,21 +77,6 @@ def fine_grid(peer):
         f"than the best peer's cost for one prior times 53,361 ({one * 53_361 / 3600:.0f} hours). "
         f"These are medians of {len(turns)} turns each, whose ratios ran from {min(ratios):,.0f} "
         f"to {max(ratios):,.0f}."
-    )
-
-
-def default_settings(script):
-    whole_run("ageing")
-    cases = {name: whole_run(name).cpu for name in reference_cases()}
-    slowest, middle = max(cases, key=cases.get), statistics.median(cases.values())
-    rows = {
-        f"The median of the {len(cases)} reference cases": middle,
-        f"The slowest of them, `{slowest}`": cases[slowest],
-        "`cooling_system`, nearly all of it in the proof": whole_run("cooling_system").cpu,
-    }
-    return table(
-        ["Default settings, whole command", "CPU s", "In runs of the faster emcee script"],
-        [[name, f"{each:.1f}", f"{each / script:.1f}"] for name, each in rows.items()],
     )
 
 
@@ -129,7 +114,7 @@ def scaling(folder):
 
 
 if __name__ == "__main__":
-    best_peer, emcee_script, sections = one_prior()
-    sections += [fine_grid(best_peer), default_settings(emcee_script)]
+    best_peer, sections = one_prior()
+    sections += [fine_grid(best_peer)]
     with tempfile.TemporaryDirectory() as scratch:
         measure.publish("speed", *sections, scaling(Path(scratch)))

@@ -27,6 +27,7 @@ LONG += [2_000_232]  # shared failures alone leave a rate with no limit
 LONG += [2_000_706]  # all draws at one corner are equal
 LONG += [2_000_891]  # a life is out of range in one unit, and just within it in the other
 LONG += [3_000_090]  # a table must find a peak beside a long flat tail
+LONG += [3_000_290]  # a mean rests on values that were cut off
 LONG += [100_566]  # its CDF must stop short of the largest double
 
 

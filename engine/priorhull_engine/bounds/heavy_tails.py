@@ -24,6 +24,7 @@ from priorhull_engine.bounds.plan import PROOF, Plan
 from priorhull_engine.bounds.questions import HIGHEST, LOWEST
 from priorhull_engine.kept import Kept
 from priorhull_engine.priors.block import DIRICHLET, NORMAL
+from priorhull_engine.priors.tails import LARGEST, NEAR_LARGEST
 from priorhull_engine.tolerances import FEWEST_HITS
 
 _UNSEEN_DRAWS = 3  # a run misses values of which it expects so many draws once in 20 times
@@ -93,6 +94,8 @@ def _mean(sample: Floats) -> tuple[float, float | None]:
     """With its error, which is None if even these draws are too few."""
     values, ranges, weights = sample
     mean = float(values @ weights)
+    if (values * (values > NEAR_LARGEST)) @ weights > abs(mean) / 2:
+        return LARGEST, 0.0  # it rests on values that were cut off, so it is out of range too
     terms = (values - mean) * weights
     unit = np.abs(terms).max()
     terms /= unit
