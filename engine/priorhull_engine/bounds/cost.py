@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from priorhull_engine.bounds.plan import ANCHOR, BOUND, PILOT, Plan
+from priorhull_engine.bounds.questions import AT_ONCE
 from priorhull_engine.bounds.scan.reweighting import MOST_DRAWS
 
 _PILOTS_FOR_A_QUESTION, _USUAL_ANCHORS = 15, 8  # typical of the examples
+_MOST_EXTREMES = 64  # priors. Many questions, as at many ages, mostly share theirs
 _RUNS_FOR_AN_ENCLOSURE = 4
 _FIRST_BOUNDS_SECONDS = 0.2  # of one question
 _RUN_SECONDS = (1e-3, 5e-5)  # in all, and for each block
@@ -32,7 +34,9 @@ def run_seconds(plan: Plan, purpose: int, chains: bool = True) -> float:
     """Without `chains`, it is as if every run of the fast route had independent draws."""
     problem = plan.problem
     route = plan.route_for(purpose)
-    sizes = (len(problem.inputs), len(plan.questions.program.code), len(plan.questions))
+    questions = plan.questions
+    evaluated = min(AT_ONCE / max(len(questions), 1), 1.0) if purpose == PILOT else 1.0
+    sizes = len(problem.inputs), evaluated * len(questions.program.code), evaluated * len(questions)
     seconds_per_draw = np.dot(_DRAW_SECONDS, sizes)
     draws = float(plan.ess(purpose))
     if chains or route.cross_check:
@@ -67,7 +71,7 @@ def cost(plan: Plan, points: int, unserved: int = 0, chains: bool = True) -> Cos
     free = bool(plan.problem.priors.widths.any())
     unproven = sum(k not in plan.proven for k in open_)
     searches = unproven if plan.settings.refine and free else 0
-    runs = points if plan.everywhere else 2 * len(open_) + 1
+    runs = points if plan.everywhere else min(2 * len(open_) + 1, _MOST_EXTREMES)
     seconds = runs * run_seconds(plan, BOUND, chains) + searches * search_seconds(plan, chains)
     grid_bytes = 8.0 * points * (len(asked) + len(plan.problem.priors.centre))
     draws = runs * run_bytes(plan, BOUND)

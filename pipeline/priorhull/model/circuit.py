@@ -206,6 +206,11 @@ class Circuit:
         causes = (self._shared[Instance(event, age, step)] for event in self.causes_of(name))
         return self.network.add(Gate(tuple(causes), 2))
 
+    def fails_by_its_group_alone(self, variable: int) -> bool:
+        """Is it a member that is just the `or` of its common-cause events?"""
+        inputs = self.network.variables[variable].inputs
+        return bool(inputs) and set(inputs) <= set(self._shared.values())
+
     def _joint_member(self, instance: Instance, group: Group) -> int:
         """Its state is read off the group's joint state."""
         spread, states = self.parameters.spreads[group.name], len(group.states)

@@ -146,6 +146,9 @@ class Likelihood:
         group = self._model.group_of(node.name)
         if others or row.given or not group or group.name not in self._parameters.causes:
             return
+        circuit = self._compiler.circuit
+        if not circuit.fails_by_its_group_alone(circuit.variable(node, row.age or 0.0)):
+            return
         total = self._parameters.law(node.name)
         if twins := self._parameters.causes[group.name].member_chances(total, row.age or 0.0):
             chances = [self._chance(((node, state),), row) for state in (0, 1)]
