@@ -29,10 +29,10 @@ def _in_scratch(tmp_path, monkeypatch):
 @pytest.fixture
 def brief_proofs(monkeypatch):
     """A fiftieth of the budget in this process, for tests of other things that take no override."""
-    from priorhull_engine.bounds import proof
+    from priorhull_engine.bounds import budget
 
-    unit = proof._unit
-    monkeypatch.setattr(proof, "_unit", lambda plan, budget: unit(plan, budget / 50))
+    unit = budget._unit
+    monkeypatch.setattr(budget, "_unit", lambda plan, effort: unit(plan, effort / 50))
 
 
 def need(present, what):

@@ -2,15 +2,23 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from itertools import chain, groupby
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import numpy as np
 
 from priorhull_engine.arrays import Floats
 from priorhull_engine.bounds import cost, heavy_tails
+from priorhull_engine.bounds.budget import (
+    HEADLINE,
+    OTHER,
+    REQUIRED,
+    Effort,
+    Runner,
+    tighten_within,
+    unproved,
+)
 from priorhull_engine.bounds.envelope import SIGNS, Envelope
 from priorhull_engine.bounds.outer import tightening
 from priorhull_engine.bounds.outer.goals import (
@@ -21,59 +29,17 @@ from priorhull_engine.bounds.outer.goals import (
     is_near,
     limit,
 )
-from priorhull_engine.bounds.outer.progress import FAIR_UNITS, Place, Progress
+from priorhull_engine.bounds.outer.progress import Place, Progress
 from priorhull_engine.bounds.outer.prover import Prover
 from priorhull_engine.bounds.outer.tails import ERRORS
 from priorhull_engine.bounds.plan import Plan
 from priorhull_engine.bounds.questions import ABOVE, BELOW, HIGHEST, LOWEST, MEAN, QUANTILE
-from priorhull_engine.bounds.results import VERDICT_ERRORS, Proof, Status, band, status
-from priorhull_engine.stages.proving import LEVELS, usual_work
+from priorhull_engine.bounds.results import VERDICT_ERRORS, Proof, band
 
-# A unit of the default budget is this share of the forecast for the search, and at least so much.
-_BUDGET_SHARE, _LEAST_BUDGET = 0.2, 1.25e9
-_CHAINED_QUESTIONS = 4  # whose chains count in that. Chains for more make no bound any harder
-_STAGED_BOUNDS = 1.8  # nor does it pay for fewer of these, at the level that brings them within 5%
-# The units that may have been spent when requirements stop, and when headline quantities do.
-_UNITS = (4.0, 5.0)
-_USUAL_UNITS = 4.0  # spent in all, by the benchmarks whose gaps do not close at once
-_RESERVE = 1.0  # a further share of that, for the next level of a bound that is still far off
-_IF_IT_PAID = 1.0  # the others get one unit, and this multiple of that work if it closed every gap
-_FIRST_TASK, _LARGEST_TASK = 1e8, 1e9  # a goal's first work, and the most in one task
-_MORE_EACH_ROUND, _GROWING_ROUNDS = 1.5, 40  # by then a round could feed a million workers
-# A goal with less than this share of its question's widest gap waits so many rounds, and so gets
-# about a fifth of the work of the one that makes the gap.
-_MINOR, _LAG = 0.5, 4
-_LIKELY_MORE = 4.0  # times the work so far, if the budget allows: a gap closes ever more slowly
 _AIM = 0.95  # of the gap that was asked for, so that a bound ends inside it
 _NOISE, _PROBABILITY_NOISE = 0.01, 0.005  # the error that a bound may carry: relative, absolute
 _NEAR = 0.1  # a gap that computation leaves, below which a first enclosure makes no draws
 _CANDIDATES = 3  # pieces of each goal that are searched
-_REQUIRED, _HEADLINE, _OTHER = range(3)
-
-
-class Runner(Protocol):
-    def prove(
-        self, stage: str, task: Callable[..., Any], calls: Sequence[Any], work: float
-    ) -> list[Any]:
-        """`task(prover, *arguments)` for all calls, as JSON returns it. Each is about `work`."""
-
-    def expect(self, work: float) -> None:
-        """About so much is likely to follow the next `prove`. It may call for more workers."""
-
-    def sample_found(self, priors: Floats) -> Envelope:
-        """Full runs at the priors that the proof has led to."""
-
-
-@dataclass(frozen=True)
-class Effort:
-    gap: float = 0.02
-    budget: float = 1.0  # a multiple of the default
-
-
-def _unproved(plan: Plan) -> list[int]:
-    """The questions that need a proof of their own."""
-    asked = plan.questions.asked
-    return [k for k in range(len(asked)) if status(plan, k) != Status.EXACT and not asked[k].mirror]
 
 
 def _goals(
@@ -133,109 +99,6 @@ def _goals(
                     yield goal((index, side), ABOVE, *tails[side], attained, ceiling, *aims)
 
 
-class ProofSeconds(NamedTuple):
-    """A forecast."""
-
-    first_bounds: float
-    usual_tightening: float
-    most_tightening: float
-
-    @property
-    def usual(self) -> float:
-        return self.first_bounds + self.usual_tightening
-
-
-def proof_seconds(plan: Plan, effort: Effort) -> ProofSeconds:
-    if not (questions := len(_unproved(plan))):
-        return ProofSeconds(0.0, 0.0, 0.0)
-    unit = _unit(plan, effort.budget) / 1e9
-    most_units = _UNITS[_HEADLINE] * (1 + _IF_IT_PAID) + 1
-    first_bounds = cost.first_bounds_seconds(plan, questions)
-    return ProofSeconds(first_bounds, _USUAL_UNITS * unit, most_units * unit)
-
-
-def _unit(plan: Plan, budget: float) -> float:
-    without_chains = cost.cost(plan, 1, chains=False).seconds
-    for_chains = cost.cost(plan, 1).seconds - without_chains
-    counted = min(_CHAINED_QUESTIONS / max(len(_unproved(plan)), 1), 1.0)
-    search = _BUDGET_SHARE * 1e9 * (without_chains + counted * for_chains)
-    sites = filter(None, map(plan.site, _unproved(plan)))
-    stages = max((usual_work(site, LEVELS[1]) for site in sites), default=0.0)
-    return budget * max(_LEAST_BUDGET, search, _STAGED_BOUNDS * stages)
-
-
-class _Task(NamedTuple):
-    progress: Progress
-    leaves: list[Leaf]
-    work: float
-
-
-def _next_round(progress: Progress) -> tuple[list[_Task], float]:
-    """A goal's open leaves, shared among tasks, and their work in all."""
-    work = _FIRST_TASK * _MORE_EACH_ROUND ** min(progress.rounds, _GROWING_ROUNDS)
-    leaves = progress.open
-    # A power of 2 divides evenly among the usual numbers of workers.
-    hands = min(2 ** max(math.ceil(math.log2(work / _LARGEST_TASK)), 0), len(leaves))
-    # Few leaves are shared out again once they have been split into more.
-    work = max(min(work, hands * _LARGEST_TASK), progress.cost)
-    return [_Task(progress, leaves[k::hands], work / hands) for k in range(hands)], work
-
-
-def _turns(goals: list[Progress]) -> list[int]:
-    """The rounds that each goal has had, and more for one that does not make its question's gap."""
-    widest = defaultdict[int, float](float)
-    for progress in goals:
-        question = progress.goal.question
-        widest[question] = max(widest[question], progress.gaps_left)
-    is_minor = [one.gaps_left < _MINOR * widest[one.goal.question] for one in goals]
-    return [one.rounds + _LAG * minor for one, minor in zip(goals, is_minor, strict=True)]
-
-
-def _tasks_within(room: float, reserve: float, goals: list[Progress]) -> list[_Task]:
-    """For the goals that have had the fewest rounds. Those still far off may use the `reserve`."""
-    turns = _turns(goals)
-    fewest = min(turns)
-    tasks = []
-    for progress, turn in zip(goals, turns, strict=True):
-        if turn == fewest and room + reserve * progress.is_far > progress.cost:
-            of_goal, work = _next_round(progress)
-            tasks += of_goal
-            progress.begin_round()
-            room -= work
-    return tasks
-
-
-def _tighten(plan: Plan, runner: Runner, goals: list[Progress], budget: float) -> None:
-    """Rounds of tasks. A goal's own rounds never depend on the budget, so more effort goes on."""
-    unit = _unit(plan, budget)
-    fair_work = _unit(plan, FAIR_UNITS)
-    spent, rounds = 0.0, 0
-    for rank in (_REQUIRED, _HEADLINE, _OTHER):
-        if rank == _OTHER:
-            has_paid = not any(progress.open for progress in goals if progress.rank != _OTHER)
-            allowed, reserve = spent + unit + _IF_IT_PAID * spent * has_paid, 0.0
-        else:
-            allowed = unit * _UNITS[rank]
-            reserve = _RESERVE * allowed
-        while affordable := [
-            progress
-            for progress in goals
-            if progress.rank == rank and progress.may_tighten
-            if spent + progress.cost < allowed + reserve * progress.is_far
-        ]:
-            tasks = _tasks_within(allowed - spent, reserve, affordable)
-            calls = [(task.progress.goal, task.leaves, task.work) for task in tasks]
-            runner.expect(min(max(allowed - spent, 0.0), _LIKELY_MORE * spent))
-            answers = runner.prove(f"tightening_{rounds}", tightening.tighten, calls, tasks[0].work)
-            for task, (leaves, work) in zip(tasks, answers, strict=True):
-                task.progress.leaves += [Leaf(*leaf) for leaf in leaves]
-                task.progress.work += work
-                spent += work
-            for progress in dict.fromkeys(task.progress for task in tasks):
-                progress.end_round(fair_work)
-            rounds += 1
-
-
 def search_pieces(prover: Prover, place: Place, attained: Sequence[float], starts: Any) -> Any:
     better = prover.searcher.beyond(*place, np.array(attained), np.array(starts))
     return [] if better is None else [better.tolist()]
@@ -252,8 +115,8 @@ def _search(plan: Plan, runner: Runner, goals: list[Progress]) -> list[list[floa
         )
         distinct = dict.fromkeys(tuple(leaf.prior) for leaf in beyond)
         starts = [list(prior) for prior in distinct if list(prior) != goal.prior]
-        if starts and plan.settings.refine and (progress.rounds or progress.rank != _OTHER):
-            count = 1 if progress.rank == _OTHER else _CANDIDATES
+        if starts and plan.settings.refine and (progress.rounds or progress.rank != OTHER):
+            count = 1 if progress.rank == OTHER else _CANDIDATES
             calls.append((progress.place, goal.prior, starts[:count]))
     work = 1e9 * cost.search_seconds(plan) / 3
     return [
@@ -276,7 +139,7 @@ def _bands(
     plan: Plan, envelope: Envelope, runner: Runner, goals: list[Progress]
 ) -> dict[int, tuple[Floats, Floats]]:
     """Each question's outer CDFs. They go by how the ends of its interval were bounded."""
-    ends: dict[int, list[tuple[Goal, Leaf]]] = {question: [] for question in _unproved(plan)}
+    ends: dict[int, list[tuple[Goal, Leaf]]] = {question: [] for question in unproved(plan)}
     for progress in (progress for progress in goals if progress.goal.kind == QUANTILE):
         ends[progress.goal.question] += [(progress.goal, leaf) for leaf in progress.leaves]
     calls = []
@@ -314,7 +177,7 @@ def _enclose(plan: Plan, runner: Runner, goals: list[Progress]) -> None:
     recursions, which are long for the main questions.
     """
     calls: list[tuple[list[Goal]]] = []
-    main = {progress.goal.question for progress in goals if progress.rank != _OTHER}
+    main = {progress.goal.question for progress in goals if progress.rank != OTHER}
     for question, group in groupby((one.goal for one in goals), lambda goal: goal.question):
         own = list(group)
         is_long = question in main and question in plan.computed
@@ -330,19 +193,20 @@ def prove(
     plan: Plan, envelope: Envelope, runner: Runner, effort: Effort, headline: Sequence[int]
 ) -> tuple[Envelope, Proof]:
     """The envelope, widened by what the proof has found, and what no prior passes."""
-    questions, unproved, goals = plan.questions, _unproved(plan), []
+    questions = plan.questions
+    goals = []
     envelope = _with_far_tails(plan, envelope, runner)
     first = {questions.complement[k] if questions.asked[k].mirror else k for k in headline}
-    for k in unproved:
+    for k in unproved(plan):
         for place, goal in _goals(plan, envelope, k, effort.gap):
             is_required = goal.kind == ABOVE or (
                 goal.kind == MEAN and questions.asked[k].mean_limits
             )
-            rank = _REQUIRED if is_required else _HEADLINE if k in first else _OTHER
+            rank = REQUIRED if is_required else HEADLINE if k in first else OTHER
             goals.append(Progress(place, goal, rank))
     _enclose(plan, runner, goals)
     if effort.budget:
-        _tighten(plan, runner, goals, effort.budget)
+        tighten_within(plan, runner, goals, effort.budget)
         if better := _search(plan, runner, goals):
             further = runner.sample_found(np.unique(better, axis=0))
             envelope = envelope.merge(_with_far_tails(plan, further, runner))

@@ -8,6 +8,9 @@ from priorhull_engine.priors.gamma import Gamma
 from priorhull_engine.problem import Problem
 
 _NEARER = 1e6  # half way, in logarithms, from a real rate to the stand-in for an endless one
+# At the largest rate, a log likelihood that falls as a power stays far above this, and that of a
+# passed test lies far below it, in any unit of time.
+_LOG_OF_NOTHING = -1e100
 
 
 def _escaping(problem: Problem, prior: Floats) -> Flags:
@@ -25,7 +28,7 @@ def _escaping(problem: Problem, prior: Floats) -> Flags:
                 is_rate = problem.owner[part.columns] == index
                 ends = np.where(is_rate, np.array(block.support)[:, None], means)
                 at_zero, at_vast = part.log_likelihood(ends, np.log(ends))
-                escaping[problem.columns[index]] = at_zero == -np.inf < at_vast
+                escaping[problem.columns[index]] = at_zero == -np.inf and at_vast > _LOG_OF_NOTHING
     return escaping
 
 

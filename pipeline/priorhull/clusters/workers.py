@@ -198,12 +198,12 @@ class Workers(AbstractContextManager["Workers"]):
         flying = dict[Any, tuple[Any, int]]()  # each Dask future and its index, by its answer
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
+        # Few tasks always go to the same workers, which keep what earlier ones have made.
+        # Dask would take all workers in turn.
+        wished = dict[int, str]()  # addresses, by index
+
         def send(index: int) -> None:
-            # Few tasks always go to the same workers, which keep what earlier ones have made.
-            # Dask would take all workers in turn.
-            active = self._attendance.active
-            address = active[index] if len(calls) <= len(active) else None
-            future = self._submitted(address, task.remote, *calls[index])
+            future = self._submitted(wished.get(index), task.remote, *calls[index])
             answer = _fetched(client, future)
             flying[answer] = future, index
             answer.add_done_callback(finished.put)
@@ -219,6 +219,8 @@ class Workers(AbstractContextManager["Workers"]):
             looked = time.monotonic()
             self._check(task.check)
             self._prepare(task.prepare)
+            if len(calls) <= len(self._attendance.active):
+                wished |= enumerate(self._attendance.active)
             while True:
                 many = len(waiting) > _MANY_LEFT * threads
                 while waiting and len(flying) < threads * (_TASKS_IN_FLIGHT if many else 1):
@@ -233,8 +235,13 @@ class Workers(AbstractContextManager["Workers"]):
                     looked = time.monotonic()
                     self._prepare(task.prepare)
                     stranded = self._attendance.stranded()
-                    for answer, (future, _) in list(flying.items()):
-                        if future.key in stranded:
+                    # Dask gives no new worker a task that waits with a wish for a lost one.
+                    active = self._attendance.active
+                    lost = {index for index, address in wished.items() if address not in active}
+                    for index in lost:
+                        del wished[index]
+                    for answer, (future, index) in list(flying.items()):
+                        if future.key in stranded or index in lost:
                             send(forget(answer))
         except KilledWorker:
             last = f" At the last, {self._crew.trouble}" if self._crew else ""

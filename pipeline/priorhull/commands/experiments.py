@@ -22,7 +22,7 @@ from priorhull.running.forecast import forecast, study_seconds, volume
 from priorhull.running.points import Point, read_points, valid_experiments
 from priorhull.running.sweep import run_points, status
 from priorhull.store.location import locate
-from priorhull_engine.bounds.proof import Effort, proof_seconds
+from priorhull_engine.bounds.budget import Effort, proof_seconds
 
 _MOST_MEANINGS = 40
 log = logging.getLogger("priorhull")

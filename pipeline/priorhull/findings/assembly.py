@@ -31,8 +31,9 @@ from priorhull.findings.verdicts import verdict
 from priorhull.findings.weak_priors import prior_warnings, weak_prior_warning
 from priorhull.model.analysis import Analysis, model_warnings
 from priorhull.reading.sections.quantities import time_text
+from priorhull_engine.bounds.budget import Effort, Runner
 from priorhull_engine.bounds.envelope import Envelope
-from priorhull_engine.bounds.proof import Effort, Runner, prove
+from priorhull_engine.bounds.proof import prove
 from priorhull_engine.bounds.results import Proof, Status
 
 Answer = TypeVar("Answer", bound=Study)

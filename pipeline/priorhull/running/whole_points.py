@@ -20,8 +20,8 @@ from priorhull.store.manifest import MANIFEST_KEY
 from priorhull.store.superseded import is_superseded
 from priorhull.store.versions import versions
 from priorhull_engine.arrays import TooLargeError
+from priorhull_engine.bounds.budget import Effort, proof_seconds
 from priorhull_engine.bounds.cost import cost
-from priorhull_engine.bounds.proof import Effort, proof_seconds
 
 # The longest forecast of a point that is one task: where there is a point for every worker, and
 # where some workers would stand idle.
