@@ -1,7 +1,7 @@
 """Whether the draws in a store of an earlier revision are draws of today's posterior.
 
 Only emcee's are ever used, since they may have taken days. Any others are quickly made again.
-Earlier releases sampled correctly, but misread some experiments and computed the densities of
+Earlier releases ran emcee correctly, but misread some experiments and computed the densities of
 others badly. Their draws are trusted only where the experiment has nothing of those kinds.
 """
 

@@ -6,6 +6,7 @@ from scipy import stats
 
 from priorhull_engine.sampling.mcmc.gibbs import gibbs_step
 from priorhull_engine.sampling.mcmc.hamiltonian import (
+    FAR_TAIL,
     hamiltonian_step,
     leapfrog,
     log_density,
@@ -70,10 +71,11 @@ def two_components(target):
 
 
 SCALES = np.array([0.5] * 6 + [0.0] * 2)
+FLOORS = np.full(len(SCALES), FAR_TAIL)
 MOVES = {
     "Gibbs": (lambda target, state, rng: gibbs_step(target, state, rng), [A, D, T]),
     "Hamiltonian": (
-        lambda target, state, rng: hamiltonian_step(target, state, SCALES, 0.8, rng),
+        lambda target, state, rng: hamiltonian_step(target, state, SCALES, FLOORS, 0.8, rng),
         [A, B, C, D],
     ),
     "block": (

@@ -19,7 +19,7 @@ from priorhull_engine.bounds.search.pilot import Pilot
 from priorhull_engine.priors.axes import Interval
 from priorhull_engine.priors.gamma import Gamma
 from tests.conftest import DATA, command
-from tests.models import bounds, compiled, tally
+from tests.models import assert_within, bounds, compiled, tally
 
 pytestmark = pytest.mark.slow
 
@@ -75,6 +75,30 @@ def test_a_normal_rate_has_no_ceiling_in_any_unit(unit):
     nodes = {"A": {"rate": {"normal": {"mean": 5 / unit, "sd": 1 / unit}}}}
     found = bounds({"model": {"nodes": nodes, "mission_time": unit}})["rate(A)"]
     assert np.array(found["interval"]) * unit == pytest.approx(stats.norm.ppf([0.05, 0.95], 5))
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e30])
+def test_passed_tests_limit_a_rate_under_an_improper_prior_in_any_unit(unit):
+    """As u goes to 0, y = exp(-rate time) has a density like y^6 (1 - y)^2 / -log(y)."""
+    part = {"rate": {"u": [0, 1e3 * unit], "v": [0, 0.01 / unit]}, "mission_time": unit}
+    done = run({"model": {"nodes": {"B": part}}, "data": [tally("B", 2, 9)]})
+
+    def moment(k):
+        return integrate.quad(lambda y: y**6 * (1 - y) ** 2 * (-np.log(y)) ** (k - 1), 0, 1)[0]
+
+    highest = done.json["quantities"]["rate(B)"]["mean"][1]
+    assert highest * unit == pytest.approx(moment(1) / moment(0), rel=0.05)
+
+
+@pytest.mark.parametrize("exposure", [1e-3, 1e-10, 1e-17, 1e-60])
+def test_chains_reach_all_likely_rates_under_a_prior_worth_next_to_no_time(exposure):
+    """With a small shape, the prior is flat in the log rate, wherever it ends."""
+    part = {"rate": {"gamma": {"shape": 1e-3, "rate": exposure}}, "mission_time": 1}
+    found = bounds({"model": {"nodes": {"B": part}}, "data": [tally("B", 2, 9)]})["rate(B)"]
+    rates = np.geomspace(1e-7, 10, 100_000)
+    masses = rates**1e-3 * np.expm1(-rates) ** 2 * np.exp(-(7 + exposure) * rates)
+    ends = np.interp([0.05, 0.95], masses.cumsum() / masses.sum(), rates)
+    assert_within(found, "interval", ends)
 
 
 def test_a_mean_of_zero_is_a_limit_however_strong_the_prior():

@@ -14,7 +14,7 @@ from priorhull_engine.compile.jit import kernel
 from priorhull_engine.priors.block import DIRICHLET, GAMMA
 from priorhull_engine.problem import Part, Problem
 from priorhull_engine.sampling.mcmc.gibbs import gibbs_step
-from priorhull_engine.sampling.mcmc.hamiltonian import FAR_TAIL, hamiltonian_step
+from priorhull_engine.sampling.mcmc.hamiltonian import floors_of, hamiltonian_step
 from priorhull_engine.sampling.mcmc.independence import (
     NO_PROPOSALS,
     Proposals,
@@ -55,7 +55,8 @@ _BLOCK_MOVES = 8  # in a sweep. Each costs a whole likelihood
 _STARTS, _START_SHRINK = 200, 0.9  # tries at a start, each with narrower normals than the last
 # Later tries also draw rates ever lower, as where a prior that is all but improper meets survivals.
 _PLAIN_STARTS, _RATE_SHRINK = 100, 10.0
-_DEEP_TAIL = FAR_TAIL - 15  # draws below this say nothing of a column's scale
+_STEEP_GAIN = 10.0  # in the log posterior. Halving a rate from within its bulk gains far less
+_DEEP_TAIL = 15  # draws so far below a column's floor say nothing of its scale
 LOG_STEP, ADAPTATION, ACCEPTED, TRIED = 0, 1, 2, 3  # the places in `Moves.tuning`
 
 
@@ -64,6 +65,7 @@ class Moves(NamedTuple):
     sparse_blocks: Ints  # those that get block moves
     modes: Proposals
     scales: Floats  # by column; 0 for one that Hamiltonian steps leave alone
+    floors: Floats
     hamiltonian: bool
     tuning: Floats
 
@@ -91,7 +93,8 @@ def _advance(
         for _ in range(min(len(sparse), _BLOCK_MOVES)):
             block_move(target, state, sparse[int(rng.random() * len(sparse))], rng)
         if moves.hamiltonian:
-            chance = hamiltonian_step(target, state, moves.scales, math.exp(tuning[LOG_STEP]), rng)
+            step = math.exp(tuning[LOG_STEP])
+            chance = hamiltonian_step(target, state, moves.scales, moves.floors, step, rng)
             # Robbins-Monro: the step grows while more than the aim is accepted.
             log_step = tuning[LOG_STEP] + tuning[ADAPTATION] * (chance - _ACCEPTANCE)
             tuning[LOG_STEP] = min(max(log_step, _LEAST_LOG_STEP), _MOST_LOG_STEP)
@@ -131,6 +134,7 @@ class Chains:
             np.flatnonzero((sparse | rigid_blocks(target, self._states[0])) & ~part.conjugate),
             NO_PROPOSALS,
             _FIRST_SCALE * moving,
+            floors_of(target, self._states[0], part),
             bool(moving.any()),
             np.array([_FIRST_LOG_STEP, 1.0, 0.0, 0.0]),
         )
@@ -161,16 +165,34 @@ class Chains:
             lower = _RATE_SHRINK ** max(attempt - _PLAIN_STARTS, 0)
             factors = np.where(self._normal, _START_SHRINK**attempt, np.where(is_rate, lower, 1.0))
             if draw_afresh(target._replace(b=target.b * factors), state, self._rng) > -np.inf:
+                self._lower_far_rates(state, np.flatnonzero(is_rate))
                 return state
         state.x[:] = np.nan  # no run of such draws passes its diagnostics
         return state
+
+    def _lower_far_rates(self, state: State, columns: Ints) -> None:
+        """A rate far above what passed tests allow lies on so steep a slope that no step is taken.
+
+        Each is halved for as long as that gains much. Its own posterior loses at most a log 2.
+        """
+        here = log_likelihood(self._target, state.v)
+        for k in columns:
+            while True:
+                state.v[k] /= 2
+                lower = log_likelihood(self._target, state.v)
+                if not lower - here - state.a[k] * math.log(2) > _STEEP_GAIN:
+                    break
+                state.x[k] -= math.log(2)
+                here = lower
+            state.v[k] = math.exp(state.x[k])
+        log_likelihood(self._target, state.v)
 
     def _tune(self) -> None:
         moves = self._moves
         for length, rate in _SCALE_WINDOWS:
             moves.tuning[ADAPTATION] = rate
             x = self._sweep(length, 1)[0, :, length // _WARM_UP_PART :]
-            in_tail = (x + log_rates(self._target) < _DEEP_TAIL) & ~self._normal
+            in_tail = (x + log_rates(self._target) < moves.floors - _DEEP_TAIL) & ~self._normal
             spread = np.ma.masked_array(x, in_tail).std(axis=1).mean(axis=0).filled(_MOST_SCALE)
             spread = np.where(self._normal, spread / self._target.b, self._with_totals(spread))
             spread = np.clip(np.nan_to_num(spread), _LEAST_SCALE, _MOST_SCALE)

@@ -22,6 +22,7 @@ from priorhull_engine.compile.instructions import backward
 from priorhull_engine.compile.jit import kernel
 from priorhull_engine.priors.block import GAMMA, NORMAL
 from priorhull_engine.priors.variates import log_gamma, normalise
+from priorhull_engine.problem import Part
 from priorhull_engine.sampling.mcmc.state import (
     ROW,
     State,
@@ -34,15 +35,34 @@ from priorhull_engine.sampling.mcmc.state import (
 )
 from priorhull_engine.tolerances import SPARSE_SHAPE
 
-# A sparse column below this position is left to the other moves. Its tail is 1 / shape long, so any
-# step would be too short.
+# A sparse column below its *floor* is left to the other moves. Its tail is 1 / shape long, so any
+# step would be too short. The floor is at this position, unless the data tell lower values apart.
 FAR_TAIL = -25.0
+_PROBED = np.arange(-600.0, 0.0, 10.0)  # the positions at which that is looked for
+_FLAT, _NEGLIGIBLE = 0.01, 30.0  # in the log likelihood: a change, and a fall from its peak
+_BELOW_THE_DATA = 15.0  # there, a rate's effect on any chance is a millionth of what it was
 # With a larger shape a, a log density of about a log a is rounded by more than 0.0003.
 RIGID_SHAPE = 1e11
 # A path lasts up to about half a period of a standard normal, with its step jittered by this share.
 _LONGEST_PATH, _JITTER, _MOST_STEPS = 3.0, 0.3, 1000
 _DIVERGENCE = 6.0  # a path whose energy varies by more would be accepted once in 400 times
 _REFINEMENT, _MOST_REFINEMENT = 3, 27  # a diverging path is made again with steps this much shorter
+
+
+@np.errstate(all="ignore")
+def floors_of(target: Target, state: State, part: Part) -> Floats:
+    """By column. Under a prior worth next to no time, all likely rates lie in its far tail."""
+    floors = np.full(len(state.x), FAR_TAIL)
+    rates = target.starts[target.variates == GAMMA]
+    for k in rates[state.a[rates] < SPARSE_SHAPE]:
+        x = np.tile(state.x, (len(_PROBED), 1))
+        values = np.tile(state.v[: len(state.x)], (len(_PROBED), 1))
+        x[:, k] = _PROBED - math.log(target.b[k])
+        values[:, k] = np.exp(x[:, k])
+        logs = np.nan_to_num(part.log_likelihood(values, x), nan=-np.inf, neginf=-np.inf)
+        matters = (np.abs(np.diff(logs)) > _FLAT) & (logs[:-1] > logs.max() - _NEGLIGIBLE)
+        floors[k] = (_PROBED[:-1][matters] - _BELOW_THE_DATA).min(initial=FAR_TAIL)
+    return floors
 
 
 @kernel
@@ -169,7 +189,12 @@ def _is_reversible(target: Target, state: State, steps: int, refinement: int) ->
 
 @kernel
 def hamiltonian_step(
-    target: Target, state: State, scales: Floats, step: float, rng: np.random.Generator
+    target: Target,
+    state: State,
+    scales: Floats,
+    floors: Floats,
+    step: float,
+    rng: np.random.Generator,
 ) -> float:
     """Move the columns that have a scale. Returns the chance of acceptance with whole steps.
 
@@ -182,7 +207,7 @@ def hamiltonian_step(
     position_of(target, state, y, rng)
     step *= 1 - _JITTER + 2 * _JITTER * rng.random()
     for k in range(len(state.x)):
-        stays = state.a[k] >= RIGID_SHAPE or (state.a[k] < SPARSE_SHAPE and y[k] < FAR_TAIL)
+        stays = state.a[k] >= RIGID_SHAPE or (state.a[k] < SPARSE_SHAPE and y[k] < floors[k])
         stride[k] = 0.0 if stays and target.shaped[k] else step * scales[k]
         momentum[k] = rng.standard_normal() if stride[k] else 0.0
     steps = 1 + int(rng.random() * min(_LONGEST_PATH / step, _MOST_STEPS))
@@ -194,7 +219,7 @@ def hamiltonian_step(
     in_tail = False
     for k in range(len(state.x)):
         moved_sparse = stride[k] > 0 and target.shaped[k] and state.a[k] < SPARSE_SHAPE
-        in_tail |= moved_sparse and state.work[ROW.position, k] < FAR_TAIL
+        in_tail |= moved_sparse and state.work[ROW.position, k] < floors[k]
     chance = 0.0 if np.isnan(gain) else math.exp(min(gain, 0.0))
     taken = not in_tail and rng.random() < chance
     if not (taken and (refinement == 1 or _is_reversible(target, state, steps, refinement))):
