@@ -35,6 +35,7 @@ class Timed(NamedTuple):
     forecast: float
     headline_gap: float
     largest_gap: float
+    stored_megabytes: float
 
 
 def _gap(quantities):
@@ -57,7 +58,8 @@ def timed(experiment):
     quantities = result["quantities"]
     forecast = _forecast(experiment) if used.cpu > LONG else math.nan
     gaps = _gap(map(quantities.get, result["headline"])), _gap(quantities.values())
-    print(row := Timed(Path(experiment).stem, used.cpu, forecast, *gaps), file=sys.stderr)
+    row = Timed(Path(experiment).stem, used.cpu, forecast, *gaps, used.stored_megabytes)
+    print(row, file=sys.stderr)
     return row
 
 
@@ -72,7 +74,8 @@ def defaults(shared, scratch):
     for name in ("baobab1", "edf9201"):
         tree = widened_with_tests(shared / "public" / "aralia" / f"{name}.xml")
         others.append(written(scratch, name, tree))
-    others.append(widened_file(shared / "public" / "pwr" / "TRANS-1.xml", scratch))
+    plant = widened_file(shared / "public" / "pwr" / "TRANS-1.xml", scratch)
+    others.append(plant.rename(scratch / "TRANS-1.yaml"))
     measure.whole_run("ageing")  # fills the caches
     scripts, rows = [], []
     for place, experiment in enumerate([*cases, *others]):
@@ -96,16 +99,17 @@ def defaults(shared, scratch):
             f"{row.forecast:.0f}" if row.seconds > LONG else "",
             _shown(row.headline_gap),
             _shown(row.largest_gap),
+            f"{row.stored_megabytes:.0f}",
         ]
         for place, row in enumerate(rows)
         if row.seconds > SHOWN * script or place >= len(cases)
     ]
     headings = ["Model", "CPU s", "emcee runs", "Forecast, s", "Headline gap", "Largest gap"]
-    return summary, measure.table(headings, cells)
+    return summary, measure.table([*headings, "Store, MB"], cells)
 
 
 def ages(shared, scratch):
-    """Of the system in `small_lifetimes`, and of the example with a Weibull."""
+    """Of a system with lifetimes of the whole, and of parts whose lives follow no assumed law."""
     models = {
         "`small_lifetimes`, without its two named quantities": (
             shared / "systems" / "small_lifetimes.yaml",

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +28,7 @@ class Usage:
     megabytes: float
     status: int
     output: str
+    stored_megabytes: float = 0.0
 
 
 # A child's peak memory starts from its parent's, so a small process stands in between.
@@ -54,7 +55,9 @@ def used_by(*command, allowed=(0,)):
 def whole_run(experiment, *overrides, allowed=(0,)):
     with tempfile.TemporaryDirectory() as folder:
         command = ("run", experiment, f"store={folder}/run.zarr", *overrides, "--json")
-        return used_by(sys.executable, "-m", "priorhull", *command, allowed=allowed)
+        used = used_by(sys.executable, "-m", "priorhull", *command, allowed=allowed)
+        stored = sum(path.stat().st_size for path in Path(folder).rglob("*") if path.is_file())
+        return replace(used, stored_megabytes=stored / 1e6)
 
 
 def worst_ess(quantities):

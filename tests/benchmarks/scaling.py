@@ -10,16 +10,12 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from tests.benchmarks import measure
-from tests.models import same_numbers, tally
+from tests.models import same_numbers
 from tests.plants import widened_file
 
-# Of each kind, a job of about a minute and one of a few.
-PROOFS = [("cooling_system", "proof.gap=0.001", f"proof.effort={effort}") for effort in (3, 8)]
-TESTS = [tally("FT57.TOP", 1, 200), tally("FT42.TOP", 0, 100)]
-PLANTS = (
-    ([], "outputs.importance=CD", "outputs.rank_priors=frequency(CD)", "sampler.ess=60000"),
-    (TESTS, "proof.effort=8", "sampler.ess=30000"),
-)
+# Each is a job of about a minute.
+PROOF = ("cooling_system", "proof.gap=0.001", "proof.effort=3")
+PLANT = ("outputs.importance=CD", "outputs.rank_priors=frequency(CD)", "sampler.ess=60000")
 COMPILING = ("proof.effort=0.05", "sampler.ess=500")
 
 
@@ -41,11 +37,9 @@ def row(name, experiment, *overrides):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         plant = widened_file(Path(sys.argv[1], "pwr", "TRANS-1.xml").resolve(), scratch)
-        rows = [row(f"A proof: `{' '.join(each)}`", *each) for each in PROOFS]
-        for data, *settings in PLANTS:
-            plant.write_text(json.dumps(json.loads(plant.read_text()) | {"data": data}))
-            tested = f" with tests of {len(data)} systems," * bool(data)
-            name = f"A plant: TRANS-1, widened,{tested} `{' '.join(settings)}`"
-            rows.append(row(name, plant, *settings))
+        rows = [
+            row(f"A proof: `{' '.join(PROOF)}`", *PROOF),
+            row(f"A plant: TRANS-1, widened, `{' '.join(PLANT)}`", plant, *PLANT),
+        ]
     headings = ["Work", "One worker, s", "Two workers, s", "Times as fast", "The machine's limit"]
     measure.publish("scaling", measure.table(headings, rows))

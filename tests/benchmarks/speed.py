@@ -1,6 +1,7 @@
-"""priorhull beside its peers, in CPU time with warm caches: python -m tests.benchmarks.speed"""
+"""priorhull beside its peers, in CPU time: python -m tests.benchmarks.speed [speed | grid]"""
 
 import statistics
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -14,12 +15,15 @@ from tests.benchmarks.measure import BEST_EMCEE, EDGE, MIDDLE, table, whole_run
 from tests.models import compiled
 
 FINE_GRID = ("multistate_idm", "grid.levels=21", "proof.effort=0")
+BEST_PEERS = (BEST_EMCEE, "JAGS, latent states")
 # The examples that are not reference cases from the papers.
 OWN_EXAMPLES = (
     "bearings",
     "cooling_system",
     "demonstration",
     "fleet",
+    "safety_loop",
+    "standby_pump",
     "station_blackout",
     "valve_lives",
 )
@@ -45,7 +49,6 @@ def one_prior():
     costs = {name: [measure.peer_seconds(name, t) for t in (MIDDLE, EDGE)] for name in peers.PEERS}
     best, script = np.min(list(costs.values()), axis=0), costs[BEST_EMCEE]
     emcee, own = ([our_seconds(t, each) for t in (MIDDLE, EDGE)] for each in (True, False))
-    fastest = min(costs, key=lambda name: costs[name][0])
     costs |= {"priorhull, `sampler=emcee`": emcee, "priorhull, `sampler=auto`": own}
     rows = [
         [name, *(f"{each:,.3g}" if each < 1000 else f"{each:,.0f}" for each in found)]
@@ -56,15 +59,15 @@ def one_prior():
         "per second. "
         "`sampler=emcee` costs {:.2f} and {:.2f} times the faster emcee script."
     ).format(*best / own, *np.divide(emcee, script))
-    return fastest, [table(["CPU s for one prior", "Middle", "Edge"], rows), summary]
+    return [table(["CPU s for one prior", "Middle", "Edge"], rows), summary]
 
 
-def fine_grid(peer):
-    """The peer and the command take turns, since a machine's speed drifts."""
+def fine_grid():
+    """The two best peers and the command take turns, since a machine's speed drifts."""
     whole_run("multistate_idm")  # fills the caches
     turns = [
         (
-            measure.peer_seconds(peer, MIDDLE, repeats=1),
+            min(measure.peer_seconds(peer, MIDDLE, repeats=1) for peer in BEST_PEERS),
             whole_run(*FINE_GRID, "cluster=inline").cpu,
         )
         for _ in range(7)
@@ -114,7 +117,9 @@ def scaling(folder):
 
 
 if __name__ == "__main__":
-    best_peer, sections = one_prior()
-    sections += [fine_grid(best_peer)]
-    with tempfile.TemporaryDirectory() as scratch:
-        measure.publish("speed", *sections, scaling(Path(scratch)))
+    wanted = sys.argv[1:] or ("speed", "grid")
+    if "speed" in wanted:
+        with tempfile.TemporaryDirectory() as scratch:
+            measure.publish("speed", *one_prior(), scaling(Path(scratch)))
+    if "grid" in wanted:
+        measure.publish("grid", fine_grid())

@@ -108,7 +108,7 @@ def _mean(sample: Floats) -> tuple[float, float | None]:
 def _corners(plan: Plan, question: int) -> list[Prior]:
     """Of the priors that matter to a question. None, if they are many or were not to be tried."""
     priors = plan.problem.priors
-    if question in plan.proven or not (plan.settings.refine or plan.grid.size > 1):
+    if not (plan.settings.refine or plan.grid.size > 1):
         return []
     axes = priors.free_axes(plan.questions.relevant[question])
     if 2 ** len(axes) > _MOST_RIVALS:
@@ -140,14 +140,20 @@ def means_again(
     prover: Prover, question: int, ends: Sequence[tuple[int, Sequence[float]]]
 ) -> list[Again | None]:
     """For each side with its prior: None if the run's mean may stand, and else a better one."""
+    plan = prover.plan
     first_draws = prover.shared.first_draws
     look = cache(lambda prior, count=first_draws: _sample(prover, question, np.array(prior), count))
 
     def again(side: int, held: Prior) -> Again | None:
-        sample = look(held)
-        if sample is None or not _misses_rare_values(sample, prover.plan.settings.ess):
+        """Runs that miss so much may even have taken one side's prior for the other's."""
+        known = plan.proven.get(question)
+        prior = held if known is None else tuple(known[side].tolist())
+        sample = look(prior)
+        if sample is None or not _misses_rare_values(sample, plan.settings.ess):
             return None
-        prior = _furthest([held, *_corners(prover.plan, question)], SIGNS[side], look)
+        if known is None:
+            rivals = [*(tuple(other) for _, other in ends), *_corners(plan, question)]
+            prior = _furthest([held, *rivals], SIGNS[side], look)
         samples = look(prior, _MORE_DRAWS * first_draws), look(prior)
         return prior, *_mean(next(sample for sample in samples if sample is not None))
 

@@ -145,9 +145,11 @@ def _within_range(plan: Plan, question: int, bound: Bound) -> Bound:
     return bound
 
 
-def _cut_back(bound: Bound, outer: tuple[float, float]) -> Bound:
+def _cut_back(bound: Bound, outer: tuple[float, float], is_rare: bool) -> Bound:
     """Noise is cut back to bounds that need no draws. More than noise contradicts them."""
     inside = min(max(bound.value, outer[0]), outer[1])
+    if is_rare and bound.value == 0:  # the draws have missed all of it
+        return replace(bound, value=inside)
     allowed = _ERRORS_PAST_OUTER * bound.error + _QUADRATURE * abs(inside)
     if abs(inside - bound.value) > allowed:
         return replace(bound, contradicted=True)
@@ -257,7 +259,7 @@ def quantity_bounds(
     if proof:
         finite = all(math.isfinite(end.value) for end in ends[:2])
         if known := plan.outer_means(question) if finite else None:
-            ends[:2] = [_cut_back(end, known) for end in ends[:2]]
+            ends[:2] = [_cut_back(end, known, rare) for end in ends[:2]]
         exact = ends[0].status == Status.EXACT
         settled = exact and finite and not rare and not any(math.isnan(end.value) for end in ends)
         whole = (-math.inf, math.inf) if settled else plan.whole_range(question)
