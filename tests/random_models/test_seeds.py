@@ -30,6 +30,7 @@ LONG += [3_000_090]  # a table must find a peak beside a long flat tail
 LONG += [3_000_290]  # a mean rests on values that were cut off
 LONG += [3_000_660]  # all draws of a rare mean are 0
 LONG += [3_000_760]  # runs that miss a heavy tail put the extreme priors in the wrong order
+LONG += [3_000_930]  # a difference of two equal lives is all rounding
 LONG += [100_566]  # its CDF must stop short of the largest double
 
 

@@ -305,7 +305,8 @@ def probability_bounds(
         for side in (LOWEST, HIGHEST):
             end = _with_outer(ends[side], side, proof.limits.get((statistic, side)), float(side))
             outer = float(np.clip(end.outer.value + SIGNS[side] * doubt, 0, 1))
-            ends[side] = replace(end, outer=end.outer._replace(value=outer))
+            error = float(np.maximum(end.error, doubt))
+            ends[side] = replace(end, error=error, outer=end.outer._replace(value=outer))
         question = plan.questions.statistics[statistic].question
         quantity = quantity_bounds(plan, envelope, question, proof)
         if quantity.contradicted or any(end.contradicted for end in ends):

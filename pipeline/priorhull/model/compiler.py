@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from functools import cache, cached_property, partial
 
+from priorhull.experiment.outputs import Quantity
 from priorhull.model.cases import CaseCircuit, CaseParameters
 from priorhull.model.circuit import Circuit
 from priorhull.model.differences import Coupling
 from priorhull.model.parameters import Parameters
 from priorhull.model.plant import Plant
 from priorhull.model.system_lives import SystemLife
+from priorhull_engine.expression import Expression
 
 
 class Compiler:
@@ -21,6 +23,7 @@ class Compiler:
         self.system: Callable[[str], SystemLife] = cache(partial(SystemLife, circuit))
         self.trend = cache(circuit.trend)
         self.cases: dict[str, Compiler] = {}
+        self.integrals: dict[Quantity, Expression] = {}
 
     @classmethod
     def with_cases(cls, parameters: Parameters) -> "Compiler":

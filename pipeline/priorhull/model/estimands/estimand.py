@@ -76,4 +76,9 @@ def expression_of(compiler: Compiler, quantity: Quantity) -> Expression:
         what = "what a case has 'observed'" if compiler.parameters.observed else "model.exclusive"
         cause = f"{quantity.name} spans several ages, so {what} has no meaning for it."
         raise InputError(f"outputs: {cause}")
-    return meant.expression(compiler)
+    if not meant.is_integral:
+        return meant.expression(compiler)
+    # A rule's error is traced through the node of its integral, so there must be only one.
+    if quantity not in compiler.integrals:
+        compiler.integrals[quantity] = meant.expression(compiler)
+    return compiler.integrals[quantity]
