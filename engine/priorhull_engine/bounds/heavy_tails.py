@@ -25,7 +25,7 @@ from priorhull_engine.bounds.questions import HIGHEST, LOWEST
 from priorhull_engine.kept import Kept
 from priorhull_engine.priors.block import DIRICHLET, NORMAL
 from priorhull_engine.priors.tails import LARGEST, NEAR_LARGEST
-from priorhull_engine.tolerances import FEWEST_HITS
+from priorhull_engine.tolerances import FEWEST_HITS, ROUNDING
 
 _UNSEEN_DRAWS = 3  # a run misses values of which it expects so many draws once in 20 times
 _LEAST_ESS = 100  # of an importance sample that is believed
@@ -87,6 +87,9 @@ def _misses_rare_values(sample: Floats, ess: int) -> bool:
     seen = order[len(unseen) :]
     unit = distances[seen[0]] or 1.0  # squares of the values themselves may overflow
     plain_error = unit * math.sqrt((distances[seen] / unit) ** 2 @ weights[seen] / ess)
+    size = np.abs(values[seen]).max()
+    if np.ptp(values[seen]) <= ROUNDING * size:  # a run of equal draws states this error
+        plain_error = max(plain_error, size / ess)
     return not distances[unseen] @ weights[unseen] <= max(plain_error, ranges @ weights)
 
 
